@@ -1,0 +1,113 @@
+"""What the engine takes and gives: plain frozen records of arrays.
+
+Pictures are indexed [row, column]. Points, offsets and boxes are in (x, y) order, as in COCO.
+This module needs NumPy alone, so that storing a record does not load the compiled code.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Pixels = NDArray[np.uint8]
+Mask = NDArray[np.bool_]
+Floats = NDArray[np.floating[Any]]
+Integers = NDArray[np.signedinteger[Any]]
+Box = tuple[int, int, int, int]  # x, y, width, height
+
+
+@dataclass(frozen=True, eq=False)
+class PartGraph:
+    """The paper's graph of parts: n parts, and m edges between neighbours."""
+
+    areas: Integers  # (n,) pixels
+    centroids: Floats  # (n, 2)
+    colours: Floats  # (n, 3) mean RGB, 0 to 255
+    shapes: Floats  # (n, K, 2) vectors from the centroid to the boundary
+    edges: Integers  # (m, 2) part numbers, the lower first
+
+    @property
+    def offsets(self) -> Floats:
+        """(m, 2) each edge's label: the vector from its first centroid to its second."""
+        return self.centroids[self.edges[:, 1]] - self.centroids[self.edges[:, 0]]
+
+
+@dataclass(frozen=True, eq=False)
+class View:
+    """One look of an object. Its pixels never change: a better estimate is a new view."""
+
+    id: int
+    object_id: int
+    rgba: Pixels  # (height, width, 4), cropped to the opaque pixels
+    noise: float  # how far a channel strays between occurrences, in levels of 255
+    support: int  # occurrences that it was estimated from
+    outline: Floats  # (K, 2) vectors from the centroid to the boundary
+    parts: PartGraph
+
+
+@dataclass(frozen=True, eq=False)
+class Background:
+    """Scenery that images of one size share. Like a view, it is replaced and never changed."""
+
+    id: int
+    layers: Pixels  # (colours, height, width, 4): each pixel's colours, the usual one first
+    noise: float
+    support: int  # images that it was estimated from
+
+
+@dataclass(frozen=True, eq=False)
+class Memory:
+    """All that a collection has learned. An object is the views that share its id."""
+
+    views: tuple[View, ...] = ()
+    backgrounds: tuple[Background, ...] = ()
+    retired: Mapping[int, int | None] = field(default_factory=dict)  # object id to its successor
+    next_object_id: int = 1
+    next_view_id: int = 1
+    next_background_id: int = 1
+
+    @property
+    def object_ids(self) -> list[int]:
+        return sorted({view.object_id for view in self.views})
+
+
+@dataclass(frozen=True, eq=False)
+class Instance:
+    """One thing in an image. Its masks cover `amodal_box`, which lies within the image."""
+
+    object_id: int | None  # None where memory cannot name it
+    view_id: int | None
+    score: float  # 0 to 1
+    amodal_box: Box
+    whole: Mask  # hidden pixels included
+    visible: Mask  # never empty, and within `whole`
+    visible_fraction: float  # of the whole view, so what the image's edge cuts off lowers it
+    depth: int  # 0 is nearest; also this instance's place in its explanation
+    occludes: tuple[int, ...]  # depths of the instances that it partly hides
+    pose: Floats | None  # (2, 3) affine map from the view's pixels to the image's
+
+    @property
+    def box(self) -> Box:
+        """The bounds of the visible mask."""
+        rows, columns = (np.flatnonzero(self.visible.any(axis)) for axis in (1, 0))
+        x, y = self.amodal_box[0] + int(columns[0]), self.amodal_box[1] + int(rows[0])
+        return x, y, int(columns[-1] - columns[0]) + 1, int(rows[-1] - rows[0]) + 1
+
+
+@dataclass(frozen=True, eq=False)
+class Explanation:
+    """An image as instances over a background, and a summary of what that leaves."""
+
+    instances: tuple[Instance, ...]  # nearest first
+    leftover: bytes  # which colours stay unexplained; empty when none do
+    background_id: int | None  # the learned background that the image shows
+
+
+@dataclass(frozen=True, eq=False)
+class ImageParts:
+    """An image's part graph, reduced to a size that is worth storing."""
+
+    graph: PartGraph
+    depths: Integers  # (n,) the depth of each part's instance, or -1
