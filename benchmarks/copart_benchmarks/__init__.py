@@ -1,0 +1,1 @@
+"""Labelled scenes to learn from, and metrics to score the results."""
