@@ -1,0 +1,102 @@
+"""Sets up the project's virtual environment and runs programs from it.
+
+This file runs before anything is installed, so it uses the standard library alone. It also avoids
+recent syntax, so that an old Python gets as far as the version check.
+"""
+
+import hashlib
+import importlib.util
+import os
+import subprocess
+import sys
+from pathlib import Path
+from typing import NoReturn
+
+OLDEST_PYTHON = (3, 11)
+WINDOWS = os.name == "nt"
+
+ROOT = Path(__file__).resolve().parent.parent
+VENV = ROOT / ".venv"
+STAMP = VENV / "copart-installed"
+
+
+def set_up(*, dev: bool) -> None:
+    """Install the project into .venv, with the `dev` extra if asked, unless it is up to date."""
+    if sys.version_info < OLDEST_PYTHON:
+        needed, running = (".".join(map(str, v[:2])) for v in (OLDEST_PYTHON, sys.version_info))
+        sys.exit(
+            f"Copart needs Python {needed} or newer, and this is Python {running}. "
+            "Install one from https://www.python.org/downloads/ and run this command with it."
+        )
+    installed = STAMP.read_text("utf-8") if STAMP.exists() else None
+    if _program("python").exists() and installed in (_stamp(dev=dev), _stamp(dev=True)):
+        return
+    # An install that stops halfway must not pass for the one before it.
+    STAMP.unlink(missing_ok=True)
+    if not (_program("python").exists() and _program("pip").exists()):
+        print("The first run downloads packages, which takes a minute or two.", file=sys.stderr)
+        _create_venv()
+    _install(dev=dev)
+    STAMP.write_text(_stamp(dev=dev), "utf-8")
+
+
+def hand_over(program: str, *arguments: str) -> NoReturn:
+    """Run a program from .venv in place of this one, so that it gets signals such as Ctrl-C."""
+    command = [str(_program(program)), *arguments]
+    if not WINDOWS:
+        os.execv(command[0], command)
+    # On Windows, exec would give the prompt back while the program still runs.
+    try:
+        sys.exit(subprocess.call(command))
+    except KeyboardInterrupt:
+        sys.exit(130)
+
+
+def _program(name: str) -> Path:
+    return VENV / "Scripts" / f"{name}.exe" if WINDOWS else VENV / "bin" / name
+
+
+def _stamp(*, dev: bool) -> str:
+    # An editable install points at its folder, so a moved checkout needs a new one.
+    digest = hashlib.sha256(bytes(ROOT))
+    for name in ("pyproject.toml", "constraints.txt"):
+        digest.update((ROOT / name).read_bytes())
+    return f"{digest.hexdigest()} dev={dev}\n"
+
+
+def _create_venv() -> None:
+    if not all(importlib.util.find_spec(module) for module in ("venv", "ensurepip")):
+        sys.exit(
+            "This Python cannot make virtual environments. Install its venv package "
+            "(on Debian or Ubuntu: sudo apt install python3-venv) and run this command again."
+        )
+    _run_step(
+        f"Creating {VENV}",
+        "Check that you may write there, delete that folder if it exists, and try again.",
+        sys.executable,
+        *("-m", "venv", str(VENV)),
+    )
+
+
+def _install(*, dev: bool) -> None:
+    _run_step(
+        "Installing Copart and its development tools" if dev else "Installing Copart",
+        f"Check your connection and try again. To start afresh, delete {VENV}.",
+        str(_program("python")),
+        *("-m", "pip", "install", "--quiet", "--disable-pip-version-check"),
+        *("-c", "constraints.txt", "--editable", ".[dev]" if dev else "."),
+    )
+
+
+def _run_step(title: str, remedy: str, *command: str) -> None:
+    print(f"{title} ...", file=sys.stderr)
+    try:
+        subprocess.run(command, cwd=ROOT, check=True)
+    except subprocess.CalledProcessError:
+        sys.exit(f"{title} failed, for the reason above. {remedy}")
+    except KeyboardInterrupt:
+        sys.exit("Set-up was interrupted. Run this command again to finish it.")
+
+
+if __name__ == "__main__":
+    set_up(dev=True)
