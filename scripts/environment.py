@@ -34,7 +34,6 @@ def set_up(*, dev: bool) -> None:
     # An install that stops halfway must not pass for the one before it.
     STAMP.unlink(missing_ok=True)
     if not (_program("python").exists() and _program("pip").exists()):
-        print("The first run downloads packages, which takes a minute or two.", file=sys.stderr)
         _create_venv()
     _install(dev=dev)
     STAMP.write_text(_stamp(dev=dev), "utf-8")
@@ -70,6 +69,7 @@ def _create_venv() -> None:
             "This Python cannot make virtual environments. Install its venv package "
             "(on Debian or Ubuntu: sudo apt install python3-venv) and run this command again."
         )
+    print("The first run downloads packages, which takes a minute or two.", file=sys.stderr)
     _run_step(
         f"Creating {VENV}",
         "Check that you may write there, delete that folder if it exists, and try again.",
