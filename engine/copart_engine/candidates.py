@@ -1,0 +1,105 @@
+"""From seeds to candidate views, without stacking the same thing again and again."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from copart_engine.arrangement import Arrangement
+from copart_engine.co_parts import PartTable, Seed, find_seeds
+from copart_engine.compiled import kernel
+from copart_engine.consensus import consensus
+from copart_engine.leftover import open_pixels
+from copart_engine.observation import Observation
+from copart_engine.records import Integers, Mask, Pixels
+from copart_engine.settings import Settings
+from copart_engine.templates import (
+    RED,
+    TOLERANCE,
+    Template,
+    TemplateTable,
+    X,
+    Y,
+    templates_to_table,
+)
+
+
+def find_candidates(
+    observations: Sequence[Observation],
+    arrangements: Sequence[Arrangement],
+    parts: PartTable,
+    tried: set[object],
+    rng: np.random.Generator,
+    settings: Settings,
+) -> list[Template]:
+    """New templates for what the arrangements leave open. Adds their fingerprints to `tried`."""
+    is_open = np.zeros(len(parts.areas) + 1, bool)  # the last stands for "no part"
+    for (start, width, height), *pair in zip(parts.frames, observations, arrangements, strict=True):
+        labels = parts.labels[start : start + width * height]
+        is_open[labels[open_pixels(*pair, settings).ravel()]] = True
+    spent = np.zeros(len(parts.areas), bool)
+    found: list[Template] = []
+    table, stacked = templates_to_table(found), 0
+    for seed in find_seeds(parts, is_open[:-1], spent, rng, settings):
+        image = seed.places[0, 0]
+        observation = observations[image]
+        if _is_one_clean_instance(seed, arrangements[image], settings) or _is_covered(
+            observation.pixels, observation.ground, seed.points, table
+        ):
+            spent[seed.parts[::2]] = True
+            continue
+        spent[seed.parts] = True
+        template = consensus(observations, seed.points, seed.places, settings)
+        if template is not None and template.fingerprint not in tried:
+            tried.add(template.fingerprint)
+            found.append(template)
+            table = templates_to_table(found)
+        stacked += 1
+        if stacked == settings.seeds_per_round:
+            break
+    return found
+
+
+def _is_one_clean_instance(seed: Seed, arrangement: Arrangement, settings: Settings) -> bool:
+    where = seed.points[:, 1], seed.points[:, 0]
+    depths = np.where(arrangement.matched[where], arrangement.depths[where], -1)
+    counts = np.bincount(depths + 1, minlength=2)[1:]
+    if counts.max() < settings.clean_score * len(depths):
+        return False
+    return bool(arrangement.clean(settings)[counts.argmax()])
+
+
+@kernel
+def _is_covered(pixels: Pixels, ground: Mask, points: Integers, table: TemplateTable) -> bool:
+    """Whether some template lies over nearly all these points, and nowhere on bare ground."""
+    height, width = ground.shape
+    wanted = np.zeros((height, width), np.bool_)
+    for n in range(len(points)):
+        wanted[points[n, 1], points[n, 0]] = True
+    pivot_x, pivot_y = points[len(points) // 2, 0], points[len(points) // 2, 1]
+    for template in range(len(table.sizes)):
+        own = table.points[table.starts[template] : table.starts[template + 1]]
+        for pivot in range(len(own) if len(own) >= 0.95 * len(points) else 0):
+            if not _matches(pixels, pivot_x, pivot_y, own, pivot):
+                continue
+            covered = wrong = 0
+            for p in range(len(own)):
+                x, y = pivot_x + own[p, X] - own[pivot, X], pivot_y + own[p, Y] - own[pivot, Y]
+                if 0 <= x < width and 0 <= y < height:
+                    if _matches(pixels, x, y, own, p):
+                        covered += wanted[y, x]
+                    else:
+                        wrong += wanted[y, x] or ground[y, x]
+                if wrong > 0.03 * len(points):
+                    covered = 0
+                    break
+            if covered >= 0.95 * len(points):
+                return True
+    return False
+
+
+@kernel
+def _matches(pixels: Pixels, x: int, y: int, points: Integers, p: int) -> bool:
+    distance = 0
+    for c in range(3):
+        distance = max(distance, abs(pixels[y, x, c] - points[p, RED + c]))
+    return bool(distance <= points[p, TOLERANCE])

@@ -1,0 +1,264 @@
+"""The paper's second module: neighbouring parts that recur together belong to one object.
+
+Like parts come from an index. Each match aligns two places, and grows across the edges whose far
+parts are alike too. What has grown is a seed, for pixels to judge.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from copart_engine.compiled import kernel
+from copart_engine.observation import Observation
+from copart_engine.part_graph import find_parts, labels_to_graph
+from copart_engine.records import Floats, Integers, Mask
+from copart_engine.settings import Settings
+
+_UNIT = 127  # directions are kept as bytes, since a batch may have a million parts
+_NEARLY_AS_GOOD = 0.9  # of the evidence of a seed's last needed match, to join its stack
+
+
+class PartTable(NamedTuple):
+    """The part graphs of many images, as one graph of n parts."""
+
+    images: Integers  # (n,)
+    pixels: Integers  # (n, 2) x and y of one pixel of the part
+    areas: Integers  # (n,)
+    centroids: Floats  # (n, 2)
+    colours: Floats  # (n, 3)
+    spreads: Floats  # (n, 2) root mean square of the boundary vectors
+    directions: Integers  # (n, K, 2) of the boundary vectors
+    evidence: Floats  # (n,) nats
+    edge_starts: Integers  # (n + 1,) where each part's neighbours begin in the next
+    neighbours: Integers
+    frames: Integers  # (images, 3) where its labels begin in the next, its width, its height
+    labels: Integers  # the part on each pixel of each image, or -1
+
+
+@dataclass(frozen=True, eq=False)
+class Seed:
+    """United parts in one image, and the other places where they recur."""
+
+    points: Integers  # (area, 2) x and y of its pixels in the first place
+    places: Integers  # (places, 3) an image, and the shift in x and y from the first place
+    parts: Integers  # its parts in all of those places
+
+
+def shapes_to_directions(shapes: Floats) -> Integers:
+    """Boundary vectors scaled to one length. A vector of no length stays so."""
+    lengths = np.hypot(shapes[..., :1], shapes[..., 1:])
+    return np.rint(shapes * (_UNIT / np.maximum(lengths, 1e-6))).astype(np.int8)
+
+
+@kernel
+def shape_similarity(first: Integers, second: Integers) -> float:
+    """The paper's similarity: the mean cosine of corresponding vectors, given as directions.
+
+    The paper leaves vectors of no length open. Here they are like each other and nothing else.
+    """
+    total = 0
+    for k in range(len(first)):
+        if first[k, 0] == second[k, 0] and first[k, 1] == second[k, 1]:
+            total += _UNIT**2
+        else:
+            total += np.int64(first[k, 0]) * second[k, 0] + np.int64(first[k, 1]) * second[k, 1]
+    return total / (len(first) * _UNIT**2)
+
+
+def tabulate_parts(observations: Sequence[Observation], settings: Settings) -> PartTable:
+    """Build the part graph of whatever is salient in each image."""
+    columns, edges, all_labels, count = [], [], [], 0
+    for number, observation in enumerate(observations):
+        labels = find_parts(observation.pixels, observation.surprise >= settings.salient, settings)
+        graph = labels_to_graph(observation.pixels, labels, settings)
+        inside = np.flatnonzero(labels >= 0)
+        owners = labels.ravel()[inside]
+        middle = inside[
+            np.argsort(owners, kind="stable")[np.cumsum(graph.areas) - 1 - graph.areas // 2]
+        ]
+        columns.append(
+            (
+                np.full(len(middle), number),
+                np.stack(np.divmod(middle, labels.shape[1])[::-1], 1),
+                graph.areas,
+                graph.centroids,
+                graph.colours,
+                np.sqrt(
+                    np.einsum("nkc,nkc->nc", graph.shapes, graph.shapes) / graph.shapes.shape[1]
+                ),
+                shapes_to_directions(graph.shapes),
+                np.bincount(owners, observation.surprise.ravel()[inside]).astype(float),
+            )
+        )
+        edges.append((graph.edges + count).astype(np.int32))
+        all_labels.append(np.where(labels < 0, -1, labels + count).ravel())
+        count += len(middle)
+    both_ways = np.concatenate([*edges, *(edge[:, ::-1] for edge in edges)])
+    sizes = np.array([observation.ground.shape[::-1] for observation in observations])
+    return PartTable._make(
+        [
+            *(
+                np.ascontiguousarray(np.concatenate(column))
+                for column in zip(*columns, strict=True)
+            ),
+            np.append(0, np.cumsum(np.bincount(both_ways[:, 0], minlength=count))),
+            both_ways[np.argsort(both_ways[:, 0], kind="stable"), 1],
+            np.column_stack([np.cumsum(sizes.prod(1)) - sizes.prod(1), sizes]),
+            np.concatenate(all_labels),
+        ]
+    )
+
+
+def find_seeds(
+    table: PartTable, is_open: Mask, spent: Mask, rng: np.random.Generator, settings: Settings
+) -> Iterator[Seed]:
+    """Seeds among the open parts, best first. The caller may mark parts `spent` as it goes."""
+    indexed = np.flatnonzero(is_open)
+    if len(indexed) < settings.least_occurrences:
+        return
+    probes, partners = _look_up(table, indexed, rng, settings)
+    marks, united = np.zeros(len(table.areas), bool), np.empty((len(table.areas), 2), np.int64)
+    evidence = _weigh_matches(table, probes, partners, marks, united, settings)
+    needed = np.sort(evidence, axis=1)[:, -(settings.least_occurrences - 1)]
+    for n in np.argsort(-needed, kind="stable"):
+        if needed[n] <= settings.instance_cost:
+            return
+        if spent[probes[n]]:
+            continue
+        best = np.argsort(-evidence[n], kind="stable")[: settings.stack - 1]
+        best = best[evidence[n, best] >= _NEARLY_AS_GOOD * needed[n]]
+        matches = [
+            united[: _unite(table, probes[n], partner, marks, united, settings)].copy()
+            for partner in partners[n, best]
+        ]
+        seed = _matches_to_seed(table, matches)
+        if len(seed.places) >= settings.least_occurrences:
+            yield seed
+
+
+def _look_up(
+    table: PartTable, indexed: Integers, rng: np.random.Generator, settings: Settings
+) -> tuple[Integers, Integers]:
+    """Probes, and for each the parts most like it in colour, size and proportions."""
+    keys = np.column_stack(
+        [
+            table.colours[indexed] / settings.colour_distance,
+            np.log(table.areas[indexed]) / np.log(settings.area_ratio),
+            np.log1p(table.spreads[indexed]) / np.log(settings.area_ratio),
+        ]
+    )
+    # Jitter gives each of many identical parts different partners, and keeps the tree shallow.
+    keys += rng.normal(0, 0.01, keys.shape)
+    tree = KDTree(keys, balanced_tree=False, compact_nodes=False)
+    weights = table.evidence[indexed] * rng.uniform(0.1, 1, len(indexed))
+    chosen = np.argsort(-weights, kind="stable")[: 20 * settings.probes]
+    distances = tree.query(keys[chosen], [settings.least_occurrences], eps=1, workers=-1)[0][:, 0]
+    # Sampling, not the top alone, lets small and rare things have their turn.
+    promise = np.sqrt(table.evidence[indexed[chosen]]) / (0.1 + distances) ** 2
+    turns = rng.exponential(size=len(chosen)) / promise
+    chosen = chosen[np.argsort(turns, kind="stable")[: settings.probes]]
+    count = min(settings.like_parts, len(indexed))
+    return indexed[chosen], indexed[tree.query(keys[chosen], count, eps=0.5, workers=-1)[1]]
+
+
+def _matches_to_seed(table: PartTable, matches: list[Integers]) -> Seed:
+    """Each match is (parts, 2): a part here and its like there, the probe first."""
+    probe = matches[0][0, 0]
+    image, partners = table.images[probe], np.array([match[0, 1] for match in matches])
+    shifts = np.rint(table.centroids[partners] - table.centroids[probe]).astype(np.int64)
+    places = np.vstack([[image, 0, 0], np.column_stack([table.images[partners], shifts])])
+    united = np.concatenate(matches)
+    parts, recurrences = np.unique(united[:, 0], return_counts=True)
+    points = _parts_to_points(table, parts[2 * recurrences > len(matches)])
+    return Seed(points, places, united.ravel())
+
+
+@kernel
+def _parts_to_points(table: PartTable, parts: Integers) -> Integers:
+    """The pixels of some parts of one image, given in rising order."""
+    start, width, height = table.frames[table.images[parts[0]]]
+    chosen = np.zeros(parts[-1] - parts[0] + 1, np.bool_)
+    left, top, right, bottom, area = width, height, 0, 0, 0
+    for part in parts:
+        chosen[part - parts[0]] = True
+        x, y, reach = table.pixels[part, 0], table.pixels[part, 1], table.areas[part]
+        left, right = min(left, x - reach), max(right, x + reach)
+        top, bottom = min(top, y - reach), max(bottom, y + reach)
+        area += reach
+    points, count = np.empty((area, 2), np.int64), 0
+    for y in range(max(top, 0), min(bottom, height)):
+        for x in range(max(left, 0), min(right, width)):
+            part = table.labels[start + y * width + x]
+            if parts[0] <= part <= parts[-1] and chosen[part - parts[0]]:
+                points[count, 0], points[count, 1] = x, y
+                count += 1
+    return points[:count]
+
+
+@kernel
+def _weigh_matches(
+    table: PartTable,
+    probes: Integers,
+    partners: Integers,
+    marks: Mask,
+    united: Integers,
+    settings: Settings,
+) -> Floats:
+    """The evidence of the parts that each probe has in common with each of its partners."""
+    evidence = np.zeros(partners.shape)
+    for n, probe in enumerate(probes):
+        for m, partner in enumerate(partners[n]):
+            for k in range(_unite(table, probe, partner, marks, united, settings)):
+                evidence[n, m] += min(table.evidence[united[k, 0]], table.evidence[united[k, 1]])
+    return evidence
+
+
+@kernel
+def _unite(
+    table: PartTable, probe: int, partner: int, marks: Mask, united: Integers, settings: Settings
+) -> int:
+    """Grow a match across the part graph. Fills `united` with pairs of parts, and counts them."""
+    if probe == partner or not _alike(table, probe, partner, settings):
+        return 0
+    dx = table.centroids[partner, 0] - table.centroids[probe, 0]
+    dy = table.centroids[partner, 1] - table.centroids[probe, 1]
+    start, width, height = table.frames[table.images[partner]]
+    united[0, 0], united[0, 1], marks[probe], marks[partner] = probe, partner, True, True
+    count, done = 1, 0
+    while done < count:
+        part = united[done, 0]
+        done += 1
+        for near in table.neighbours[table.edge_starts[part] : table.edge_starts[part + 1]]:
+            x, y = table.pixels[near, 0] + round(dx), table.pixels[near, 1] + round(dy)
+            if marks[near] or not (0 <= x < width and 0 <= y < height):
+                continue
+            far = table.labels[start + y * width + x]
+            if far < 0 or marks[far]:
+                continue
+            # The two edges are alike if both far ends are shifted as the near ends are.
+            slip_x = table.centroids[far, 0] - table.centroids[near, 0] - dx
+            slip_y = table.centroids[far, 1] - table.centroids[near, 1] - dy
+            if max(abs(slip_x), abs(slip_y)) <= settings.edge_distance and _alike(
+                table, np.int64(near), np.int64(far), settings
+            ):
+                united[count, 0], united[count, 1], marks[near], marks[far] = near, far, True, True
+                count += 1
+    for k in range(count):
+        marks[united[k, 0]] = marks[united[k, 1]] = False
+    return count
+
+
+@kernel
+def _alike(table: PartTable, first: int, second: int, settings: Settings) -> bool:
+    """The paper's test of shape, joined with the size and colour that a cosine ignores."""
+    for c in range(3):
+        if abs(table.colours[first, c] - table.colours[second, c]) > settings.colour_distance:
+            return False
+    areas = table.areas[first], table.areas[second]
+    if max(areas) > settings.area_ratio * min(areas):
+        return False
+    similarity = shape_similarity(table.directions[first], table.directions[second])
+    return similarity > settings.shape_similarity

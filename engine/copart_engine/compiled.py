@@ -1,0 +1,44 @@
+"""Compiling kernels, and knowing whether that has been done. Importing this is cheap."""
+
+import hashlib
+import os
+import sys
+from collections.abc import Callable
+from contextlib import suppress
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+_SOURCE = Path(__file__).parent
+
+
+def kernel(function: Function) -> Function:
+    """Compile on first call, keep the result on disk, and release the GIL.
+
+    Numba notices changes only in a kernel's own file, so kernels call none from other files.
+    """
+    from numba import njit
+
+    return cast(Function, njit(cache=True, nogil=True)(function))
+
+
+def is_cached() -> bool:
+    """Whether `warm_up` has run for this source, Python and Numba."""
+    return _stamp().exists()
+
+
+def note_cached() -> None:
+    with suppress(OSError):  # without a stamp, the next run merely announces compiling again
+        _stamp().parent.mkdir(parents=True, exist_ok=True)
+        _stamp().touch()
+
+
+def _stamp() -> Path:
+    """A file that lies where Numba's cache does, so that they are wiped together."""
+    sources = [(str(path), path.stat().st_mtime_ns) for path in sorted(_SOURCE.glob("*.py"))]
+    digest = hashlib.sha256(repr((sources, sys.version, version("numba"))).encode()).hexdigest()
+    beside = _SOURCE / "__pycache__" if os.access(_SOURCE, os.W_OK) else None
+    folder = os.environ.get("NUMBA_CACHE_DIR") or beside or Path.home() / ".cache" / "numba"
+    return Path(folder) / f"copart-{digest[:16]}.compiled"

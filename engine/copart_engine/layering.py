@@ -1,0 +1,216 @@
+"""Choosing hypotheses and their depth order, so that together they explain the most.
+
+An order lists hypotheses from the front. Each pixel counts for the nearest one that covers it,
+so what a nearer thing hides does not count against a farther one.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from copart_engine.compiled import kernel
+from copart_engine.records import Floats, Integers, Mask
+from copart_engine.settings import Settings
+from copart_engine.verification import Hypotheses
+
+_RIVALS = 16  # unchosen hypotheses that each get to go first
+_SWEEPS = 3
+_BETTER = 1e-3  # nats; smaller differences are rounding
+
+
+class _Canvas(NamedTuple):
+    """Scratch space, which every kernel leaves blank."""
+
+    depths: Integers  # of the nearest hypothesis on each pixel, or -1
+    gains: Floats  # what it earns there
+    hidden_cost: float
+
+
+def layer(hypotheses: Hypotheses, pixel_count: int, settings: Settings) -> tuple[Integers, float]:
+    """The best order found, and the nats that it saves."""
+    blank = np.full(pixel_count, -1, np.int32), np.empty(pixel_count, np.float32)
+    canvas = _Canvas(*blank, settings.hidden_cost)
+    piles = _piles(hypotheses, pixel_count)
+    alone, at_best = _worth(hypotheses)
+    members = np.lexsort((-at_best, piles))
+    starts = np.flatnonzero(np.diff(piles[members], prepend=-1, append=-1))
+    return _layer_piles(hypotheses, members, starts, alone, at_best, canvas)
+
+
+def _worth(hypotheses: Hypotheses) -> tuple[Floats, Floats]:
+    """Each one's saving with nothing in front, and with all its wrong pixels hidden."""
+    alone, at_best = (
+        np.add.reduceat(gains, hypotheses.starts[:-1], dtype=float) - hypotheses.costs
+        for gains in (hypotheses.gains, np.maximum(hypotheses.gains, 0))
+    )
+    return alone, at_best
+
+
+@kernel
+def _piles(hypotheses: Hypotheses, pixel_count: int) -> Integers:
+    """A shared number for hypotheses that overlap. Piles can be solved one by one."""
+    parents = np.arange(len(hypotheses.costs))
+    last = np.full(pixel_count, -1, np.int32)
+    for h in range(len(parents)):
+        for pixel in hypotheses.pixels[hypotheses.starts[h] : hypotheses.starts[h + 1]]:
+            other = np.int64(last[pixel])
+            while other >= 0 and other != h:  # the newest is the root of all that it meets
+                parents[other], other = h, parents[other]
+            last[pixel] = h
+    for h in range(len(parents) - 1, -1, -1):
+        parents[h] = parents[parents[h]]
+    return parents
+
+
+@kernel
+def _layer_piles(
+    hypotheses: Hypotheses,
+    members: Integers,
+    starts: Integers,
+    alone: Floats,
+    at_best: Floats,
+    canvas: _Canvas,
+) -> tuple[Integers, float]:
+    chosen, count, saving = np.empty(len(members), np.int64), 0, 0.0
+    for n in range(len(starts) - 1):
+        pile = members[starts[n] : starts[n + 1]]
+        order, worth = _fill(hypotheses, pile[:0].copy(), pile, at_best, canvas)
+        for _ in range(_SWEEPS if len(order) > 1 else 0):
+            before = worth
+            order, worth = _improve(hypotheses, order, worth, pile, alone, at_best, canvas)
+            if worth == before:
+                break
+        for h in order:
+            chosen[count] = h
+            count += 1
+        saving += worth
+    return chosen[:count], saving
+
+
+@kernel
+def _improve(
+    hypotheses: Hypotheses,
+    order: Integers,
+    worth: float,
+    pile: Integers,
+    alone: Floats,
+    at_best: Floats,
+    canvas: _Canvas,
+) -> tuple[Integers, float]:
+    """Undo greedy mistakes: take each chosen one out, or put a rival first, and fill up again."""
+    rivals = 0
+    for h in pile:
+        keep = order != h
+        trial = _kept(order, keep, -1)
+        if len(trial) == len(order):
+            if rivals == _RIVALS or alone[h] < at_best[h] / 2:
+                continue
+            rivals += 1
+            _spare_only_the_undisturbed(hypotheses, order, h, keep, canvas)
+            trial = _kept(order, keep, h)
+        trial, trial_worth = _fill(hypotheses, trial, pile, at_best, canvas)
+        if trial_worth > worth + _BETTER:
+            order, worth = trial, trial_worth
+    return order, worth
+
+
+@kernel
+def _kept(order: Integers, keep: Mask, front: int) -> Integers:
+    result = np.empty(len(order) + 1, np.int64)
+    result[0], count = front, int(front >= 0)
+    for depth in range(len(order)):
+        if keep[depth]:
+            result[count] = order[depth]
+            count += 1
+    return result[:count]
+
+
+@kernel
+def _spare_only_the_undisturbed(
+    hypotheses: Hypotheses, order: Integers, rival: int, keep: Mask, canvas: _Canvas
+) -> None:
+    _paint(hypotheses, order, canvas)
+    for pixel in hypotheses.pixels[hypotheses.starts[rival] : hypotheses.starts[rival + 1]]:
+        if canvas.depths[pixel] >= 0:
+            keep[canvas.depths[pixel]] = False
+    _wipe(hypotheses, order, canvas)
+
+
+@kernel
+def _fill(
+    hypotheses: Hypotheses, order: Integers, pile: Integers, at_best: Floats, canvas: _Canvas
+) -> tuple[Integers, float]:
+    """Insert the hypothesis that adds most, at its best depth, until none adds anything."""
+    spent = np.zeros(len(pile), np.bool_)
+    while True:
+        worth = _paint(hypotheses, order, canvas)
+        best, best_depth, most = -1, 0, _BETTER
+        changes = np.empty((len(order), 2))
+        for n, h in enumerate(pile):
+            if at_best[h] <= most:
+                break
+            if not spent[n]:
+                added, depth, hope = _best_depth(hypotheses, h, changes, canvas)
+                spent[n] = hope <= 0
+                if added > most:
+                    best, best_depth, most = n, depth, added
+        _wipe(hypotheses, order, canvas)
+        if best < 0:
+            return order, worth
+        spent[best] = True
+        longer = np.empty(len(order) + 1, np.int64)
+        longer[best_depth] = pile[best]
+        for depth in range(len(order)):
+            longer[depth + (depth >= best_depth)] = order[depth]
+        order = longer
+
+
+@kernel
+def _best_depth(
+    hypotheses: Hypotheses, h: int, changes: Floats, canvas: _Canvas
+) -> tuple[float, int, float]:
+    """What inserting `h` adds, at which depth, and the most it can add after other insertions."""
+    changes.fill(0)
+    added = hope = -hypotheses.costs[h]
+    matches = 0.0
+    for p in range(hypotheses.starts[h], hypotheses.starts[h + 1]):
+        pixel, gain = hypotheses.pixels[p], hypotheses.gains[p]
+        depth = canvas.depths[pixel]
+        if depth < 0:
+            added += gain
+            hope += max(gain, 0)
+            matches += gain >= 0
+        else:
+            added -= canvas.hidden_cost
+            hope += max(gain - canvas.gains[pixel], 0)
+            changes[depth, 0] += gain - canvas.gains[pixel]
+            changes[depth, 1] += gain >= 0
+    most, best = -np.inf, 0
+    for depth in range(len(changes), -1, -1):
+        if depth < len(changes):
+            added, matches = added + changes[depth, 0], matches + changes[depth, 1]
+        if added > most + _BETTER and matches >= hypotheses.least_matches[h]:
+            most, best = added, depth
+    return most, best, hope
+
+
+@kernel
+def _paint(hypotheses: Hypotheses, order: Integers, canvas: _Canvas) -> float:
+    worth = 0.0
+    for depth, h in enumerate(order):
+        worth -= hypotheses.costs[h]
+        for p in range(hypotheses.starts[h], hypotheses.starts[h + 1]):
+            pixel = hypotheses.pixels[p]
+            if canvas.depths[pixel] < 0:
+                canvas.depths[pixel], canvas.gains[pixel] = depth, hypotheses.gains[p]
+                worth += hypotheses.gains[p]
+            else:
+                worth -= canvas.hidden_cost
+    return worth
+
+
+@kernel
+def _wipe(hypotheses: Hypotheses, order: Integers, canvas: _Canvas) -> None:
+    for h in order:
+        for pixel in hypotheses.pixels[hypotheses.starts[h] : hypotheses.starts[h + 1]]:
+            canvas.depths[pixel] = -1

@@ -1,0 +1,50 @@
+"""A summary of what memory leaves unexplained in an image, to find it again when memory grows."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from copart_engine.records import Integers, Mask, Pixels, View
+from copart_engine.settings import DEFAULTS, Settings
+
+if TYPE_CHECKING:
+    from copart_engine.arrangement import Arrangement
+    from copart_engine.observation import Observation
+
+_COLOURS = 1 << 12
+
+
+def open_pixels(observation: "Observation", arrangement: "Arrangement", settings: Settings) -> Mask:
+    """Where something may be left to learn.
+
+    That is all that is salient, except clean instances that stand alone. Those that touch may be
+    pieces of something larger.
+    """
+    closed = np.append(arrangement.clean(settings) & ~arrangement.touches, False)
+    explained = closed[arrangement.depths] & arrangement.matched
+    return np.asarray((observation.surprise >= settings.salient) & ~explained)
+
+
+def summarise_leftover(
+    observation: "Observation", arrangement: "Arrangement", settings: Settings
+) -> bytes:
+    """One bit for each coarse colour of the open pixels. Empty if there are none."""
+    colours = observation.pixels[open_pixels(observation, arrangement, settings)]
+    if not len(colours):
+        return b""
+    return np.packbits(np.bincount(_codes(colours), minlength=_COLOURS) > 0).tobytes()
+
+
+def could_show(leftover: bytes, views: Sequence[View], settings: Settings = DEFAULTS) -> bool:
+    """Whether enough of any view's colours are left over for the image to show it."""
+    if not leftover:
+        return False
+    present = np.unpackbits(np.frombuffer(leftover, np.uint8))
+    palettes = (_codes(view.rgba[view.rgba[..., 3] >= 128]) for view in views)
+    return any(present[codes].mean() >= settings.least_visible for codes in palettes)
+
+
+def _codes(colours: Pixels) -> Integers:
+    coarse = colours.astype(np.int32) >> 4
+    return coarse[:, 0] << 8 | coarse[:, 1] << 4 | coarse[:, 2]

@@ -1,0 +1,53 @@
+"""Small operations on masks, boxes and colours that several stages share."""
+
+import cv2
+import numpy as np
+
+from copart_engine.records import Box, Integers, Mask, Pixels
+
+
+def box_to_window(box: Box) -> tuple[slice, slice]:
+    x, y, width, height = box
+    return slice(y, y + height), slice(x, x + width)
+
+
+def mask_to_box(mask: Mask) -> Box:
+    x, y, width, height = cv2.boundingRect(mask.astype(np.uint8))
+    return x, y, width, height
+
+
+def padded(box: Box, margin: int) -> Box:
+    x, y, width, height = box
+    return x - margin, y - margin, width + 2 * margin, height + 2 * margin
+
+
+def clipped(box: Box, shape: tuple[int, ...]) -> Box:
+    """The part of the box within a picture of this shape. It may be empty."""
+    x, y = max(box[0], 0), max(box[1], 0)
+    right, bottom = min(box[0] + box[2], shape[1]), min(box[1] + box[3], shape[0])
+    return x, y, max(right - x, 0), max(bottom - y, 0)
+
+
+def within(box: Box, outer: Box) -> tuple[slice, slice]:
+    """The window of `box` in an array that covers `outer`."""
+    return box_to_window((box[0] - outer[0], box[1] - outer[1], box[2], box[3]))
+
+
+def dilated(mask: Mask, reach: int = 1) -> Mask:
+    square = np.ones((2 * reach + 1, 2 * reach + 1), np.uint8)
+    return np.asarray(cv2.dilate(mask.astype(np.uint8), square) > 0)
+
+
+def pieces(mask: Mask, gap: int = 0) -> Integers:
+    """Number the mask's connected pieces from 1, joining those at most `gap` pixels apart."""
+    grown = cv2.dilate(mask.astype(np.uint8), np.ones((gap + 1, gap + 1), np.uint8))
+    return np.asarray(cv2.connectedComponents(grown)[1] * mask, np.int32)
+
+
+def colour_distance(first: Pixels, second: Pixels) -> Pixels:
+    """The largest difference in any of the three colour channels. The arrays broadcast."""
+    red, green, blue = (
+        np.maximum(first[..., c], second[..., c]) - np.minimum(first[..., c], second[..., c])
+        for c in range(3)
+    )
+    return np.asarray(np.maximum(np.maximum(red, green), blue))

@@ -1,0 +1,95 @@
+"""The paper's first module: an image as a graph of parts."""
+
+import numpy as np
+from skimage.segmentation import felzenszwalb
+
+from copart_engine.compiled import kernel
+from copart_engine.records import Floats, Integers, Mask, PartGraph, Pixels
+from copart_engine.settings import DEFAULTS, Settings
+
+
+def find_parts(pixels: Pixels, keep: Mask | None = None, settings: Settings = DEFAULTS) -> Integers:
+    """Felzenszwalb's parts as (height, width) labels from 0. Pixels outside `keep` get -1."""
+    labels = felzenszwalb(pixels, scale=settings.part_scale, sigma=0, min_size=1)
+    return renumbered(labels if keep is None else np.where(keep, labels, -1))
+
+
+def renumbered(labels: Integers) -> Integers:
+    """Close the gaps between labels, keeping their order and -1."""
+    used = np.bincount(labels.ravel() + 1) > 0
+    used[0] = True
+    return np.asarray((np.cumsum(used) - 2)[labels + 1], np.int32)
+
+
+def labels_to_graph(pixels: Pixels, labels: Integers, settings: Settings = DEFAULTS) -> PartGraph:
+    """Describe each labelled part, and join the neighbours."""
+    rows, columns = np.nonzero(labels >= 0)
+    owners = labels[rows, columns]
+    areas = np.bincount(owners)
+    columns_to_average = (columns, rows, *pixels[rows, columns].T)
+    means = np.stack([np.bincount(owners, c) / areas for c in columns_to_average], 1)
+    means = means.astype(np.float32)
+    return PartGraph(
+        areas=areas,
+        centroids=means[:, :2],
+        colours=means[:, 2:],
+        shapes=boundary_vectors(labels, means[:, :2], settings.boundary_vectors),
+        edges=neighbours(labels, settings.gap),
+    )
+
+
+def boundary_vectors(labels: Integers, centroids: Floats, count: int) -> Floats:
+    """(parts, count, 2) vectors from each centroid to evenly sampled pixels of its boundary.
+
+    They run clockwise from the left. Ordering by angle, where tracing a contour would not, also
+    describes a shape that has holes or several pieces.
+    """
+    around = np.pad(labels, 1, constant_values=-1)
+    sides = around[:-2, 1:-1], around[2:, 1:-1], around[1:-1, :-2], around[1:-1, 2:]
+    rows, columns = np.nonzero((labels >= 0) & np.any([side != labels for side in sides], axis=0))
+    owners = labels[rows, columns]
+    # Rounded, so that a shape has the same order wherever it lies.
+    vectors = np.round(np.stack([columns, rows], 1) - centroids[owners], 3)
+    angles = np.arctan2(vectors[:, 1] - 0.0101, vectors[:, 0])
+    vectors = vectors[np.argsort(owners * 8.0 + angles, kind="stable")].astype(np.float32)
+    lengths = np.bincount(owners, minlength=len(centroids))[:, None]
+    starts = np.cumsum(lengths)[:, None] - lengths
+    return np.take(vectors, starts + np.arange(count) * lengths // count, axis=0)
+
+
+def mask_to_outline(mask: Mask, settings: Settings = DEFAULTS) -> Floats:
+    """(K, 2) the boundary vectors of a whole object."""
+    centroid = np.argwhere(mask).mean(0)[None, ::-1]
+    labels = mask.astype(np.int32) - 1
+    return np.asarray(boundary_vectors(labels, centroid, settings.boundary_vectors)[0])
+
+
+def neighbours(labels: Integers, gap: int) -> Integers:
+    """(edges, 2) pairs of parts that touch, or have at most `gap` unlabelled pixels between."""
+    count = int(labels.max(initial=0)) + 1
+    codes = np.unique(_neighbour_codes(np.ascontiguousarray(labels, np.int32), gap, count))
+    return np.stack(np.divmod(codes, count), 1)
+
+
+@kernel
+def _neighbour_codes(labels: Integers, gap: int, count: int) -> Integers:
+    height, width = labels.shape
+    codes = []
+    for y in range(height):
+        for x in range(width):
+            own = labels[y, x]
+            if own < 0:
+                continue
+            exposed = (labels[y, max(x - 1, 0)] < 0) | (labels[y, min(x + 1, width - 1)] < 0)
+            reach = gap + 1 if exposed or labels[min(y + 1, height - 1), x] < 0 else 1
+            last = own
+            for v in range(y, min(y + reach + 1, height)):
+                for u in range(max(x - reach, 0), min(x + reach + 1, width)):
+                    other = labels[v, u]
+                    if other < 0 or other in (own, last):
+                        continue
+                    between = labels[y + np.sign(v - y), x + np.sign(u - x)]
+                    if max(v - y, abs(u - x)) == 1 or between < 0:
+                        codes.append(np.int64(min(own, other)) * count + max(own, other))
+                        last = other
+    return np.array(codes, np.int64)

@@ -1,0 +1,70 @@
+"""Things that clearly stand out from the background, but that memory cannot name."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import ndimage
+
+from copart_engine.masks import (
+    box_to_window,
+    clipped,
+    colour_distance,
+    dilated,
+    padded,
+    pieces,
+    within,
+)
+from copart_engine.observation import Observation
+from copart_engine.records import Instance, Mask, Pixels
+from copart_engine.settings import Settings
+
+_PLAIN_IMAGE = 0.5  # share of ground below which an image is texture, and its specks are not things
+_STANDS_OUT = 0.75  # share of an outline that must be a plain edge against ground
+_HIGHEST_SCORE = 0.5  # an unknown never outranks a good match
+
+
+def find_unknowns(
+    observation: Observation, named: Sequence[Instance], settings: Settings
+) -> list[Instance]:
+    """Unknown instances, with depths that follow those of the named ones."""
+    taken = np.zeros_like(observation.ground)
+    for instance in named:
+        taken[box_to_window(instance.amodal_box)] |= instance.visible
+    if observation.background_id is None and observation.ground[~taken].sum() < _PLAIN_IMAGE * (
+        (~taken).sum()
+    ):
+        return []
+    regions = pieces(~observation.ground & ~taken, settings.gap)
+    evidence = np.bincount(regions.ravel(), observation.surprise.ravel())
+    height, width = regions.shape
+    unknowns: list[Instance] = []
+    for number, (rows, columns) in enumerate(ndimage.find_objects(regions), 1):
+        box = (columns.start, rows.start, columns.stop - columns.start, rows.stop - rows.start)
+        if evidence[number] < settings.least_unknown or box[2] == width or box[3] == height:
+            continue
+        around = clipped(padded(box, 1), regions.shape)
+        window = box_to_window(around)
+        region = regions[window] == number
+        edge = _edge_share(observation.pixels[window], region, observation.ground[window], settings)
+        if edge < _STANDS_OUT or _is_scrap(region, taken[window]):
+            continue
+        mask = region[within(box, around)]
+        depth = len(named) + len(unknowns)
+        score = _HIGHEST_SCORE * edge
+        unknowns.append(Instance(None, None, score, box, mask, mask, 1.0, depth, (), None))
+    return unknowns
+
+
+def _edge_share(pixels: Pixels, region: Mask, ground: Mask, settings: Settings) -> float:
+    """Of the steps from the region to the ground, the share that change colour plainly."""
+    steps = []
+    for first, second in ((np.s_[1:], np.s_[:-1]), (np.s_[:, 1:], np.s_[:, :-1])):
+        crossing = (region[first] & ground[second]) | (ground[first] & region[second])
+        steps.append(colour_distance(pixels[first][crossing], pixels[second][crossing]))
+    plain = np.concatenate(steps) > settings.plainly_different
+    return float(plain.mean()) if plain.size else 0.0
+
+
+def _is_scrap(region: Mask, taken: Mask) -> bool:
+    """Whether it is only a fringe on named instances."""
+    return bool((region & dilated(taken)).sum() > region.sum() / 2)

@@ -1,0 +1,101 @@
+"""What each pixel says for or against a placed template, in nats."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from copart_engine.compiled import kernel
+from copart_engine.observation import Observation
+from copart_engine.records import Floats, Integers, Mask, Pixels
+from copart_engine.settings import Settings
+from copart_engine.templates import OPEN_SIDES, RED, SIDES, TOLERANCE, TemplateTable, X, Y
+
+
+class Hypotheses(NamedTuple):
+    """Placements that could pay for themselves, if nearer things hide their wrong pixels."""
+
+    placements: Integers  # (n, 3) template, x, y
+    costs: Floats  # (n,) paid whatever hides it
+    least_matches: Floats  # (n,) pixels that must match and be in sight
+    leaks: Floats  # (n,) share of the outline across which its colour runs on
+    starts: Integers  # (n + 1,) where each one's pixels begin in the next two
+    pixels: Integers  # flat indices into the image
+    gains: Floats  # negative exactly where the image differs
+
+
+def verify(
+    observation: Observation, table: TemplateTable, placements: Integers, settings: Settings
+) -> Hypotheses:
+    pixels, ground, surprise = observation.pixels, observation.ground, observation.surprise
+    return Hypotheses(*_verify(pixels, ground, surprise, table, placements, settings))
+
+
+@kernel
+def _verify(
+    pixels: Pixels,
+    ground: Mask,
+    surprise: Floats,
+    table: TemplateTable,
+    placements: Integers,
+    settings: Settings,
+) -> tuple[Integers, Floats, Floats, Floats, Integers, Integers, Floats]:
+    height, width = ground.shape
+    room = 0
+    for template in placements[:, 0]:
+        room += table.starts[template + 1] - table.starts[template]
+    where, gains = np.empty(room, np.int32), np.empty(room, np.float32)
+    kept, starts = np.empty_like(placements), np.zeros(len(placements) + 1, np.int64)
+    costs, least_matches = np.empty(len(placements)), np.empty(len(placements))
+    leaks = np.empty(len(placements))
+    count = 0
+    for n in range(len(placements)):
+        template, left, top = placements[n, 0], placements[n, 1], placements[n, 2]
+        begin, stop = table.starts[template], table.starts[template + 1]
+        end, hope, cost = starts[count], 0.0, settings.instance_cost
+        outline = leaking = 0
+        for p in range(begin, stop):
+            x, y = left + table.points[p, X], top + table.points[p, Y]
+            if not (0 <= x < width and 0 <= y < height):
+                cost += settings.hidden_cost / 10  # only to prefer the smaller of equals
+                continue
+            if _matches(pixels, x, y, table.points, p):
+                gain = surprise[y, x]
+                hope += gain
+                for bit, (dx, dy) in enumerate(SIDES):
+                    u, v = x + dx, y + dy
+                    is_open = table.points[p, OPEN_SIDES] >> bit & 1
+                    if is_open and gain > 0 and 0 <= u < width and 0 <= v < height:
+                        outline += 1
+                        if _matches(pixels, u, v, table.points, p):
+                            leaking += 1
+                            cost += settings.leak_weight * surprise[v, u]
+            elif ground[y, x]:
+                gain = -settings.missing_cost
+                hope += gain
+            else:
+                gain = -settings.foreign_cost
+            where[end], gains[end] = y * width + x, gain
+            end += 1
+        if hope > cost and leaking <= settings.most_leak * outline:
+            kept[count, 0], kept[count, 1], kept[count, 2] = template, left, top
+            costs[count], leaks[count] = cost, leaking / max(outline, 1)
+            least_matches[count] = settings.least_visible * (stop - begin)
+            count += 1
+            starts[count] = end
+    return (
+        kept[:count],
+        costs[:count],
+        least_matches[:count],
+        leaks[:count],
+        starts[: count + 1],
+        where[: starts[count]],
+        gains[: starts[count]],
+    )
+
+
+@kernel
+def _matches(pixels: Pixels, x: int, y: int, points: Integers, p: int) -> bool:
+    distance = 0
+    for c in range(3):
+        distance = max(distance, abs(pixels[y, x, c] - points[p, RED + c]))
+    return bool(distance <= points[p, TOLERANCE])
