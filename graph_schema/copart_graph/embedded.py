@@ -1,0 +1,138 @@
+"""The embedded engine: a Ladybug file that one process owns."""
+
+import base64
+import math
+import threading
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
+from decimal import Decimal
+from pathlib import Path
+from typing import Any
+
+import ladybug
+
+from copart_engine.records import Floats
+from copart_graph.database import Row, Table, Transaction
+from copart_graph.errors import QueryError, StoreError
+
+
+class EmbeddedTransaction:
+    def __init__(self, connection: ladybug.Connection) -> None:
+        self._connection = connection
+
+    def run(self, statement: str, /, **parameters: Any) -> list[Row]:
+        try:
+            with _execute(self._connection, statement, parameters) as result:
+                columns = result.get_column_names()
+                return [dict(zip(columns, row, strict=True)) for row in result]
+        except RuntimeError as error:
+            raise StoreError(f"The graph database failed: {error}") from error
+
+    def pack_numbers(self, numbers: Floats) -> str:
+        # Ladybug binds a list one number at a time, some twenty times slower than it parses text.
+        return ",".join(map(repr, numbers.ravel().tolist()))
+
+    def unpack_numbers(self, expression: str) -> str:
+        return f"CAST(string_split({expression}, ',') AS DOUBLE[])"
+
+
+class EmbeddedDatabase:
+    def __init__(self, file: Path, buffer_bytes: int) -> None:
+        try:
+            self._database = ladybug.Database(file, buffer_pool_size=buffer_bytes)
+        except RuntimeError as error:
+            raise StoreError(f"The graph database {file} cannot be opened: {error}") from error
+        self._one_writer = threading.Lock()  # Ladybug fails a second writer and does not queue it
+
+    @contextmanager
+    def read(self) -> Iterator[Transaction]:
+        with self._transaction("BEGIN TRANSACTION READ ONLY") as connection:
+            yield EmbeddedTransaction(connection)
+
+    @contextmanager
+    def write(self) -> Iterator[Transaction]:
+        with self._one_writer, self._transaction("BEGIN TRANSACTION") as connection:
+            transaction = EmbeddedTransaction(connection)
+            yield transaction
+            transaction.run("COMMIT")
+
+    def query(
+        self, statement: str, parameters: Mapping[str, Any], *, seconds: float, max_rows: int
+    ) -> Table:
+        with self._transaction("BEGIN TRANSACTION READ ONLY") as connection:
+            connection.set_query_timeout(math.ceil(seconds * 1000))
+            try:
+                with _execute(connection, statement, dict(parameters)) as result:
+                    rows = [_to_json(row) for row in result.get_n(max_rows)]
+                    return Table(result.get_column_names(), rows, truncated=result.has_next())
+            except (RuntimeError, TypeError, ValueError, OverflowError) as error:
+                if str(error).startswith("Interrupted"):
+                    raise QueryError(
+                        f"The query was stopped after {seconds:g} s. Narrow it, or raise "
+                        "COPART_QUERY_SECONDS."
+                    ) from error
+                raise QueryError(f"The query failed. {error}") from error
+
+    def close(self) -> None:
+        with self._one_writer:
+            self._database.close()
+
+    @contextmanager
+    def _transaction(self, begin: str) -> Iterator[ladybug.Connection]:
+        # One thread each, or a heavy read takes them all and stalls the writer.
+        with ladybug.Connection(self._database, num_threads=1) as connection:
+            EmbeddedTransaction(connection).run(begin)
+            try:
+                yield connection
+            finally:
+                with suppress(RuntimeError):  # a commit or a failed statement has ended it already
+                    connection.execute("ROLLBACK")
+
+
+def _execute(
+    connection: ladybug.Connection, statement: str, parameters: dict[str, Any]
+) -> ladybug.QueryResult:
+    # Preparing refuses a second statement, and avoids the driver's cache, whose look-up walks
+    # every value of every parameter.
+    prepared = ladybug.PreparedStatement(connection, statement)
+    result = connection.execute(prepared, parameters)
+    assert isinstance(result, ladybug.QueryResult)
+    return result
+
+
+def _to_json(value: Any) -> Any:
+    match value:
+        case None | bool() | int() | str():
+            return value
+        case float():
+            return value if math.isfinite(value) else None
+        case Decimal():
+            return int(value) if value == value.to_integral_value() else float(value)
+        case bytes():
+            return base64.b64encode(value).decode()
+        case list() | tuple():
+            return [_to_json(item) for item in value]
+        case {"_NODES": nodes, "_RELS": relationships}:
+            return {"nodes": _to_json(nodes), "relationships": _to_json(relationships)}
+        case {"_LABEL": label, "_SRC": start, "_DST": end}:
+            ends = {"start": _node_id(start), "end": _node_id(end)}
+            return {"type": label, **ends, "properties": _properties(value)}
+        case {"_LABEL": label, "_ID": node}:
+            return {"id": _node_id(node), "label": label, "properties": _properties(value)}
+        case dict():
+            return {str(key): _to_json(item) for key, item in value.items()}
+        case _:
+            return str(value)
+
+
+def _node_id(internal: Mapping[str, int]) -> str:
+    return f"{internal['table']}:{internal['offset']}"
+
+
+def _properties(element: Mapping[str, Any]) -> dict[str, Any]:
+    # An unlabelled match carries the columns of every table, as nulls.
+    return {
+        name: _to_json(value)
+        for name, value in element.items()
+        if value is not None and not name.startswith("_")
+    }

@@ -1,0 +1,221 @@
+"""Images, and how far learning has come with each.
+
+Two properties say what is left to do, so that work can resume from the graph alone: `wave` is 0
+until discovery has considered the image, and `stale` is true until the current memory explains it.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from copart_graph import bulk
+from copart_graph.collection import read_collection
+from copart_graph.database import Row, Transaction
+from copart_graph.errors import MissingError
+from copart_graph.keys import key_in
+
+
+@dataclass(frozen=True)
+class Arrival:
+    """A file that was found to be an image."""
+
+    hash: str
+    name: str
+    width: int
+    height: int
+
+
+@dataclass(frozen=True)
+class StoredImage:
+    hash: str
+    names: list[str]
+    width: int
+    height: int
+    wave: int
+    stale: bool
+    revision: int | None  # of the memory that explained it
+    background_id: int | None
+    leftover: bytes
+    layout: str  # a digest of its instances' masks; empty until it is explained
+    instance_count: int
+    part_count: int
+
+    @property
+    def pixels(self) -> int:
+        return self.width * self.height
+
+
+_PROPERTIES = tuple(StoredImage.__annotations__)
+
+
+def add_images(tx: Transaction, collection: str, arrivals: Sequence[Arrival]) -> int:
+    """Record images, or further names of known ones. Returns how many are new."""
+    names: dict[str, list[str]] = defaultdict(list)
+    for arrival in arrivals:
+        names[key_in(collection, arrival.hash)].append(arrival.name)
+    known = bulk.read_nodes(tx, "Image", list(names), "names")
+    renamed = [
+        {"key": key, "names": list(dict.fromkeys(row["names"] + names[key]))}
+        for key, row in known.items()
+        if not set(names[key]) <= set(row["names"])
+    ]
+    bulk.update_nodes(tx, "Image", renamed)
+    new = {key: a for a in arrivals if (key := key_in(collection, a.hash)) not in known}
+    rows = [
+        {
+            "key": key,
+            "parent": collection,
+            "hash": arrival.hash,
+            "name": names[key][0],
+            "names": list(dict.fromkeys(names[key])),
+            "width": arrival.width,
+            "height": arrival.height,
+            "wave": 0,
+            "stale": True,
+            "unexplained": False,
+            "layout": "",
+            "instance_count": 0,
+            "part_count": 0,
+        }
+        for key, arrival in new.items()
+    ]
+    bulk.create_nodes(tx, "Image", collection, rows, under=("Collection", "HAS_IMAGE"))
+    return len(new)
+
+
+def read_images(tx: Transaction, collection: str, hashes: Iterable[str]) -> list[StoredImage]:
+    """Those of the images that exist, ordered by hash."""
+    keys = [key_in(collection, digest) for digest in set(hashes)]
+    rows = bulk.read_nodes(tx, "Image", keys, *_PROPERTIES)
+    return [_row_to_image(rows[key]) for key in sorted(rows)]
+
+
+def read_image(tx: Transaction, collection: str, digest: str) -> StoredImage:
+    if found := read_images(tx, collection, [digest]):
+        return found[0]
+    raise MissingError(
+        f"The collection '{collection}' has no image '{digest}'. List its images to see their ids."
+    )
+
+
+def list_images(
+    tx: Transaction, collection: str, *, after: str, limit: int, name: str | None = None
+) -> list[StoredImage]:
+    """A page of images, ordered by hash."""
+    if name is None:
+        return _select(tx, collection, "i.hash > $after", limit=limit, after=after)
+    named = "i.hash > $after AND $name IN i.names"
+    return _select(tx, collection, named, limit=limit, after=after, name=name)
+
+
+def stale_images(tx: Transaction, collection: str) -> list[StoredImage]:
+    """Images that discovery has considered, and that must be explained again."""
+    return _select(tx, collection, "i.stale AND i.wave > 0")
+
+
+def unexplained_images(tx: Transaction, collection: str) -> list[StoredImage]:
+    """Images in which memory left something over."""
+    return _select(tx, collection, "i.unexplained")
+
+
+def waiting_images(tx: Transaction, collection: str) -> list[StoredImage]:
+    """The pool of candidates: images whose leftovers wait for more evidence, newest first."""
+    rows = tx.run(
+        "MATCH (c:Candidate {collection: $collection}) RETURN c.hash AS hash", collection=collection
+    )
+    images = read_images(tx, collection, (row["hash"] for row in rows))
+    return sorted((image for image in images if image.wave), key=lambda image: -image.wave)
+
+
+def recent_images(tx: Transaction, collection: str, pixels: int) -> list[StoredImage]:
+    """The latest images that discovery has considered: enough to hold so many pixels, or all."""
+    limit = 256
+    while True:
+        images = _select(tx, collection, "i.wave > 0", order="wave DESC, hash", limit=limit)
+        if len(images) < limit or sum(image.pixels for image in images) >= pixels:
+            return images
+        limit *= 4
+
+
+def set_waiting(tx: Transaction, collection: str, waiting: dict[str, bool]) -> None:
+    """Put images, by hash, into the pool of candidates or take them out."""
+    keys = {digest: key_in(collection, digest) for digest in waiting}
+    pool = bulk.read_nodes(tx, "Candidate", list(keys.values()))
+    bulk.delete_nodes(tx, "Candidate", [k for d, k in keys.items() if k in pool and not waiting[d]])
+    new = [{"key": k, "hash": d} for d, k in keys.items() if waiting[d] and k not in pool]
+    bulk.create_nodes(tx, "Candidate", collection, new)
+    bulk.link(tx, "Candidate", "WAITS_IN", "Image", [{"a": r["key"], "b": r["key"]} for r in new])
+
+
+def mark_considered(tx: Transaction, collection: str, hashes: Iterable[str]) -> None:
+    """Record that discovery is done with these images, as the collection's next wave."""
+    wave = read_collection(tx, collection).waves + 1
+    bulk.update_nodes(tx, "Collection", [{"key": collection, "waves": wave}])
+    bulk.update_nodes(tx, "Image", [{"key": key_in(collection, d), "wave": wave} for d in hashes])
+
+
+def mark_stale(tx: Transaction, collection: str, hashes: Iterable[str]) -> None:
+    rows = [{"key": key_in(collection, digest), "stale": True} for digest in sorted(set(hashes))]
+    bulk.update_nodes(tx, "Image", rows)
+
+
+def hashes_explained_early(tx: Transaction, collection: str) -> list[str]:
+    """Images that were explained before discovery considered them."""
+    return _hashes(tx, collection, "i.wave = 0 AND NOT i.stale")
+
+
+def hashes_on_backgrounds(tx: Transaction, collection: str, ids: Sequence[int]) -> list[str]:
+    return _hashes(tx, collection, "i.background_id IN $ids", ids=list(ids)) if ids else []
+
+
+def hashes_without_background(
+    tx: Transaction, collection: str, width: int, height: int
+) -> list[str]:
+    condition = "i.background_id IS NULL AND i.width = $width AND i.height = $height"
+    return _hashes(tx, collection, condition, width=width, height=height)
+
+
+def hashes_showing_views(tx: Transaction, collection: str, ids: Sequence[int]) -> list[str]:
+    if not ids:
+        return []
+    rows = tx.run(
+        "UNWIND $keys AS k MATCH (v:View {key: k}) "
+        "MATCH (i:Image)-[:SHOWS]->(:Instance)-[:MATCHES]->(v) RETURN DISTINCT i.hash AS hash",
+        keys=[key_in(collection, view_id) for view_id in ids],
+    )
+    return [row["hash"] for row in rows]
+
+
+def _hashes(tx: Transaction, collection: str, condition: str, **parameters: Any) -> list[str]:
+    rows = tx.run(
+        f"MATCH (i:Image {{collection: $collection}}) WHERE {condition} RETURN i.hash AS hash",
+        collection=collection,
+        **parameters,
+    )
+    return [row["hash"] for row in rows]
+
+
+def _select(
+    tx: Transaction,
+    collection: str,
+    condition: str,
+    *,
+    order: str = "hash",
+    limit: int | None = None,
+    **parameters: Any,
+) -> list[StoredImage]:
+    rows = tx.run(
+        f"MATCH (i:Image {{collection: $collection}}) WHERE {condition} "
+        f"RETURN {bulk.columns('i', *_PROPERTIES)} ORDER BY {order}"
+        + ("" if limit is None else f" LIMIT {limit:d}"),
+        collection=collection,
+        **parameters,
+    )
+    return [_row_to_image(row) for row in rows]
+
+
+def _row_to_image(row: Row) -> StoredImage:
+    values = {name: row[name] for name in _PROPERTIES}
+    values["leftover"] = values["leftover"] or b""
+    return StoredImage(**values)

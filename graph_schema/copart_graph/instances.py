@@ -1,0 +1,219 @@
+"""What images were found to show. Counts change here, together with the instances they count."""
+
+import hashlib
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from copart_engine.records import Explanation, ImageParts, Instance
+from copart_graph import bulk
+from copart_graph.collection import read_collection
+from copart_graph.database import Row, Transaction
+from copart_graph.encoding import mask_to_rle
+from copart_graph.images import StoredImage, read_images, set_waiting
+from copart_graph.keys import key_in, numbered_keys
+from copart_graph.part_graphs import create_part_graphs, rounded
+
+_NAMING = ("object_id", "view_id", "score", "visible_fraction", "pose")
+_REFERENCES = {"Object": ("object_id", "INSTANCE_OF"), "View": ("view_id", "MATCHES")}
+
+
+@dataclass(frozen=True)
+class ExplainedImage:
+    hash: str
+    explanation: Explanation
+    parts: ImageParts | None  # may be None where the stored layout is still right
+
+
+def layout_of(instances: Sequence[Instance]) -> str:
+    """A digest of where instances lie, whatever they are called. The part graph follows from it."""
+    digest = hashlib.sha256()
+    for instance in instances:
+        place = (*instance.amodal_box, instance.object_id is None, *instance.occludes)
+        digest.update(repr([int(number) for number in place]).encode())
+        digest.update(instance.whole.tobytes() + instance.visible.tobytes())
+    return digest.hexdigest()[:32]
+
+
+def store_explanations(
+    tx: Transaction, collection: str, revision: int, explained: Sequence[ExplainedImage]
+) -> None:
+    """Replace what these images show. If memory has moved past `revision`, they stay stale."""
+    if read_collection(tx, collection).revision != revision:
+        return
+    by_hash = {item.hash: item for item in explained}
+    images = read_images(tx, collection, by_hash)
+    before = _read_namings(tx, collection, images)
+    after: dict[str, Row] = {}
+    redrawn: list[tuple[StoredImage, ExplainedImage]] = []
+    renamed: list[Row] = []
+    image_rows: list[Row] = []
+    for image in images:
+        item, key = by_hash[image.hash], key_in(collection, image.hash)
+        instances = item.explanation.instances
+        namings = [_naming(key, instance) for instance in instances]
+        layout, part_count = layout_of(instances), image.part_count
+        if layout == image.layout:
+            renamed += [row for row in namings if not _same_naming(row, before[row["key"]])]
+        elif item.parts is None:
+            continue  # another worker changed it meanwhile
+        else:
+            redrawn.append((image, item))
+            part_count = len(item.parts.depths)
+        after |= {row["key"]: row for row in namings}
+        for gone in numbered_keys(key, image.instance_count)[len(instances) :]:
+            after[gone] = {"object_id": None, "view_id": None}
+        image_rows.append(
+            {
+                "key": key,
+                "revision": revision,
+                "stale": False,
+                "background_id": _plain(item.explanation.background_id),
+                "leftover": item.explanation.leftover or None,
+                "unexplained": bool(item.explanation.leftover),
+                "layout": layout,
+                "instance_count": len(instances),
+                "part_count": part_count,
+            }
+        )
+    _redraw(tx, collection, redrawn)
+    bulk.update_nodes(tx, "Instance", renamed)
+    _relink(tx, collection, [row for row in renamed if _ids(row) != _ids(before[row["key"]])])
+    _recount(tx, collection, [before[key] for key in after if key in before], [*after.values()])
+    bulk.update_nodes(tx, "Image", image_rows)
+    set_waiting(
+        tx, collection, {i.hash: bool(by_hash[i.hash].explanation.leftover) for i in images}
+    )
+
+
+def move_instances(
+    tx: Transaction,
+    collection: str,
+    label: Literal["Object", "View"],
+    heirs: Mapping[int, int | None],
+) -> None:
+    """Give the instances of each object or view, by its id, to another object or to none."""
+    if not heirs:
+        return
+    name, relationship = _REFERENCES[label]
+    before = tx.run(
+        f"UNWIND $keys AS k MATCH (x:{label} {{key: k}}) MATCH (n:Instance)-[:{relationship}]->(x) "
+        f"RETURN {bulk.columns('n', 'key', 'object_id', 'view_id')}",
+        keys=[key_in(collection, number) for number in heirs],
+    )
+    after = [row | {"object_id": _plain(heirs[row[name]])} for row in before]
+    bulk.update_nodes(tx, "Instance", after)
+    _relink(tx, collection, after)
+    _recount(tx, collection, before, after)
+
+
+def count_views_in(tx: Transaction, collection: str, images: Sequence[StoredImage]) -> Counter[int]:
+    """How many instances of each view these images hold."""
+    rows = bulk.read_nodes(tx, "Instance", _instance_keys(collection, images), "view_id")
+    return Counter(row["view_id"] for row in rows.values() if row["view_id"] is not None)
+
+
+def _redraw(
+    tx: Transaction, collection: str, redrawn: Sequence[tuple[StoredImage, ExplainedImage]]
+) -> None:
+    old_parts: list[str] = []
+    instances: list[Row] = []
+    occlusions: list[Row] = []
+    memberships: list[Row] = []
+    graphs = {}
+    for image, item in redrawn:
+        assert item.parts is not None
+        key = key_in(collection, image.hash)
+        old_parts += numbered_keys(key, image.part_count)
+        graphs[key] = rounded(item.parts.graph)
+        for instance in item.explanation.instances:
+            row = _naming(key, instance) | _geometry(image, instance) | {"parent": key}
+            instances.append(row)
+            occlusions += [{"a": row["key"], "b": key_in(key, d)} for d in instance.occludes]
+        memberships += [
+            {"a": key_in(key, number), "b": key_in(key, depth)}
+            for number, depth in enumerate(item.parts.depths.tolist())
+            if depth >= 0
+        ]
+    bulk.delete_nodes(tx, "Part", old_parts)
+    bulk.delete_nodes(tx, "Instance", _instance_keys(collection, [image for image, _ in redrawn]))
+    bulk.create_nodes(tx, "Instance", collection, instances, under=("Image", "SHOWS"))
+    _link(tx, collection, instances)
+    bulk.link(tx, "Instance", "OCCLUDES", "Instance", occlusions)
+    create_part_graphs(tx, collection, "Image", graphs)
+    bulk.link(tx, "Part", "PART_OF", "Instance", memberships)
+
+
+def _naming(image_key: str, instance: Instance) -> Row:
+    return {
+        "key": key_in(image_key, instance.depth),
+        "object_id": _plain(instance.object_id),
+        "view_id": _plain(instance.view_id),
+        "score": float(instance.score),
+        "visible_fraction": float(instance.visible_fraction),
+        "pose": instance.pose,
+    }
+
+
+def _geometry(image: StoredImage, instance: Instance) -> Row:
+    sides = ("x", "y", "width", "height")
+    return {
+        "depth": int(instance.depth),
+        "area": int(np.count_nonzero(instance.visible)),
+        **{side: int(n) for side, n in zip(sides, instance.box, strict=True)},
+        **{f"amodal_{side}": int(n) for side, n in zip(sides, instance.amodal_box, strict=True)},
+        "mask": mask_to_rle(instance.visible, instance.amodal_box, image.width, image.height),
+        "amodal_mask": mask_to_rle(instance.whole, instance.amodal_box, image.width, image.height),
+    }
+
+
+def _same_naming(new: Row, stored: Row) -> bool:
+    pose = None if new["pose"] is None else new["pose"].ravel().tolist()
+    return new | {"pose": pose} == stored
+
+
+def _read_namings(
+    tx: Transaction, collection: str, images: Sequence[StoredImage]
+) -> dict[str, Row]:
+    return bulk.read_nodes(tx, "Instance", _instance_keys(collection, images), *_NAMING)
+
+
+def _instance_keys(collection: str, images: Sequence[StoredImage]) -> list[str]:
+    return [
+        key
+        for image in images
+        for key in numbered_keys(key_in(collection, image.hash), image.instance_count)
+    ]
+
+
+def _link(tx: Transaction, collection: str, rows: Sequence[Row]) -> None:
+    for label, (name, relationship) in _REFERENCES.items():
+        named = [row for row in rows if row[name] is not None]
+        ends = [{"a": row["key"], "b": key_in(collection, row[name])} for row in named]
+        bulk.link(tx, "Instance", relationship, label, ends)
+
+
+def _relink(tx: Transaction, collection: str, rows: Sequence[Row]) -> None:
+    for label, (_, relationship) in _REFERENCES.items():
+        bulk.unlink(tx, "Instance", relationship, label, [row["key"] for row in rows])
+    _link(tx, collection, rows)
+
+
+def _recount(tx: Transaction, collection: str, before: Sequence[Row], after: Sequence[Row]) -> None:
+    for label, (name, _) in _REFERENCES.items():
+        changes = Counter(row[name] for row in after)
+        changes.subtract(row[name] for row in before)
+        del changes[None]
+        bulk.add_to_counts(tx, label, {key_in(collection, n): by for n, by in changes.items()})
+
+
+def _ids(row: Row) -> tuple[int | None, int | None]:
+    return row["object_id"], row["view_id"]
+
+
+def _plain(number: int | None) -> int | None:
+    """The drivers refuse NumPy's integers."""
+    return None if number is None else int(number)

@@ -1,0 +1,14 @@
+"""Primary keys. They follow from what a node is, so nodes are found without a search.
+
+A key is unique within its label. A collection's key is its name, which holds no slash.
+"""
+
+
+def key_in(parent: str, member: str | int) -> str:
+    """The key of an image, object, view or background in a collection, or of a part of those."""
+    return f"{parent}/{member}"
+
+
+def numbered_keys(parent: str, count: int) -> list[str]:
+    """The keys of an image's instances or parts, which are numbered from 0."""
+    return [key_in(parent, number) for number in range(count)]

@@ -1,0 +1,250 @@
+"""A collection's memory: read whole, and changed one revision at a time."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from copart_engine.records import Background, Memory, View
+from copart_graph import bulk
+from copart_graph.collection import read_collection
+from copart_graph.database import Row, Transaction
+from copart_graph.encoding import pixels_to_png, png_to_pixels
+from copart_graph.errors import ConflictError
+from copart_graph.instances import move_instances
+from copart_graph.keys import key_in, numbered_keys
+from copart_graph.part_graphs import create_part_graphs, read_part_graphs
+
+
+@dataclass(frozen=True)
+class MemoryChange:
+    """How one memory differs from the one before. Views and backgrounds never change in place."""
+
+    before: Memory
+    after: Memory
+
+    @property
+    def added_views(self) -> list[View]:
+        known = {view.id for view in self.before.views}
+        return [view for view in self.after.views if view.id not in known]
+
+    @property
+    def removed_views(self) -> list[View]:
+        return MemoryChange(self.after, self.before).added_views
+
+    @property
+    def regrouped_views(self) -> list[View]:
+        objects = {view.id: view.object_id for view in self.before.views}
+        return [v for v in self.after.views if objects.get(v.id, v.object_id) != v.object_id]
+
+    @property
+    def added_backgrounds(self) -> list[Background]:
+        known = {background.id for background in self.before.backgrounds}
+        return [background for background in self.after.backgrounds if background.id not in known]
+
+    @property
+    def removed_backgrounds(self) -> list[Background]:
+        return MemoryChange(self.after, self.before).added_backgrounds
+
+
+def read_memory(tx: Transaction, collection: str) -> Memory:
+    counters = read_collection(tx, collection)
+    rows = _all(tx, "View", collection, "object_id", "png", "noise", "support", "outline")
+    graphs = read_part_graphs(tx, "View", [row["key"] for row in rows])
+    views = tuple(
+        View(
+            id=row["id"],
+            object_id=row["object_id"],
+            rgba=png_to_pixels(row["png"]),
+            noise=row["noise"],
+            support=row["support"],
+            outline=np.array(row["outline"]).reshape(-1, 2),
+            parts=graphs[row["key"]],
+        )
+        for row in rows
+    )
+    backgrounds = tuple(
+        Background(
+            id=row["id"],
+            layers=png_to_pixels(row["png"]).reshape(row["layers"], -1, row["width"], 4),
+            noise=row["noise"],
+            support=row["support"],
+        )
+        for row in _all(tx, "Background", collection, "png", "layers", "width", "noise", "support")
+    )
+    return Memory(
+        views,
+        backgrounds,
+        read_retired(tx, collection),
+        counters.next_object_id,
+        counters.next_view_id,
+        counters.next_background_id,
+    )
+
+
+def read_retired(tx: Transaction, collection: str) -> dict[int, int | None]:
+    rows = _all(tx, "RetiredObject", collection, "successor_id")
+    return {row["id"]: row["successor_id"] for row in rows}
+
+
+def read_view_counts(tx: Transaction, collection: str) -> dict[int, int]:
+    """The number of stored instances of each view."""
+    return {row["id"]: row["count"] for row in _all(tx, "View", collection, "count")}
+
+
+def successor_of(object_id: int, retired: Mapping[int, int | None]) -> int | None:
+    """The living object that an id stands for, after any number of retirements."""
+    current: int | None = object_id
+    for _ in retired:
+        if current is None or current not in retired:
+            break
+        current = retired[current]
+    return current
+
+
+def commit_memory(tx: Transaction, collection: str, revision: int, change: MemoryChange) -> None:
+    """Store the memory that follows `revision`, keeping counts equal to the stored instances.
+
+    Instances of a removed view stay with its object, or that object's successor, until their
+    images are explained again.
+    """
+    if read_collection(tx, collection).revision != revision:
+        raise ConflictError("Memory changed while these images were learned. Learn them again.")
+    before, after = set(change.before.object_ids), set(change.after.object_ids)
+    retired = dict.fromkeys(before - after) | dict(change.after.retired)
+    _create_objects(tx, collection, sorted(after - before))
+    _create_views(tx, collection, change.added_views)
+    _regroup_views(tx, collection, change.regrouped_views)
+    _delete_views(tx, collection, change.removed_views)
+    _delete_objects(tx, collection, sorted(before - after), retired, after)
+    _record_retirements(tx, collection, change.before.retired, retired)
+    _create_backgrounds(tx, collection, change.added_backgrounds)
+    gone = [key_in(collection, background.id) for background in change.removed_backgrounds]
+    bulk.delete_nodes(tx, "Background", gone)
+    counters = {
+        "key": collection,
+        "revision": revision + 1,
+        "next_object_id": int(change.after.next_object_id),
+        "next_view_id": int(change.after.next_view_id),
+        "next_background_id": int(change.after.next_background_id),
+    }
+    bulk.update_nodes(tx, "Collection", [counters])
+
+
+def _create_objects(tx: Transaction, collection: str, ids: Sequence[int]) -> None:
+    rows = [
+        _member(collection, n) | {"parent": collection, "name": f"object-{n}", "count": 0}
+        for n in ids
+    ]
+    bulk.create_nodes(tx, "Object", collection, rows, under=("Collection", "REMEMBERS"))
+
+
+def _create_views(tx: Transaction, collection: str, views: Sequence[View]) -> None:
+    rows = [
+        {
+            **_member(collection, view.id),
+            "parent": key_in(collection, view.object_id),
+            "object_id": int(view.object_id),
+            "count": 0,
+            "width": view.rgba.shape[1],
+            "height": view.rgba.shape[0],
+            "png": pixels_to_png(view.rgba),
+            "noise": float(view.noise),
+            "support": int(view.support),
+            "outline": view.outline,
+        }
+        for view in views
+    ]
+    bulk.create_nodes(tx, "View", collection, rows, under=("Object", "HAS_VIEW"))
+    create_part_graphs(tx, collection, "View", {key_in(collection, v.id): v.parts for v in views})
+
+
+def _regroup_views(tx: Transaction, collection: str, views: Sequence[View]) -> None:
+    if not views:
+        return
+    owners = {key_in(collection, view.id): int(view.object_id) for view in views}
+    tx.run(
+        "UNWIND $keys AS k MATCH (v:View {key: k}) MATCH (:Object)-[e:HAS_VIEW]->(v) DELETE e",
+        keys=list(owners),
+    )
+    ends = [{"a": key_in(collection, owner), "b": key} for key, owner in owners.items()]
+    bulk.link(tx, "Object", "HAS_VIEW", "View", ends)
+    bulk.update_nodes(tx, "View", [{"key": k, "object_id": owner} for k, owner in owners.items()])
+    move_instances(tx, collection, "View", {view.id: int(view.object_id) for view in views})
+
+
+def _delete_views(tx: Transaction, collection: str, views: Sequence[View]) -> None:
+    if not views:
+        return
+    keys = [key_in(collection, view.id) for view in views]
+    tx.run(
+        "UNWIND $keys AS k MATCH (v:View {key: k}) MATCH (n:Instance)-[:MATCHES]->(v) "
+        "SET n.view_id = NULL",
+        keys=keys,
+    )
+    parts = [
+        part
+        for key, view in zip(keys, views, strict=True)
+        for part in numbered_keys(key, len(view.parts.areas))
+    ]
+    bulk.delete_nodes(tx, "ViewPart", parts)
+    bulk.delete_nodes(tx, "View", keys)
+
+
+def _delete_objects(
+    tx: Transaction,
+    collection: str,
+    ids: Sequence[int],
+    retired: Mapping[int, int | None],
+    living: set[int],
+) -> None:
+    heirs = {n: heir if (heir := successor_of(n, retired)) in living else None for n in ids}
+    move_instances(tx, collection, "Object", heirs)
+    bulk.delete_nodes(tx, "Object", [key_in(collection, n) for n in ids])
+
+
+def _record_retirements(
+    tx: Transaction,
+    collection: str,
+    before: Mapping[int, int | None],
+    after: Mapping[int, int | None],
+) -> None:
+    rows = {
+        n: _member(collection, n) | {"successor_id": None if successor is None else int(successor)}
+        for n, successor in after.items()
+        if n not in before or before[n] != successor
+    }
+    bulk.update_nodes(tx, "RetiredObject", [row for n, row in rows.items() if n in before])
+    bulk.create_nodes(tx, "RetiredObject", collection, [rows[n] for n in rows if n not in before])
+
+
+def _create_backgrounds(
+    tx: Transaction, collection: str, backgrounds: Sequence[Background]
+) -> None:
+    rows = [
+        {
+            **_member(collection, background.id),
+            "parent": collection,
+            "layers": background.layers.shape[0],
+            "height": background.layers.shape[1],
+            "width": background.layers.shape[2],
+            "png": pixels_to_png(np.vstack(list(background.layers))),
+            "noise": float(background.noise),
+            "support": int(background.support),
+        }
+        for background in backgrounds
+    ]
+    bulk.create_nodes(tx, "Background", collection, rows, under=("Collection", "HAS_BACKGROUND"))
+
+
+def _member(collection: str, number: int) -> Row:
+    return {"key": key_in(collection, number), "id": int(number)}
+
+
+def _all(tx: Transaction, label: str, collection: str, *names: str) -> list[Row]:
+    rows = tx.run(
+        f"MATCH (n:{label} {{collection: $collection}}) "
+        f"RETURN {bulk.columns('n', 'key', 'id', *names)}",
+        collection=collection,
+    )
+    return sorted(rows, key=lambda row: row["id"])

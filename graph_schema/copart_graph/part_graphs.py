@@ -1,0 +1,98 @@
+"""Part graphs as nodes and relationships, under an image or under a view."""
+
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from typing import Literal
+
+import numpy as np
+
+from copart_engine.records import ImageParts, PartGraph
+from copart_graph import bulk
+from copart_graph.database import Row, Transaction
+from copart_graph.keys import key_in, numbered_keys
+
+Owner = Literal["Image", "View"]
+
+_LABELS = {"Image": "Part", "View": "ViewPart"}
+_PROPERTIES = ("number", "area", "centroid_x", "centroid_y", "red", "green", "blue", "shape")
+
+
+def create_part_graphs(
+    tx: Transaction, collection: str, owner: Owner, graphs: Mapping[str, PartGraph]
+) -> None:
+    """Store each graph under the image or view with that key."""
+    parts: list[Row] = []
+    edges: list[Row] = []
+    for parent, graph in graphs.items():
+        keys = numbered_keys(parent, len(graph.areas))
+        areas, centroids = graph.areas.tolist(), graph.centroids.tolist()
+        for number, (red, green, blue) in enumerate(graph.colours.tolist()):
+            parts.append(
+                {
+                    "key": keys[number],
+                    "parent": parent,
+                    "number": number,
+                    "area": areas[number],
+                    "centroid_x": centroids[number][0],
+                    "centroid_y": centroids[number][1],
+                    "red": red,
+                    "green": green,
+                    "blue": blue,
+                    "shape": graph.shapes[number],
+                }
+            )
+        for (a, b), (dx, dy) in zip(graph.edges.tolist(), graph.offsets.tolist(), strict=True):
+            edges.append({"a": keys[a], "b": keys[b], "dx": dx, "dy": dy})
+    label = _LABELS[owner]
+    bulk.create_nodes(tx, label, collection, parts, under=(owner, "HAS_PART"))
+    bulk.link(tx, label, "ADJACENT_TO", label, edges)
+
+
+def read_part_graphs(tx: Transaction, owner: Owner, keys: Sequence[str]) -> dict[str, PartGraph]:
+    """The graph of each image or view, with its edges in order."""
+    if not keys:
+        return {}
+    label = _LABELS[owner]
+    match = f"UNWIND $keys AS k MATCH (o:{owner} {{key: k}}) MATCH (o)-[:HAS_PART]->(p:{label})"
+    parts: dict[str, list[Row]] = defaultdict(list)
+    for row in tx.run(f"{match} RETURN k, {bulk.columns('p', *_PROPERTIES)}", keys=list(keys)):
+        parts[row["k"]].append(row)
+    edges: dict[str, list[tuple[int, int]]] = defaultdict(list)
+    adjacent = f"{match}-[:ADJACENT_TO]->(q:{label}) RETURN k, p.number AS a, q.number AS b"
+    for row in tx.run(adjacent, keys=list(keys)):
+        edges[row["k"]].append((row["a"], row["b"]))
+    return {key: _rows_to_graph(parts[key], edges[key]) for key in keys}
+
+
+def read_image_parts(tx: Transaction, collection: str, digest: str) -> ImageParts:
+    key = key_in(collection, digest)
+    graph = read_part_graphs(tx, "Image", [key])[key]
+    depths = np.full(len(graph.areas), -1)
+    for row in tx.run(
+        "MATCH (:Image {key: $key})-[:HAS_PART]->(p:Part)-[:PART_OF]->(n:Instance) "
+        "RETURN p.number AS number, n.depth AS depth",
+        key=key,
+    ):
+        depths[row["number"]] = row["depth"]
+    return ImageParts(graph, depths)
+
+
+def rounded(graph: PartGraph) -> PartGraph:
+    """The graph to a hundredth of a pixel, which is quicker to write and smaller on disk."""
+    centroids, colours, shapes = (
+        array.astype(np.float64).round(2)
+        for array in (graph.centroids, graph.colours, graph.shapes)
+    )
+    return PartGraph(graph.areas, centroids, colours, shapes, graph.edges)
+
+
+def _rows_to_graph(parts: list[Row], edges: list[tuple[int, int]]) -> PartGraph:
+    parts.sort(key=lambda part: part["number"])
+    vectors = len(parts[0]["shape"]) // 2 if parts else 0
+    return PartGraph(
+        areas=np.array([p["area"] for p in parts], np.int64),
+        centroids=np.array([(p["centroid_x"], p["centroid_y"]) for p in parts]).reshape(-1, 2),
+        colours=np.array([(p["red"], p["green"], p["blue"]) for p in parts]).reshape(-1, 3),
+        shapes=np.array([p["shape"] for p in parts]).reshape(len(parts), vectors, 2),
+        edges=np.array(sorted(edges), np.int64).reshape(-1, 2),
+    )
