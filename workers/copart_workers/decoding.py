@@ -1,0 +1,60 @@
+"""From a file's bytes to the pixels that a viewer would show."""
+
+import io
+
+import numpy as np
+from PIL import Image, ImageOps, UnidentifiedImageError
+
+from copart_engine.records import Pixels
+
+# Pillow knows more, but some of those run outside programs.
+_FORMATS = ("PNG", "JPEG", "WEBP", "GIF", "BMP", "TIFF", "AVIF", "PPM", "ICO", "TGA", "QOI")
+_BACKDROP = (255, 255, 255, 255)
+
+
+class UnreadableError(ValueError):
+    """The bytes are not an image that can be used. The message says why."""
+
+
+def decode_image(data: bytes, max_pixels: int | None = None) -> Pixels:
+    """The first frame as (height, width, 3) RGB: upright, and over white where transparent."""
+    if not data:
+        raise UnreadableError("the file is empty")
+    try:
+        with Image.open(io.BytesIO(data), formats=_FORMATS) as image:
+            if max_pixels is not None and image.width * image.height > max_pixels:
+                raise UnreadableError(
+                    f"{image.width} x {image.height} pixels is over the limit of {max_pixels:,}; "
+                    "shrink it, or raise COPART_MAX_PIXELS"
+                )
+            return _to_rgb(ImageOps.exif_transpose(image))
+    except UnreadableError:
+        raise
+    except UnidentifiedImageError:
+        raise UnreadableError(
+            "not an image in a known format (PNG, JPEG, WebP, GIF, BMP, TIFF, AVIF); "
+            "save it as one of these"
+        ) from None
+    except Image.DecompressionBombError:
+        raise UnreadableError("it has too many pixels to open; shrink it") from None
+    except Exception as error:  # damaged data surfaces as almost any exception
+        raise UnreadableError(f"the image is damaged ({error})") from error
+
+
+def _to_rgb(image: Image.Image) -> Pixels:
+    if image.mode.startswith(("I", "F")):
+        image = _to_eight_bits(image)
+    if image.has_transparency_data:
+        backdrop = Image.new("RGBA", image.size, _BACKDROP)
+        image = Image.alpha_composite(backdrop, image.convert("RGBA"))
+    return np.array(image.convert("RGB"))
+
+
+def _to_eight_bits(image: Image.Image) -> Image.Image:
+    """Scale deep grey, which Pillow's own conversion would clip to white."""
+    levels = np.nan_to_num(np.asarray(image, np.float64))
+    white = 65535 if image.mode != "F" else 1 if levels.max() <= 1 else 255
+    grey = np.rint(levels.clip(0, white) * (255 / white)).astype(np.uint8)
+    if "transparency" in image.info:
+        grey[levels == image.info["transparency"]] = _BACKDROP[0]
+    return Image.fromarray(grey)

@@ -1,0 +1,70 @@
+"""Taking a batch in: when this returns, the images and their job are safely stored."""
+
+import hashlib
+import uuid
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+from copart_graph import images, jobs
+from copart_graph.blobs import content_hash
+from copart_graph.collection import ensure_collection
+from copart_graph.errors import ConflictError
+from copart_graph.store import Store
+from copart_workers.decoding import UnreadableError, decode_image
+
+
+@dataclass(frozen=True)
+class Upload:
+    name: str
+    read: Callable[[], bytes]  # called when needed, so that a batch is never all in RAM
+
+
+def accept_batch(
+    store: Store,
+    collection: str,
+    uploads: Sequence[Upload],
+    *,
+    idempotency_key: str | None = None,
+    max_pixels: int | None = None,
+) -> jobs.StoredJob:
+    """Check and store the files, and queue a job. A repeated key gives the first job back."""
+    arrivals, rejected, readers = [], [], {}
+    fingerprint = hashlib.sha256()
+    for upload in uploads:
+        try:
+            data = upload.read()
+            height, width, _ = decode_image(data, max_pixels).shape
+        except UnreadableError as error:
+            rejected.append((upload.name, str(error)))
+            continue
+        digest = content_hash(data)
+        arrivals.append(images.Arrival(digest, upload.name, width, height))
+        readers[digest] = upload.read
+        fingerprint.update(repr((digest, upload.name)).encode())
+    store.blobs.put(readers)
+    key = _job_key(collection, idempotency_key)
+    with store.graph.write() as tx:
+        earlier = jobs.find_job(tx, key)
+        if earlier is None:
+            ensure_collection(tx, collection)
+            jobs.create_job(
+                tx,
+                key,
+                collection,
+                hashes=[arrival.hash for arrival in arrivals],
+                new_images=images.add_images(tx, collection, arrivals),
+                rejected=rejected,
+                upload=fingerprint.hexdigest(),
+            )
+        elif earlier.upload != fingerprint.hexdigest():
+            raise ConflictError(
+                "This Idempotency-Key was already used for other files. "
+                "Use a new key for each batch."
+            )
+        return jobs.read_job(tx, key)
+
+
+def _job_key(collection: str, idempotency_key: str | None) -> str:
+    if not idempotency_key:
+        return uuid.uuid4().hex
+    return content_hash(f"{collection}/{idempotency_key}".encode())

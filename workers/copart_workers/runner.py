@@ -1,0 +1,50 @@
+"""Runs the graph's unfinished jobs inside this process, oldest first."""
+
+import logging
+import threading
+from typing import Protocol
+
+from copart_graph import jobs
+from copart_graph.store import Store
+from copart_workers.learning import Learner
+
+_log = logging.getLogger("copart")
+
+
+class Runner(Protocol):
+    def wake(self) -> None:
+        """Say that the graph may hold unfinished jobs. Saying so twice does no harm."""
+
+
+class LocalRunner:
+    """Sleeps until woken, so that a quick look at a data folder starts no long work."""
+
+    def __init__(self, store: Store, learner: Learner) -> None:
+        self._store, self._learner = store, learner
+        self._woken, self._stop = threading.Event(), threading.Event()
+        self._thread = threading.Thread(target=self._work, name="copart-jobs", daemon=True)
+        self._thread.start()
+
+    def wake(self) -> None:
+        self._woken.set()
+
+    def close(self) -> None:
+        """Stop at the next report of progress. What is unfinished resumes when next woken."""
+        self._stop.set()
+        self._woken.set()
+        self._thread.join()
+
+    def _work(self) -> None:
+        while self._woken.wait() and not self._stop.is_set():
+            self._woken.clear()
+            try:
+                with self._store.graph.read() as tx:
+                    unfinished = jobs.unfinished_jobs(tx)
+                for key in unfinished:
+                    if not self._stop.is_set():
+                        self._learner.run(key, self._stop)
+            except Exception:  # not even the failure could be recorded, as on a full disk
+                _log.exception("Jobs cannot be run. They are tried again when next asked about.")
+                self._stop.wait(5)
+            if self._stop.is_set():
+                return
