@@ -1,0 +1,33 @@
+"""Everything that the SDK raises on purpose is a `CopartError`."""
+
+
+class CopartError(Exception):
+    """Its message gives the cause and, where there is one, the remedy."""
+
+
+class InputError(CopartError):
+    """An argument or an image cannot be used."""
+
+
+class UnreachableError(CopartError):
+    """The server does not answer, or the data folder cannot be opened."""
+
+
+class JobError(CopartError):
+    """A learning job failed or was cancelled."""
+
+
+class RequestError(CopartError):
+    """The server refused a request. The message is the server's own."""
+
+    def __init__(self, message: str, status: int) -> None:
+        super().__init__(message)
+        self.status = status
+
+
+class NotFoundError(RequestError):
+    """There is no such collection, image, object or job."""
+
+
+class ServerError(RequestError):
+    """The fault is the server's."""

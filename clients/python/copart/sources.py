@@ -1,0 +1,182 @@
+"""From what callers have (paths, folders, bytes, PIL images, arrays) to named files."""
+
+import io
+import os
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, TypeAlias
+
+from copart.errors import InputError
+from copart.models import Rejection
+
+if TYPE_CHECKING:
+    from numpy.typing import NDArray
+    from PIL.Image import Image
+
+Source: TypeAlias = "str | os.PathLike[str] | bytes | Image | NDArray[Any] | NamedFile"
+
+_IMAGE_SUFFIXES = frozenset(
+    """.apng .avif .bmp .gif .heic .heif .ico .jfif .jpe .jpeg .jpg .pbm .pgm .png .pnm .ppm .qoi
+    .tga .tif .tiff .webp""".split()  # noqa: SIM905
+)
+_SIGNATURES = (b"\x89PNG", b"\xff\xd8\xff", b"GIF87a", b"GIF89a", b"II*\0", b"MM\0*")
+_BRANDS = (b"WEBP", b"avif", b"avis")
+
+
+@dataclass(frozen=True)
+class NamedFile:
+    name: str
+    content: Path | bytes
+
+    def read(self) -> bytes:
+        return self.content if isinstance(self.content, bytes) else self.content.read_bytes()
+
+
+def find_files(
+    sources: "Source | Iterable[Source]", reject: Callable[[Rejection], None]
+) -> list[NamedFile]:
+    """Name every image. Those in a folder get their path within it, and come in name order."""
+    files: list[NamedFile] = []
+    for number, source in enumerate(_as_iterable(sources)):
+        if isinstance(source, NamedFile):
+            files.append(source)
+        elif isinstance(source, str | os.PathLike):
+            files += _files_at(Path(source), reject)
+        elif isinstance(source, bytes):
+            files.append(NamedFile(f"image-{number}", source))
+        else:
+            files.append(NamedFile(f"image-{number}.png", _to_png(source)))
+    return _with_distinct_names(files)
+
+
+def read_in_groups(
+    files: Iterable[NamedFile],
+    most_files: int,
+    most_bytes: int,
+    reject: Callable[[Rejection], None],
+) -> Iterator[list[tuple[str, bytes]]]:
+    """Read files into groups that each suit one request."""
+    group: list[tuple[str, bytes]] = []
+    size = 0
+    for file in files:
+        try:
+            data = file.read()
+        except OSError as error:
+            reject(Rejection(name=file.name, reason=_reason(error)))
+            continue
+        if group and (len(group) == most_files or size + len(data) > most_bytes):
+            yield group
+            group, size = [], 0
+        group.append((file.name, data))
+        size += len(data)
+    if group:
+        yield group
+
+
+def _as_iterable(sources: Any) -> Iterable[Any]:
+    if hasattr(sources, "ndim"):
+        return sources if sources.ndim == 4 else [sources]
+    single = isinstance(sources, str | bytes | os.PathLike) or not isinstance(sources, Iterable)
+    return [sources] if single else sources
+
+
+def _files_at(path: Path, reject: Callable[[Rejection], None]) -> list[NamedFile]:
+    try:
+        path.stat()
+    except OSError as error:
+        reject(Rejection(name=_text(str(path)), reason=_reason(error)))
+        return []
+    if not path.is_dir():
+        return [NamedFile(_text(path.name), path)] if _may_be_image(path) else []
+    found = sorted(_walk(path, reject))
+    return [NamedFile(_text(file.relative_to(path).as_posix()), file) for file in found]
+
+
+def _walk(root: Path, reject: Callable[[Rejection], None]) -> Iterator[Path]:
+    def unreadable(error: OSError) -> None:
+        reject(Rejection(name=_text(str(error.filename)), reason=_reason(error)))
+
+    seen: set[Path] = set()
+    for folder, folders, names in os.walk(root, onerror=unreadable, followlinks=True):
+        real = Path(folder).resolve()
+        if real in seen:  # a link that loops
+            folders.clear()
+            continue
+        seen.add(real)
+        folders[:] = sorted(name for name in folders if not name.startswith("."))
+        yield from filter(_may_be_image, (Path(folder, name) for name in names))
+
+
+def _may_be_image(path: Path) -> bool:
+    """A file that is named like an image counts even if broken, so that it gets reported."""
+    if path.name.startswith(".") or (path.exists() and not path.is_file()):
+        return False
+    if path.suffix.lower() in _IMAGE_SUFFIXES:
+        return True
+    try:
+        with path.open("rb") as file:
+            head = file.read(12)
+    except OSError:
+        return False
+    is_bitmap = head[:2] == b"BM" and head[6:10] == bytes(4)
+    return head.startswith(_SIGNATURES) or head[8:12] in _BRANDS or is_bitmap
+
+
+def _with_distinct_names(files: list[NamedFile]) -> list[NamedFile]:
+    """Put folder names in front of the names that different files share."""
+    unique: dict[tuple[str, object], NamedFile] = {}
+    for number, file in enumerate(files):
+        identity = os.path.realpath(file.content) if isinstance(file.content, Path) else number
+        unique.setdefault((file.name, identity), file)
+    files = list(unique.values())
+    while True:
+        uses = Counter(file.name for file in files)
+        longer = [_with_parent(file) if uses[file.name] > 1 else file for file in files]
+        if longer == files:
+            return files
+        files = longer
+
+
+def _with_parent(file: NamedFile) -> NamedFile:
+    if isinstance(file.content, bytes):
+        return file
+    parts = Path(os.path.abspath(file.content)).parts[1:]  # noqa: PTH100 (keeps links' own names)
+    return replace(file, name=_text("/".join(parts[-(file.name.count("/") + 2) :])))
+
+
+def _to_png(source: Any) -> bytes:
+    import numpy as np
+    from PIL import Image, ImageOps
+
+    if isinstance(source, np.ndarray):
+        if source.dtype != np.uint8 or source.shape[2:] not in ((), (3,), (4,)) or source.ndim < 2:
+            raise InputError(
+                f"An array of {source.dtype} with shape {source.shape} is not an image. Pass uint8 "
+                "with shape (height, width), (height, width, 3) or (height, width, 4)."
+            )
+        source = Image.fromarray(source)
+    if not isinstance(source, Image.Image):
+        raise InputError(
+            f"A {type(source).__name__} is not an image. "
+            "Pass a path, bytes, a PIL image or an array."
+        )
+    file = io.BytesIO()
+    try:
+        upright = ImageOps.exif_transpose(source)
+        if upright.mode not in ("1", "L", "LA", "P", "RGB", "RGBA", "I;16"):
+            upright = upright.convert("RGBA")
+        upright.save(file, "PNG")
+    except (OSError, ValueError, SystemError) as error:
+        raise InputError(f"The image cannot be encoded: {error}.") from error
+    return file.getvalue()
+
+
+def _text(name: str) -> str:
+    """A file's name may hold bytes that are not UTF-8. They are spelled out."""
+    return os.fsencode(name).decode(errors="backslashreplace")
+
+
+def _reason(error: OSError) -> str:
+    return (error.strerror or str(error)).lower()

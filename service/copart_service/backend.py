@@ -1,0 +1,34 @@
+"""What the routes work with. A deployment chooses the store and the runner."""
+
+from collections.abc import Iterator
+from concurrent.futures import Executor, ThreadPoolExecutor
+from contextlib import closing, contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+
+from copart_graph.store import Store, open_folder
+from copart_service.settings import Settings
+from copart_workers.learning import Learner
+from copart_workers.recall import Recall
+from copart_workers.runner import LocalRunner, Runner
+
+
+@dataclass(frozen=True)
+class Backend:
+    settings: Settings
+    store: Store
+    runner: Runner
+    recall: Recall
+    segmenters: Executor  # apart from learning's pool, so that a long job keeps no request waiting
+
+
+@contextmanager
+def embedded_backend(folder: Path, settings: Settings) -> Iterator[Backend]:
+    recall = Recall()
+    with (
+        open_folder(folder, settings.graph_buffer_bytes) as store,
+        ThreadPoolExecutor(settings.threads, "copart-explain") as explainers,
+        ThreadPoolExecutor(settings.threads, "copart-segment") as segmenters,
+        closing(LocalRunner(store, Learner(store, recall, explainers))) as runner,
+    ):
+        yield Backend(settings, store, runner, recall, segmenters)

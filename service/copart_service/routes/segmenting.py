@@ -1,0 +1,84 @@
+"""Finding remembered objects in new images. Nothing is written."""
+
+from collections.abc import Mapping
+from typing import Annotated
+
+from fastapi import APIRouter, Query
+from pydantic import BaseModel, Field
+
+from copart import models
+from copart_engine.records import Instance
+from copart_graph.objects import read_names
+from copart_graph.part_graphs import rounded
+from copart_service.requests import CollectionName, GuardedRoute, TheBackend, Uploads
+from copart_service.wire import graph_to_wire, instance_to_wire
+from copart_workers.decoding import UnreadableError, decode_image
+from copart_workers.intake import Upload
+from copart_workers.recall import Revision
+
+router = APIRouter(route_class=GuardedRoute, tags=["segmenting"])
+
+
+class Options(BaseModel):
+    objects: list[int] = Field([], description="Keep only these objects. 0 stands for unknown.")
+    region: str | None = Field(
+        None,
+        pattern=r"^[0-9]{1,9}(,[0-9]{1,9}){3}$",
+        description="x,y,width,height. Keep only instances with a visible pixel there.",
+    )
+    min_score: float = Field(0, ge=0, le=1)
+    parts: bool = Field(False, description="Also give each image's part graph.")
+
+    def keep(self, instance: Instance) -> bool:
+        if self.objects and (instance.object_id or 0) not in self.objects:
+            return False
+        return instance.score >= self.min_score and self._in_region(instance)
+
+    def _in_region(self, instance: Instance) -> bool:
+        if self.region is None:
+            return True
+        x, y, width, height = map(int, self.region.split(","))
+        x, y = x - int(instance.amodal_box[0]), y - int(instance.amodal_box[1])
+        rows, columns = slice(max(y, 0), max(y + height, 0)), slice(max(x, 0), max(x + width, 0))
+        return bool(instance.visible[rows, columns].any())
+
+
+@router.post("/collections/{name}/segment")
+def segment(
+    name: CollectionName,
+    uploads: Uploads,
+    options: Annotated[Options, Query()],
+    backend: TheBackend,
+) -> models.Segmentation:
+    """Outline what each image shows. Files that cannot be read are listed under `rejected`."""
+    with backend.store.graph.read() as tx:
+        revision, names = backend.recall.current(tx, name), read_names(tx, name)
+    max_pixels = backend.settings.max_pixels
+    results = list(
+        backend.segmenters.map(lambda u: _segment(u, revision, names, options, max_pixels), uploads)
+    )
+    return models.Segmentation(
+        images=[result for result in results if isinstance(result, models.SegmentedImage)],
+        rejected=[result for result in results if isinstance(result, models.Rejection)],
+    )
+
+
+def _segment(
+    upload: Upload, revision: Revision, names: Mapping[int, str], options: Options, max_pixels: int
+) -> models.SegmentedImage | models.Rejection:
+    try:
+        pixels = decode_image(upload.read(), max_pixels)
+    except UnreadableError as error:
+        return models.Rejection(name=upload.name, reason=str(error))
+    height, width, _ = pixels.shape
+    instances = revision.explain(pixels).instances
+    graph = None
+    if options.parts:
+        from copart_engine.image_parts import image_parts, part_labels  # takes seconds to import
+
+        parts = image_parts(pixels, instances)
+        graph = graph_to_wire(rounded(parts.graph), parts.depths, part_labels(pixels, instances))
+    kept = [instance_to_wire(i, names, width, height) for i in instances if options.keep(i)]
+    return models.SegmentedImage(
+        name=upload.name, width=width, height=height, instances=kept, parts=graph
+    )
