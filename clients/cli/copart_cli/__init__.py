@@ -1,0 +1,1 @@
+"""The `copart` command."""

@@ -1,0 +1,3 @@
+from copart_cli.main import app
+
+app(prog_name="copart")

@@ -1,0 +1,1 @@
+"""`copart demo`: the whole method on drawn scenes or on a folder, told in three pictures."""

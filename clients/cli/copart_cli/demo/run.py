@@ -1,0 +1,95 @@
+"""The demo's steps."""
+
+import hashlib
+import os
+from collections.abc import Iterator, Sequence
+from itertools import islice
+from pathlib import Path
+
+from PIL import Image
+
+from copart import Client
+from copart.sources import NamedFile
+from copart_benchmarks.scenes import Scene, drawn_scenes
+from copart_cli.demo.pictures import Example, Remembered, draw_masks, draw_memory, draw_part_graphs
+from copart_cli.inputs import find_inputs
+from copart_cli.learning import learn_and_report
+from copart_cli.target import Target
+from copart_cli.terminal import Skipped, count, note, say
+from copart_graph.encoding import pixels_to_png
+from copart_workers.decoding import decode_image
+
+_SCENES_TO_LEARN = 120
+_EXAMPLES = 4
+_OBJECTS_SHOWN = 48
+_VIEWS_SHOWN = 5
+
+
+def own_data_folder(out: Path, folder: Path | None) -> Path:
+    """The demo keeps out of the user's own data, and keeps each folder's memory apart."""
+    if folder is None:
+        return out / "data"
+    return out / f"data-{hashlib.sha256(os.fsencode(folder.resolve())).hexdigest()[:8]}"
+
+
+def run_demo(target: Target, folder: Path | None, out: Path) -> int:
+    skipped = Skipped()
+    if folder is None:
+        note(f"Drawing {_SCENES_TO_LEARN} scenes. Copart is not told what is in them.")
+        to_learn = _save_scenes(drawn_scenes(seed=0), _SCENES_TO_LEARN, out / "scenes")
+        to_show = _save_scenes(drawn_scenes(1, overlapping=True), _EXAMPLES, out / "new-scenes")
+    else:
+        to_learn = find_inputs([folder], target, skipped, out)
+        to_show = to_learn[:: max(1, len(to_learn) // _EXAMPLES)][:_EXAMPLES]
+    out.mkdir(parents=True, exist_ok=True)
+    with target.open() as client:
+        summary = learn_and_report(client, to_learn, skipped)
+        examples = _segment(client, to_show)
+        remembered = _recall(client)
+    found = sum(i.object_id is not None for e in examples for i in e.segmented.instances)
+    which = "new, overlapping scene" if folder is None else "sample image"
+    say(f"Found {count(found, 'object')} in {count(len(examples), which)}.")
+    say()
+    say("Pictures:")
+    for name, picture in (
+        ("memory.png", draw_memory(remembered, summary)),
+        ("part-graphs.png", draw_part_graphs(examples, remembered)),
+        ("masks.png", draw_masks(examples)),
+    ):
+        picture.save(out / name)
+        say(f"  {out / name}")
+    say()
+    say("Next:")
+    say(f"  {target.command('objects')}")
+    say(
+        "  copart demo FOLDER    (the same on your own images)"
+        if folder is None
+        else f"  {target.command('segment IMAGES --out results')}"
+    )
+    return skipped.exit_status
+
+
+def _save_scenes(scenes: Iterator[Scene], number: int, folder: Path) -> list[NamedFile]:
+    folder.mkdir(parents=True, exist_ok=True)
+    paths = [folder / f"scene-{n:03}.png" for n in range(number)]
+    for path, scene in zip(paths, islice(scenes, number), strict=True):
+        path.write_bytes(pixels_to_png(scene.pixels))
+    return [NamedFile(path.name, path) for path in paths]
+
+
+def _segment(client: Client, files: Sequence[NamedFile]) -> list[Example]:
+    by_name = {file.name: file for file in files}
+    # Learning has already named any file that is broken.
+    segmented = client.segment(files, parts=True, on_rejected=lambda rejection: None)
+    return [Example(Image.fromarray(decode_image(by_name[s.name].read())), s) for s in segmented]
+
+
+def _recall(client: Client) -> list[Remembered]:
+    return [
+        Remembered(
+            item,
+            [client.object_picture(item.id, view.id) for view in item.views[:_VIEWS_SHOWN]],
+            client.object_graph(item.id),
+        )
+        for item in client.objects()[:_OBJECTS_SHOWN]
+    ]

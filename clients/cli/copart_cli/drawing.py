@@ -1,0 +1,100 @@
+"""Drawing instances on a picture. The picture may be the image at any scale."""
+
+import colorsys
+from functools import cache
+
+import numpy as np
+from numpy.typing import NDArray
+from PIL import Image, ImageDraw, ImageFont
+
+from copart import Instance, SegmentedImage
+
+Colour = tuple[int, int, int]
+
+INK: Colour = (28, 32, 40)
+_UNKNOWN: Colour = (205, 205, 205)
+_GOLDEN_TURN = 0.618034  # hues this far apart stay distinct for the most ids
+
+
+def colour_of(object_id: int | None) -> Colour:
+    """An object has the same colour in every picture."""
+    if object_id is None:
+        return _UNKNOWN
+    saturation = (0.85, 0.55, 0.7)[object_id // 5 % 3]
+    red, green, blue = colorsys.hsv_to_rgb(object_id * _GOLDEN_TURN % 1, saturation, 1)
+    return round(red * 255), round(green * 255), round(blue * 255)
+
+
+@cache
+def font(size: int) -> ImageFont.FreeTypeFont | ImageFont.ImageFont:
+    return ImageFont.load_default(size)
+
+
+def label_image(image: SegmentedImage) -> NDArray[np.int32]:
+    """(height, width): each visible pixel's depth plus one, and 0 elsewhere."""
+    labels = np.zeros((image.height, image.width), np.int32)
+    for instance in reversed(image.instances):
+        labels[instance.mask.to_numpy()] = instance.depth + 1
+    return labels
+
+
+def resized(labels: NDArray[np.int32], size: tuple[int, int]) -> NDArray[np.int32]:
+    return np.array(Image.fromarray(labels).resize(size, Image.Resampling.NEAREST))
+
+
+def borders(labels: NDArray[np.int32], width: int = 1) -> NDArray[np.bool_]:
+    """The pixels of each labelled region that lie within `width` of its edge."""
+    padded = np.pad(labels, width, mode="edge")
+    rows, columns = labels.shape
+    edge = np.zeros(labels.shape, bool)
+    for down, right in ((0, width), (2 * width, width), (width, 0), (width, 2 * width)):
+        edge |= padded[down : down + rows, right : right + columns] != labels
+    return edge & (labels > 0)
+
+
+def draw_visible_masks(picture: Image.Image, image: SegmentedImage) -> Image.Image:
+    """Tint and outline each instance, and tag it with its object's id where there is room."""
+    labels = resized(label_image(image), picture.size)
+    palette = np.zeros((labels.max() + 1, 3), np.uint8)
+    for instance in image.instances:
+        palette[instance.depth + 1 : instance.depth + 2] = colour_of(instance.object_id)
+    pixels, tints = np.array(picture), palette[labels]
+    pixels = np.where(labels[..., None] > 0, pixels // 2 + tints // 2, pixels // 5 * 3)
+    edge = borders(
+        labels, max(1, round(max(picture.size) / 400), min(picture.width // image.width, 2))
+    )
+    pixels[edge] = tints[edge]
+    drawn = Image.fromarray(pixels)
+    for instance in reversed(image.instances):
+        _tag(drawn, instance, picture.width / image.width)
+    return drawn
+
+
+def draw_whole_masks(picture: Image.Image, image: SegmentedImage) -> Image.Image:
+    """Each instance's whole shape, striped where something nearer hides it."""
+    pixels = np.array(picture.convert("L").convert("RGB")) // 6 + np.array(INK, np.uint8)
+    stripes = np.add.outer(np.arange(picture.height), np.arange(picture.width)) % 7 < 3
+    shapes = []
+    for instance in reversed(image.instances):
+        whole, visible = (
+            resized(mask.to_numpy().astype(np.int32), picture.size)
+            for mask in (instance.amodal_mask, instance.mask)
+        )
+        colour = np.array(colour_of(instance.object_id), np.uint8)
+        pixels[visible > 0] = colour // 2
+        shapes.append(((whole > visible) & stripes | borders(whole, 2), colour))
+    for marks, colour in shapes:
+        pixels[marks] = colour
+    return Image.fromarray(pixels)
+
+
+def _tag(picture: Image.Image, instance: Instance, scale: float) -> None:
+    size = max(12, max(picture.size) // 60)
+    x, y, width, height = (round(number * scale) for number in instance.bbox)
+    if min(width, height) < 2 * size:  # the tag would hide the thing
+        return
+    text = "?" if instance.object_id is None else str(instance.object_id)
+    draw = ImageDraw.Draw(picture)
+    right = x + draw.textlength(text, font(size)) + size / 2
+    draw.rounded_rectangle((x, y, right, y + size * 1.25), 3, colour_of(instance.object_id))
+    draw.text((x + size / 4, y), text, INK, font(size))

@@ -1,0 +1,102 @@
+"""`copart learn`."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from copart import Batch, Client, Collection, InputError, NotFoundError
+from copart.sources import NamedFile
+from copart_cli.inputs import find_inputs
+from copart_cli.target import Target
+from copart_cli.terminal import Skipped, count, note, progress_display, say
+
+_STAGES = {
+    "waiting": "Waiting to start",
+    "compiling": "Compiling",
+    "discovering": "Looking for what recurs",
+    "explaining": "Finding objects in the images",
+}
+
+
+def run_learn(target: Target, paths: Sequence[Path]) -> int:
+    skipped = Skipped()
+    files = find_inputs(paths, target, skipped)
+    with target.open() as client:
+        found = learn_and_report(client, files, skipped)
+    say()
+    if found.objects:
+        say("Next:")
+        say(f"  {target.command('objects')}")
+        say(f"  {target.command('segment IMAGES --out results --format overlay')}")
+    else:
+        say(f"Next, add more images of the same things: {target.command('learn FOLDER')}")
+    return skipped.exit_status
+
+
+def learn_and_report(client: Client, files: Sequence[NamedFile], skipped: Skipped) -> Collection:
+    """Learn with progress on stderr, then say on stdout what came of it."""
+    try:
+        known = {item.id for item in client.objects()}
+    except NotFoundError:
+        known = set()
+    batch = _learn(client, files, skipped)
+    if not batch.total:
+        raise InputError("None of the files could be read, so nothing was learned.")
+    summary = client.summary()
+    say(_describe_batch(batch, skipped))
+    if summary.objects:
+        new = sum(item.id not in known for item in client.objects())
+        say(_describe_memory(summary, new if known else None))
+    else:
+        say(_explain_no_objects(summary))
+    return summary
+
+
+def _learn(client: Client, files: Sequence[NamedFile], skipped: Skipped) -> Batch:
+    with progress_display() as show:
+
+        def show_batch(batch: Batch) -> None:
+            if batch.stage in _STAGES:
+                show(_STAGES[batch.stage], batch.progress)
+
+        show(f"Reading {count(len(files), 'file')}", 0)
+        batch = client.learn(files)
+        for rejection in batch.rejected:
+            skipped(rejection)
+        try:
+            return batch.wait(on_progress=show_batch)
+        except KeyboardInterrupt:
+            note("Stopping. The images are stored; run the same command again to go on.")
+            raise
+
+
+def _describe_batch(batch: Batch, skipped: Skipped) -> str:
+    asides = []
+    if repeats := batch.total - batch.new_images:
+        asides.append(f"{repeats:,} already stored")
+    if skipped.count:
+        asides.append(f"{skipped.count:,} skipped")
+    aside = f" ({', '.join(asides)})" if asides else ""
+    return f"Learned {count(batch.new_images, 'new image')}{aside}."
+
+
+def _describe_memory(summary: Collection, new: int | None) -> str:
+    news = "" if new is None else f" ({new or 'none'} new)"
+    text = (
+        f"Memory holds {count(summary.objects, 'object')}{news}, seen "
+        f"{count(summary.instances, 'time')} in {count(summary.images, 'image')}."
+    )
+    if summary.unknown_instances:
+        text += f" Still unknown: {count(summary.unknown_instances, 'other thing')}."
+    return text
+
+
+def _explain_no_objects(summary: Collection) -> str:
+    if summary.images == 1:
+        return (
+            "No objects yet. An object is something that recurs, and one image is seldom enough "
+            "to show that. It is kept as evidence."
+        )
+    return (
+        f"No objects yet: nothing recurs often enough in these {summary.images:,} images. An "
+        "object must appear several times with the same look. The images are kept as evidence."
+    )

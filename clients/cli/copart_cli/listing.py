@@ -1,0 +1,57 @@
+"""`copart objects` and `copart query`."""
+
+import json
+from collections.abc import Sequence
+from contextlib import suppress
+from typing import Any
+
+from copart import InputError, NotFoundError, Object
+from copart_cli.target import Target
+from copart_cli.terminal import note, say_json, say_table
+
+
+def run_objects(target: Target, as_json: bool) -> None:
+    objects: list[Object] = []
+    if not target.is_blank:
+        with target.open() as client, suppress(NotFoundError):
+            objects = client.objects()
+    if not objects:
+        note(
+            f"The collection '{target.collection}' in {target.url or target.folder} has no "
+            f"objects. To find some, run: {target.command('learn FOLDER')}"
+        )
+    if as_json:
+        say_json([item.model_dump() for item in objects])
+    elif objects:
+        say_table(
+            ("id", "name", "count", "views", "size"),
+            (
+                (o.id, o.name, o.count, len(o.views), f"{o.views[0].width}x{o.views[0].height}")
+                for o in objects
+            ),
+        )
+
+
+def run_query(target: Target, cypher: str, assignments: Sequence[str], as_json: bool) -> None:
+    parameters = dict(map(_parse_parameter, assignments))
+    with target.open_existing() as client:
+        result = client.query(cypher, parameters)
+    if as_json:
+        say_json({"columns": result.columns, "rows": result.rows})
+    else:
+        say_table(result.columns, result.rows)
+    if result.truncated:
+        note(
+            f"Only the first {len(result.rows):,} rows are shown. Page with SKIP and LIMIT, or "
+            "raise COPART_QUERY_ROWS."
+        )
+
+
+def _parse_parameter(assignment: str) -> tuple[str, Any]:
+    name, equals, text = assignment.partition("=")
+    if not name or not equals:
+        raise InputError(f"--param {assignment} has no name or no value. Write it as NAME=VALUE.")
+    try:
+        return name, json.loads(text)
+    except ValueError:
+        return name, text

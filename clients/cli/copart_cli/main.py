@@ -1,0 +1,152 @@
+"""The commands and their options. Each imports its work when run, so that --help is quick."""
+
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+app = typer.Typer(
+    help="Find the objects that recur in unlabelled images, and outline them in new ones.",
+    epilog="New here? Run: copart demo",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+
+
+class Format(StrEnum):
+    coco = "coco"
+    png = "png"
+    overlay = "overlay"
+
+
+Paths = Annotated[
+    list[Path],
+    typer.Argument(metavar="PATH...", help="Image files, or folders to search.", readable=False),
+]
+Data = Annotated[
+    Path | None,
+    typer.Option(metavar="DIR", help="The data folder. Default: $COPART_DATA, or ./copart-data."),
+]
+Url = Annotated[
+    str | None,
+    typer.Option("--url", metavar="URL", help="A server to use instead. Default: $COPART_URL."),
+]
+Collection = Annotated[
+    str, typer.Option(metavar="NAME", envvar="COPART_COLLECTION", help="The collection to use.")
+]
+AsJson = Annotated[bool, typer.Option("--json", help="Print JSON.")]
+
+
+@app.command()
+def demo(
+    folder: Annotated[
+        Path | None, typer.Argument(help="Your own images. Without it, scenes are drawn.")
+    ] = None,
+    out: Annotated[Path, typer.Option(metavar="DIR", help="Where the pictures go.")] = Path(
+        "copart-demo"
+    ),
+    data: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="The data folder. Default: one in --out.")
+    ] = None,
+    url: Annotated[
+        str | None, typer.Option("--url", metavar="URL", help="A server to use instead.")
+    ] = None,
+    collection: Collection = "default",
+) -> None:
+    """Learn and segment some scenes, and save pictures of it."""
+    from copart_cli.demo.run import own_data_folder, run_demo
+    from copart_cli.target import choose_target
+    from copart_cli.terminal import plain_errors
+
+    with plain_errors():
+        if data is None and url is None:
+            data = own_data_folder(out, folder)
+        raise typer.Exit(run_demo(choose_target(data, url, collection), folder, out))
+
+
+@app.command()
+def learn(
+    paths: Paths, data: Data = None, url: Url = None, collection: Collection = "default"
+) -> None:
+    """Find the objects that recur in images, and remember them."""
+    from copart_cli.learning import run_learn
+    from copart_cli.target import choose_target
+    from copart_cli.terminal import plain_errors
+
+    with plain_errors():
+        raise typer.Exit(run_learn(choose_target(data, url, collection), paths))
+
+
+@app.command()
+def segment(
+    paths: Paths,
+    out: Annotated[Path, typer.Option(metavar="DIR", help="Where the results go.")],
+    output_format: Annotated[
+        Format, typer.Option("--format", help="COCO annotations, label images or overlays.")
+    ] = Format.coco,
+    data: Data = None,
+    url: Url = None,
+    collection: Collection = "default",
+) -> None:
+    """Outline remembered objects in images."""
+    from copart_cli.segmenting import run_segment
+    from copart_cli.target import choose_target
+    from copart_cli.terminal import plain_errors
+
+    with plain_errors():
+        target = choose_target(data, url, collection)
+        raise typer.Exit(run_segment(target, paths, out, output_format.value))
+
+
+@app.command()
+def objects(
+    as_json: AsJson = False, data: Data = None, url: Url = None, collection: Collection = "default"
+) -> None:
+    """List remembered objects, most frequent first."""
+    from copart_cli.listing import run_objects
+    from copart_cli.target import choose_target
+    from copart_cli.terminal import plain_errors
+
+    with plain_errors():
+        run_objects(choose_target(data, url, collection), as_json)
+
+
+@app.command()
+def query(
+    cypher: Annotated[str, typer.Argument(help="One statement. $collection is bound.")],
+    param: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME=VALUE", help="A parameter: JSON, or else text. Repeatable."),
+    ] = None,
+    as_json: AsJson = False,
+    data: Data = None,
+    url: Url = None,
+    collection: Collection = "default",
+) -> None:
+    """Ask the graph a question in read-only Cypher."""
+    from copart_cli.listing import run_query
+    from copart_cli.target import choose_target
+    from copart_cli.terminal import plain_errors
+
+    with plain_errors():
+        run_query(choose_target(data, url, collection), cypher, param or [], as_json)
+
+
+@app.command()
+def serve(
+    host: Annotated[str, typer.Option(envvar="COPART_HOST", help="Where to listen.")] = "127.0.0.1",
+    port: Annotated[
+        int, typer.Option(envvar="COPART_PORT", min=0, max=65535, help="0 takes any free one.")
+    ] = 8000,
+    data: Data = None,
+) -> None:
+    """Serve a data folder over the REST API."""
+    from copart_cli.serving import run_serve
+    from copart_cli.target import choose_folder
+    from copart_cli.terminal import plain_errors
+
+    with plain_errors():
+        run_serve(choose_folder(data), host, port)
