@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from copart_engine.compiled import kernel
+from copart_engine.compiled import inner_kernel, kernel
 from copart_engine.records import Mask, Pixels
 
 
@@ -46,7 +46,7 @@ def commonest(stack: Pixels, seen: Mask, tolerance: int) -> tuple[Pixels, Mask]:
     return colours, agrees
 
 
-@kernel
+@inner_kernel
 def _distance(colours: np.ndarray, i: int, j: int) -> int:
     red, green = abs(colours[i, 0] - colours[j, 0]), abs(colours[i, 1] - colours[j, 1])
     return max(red, green, abs(colours[i, 2] - colours[j, 2]))  # type: ignore[no-any-return]

@@ -6,7 +6,7 @@ import numpy as np
 
 from copart_engine.arrangement import Arrangement
 from copart_engine.co_parts import PartTable, Seed, find_seeds
-from copart_engine.compiled import kernel
+from copart_engine.compiled import inner_kernel, kernel
 from copart_engine.consensus import consensus
 from copart_engine.leftover import open_pixels
 from copart_engine.observation import Observation
@@ -33,9 +33,9 @@ def find_candidates(
 ) -> list[Template]:
     """New templates for what the arrangements leave open. Adds their fingerprints to `tried`."""
     is_open = np.zeros(len(parts.areas) + 1, bool)  # the last stands for "no part"
-    for (start, width, height), *pair in zip(parts.frames, observations, arrangements, strict=True):
-        labels = parts.labels[start : start + width * height]
-        is_open[labels[open_pixels(*pair, settings).ravel()]] = True
+    for image, (start, width, height) in enumerate(parts.frames):
+        labels = parts.labels[start : start + width * height].reshape(height, width)
+        is_open[labels[open_pixels(observations[image], arrangements[image], settings)]] = True
     spent = np.zeros(len(parts.areas), bool)
     found: list[Template] = []
     table, stacked = templates_to_table(found), 0
@@ -97,7 +97,7 @@ def _is_covered(pixels: Pixels, ground: Mask, points: Integers, table: TemplateT
     return False
 
 
-@kernel
+@inner_kernel
 def _matches(pixels: Pixels, x: int, y: int, points: Integers, p: int) -> bool:
     distance = 0
     for c in range(3):

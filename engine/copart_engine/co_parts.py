@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial import KDTree
 
-from copart_engine.compiled import kernel
+from copart_engine.compiled import inner_kernel, kernel
 from copart_engine.observation import Observation
 from copart_engine.part_graph import find_parts, labels_to_graph
 from copart_engine.records import Floats, Integers, Mask
@@ -53,7 +53,7 @@ def shapes_to_directions(shapes: Floats) -> Integers:
     return np.rint(shapes * (_UNIT / np.maximum(lengths, 1e-6))).astype(np.int8)
 
 
-@kernel
+@inner_kernel
 def shape_similarity(first: Integers, second: Integers) -> float:
     """The paper's similarity: the mean cosine of corresponding vectors, given as directions.
 
@@ -216,7 +216,7 @@ def _weigh_matches(
     return evidence
 
 
-@kernel
+@inner_kernel
 def _unite(
     table: PartTable, probe: int, partner: int, marks: Mask, united: Integers, settings: Settings
 ) -> int:
@@ -242,7 +242,7 @@ def _unite(
             slip_x = table.centroids[far, 0] - table.centroids[near, 0] - dx
             slip_y = table.centroids[far, 1] - table.centroids[near, 1] - dy
             if max(abs(slip_x), abs(slip_y)) <= settings.edge_distance and _alike(
-                table, np.int64(near), np.int64(far), settings
+                table, near, far, settings
             ):
                 united[count, 0], united[count, 1], marks[near], marks[far] = near, far, True, True
                 count += 1
@@ -251,7 +251,7 @@ def _unite(
     return count
 
 
-@kernel
+@inner_kernel
 def _alike(table: PartTable, first: int, second: int, settings: Settings) -> bool:
     """The paper's test of shape, joined with the size and colour that a cosine ignores."""
     for c in range(3):

@@ -24,6 +24,16 @@ def kernel(function: Function) -> Function:
     return cast(Function, njit(cache=True, nogil=True)(function))
 
 
+def inner_kernel(function: Function) -> Function:
+    """A kernel that allocates nothing, and so can do without counting references to its arrays.
+
+    In a function that is called for every pixel or part, that counting is most of the time.
+    """
+    from numba import njit
+
+    return cast(Function, njit(cache=True, nogil=True, _nrt=False)(function))
+
+
 def is_cached() -> bool:
     """Whether `warm_up` has run for this source, Python and Numba."""
     return _stamp().exists()

@@ -9,7 +9,7 @@ from copart_engine.masks import box_to_window, clipped, mask_to_box, padded, pie
 from copart_engine.observation import Observation
 from copart_engine.records import Box, Integers, Mask, Pixels
 from copart_engine.settings import Settings
-from copart_engine.templates import Template
+from copart_engine.templates import Template, cut_out
 
 _MARGIN = 6  # pixels around the starting points at first; it doubles while the thing reaches it
 _STANDS_OUT = 0.25  # of the agreeing places, in which a pixel must differ from the background
@@ -43,12 +43,11 @@ def consensus(
         if 2 * overlap[1:].max() < len(points):
             return None
         mask = regions == overlap[1:].argmax() + 1
-        x, y, w, h = bounds = mask_to_box(mask)
+        x, y, w, h = mask_to_box(mask)
         if w > _WIDEST * width or h > _WIDEST * height:
             return None
         if min(x, y, box[2] - x - w, box[3] - y - h) > settings.gap:
-            rgba = np.dstack([colours, np.full(mask.shape, 255, np.uint8)]) * mask[..., None]
-            return Template(np.ascontiguousarray(rgba[box_to_window(bounds)]), 0.0, len(places))
+            return cut_out(colours, mask, 0.0, len(places))
         margin *= 2
 
 

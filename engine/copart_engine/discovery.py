@@ -10,9 +10,9 @@ from copart_engine.candidates import find_candidates
 from copart_engine.co_parts import tabulate_parts
 from copart_engine.grouping import group_views
 from copart_engine.memory import update_memory
-from copart_engine.observation import Observation, observe
+from copart_engine.observation import observe
 from copart_engine.records import Memory, Pixels, View
-from copart_engine.refinement import refine, sightings_of
+from copart_engine.refinement import refinements
 from copart_engine.selection import Selection
 from copart_engine.settings import DEFAULTS, Settings
 from copart_engine.templates import Template
@@ -44,14 +44,14 @@ def discover(
     views = sorted(memory.views, key=lambda view: view.id)
     origins = {Template(view.rgba, view.noise, view.support): view for view in views}
     first = Selection(observations, list(origins), settings)
-    last = _search(observations, first, origins, elsewhere or {}, report, settings)
-    objects, heirs = _objects(last, origins, settings), _heirs(first, last, origins)
+    last = _search(first, origins, elsewhere or {}, report, settings)
+    known = {template: view.object_id for template, view in origins.items()}
+    objects = group_views(last.sightings(), known, len(images), settings)
     report(1.0)
-    return update_memory(memory, objects, origins, heirs, settings)
+    return update_memory(memory, objects, origins, _heirs(first, last, origins), settings)
 
 
 def _search(
-    observations: Sequence[Observation],
     selection: Selection,
     origins: dict[Template, View],
     elsewhere: Mapping[int, int],
@@ -59,22 +59,13 @@ def _search(
     settings: Settings,
 ) -> Selection:
     """Propose, refine and prune until nothing changes. Refined templates join `origins`."""
+    observations = selection.observations
     parts, rng = tabulate_parts(observations, settings), np.random.default_rng(0)
     tried: set[object] = {template.fingerprint for template in origins}
     for round_number in range(settings.rounds):
         report(1 - 0.7 ** (round_number + 1))
         before, arrangements = selection.survivors, selection.arrangements
-        templates = []
-        sightings = sightings_of(arrangements, len(selection.templates))
-        for number in np.flatnonzero(selection.alive):
-            template = selection.templates[number]
-            better = refine(template, sightings[number], observations, arrangements, settings)
-            if better.fingerprint in tried:
-                better = template
-            if template in origins:
-                origins[better] = origins[template]
-            tried.add(better.fingerprint)
-            templates.append(better)
+        templates = _refined(selection, origins, tried, settings)
         templates += find_candidates(observations, arrangements, parts, tried, rng, settings)
         if templates == before:
             break
@@ -85,17 +76,19 @@ def _search(
     return selection
 
 
-def _objects(
-    selection: Selection, origins: Mapping[Template, View], settings: Settings
-) -> list[list[Template]]:
-    """The surviving templates grouped into objects, the commonest first."""
-    templates, arrangements = selection.survivors, selection.arrangements
-    everything = sightings_of(arrangements, len(selection.templates))
-    sightings = [everything[n][:, :3].astype(np.int64) for n in np.flatnonzero(selection.alive)]
-    known = [origins[t].object_id if t in origins else None for t in templates]
-    groups = group_views(templates, sightings, known, len(arrangements), settings)
-    groups.sort(key=lambda group: -sum(len(sightings[n]) for n in group))
-    return [[templates[n] for n in sorted(g, key=lambda n: -len(sightings[n]))] for g in groups]
+def _refined(
+    selection: Selection, origins: dict[Template, View], tried: set[object], settings: Settings
+) -> list[Template]:
+    """The survivors, each replaced by its better estimate unless that has been tried before."""
+    templates = []
+    for template, better in refinements(selection, settings):
+        if better.fingerprint in tried:
+            better = template
+        if template in origins:
+            origins[better] = origins[template]
+        tried.add(better.fingerprint)
+        templates.append(better)
+    return templates
 
 
 def _heirs(

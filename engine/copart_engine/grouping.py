@@ -1,6 +1,6 @@
 """Which views show one object. A missed merge is easier to mend than a wrong one, so be sparing."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import combinations
 
 import cv2
@@ -8,54 +8,53 @@ import numpy as np
 from scipy.cluster.hierarchy import DisjointSet
 
 from copart_engine.masks import colour_distance
-from copart_engine.records import Integers
 from copart_engine.settings import Settings
+from copart_engine.sightings import Sightings
 from copart_engine.templates import Template
 
 _NEARLY_ALL = 0.9
 _EXPECTED_MEETINGS = 3.0  # below this, never meeting may be chance
 _PLACES_OF_A_MOVER = 4
+_OFTEN_DAMAGED = 0.2  # of instances; the digits of a score differ too, but are never damaged
 
 
 def group_views(
-    templates: Sequence[Template],
-    sightings: Sequence[Integers],
-    known: Sequence[int | None],
+    seen: Mapping[Template, Sightings],
+    known: Mapping[Template, int],
     image_count: int,
     settings: Settings,
-) -> list[list[int]]:
-    """Group the templates' numbers.
-
-    `sightings` has (instances, 3) image, x and y for each template. Those that share an object id
-    in `known` stay together.
-    """
-    groups = DisjointSet(range(len(templates)))
-    first_of: dict[int, int] = {}
-    for number, object_id in enumerate(known):
-        if object_id is not None:
-            groups.merge(number, first_of.setdefault(object_id, number))
-    families = DisjointSet(range(len(templates)))
+) -> list[list[Template]]:
+    """Objects as lists of views, commonest first. Views with one id in `known` stay together."""
+    templates = sorted(seen, key=lambda template: -len(seen[template].images))
+    groups, families = DisjointSet(templates), DisjointSet(templates)
+    first_of: dict[int, Template] = {}
+    for template in templates:
+        if template in known:
+            groups.merge(template, first_of.setdefault(known[template], template))
     for a, b in _sharing_a_palette(templates):
-        first, second = templates[a], templates[b]
-        if (
-            _mirrors(first, second, settings)
-            or _is_remnant(first, sightings[a], second, sightings[b])
-            or _is_remnant(second, sightings[b], first, sightings[a])
-        ):
+        smaller, larger = sorted((a, b), key=lambda template: template.area)
+        if _mirrors(a, b, settings) or _is_remnant(smaller, larger, seen):
             groups.merge(a, b)
             families.merge(a, b)
-        elif _could_be_frames(first, second, settings):
+        elif _could_be_frames(a, b, settings):
             families.merge(a, b)
-    for family in families.subsets():
-        members = [groups.subset(root) & family for root in {groups[n] for n in family}]
-        seen = [np.concatenate([sightings[n] for n in sorted(member)]) for member in members]
-        if len(members) > 1 and _is_one_moving_thing(seen, image_count):
-            for number in family:
-                groups.merge(number, min(family))
-    return sorted(sorted(group) for group in groups.subsets())
+    for family in _in_order(families, templates):
+        looks = [[seen[t] for t in group] for group in _in_order(groups, family)]
+        if len(looks) > 1 and _is_one_moving_thing(looks, image_count):
+            for template in family:
+                groups.merge(template, family[0])
+    objects = _in_order(groups, templates)
+    return sorted(objects, key=lambda views: -sum(len(seen[view].images) for view in views))
 
 
-def _sharing_a_palette(templates: Sequence[Template]) -> Iterator[tuple[int, int]]:
+def _in_order(sets: DisjointSet, templates: Sequence[Template]) -> list[list[Template]]:
+    by_root: dict[Template, list[Template]] = {}
+    for template in templates:
+        by_root.setdefault(sets[template], []).append(template)
+    return list(by_root.values())
+
+
+def _sharing_a_palette(templates: Sequence[Template]) -> Iterator[tuple[Template, Template]]:
     """Pairs in which nearly all pixels of each have a colour that the other has too."""
     codes = [(t.rgba[t.mask][:, :3] >> 3).astype(int) @ [1 << 10, 1 << 5, 1] for t in templates]
     palette = np.unique(np.concatenate([np.empty(0, int), *codes]))
@@ -64,7 +63,7 @@ def _sharing_a_palette(templates: Sequence[Template]) -> Iterator[tuple[int, int
         row += np.bincount(np.searchsorted(palette, own), minlength=len(palette)) / len(own)
     covered = shares @ (shares > 0).T >= _NEARLY_ALL
     for a, b in np.argwhere(np.triu(covered & covered.T, 1)).tolist():
-        yield a, b
+        yield templates[a], templates[b]
 
 
 def _mirrors(first: Template, second: Template, settings: Settings) -> bool:
@@ -74,22 +73,20 @@ def _mirrors(first: Template, second: Template, settings: Settings) -> bool:
     return bool((distance <= settings.tolerance(first.noise)).all())
 
 
-def _is_remnant(
-    piece: Template, piece_seen: Integers, whole: Template, whole_seen: Integers
-) -> bool:
-    """Whether `piece` is what is left of `whole`, and stands only where that stands."""
-    if piece.area >= whole.area or not len(piece_seen):
-        return False
+def _is_remnant(piece: Template, whole: Template, seen: Mapping[Template, Sightings]) -> bool:
+    """Whether `piece` is what is left of something that erodes, and stands where that stands."""
     if any(p > w for p, w in zip(piece.mask.shape, whole.mask.shape, strict=True)):
         return False
-    mask = piece.mask.astype(np.uint8)
-    errors = cv2.matchTemplate(whole.rgba, piece.rgba, cv2.TM_SQDIFF, mask=mask)
-    stands = set(map(tuple, whole_seen[:, 1:].tolist()))
-    if 2 * len(stands) > len(whole_seen):
+    stands = set(map(tuple, seen[whole].corners.tolist()))
+    if not len(seen[piece].images) or 2 * len(stands) >= len(seen[whole].images):
         return False  # it moves about, so sharing a place means nothing
-    for dy, dx in np.argwhere(errors < piece.area).tolist():
-        there = [(x - dx, y - dy) in stands for x, y in piece_seen[:, 1:].tolist()]
-        if np.mean(there) >= _NEARLY_ALL:
+    if np.mean(np.append(seen[piece].matches, seen[whole].matches) < 1) < _OFTEN_DAMAGED:
+        return False
+    masks = whole.mask.astype(np.float32), piece.mask.astype(np.float32)
+    overlaps = cv2.matchTemplate(*masks, cv2.TM_CCORR)
+    for dy, dx in np.argwhere(overlaps >= _NEARLY_ALL * piece.area).tolist():
+        there = [(x - dx, y - dy) in stands for x, y in seen[piece].corners.tolist()]
+        if 2 * sum(there) > len(there):
             return True
     return False
 
@@ -101,11 +98,12 @@ def _could_be_frames(first: Template, second: Template, settings: Settings) -> b
     return bool(alike) and not np.array_equal(first.mask, second.mask)
 
 
-def _is_one_moving_thing(seen: Sequence[Integers], image_count: int) -> bool:
+def _is_one_moving_thing(looks: Sequence[Sequence[Sightings]], image_count: int) -> bool:
     """Whether these looks move about, and never share an image though by chance they would."""
-    if len(np.unique(np.concatenate(seen)[:, 1:], axis=0)) < _PLACES_OF_A_MOVER:
+    corners = np.concatenate([seen.corners for look in looks for seen in look])
+    if len(np.unique(corners, axis=0)) < _PLACES_OF_A_MOVER:
         return False
-    images = [set(sightings[:, 0].tolist()) for sightings in seen]
+    images = [{image for seen in look for image in seen.images.tolist()} for look in looks]
     expected = sum(len(a) * len(b) for a, b in combinations(images, 2)) / image_count
     met = sum(len(a & b) for a, b in combinations(images, 2))
     return expected >= _EXPECTED_MEETINGS and met <= (1 - _NEARLY_ALL) * expected

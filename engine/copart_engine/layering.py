@@ -8,12 +8,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from copart_engine.compiled import kernel
+from copart_engine.compiled import inner_kernel, kernel
 from copart_engine.records import Floats, Integers, Mask
 from copart_engine.settings import Settings
 from copart_engine.verification import Hypotheses
 
-_RIVALS = 16  # unchosen hypotheses that each get to go first
+_RIVALS = 48  # unchosen hypotheses that each get to go first
+_SMALL_PILE = 4  # instances; so few are all chosen afresh behind a rival
 _SWEEPS = 3
 _BETTER = 1e-3  # nats; smaller differences are rounding
 
@@ -75,7 +76,9 @@ def _layer_piles(
     for n in range(len(starts) - 1):
         pile = members[starts[n] : starts[n + 1]]
         order, worth = _fill(hypotheses, pile[:0].copy(), pile, at_best, canvas)
-        for _ in range(_SWEEPS if len(order) > 1 else 0):
+        for _ in range(_SWEEPS):
+            if len(order) < 2 or _is_perfect(hypotheses, order, pile, canvas):
+                break
             before = worth
             order, worth = _improve(hypotheses, order, worth, pile, alone, at_best, canvas)
             if worth == before:
@@ -85,6 +88,23 @@ def _layer_piles(
             count += 1
         saving += worth
     return chosen[:count], saving
+
+
+@inner_kernel
+def _is_perfect(hypotheses: Hypotheses, order: Integers, pile: Integers, canvas: _Canvas) -> bool:
+    """Whether the order has no wrong or hidden pixel, and leaves none that another could earn."""
+    _paint(hypotheses, order, canvas)
+    flaws = 0
+    for depth, h in enumerate(order):
+        for p in range(hypotheses.starts[h], hypotheses.starts[h + 1]):
+            flaws += hypotheses.gains[p] < 0 or canvas.depths[hypotheses.pixels[p]] != depth
+    for h in pile:
+        if flaws:
+            break
+        for p in range(hypotheses.starts[h], hypotheses.starts[h + 1]):
+            flaws += hypotheses.gains[p] > 0 and canvas.depths[hypotheses.pixels[p]] < 0
+    _wipe(hypotheses, order, canvas)
+    return flaws == 0
 
 
 @kernel
@@ -103,9 +123,10 @@ def _improve(
         keep = order != h
         trial = _kept(order, keep, -1)
         if len(trial) == len(order):
-            if rivals == _RIVALS or alone[h] < at_best[h] / 2:
+            if rivals == _RIVALS or alone[h] < 0.8 * at_best[h]:
                 continue
             rivals += 1
+            keep &= len(order) > _SMALL_PILE
             _spare_only_the_undisturbed(hypotheses, order, h, keep, canvas)
             trial = _kept(order, keep, h)
         trial, trial_worth = _fill(hypotheses, trial, pile, at_best, canvas)
@@ -125,7 +146,7 @@ def _kept(order: Integers, keep: Mask, front: int) -> Integers:
     return result[:count]
 
 
-@kernel
+@inner_kernel
 def _spare_only_the_undisturbed(
     hypotheses: Hypotheses, order: Integers, rival: int, keep: Mask, canvas: _Canvas
 ) -> None:
@@ -165,12 +186,13 @@ def _fill(
         order = longer
 
 
-@kernel
+@inner_kernel
 def _best_depth(
     hypotheses: Hypotheses, h: int, changes: Floats, canvas: _Canvas
 ) -> tuple[float, int, float]:
     """What inserting `h` adds, at which depth, and the most it can add after other insertions."""
-    changes.fill(0)
+    for depth in range(len(changes)):
+        changes[depth, 0] = changes[depth, 1] = 0
     added = hope = -hypotheses.costs[h]
     matches = 0.0
     for p in range(hypotheses.starts[h], hypotheses.starts[h + 1]):
@@ -194,7 +216,7 @@ def _best_depth(
     return most, best, hope
 
 
-@kernel
+@inner_kernel
 def _paint(hypotheses: Hypotheses, order: Integers, canvas: _Canvas) -> float:
     worth = 0.0
     for depth, h in enumerate(order):
@@ -209,7 +231,7 @@ def _paint(hypotheses: Hypotheses, order: Integers, canvas: _Canvas) -> float:
     return worth
 
 
-@kernel
+@inner_kernel
 def _wipe(hypotheses: Hypotheses, order: Integers, canvas: _Canvas) -> None:
     for h in order:
         for pixel in hypotheses.pixels[hypotheses.starts[h] : hypotheses.starts[h + 1]]:

@@ -54,7 +54,7 @@ def boundary_vectors(labels: Integers, centroids: Floats, count: int) -> Floats:
     vectors = vectors[np.argsort(owners * 8.0 + angles, kind="stable")].astype(np.float32)
     lengths = np.bincount(owners, minlength=len(centroids))[:, None]
     starts = np.cumsum(lengths)[:, None] - lengths
-    return np.take(vectors, starts + np.arange(count) * lengths // count, axis=0)
+    return np.asarray(np.take(vectors, starts + np.arange(count) * lengths // count, axis=0))
 
 
 def mask_to_outline(mask: Mask, settings: Settings = DEFAULTS) -> Floats:

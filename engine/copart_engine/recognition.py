@@ -7,7 +7,7 @@ from copart_engine.arrangement import Arrangement, arrange
 from copart_engine.leftover import summarise_leftover
 from copart_engine.masks import box_to_window, clipped, within
 from copart_engine.observation import Observation, observe
-from copart_engine.records import Explanation, Instance, Memory, Pixels
+from copart_engine.records import Box, Explanation, Instance, Memory, Pixels
 from copart_engine.settings import DEFAULTS, Settings
 from copart_engine.templates import Template, templates_to_table
 from copart_engine.unknowns import find_unknowns
@@ -46,7 +46,7 @@ class Recogniser:
             in_sight = arrangement.depths[window] == depth
             visible = in_sight & arrangement.matched[window]
             if arrangement.matches[depth] < 1:
-                # A differing patch inside is the thing itself; at the rim, it is something in front.
+                # A differing patch inside is the thing itself; at the rim, it lies in front.
                 visible |= (
                     ndimage.binary_fill_holes(visible) & in_sight & ~observation.ground[window]
                 )
@@ -74,7 +74,7 @@ class Recogniser:
         observation: Observation,
         arrangement: Arrangement,
         depth: int,
-        box: tuple[int, int, int, int],
+        box: Box,
     ) -> float:
         """The share in sight that matches, lowered where it is too little to be sure of."""
         window = box_to_window(box)

@@ -1,48 +1,52 @@
 """Estimating each template again, from the instances that it has turned out to have."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator
 
 import numpy as np
 
-from copart_engine.arrangement import Arrangement
 from copart_engine.consensus import consensus
-from copart_engine.observation import Observation
-from copart_engine.records import Floats, Integers
+from copart_engine.masks import pieces
+from copart_engine.selection import Selection
 from copart_engine.settings import Settings
-from copart_engine.templates import Template, X, Y
+from copart_engine.sightings import Sightings
+from copart_engine.templates import Template, X, Y, cut_out
+
+_MUCH_COMMONER = 2
 
 
-def sightings_of(arrangements: Sequence[Arrangement], template_count: int) -> list[Floats]:
-    """For each template, (instances, 5): image, x, y, depth, and the share of it that matches."""
-    rows = [
-        np.column_stack(
-            [
-                a.placements[:, 0],
-                np.full(len(a.placements), image),
-                a.placements[:, 1:],
-                np.arange(len(a.placements)),
-                a.matches * a.in_sight,
-            ]
+def refinements(selection: Selection, settings: Settings) -> Iterator[tuple[Template, Template]]:
+    """Each surviving template with its better estimate, which may be itself."""
+    sightings = selection.sightings()
+    counts = {template.fingerprint: len(seen.images) for template, seen in sightings.items()}
+    for template, seen in sightings.items():
+        better = _without_company(template, counts) or _restacked(
+            template, seen, selection, settings
         )
-        for image, a in enumerate(arrangements)
-    ]
-    table = np.concatenate(rows)
-    return [table[table[:, 0] == number, 1:] for number in range(template_count)]
+        yield template, better or template
 
 
-def refine(
-    template: Template,
-    sightings: Floats,
-    observations: Sequence[Observation],
-    arrangements: Sequence[Arrangement],
-    settings: Settings,
-) -> Template:
-    """The consensus of its best instances, or the template itself if that is no better."""
-    best: Integers = sightings[np.argsort(-sightings[:, 4], kind="stable"), :4].astype(np.int64)
-    best = best[: settings.stack]
+def _without_company(template: Template, counts: dict[object, int]) -> Template | None:
+    """Drop a loose piece that is far commoner by itself, such as the 0 of a score of 40."""
+    labels = pieces(template.mask)
+    for piece in range(1, labels.max() + 1 if labels.max() > 1 else 0):
+        alone = cut_out(template.rgba, labels == piece, template.noise, template.support)
+        if counts.get(alone.fingerprint, 0) > _MUCH_COMMONER * counts[template.fingerprint]:
+            rest = template.mask & (labels != piece)
+            return cut_out(template.rgba, rest, template.noise, template.support)
+    return None
+
+
+def _restacked(
+    template: Template, seen: Sightings, selection: Selection, settings: Settings
+) -> Template | None:
+    """The consensus of its best instances, unless they are fewer than it already rests on."""
+    best = np.argsort(-seen.matches * seen.in_sight, kind="stable")[: settings.stack]
     if len(best) < max(template.support, settings.least_occurrences):
-        return template
+        return None
     # Other instances have no say: uniting with them is for a seed to propose.
-    usable = [np.isin(arrangements[image].depths, (-1, depth)) for image, _, _, depth in best]
-    better = consensus(observations, template.points[:, [X, Y]], best[:, :3], settings, usable)
-    return template if better is None or better.fingerprint == template.fingerprint else better
+    usable = [
+        np.isin(selection.arrangements[image].depths, (-1, depth))
+        for image, depth in zip(seen.images[best], seen.depths[best], strict=True)
+    ]
+    places = np.column_stack([seen.images, seen.corners])[best]
+    return consensus(selection.observations, template.points[:, [X, Y]], places, settings, usable)

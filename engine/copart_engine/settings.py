@@ -22,7 +22,7 @@ class Settings(NamedTuple):
     scenery_frequency: float = 0.03  # of images in which a pixel's second colour must show
     changed_share: float = 0.15  # of a standing thing that must be seen missing to make it a thing
     most_surprise: float = 6.0  # nats a pixel; neighbouring pixels are not independent
-    changed_surprise: float = 3.0  # nats at least, for a pixel that differs from the background
+    changed_surprise: float = 4.5  # nats at least, for a pixel that differs from the background
     salient: float = 1.0  # nats; a commoner colour says nothing about objects
 
     # Part graph
@@ -65,7 +65,7 @@ class Settings(NamedTuple):
     foreign_cost: float = 3.0  # nats for a view's pixel that shows something else
     hidden_cost: float = 0.1  # nats for a hidden pixel, so that nothing is supposed needlessly
     leak_weight: float = 0.5  # of a pixel's evidence, lost where its colour runs on outside
-    most_leak: float = 0.5  # of an outline; with more, this is a patch of something larger
+    most_leak: float = 0.45  # of an outline; with more, this is a patch of something larger
     least_unknown: float = 20.0  # nats of evidence for a thing that memory cannot name
 
     def tolerance(self, noise: float) -> int:

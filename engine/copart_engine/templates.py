@@ -8,6 +8,7 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
+from copart_engine.masks import box_to_window, mask_to_box
 from copart_engine.records import Integers, Mask, Pixels
 from copart_engine.settings import DEFAULTS
 
@@ -35,7 +36,7 @@ class Template:
         return int(self.mask.sum())
 
     @cached_property
-    def fingerprint(self) -> tuple[tuple[int, ...], bytes]:
+    def fingerprint(self) -> object:
         return self.rgba.shape, self.rgba.tobytes()
 
     @cached_property
@@ -54,6 +55,12 @@ class Template:
             [columns, rows, self.rgba[rows, columns, :3], tolerance, open_sides]
         )
         return table[order].astype(np.int32)
+
+
+def cut_out(picture: Pixels, mask: Mask, noise: float, support: int) -> Template:
+    """The masked pixels of an RGB or RGBA picture."""
+    rgba = np.dstack([picture[..., :3], np.full(mask.shape, 255, np.uint8)]) * mask[..., None]
+    return Template(np.ascontiguousarray(rgba[box_to_window(mask_to_box(mask))]), noise, support)
 
 
 class TemplateTable(NamedTuple):

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from copart_engine.compiled import kernel
+from copart_engine.compiled import inner_kernel, kernel
 from copart_engine.observation import Observation
 from copart_engine.records import Floats, Integers, Mask, Pixels
 from copart_engine.settings import Settings
@@ -58,7 +58,7 @@ def _verify(
             if not (0 <= x < width and 0 <= y < height):
                 cost += settings.hidden_cost / 10  # only to prefer the smaller of equals
                 continue
-            if _matches(pixels, x, y, table.points, p):
+            if _matches(pixels, x, y, table.points, p, 0):
                 gain = surprise[y, x]
                 hope += gain
                 for bit, (dx, dy) in enumerate(SIDES):
@@ -66,7 +66,8 @@ def _verify(
                     is_open = table.points[p, OPEN_SIDES] >> bit & 1
                     if is_open and gain > 0 and 0 <= u < width and 0 <= v < height:
                         outline += 1
-                        if _matches(pixels, u, v, table.points, p):
+                        slack = 0 if ground[v, u] else settings.plainly_different // 2
+                        if _matches(pixels, u, v, table.points, p, slack):
                             leaking += 1
                             cost += settings.leak_weight * surprise[v, u]
             elif ground[y, x]:
@@ -93,9 +94,9 @@ def _verify(
     )
 
 
-@kernel
-def _matches(pixels: Pixels, x: int, y: int, points: Integers, p: int) -> bool:
+@inner_kernel
+def _matches(pixels: Pixels, x: int, y: int, points: Integers, p: int, slack: int) -> bool:
     distance = 0
     for c in range(3):
         distance = max(distance, abs(pixels[y, x, c] - points[p, RED + c]))
-    return bool(distance <= points[p, TOLERANCE])
+    return bool(distance <= points[p, TOLERANCE] + slack)
