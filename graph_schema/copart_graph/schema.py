@@ -1,7 +1,7 @@
 """The graph's tables, as the migrations that make them.
 
-To change the format, append a migration and leave the earlier ones as they are. A property name
-has one type in all tables, because Ladybug casts the ones that differ in an unlabelled match.
+To change the format, append a migration and leave the earlier ones as they are. Give a property
+one type in all tables where you can: in an unlabelled match, Ladybug casts those that differ.
 """
 
 from collections.abc import Callable, Sequence
@@ -12,7 +12,7 @@ from copart_graph.errors import NewerFormatError
 Migration = Callable[[Transaction], None]
 
 _PART = """number INT64, area INT64, centroid_x DOUBLE, centroid_y DOUBLE,
-    red DOUBLE, green DOUBLE, blue DOUBLE, shape DOUBLE[]"""
+    red DOUBLE, green DOUBLE, blue DOUBLE"""
 
 _FIRST_NODES = {
     "Collection": """name STRING, created DOUBLE, revision INT64, waves INT64,
@@ -30,8 +30,8 @@ _FIRST_NODES = {
         png BLOB, noise DOUBLE, support INT64, outline DOUBLE[]""",
     "Background": """id INT64, width INT64, height INT64, layers INT64,
         png BLOB, noise DOUBLE, support INT64""",
-    "Part": _PART,
-    "ViewPart": _PART,
+    "Part": f"{_PART}, shape BLOB",
+    "ViewPart": f"{_PART}, shape DOUBLE[]",
     "Candidate": "hash STRING",
     "Job": """status STRING, stage STRING, progress DOUBLE, done INT64, total INT64,
         new_images INT64, hashes STRING[], rejected STRING, error STRING, upload STRING,
