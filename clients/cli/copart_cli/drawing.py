@@ -20,7 +20,7 @@ def colour_of(object_id: int | None) -> Colour:
     """An object has the same colour in every picture."""
     if object_id is None:
         return _UNKNOWN
-    saturation = (0.85, 0.55, 0.7)[object_id // 5 % 3]
+    saturation = (0.7, 0.45, 0.85)[object_id // 5 % 3]
     red, green, blue = colorsys.hsv_to_rgb(object_id * _GOLDEN_TURN % 1, saturation, 1)
     return round(red * 255), round(green * 255), round(blue * 255)
 
@@ -60,9 +60,8 @@ def draw_visible_masks(picture: Image.Image, image: SegmentedImage) -> Image.Ima
         palette[instance.depth + 1 : instance.depth + 2] = colour_of(instance.object_id)
     pixels, tints = np.array(picture), palette[labels]
     pixels = np.where(labels[..., None] > 0, pixels // 2 + tints // 2, pixels // 5 * 3)
-    edge = borders(
-        labels, max(1, round(max(picture.size) / 400), min(picture.width // image.width, 2))
-    )
+    enlarged = picture.width >= 2 * image.width
+    edge = borders(labels, max(2 if enlarged else 1, max(picture.size) // 500))
     pixels[edge] = tints[edge]
     drawn = Image.fromarray(pixels)
     for instance in reversed(image.instances):

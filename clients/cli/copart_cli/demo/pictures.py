@@ -59,7 +59,9 @@ def draw_part_graphs(examples: Sequence[Example], remembered: Sequence[Remembere
     sheet = Sheet("Part graphs", "A node is a region of like colour. An edge joins two neighbours.")
     sheet.heading("Images")
     sheet.grid([_panel(example) for example in examples], 4)
-    sheet.heading("Their parts. The nodes of one object share its colour.")
+    sheet.heading(
+        "Their parts. The nodes of one object share its colour; the faint ones are scenery."
+    )
     sheet.grid([_image_graph(example) for example in examples], 4)
     if shown := remembered[:_GRAPHS_SHOWN]:
         sheet.heading("Objects in memory: parts that recur together")
@@ -121,9 +123,8 @@ def _image_graph(example: Example) -> Image.Image:
     objects = {instance.depth: instance.object_id for instance in image.instances}
     colours = {}
     for part in image.parts.parts:
-        assert part.mask is not None
-        labels[part.mask.to_numpy()] = part.id + 1
-        if part.instance is not None:
+        if part.mask and part.instance is not None:
+            labels[part.mask.to_numpy()] = part.id + 1
             colours[part.id] = colour_of(objects[part.instance])
     pixels = np.array(panel) // 2 + 120
     edge = borders(resized(labels, panel.size))
@@ -149,13 +150,13 @@ def _with_graph(
     }
     for a, b in graph.edges:
         strong = a in colours and b in colours
-        draw.line((places[a], places[b]), (*INK, 220 if strong else 36), _SMOOTHING + strong)
+        draw.line((places[a], places[b]), (*INK, 220 if strong else 26), _SMOOTHING + strong)
     for node in sorted(graph, key=lambda node: node in colours):
         reach = np.clip(math.sqrt(graph.nodes[node]["area"]) * scale / 7, 2.5, 7) * _SMOOTHING
         if node in colours:
             draw.circle(places[node], float(reach), colours[node], INK, _SMOOTHING)
         else:
-            draw.circle(places[node], 2.5 * _SMOOTHING, _WHITE, FAINT_INK, _SMOOTHING)
+            draw.circle(places[node], 1.6 * _SMOOTHING, (*INK, 70))
     return large.resize(picture.size, Image.Resampling.BOX)
 
 

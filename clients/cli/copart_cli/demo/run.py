@@ -2,7 +2,7 @@
 
 import hashlib
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from itertools import islice
 from pathlib import Path
 
@@ -36,8 +36,8 @@ def run_demo(target: Target, folder: Path | None, out: Path) -> int:
     skipped = Skipped()
     if folder is None:
         note(f"Drawing {_SCENES_TO_LEARN} scenes. Copart is not told what is in them.")
-        to_learn = _save_scenes(drawn_scenes(seed=0), _SCENES_TO_LEARN, out / "scenes")
-        to_show = _save_scenes(drawn_scenes(1, overlapping=True), _EXAMPLES, out / "new-scenes")
+        to_learn = _save_scenes(islice(drawn_scenes(seed=0), _SCENES_TO_LEARN), out / "scenes")
+        to_show = _save_scenes(_most_hidden_scenes(), out / "new-scenes")
     else:
         to_learn = find_inputs([folder], target, skipped, out)
         to_show = to_learn[:: max(1, len(to_learn) // _EXAMPLES)][:_EXAMPLES]
@@ -61,20 +61,29 @@ def run_demo(target: Target, folder: Path | None, out: Path) -> int:
     say()
     say("Next:")
     say(f"  {target.command('objects')}")
-    say(
-        "  copart demo FOLDER    (the same on your own images)"
-        if folder is None
-        else f"  {target.command('segment IMAGES --out results')}"
-    )
+    if folder is None:
+        say("  copart demo FOLDER    (the same on your own images)")
+    else:
+        say(f"  {target.command('segment IMAGES --out results')}")
     return skipped.exit_status
 
 
-def _save_scenes(scenes: Iterator[Scene], number: int, folder: Path) -> list[NamedFile]:
+def _most_hidden_scenes() -> list[Scene]:
+    """New scenes in which whole masks have much to fill in."""
+    scenes = islice(drawn_scenes(seed=1, overlapping=True), 10 * _EXAMPLES)
+    return sorted(scenes, key=lambda scene: int(scene.visible.sum() - scene.wholes.sum()))[
+        :_EXAMPLES
+    ]
+
+
+def _save_scenes(scenes: Iterable[Scene], folder: Path) -> list[NamedFile]:
     folder.mkdir(parents=True, exist_ok=True)
-    paths = [folder / f"scene-{n:03}.png" for n in range(number)]
-    for path, scene in zip(paths, islice(scenes, number), strict=True):
+    files = []
+    for number, scene in enumerate(scenes):
+        path = folder / f"scene-{number:03}.png"
         path.write_bytes(pixels_to_png(scene.pixels))
-    return [NamedFile(path.name, path) for path in paths]
+        files.append(NamedFile(path.name, path))
+    return files
 
 
 def _segment(client: Client, files: Sequence[NamedFile]) -> list[Example]:
