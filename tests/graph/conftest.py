@@ -1,0 +1,97 @@
+import numpy as np
+import pytest
+
+from copart_engine.records import Explanation, ImageParts, Instance, Memory, PartGraph, View
+from copart_graph import images, instances, memory
+from copart_graph.collection import ensure_collection, read_collection
+from copart_graph.store import open_folder
+
+
+@pytest.fixture
+def store(tmp_path):
+    with open_folder(tmp_path / "data") as opened:
+        yield opened
+
+
+@pytest.fixture
+def shelf(store):
+    return Shelf(store, "toys")
+
+
+class Shelf:
+    """A collection that is filled with small made-up records."""
+
+    def __init__(self, store, name):
+        self.store, self.name = store, name
+        with store.graph.write() as tx:
+            ensure_collection(tx, name)
+
+    @staticmethod
+    def graph(parts):
+        rng = np.random.default_rng(parts)
+        return PartGraph(
+            areas=np.arange(1, parts + 1),
+            centroids=rng.random((parts, 2)) * 9,
+            colours=rng.random((parts, 3)) * 255,
+            shapes=rng.normal(size=(parts, 64, 2)),
+            edges=np.array([(n, n + 1) for n in range(parts - 1)], np.int64).reshape(-1, 2),
+        )
+
+    def view(self, view_id, object_id):
+        rng = np.random.default_rng(view_id)
+        rgba = rng.integers(0, 256, (3, 4, 4), np.uint8)
+        rgba[0, 0, 3] = 0
+        return View(view_id, object_id, rgba, 1 / 3, 7, rng.normal(size=(64, 2)), self.graph(3))
+
+    def remember(self, objects_of_views, **rest):
+        views = tuple(self.view(*pair) for pair in objects_of_views.items())
+        after = Memory(views, **{"next_object_id": 50, "next_view_id": 60, **rest})
+        with self.store.graph.write() as tx:
+            change = memory.MemoryChange(memory.read_memory(tx, self.name), after)
+            memory.commit_memory(tx, self.name, read_collection(tx, self.name).revision, change)
+        return after
+
+    def add(self, *hashes, name=None):
+        arrivals = [images.Arrival(h, name or f"{h}.png", 40, 10) for h in hashes]
+        with self.store.graph.write() as tx:
+            return images.add_images(tx, self.name, arrivals)
+
+    def explain(self, digest, ids, *, shift=0, leftover=b"", revision=None):
+        """Lay one instance for each (object, view) in a row; each hides a little of the next."""
+        square = np.ones((3, 4), bool)
+        found = tuple(
+            Instance(
+                object_id,
+                view_id,
+                0.9,
+                (3 * depth + shift, 2, 4, 3),
+                square,
+                square & (np.arange(4) >= bool(depth)),
+                0.75,
+                depth,
+                (depth + 1,) if depth + 1 < len(ids) else (),
+                None if view_id is None else np.eye(2, 3),
+            )
+            for depth, (object_id, view_id) in enumerate(ids)
+        )
+        parts = ImageParts(self.graph(len(ids) + 1), np.array([*range(len(ids)), -1]))
+        explained = instances.ExplainedImage(digest, Explanation(found, leftover, None), parts)
+        with self.store.graph.write() as tx:
+            current = read_collection(tx, self.name).revision
+            instances.store_explanations(
+                tx, self.name, current if revision is None else revision, [explained]
+            )
+
+    def rows(self, cypher):
+        return self.store.query(cypher, {"collection": self.name}, seconds=30, max_rows=999).rows
+
+    def counts(self):
+        """Each object's count, having checked it and each view's against the stored instances."""
+        for label, edge, name in (("Object", "INSTANCE_OF", "object"), ("View", "MATCHES", "view")):
+            stated = dict(self.rows(f"MATCH (x:{label}) WHERE x.count <> 0 RETURN x.id, x.count"))
+            linked = self.rows(f"MATCH (:Instance)-[:{edge}]->(x:{label}) RETURN x.id, count(*)")
+            named = self.rows(
+                f"MATCH (n:Instance) WHERE n.{name}_id > 0 RETURN n.{name}_id, count(*)"
+            )
+            assert stated == dict(linked) == dict(named)
+        return dict(self.rows("MATCH (o:Object) RETURN o.id, o.count"))

@@ -1,0 +1,73 @@
+import numpy as np
+import pytest
+
+from copart_engine.records import Background, Memory
+from copart_graph import images, memory, objects
+from copart_graph.errors import ConflictError, MissingError, RetiredError
+
+
+def test_memory_comes_back_exactly(shelf):
+    layers = np.random.default_rng(0).integers(0, 256, (2, 5, 7, 4), np.uint8)
+    backgrounds = (Background(3, layers, 0.1, 12),)
+    saved = shelf.remember({1: 1, 2: 1, 300: 4}, backgrounds=backgrounds, retired={2: 4, 3: None})
+    with shelf.store.graph.read() as tx:
+        read = memory.read_memory(tx, shelf.name)
+    for before, after in zip(saved.views, read.views, strict=True):
+        np.testing.assert_equal(vars(after) | {"parts": 0}, vars(before) | {"parts": 0})
+        np.testing.assert_equal(vars(after.parts), vars(before.parts))
+    np.testing.assert_equal(vars(read.backgrounds[0]), vars(backgrounds[0]))
+    assert read.retired == {2: 4, 3: None}
+    assert (read.next_object_id, read.next_view_id) == (50, 60)
+
+
+def test_a_regrouped_view_takes_its_instances_along(shelf):
+    shelf.remember({1: 1, 2: 2})
+    shelf.add("a")
+    shelf.explain("a", [(1, 1), (2, 2), (2, 2)])
+    shelf.remember({1: 1, 2: 1}, retired={2: 1})
+    assert shelf.counts() == {1: 3}
+    views = shelf.rows("MATCH (o:Object)-[:HAS_VIEW]->(v:View) RETURN o.id, v.id, v.object_id")
+    assert sorted(views) == [[1, 1, 1], [1, 2, 1]]
+
+
+def test_counts_hold_between_a_revision_and_explaining_again(shelf):
+    shelf.remember({1: 1, 2: 2, 3: 3})
+    shelf.add("a", "b")
+    shelf.explain("a", [(1, 1), (2, 2), (3, 3)])
+    with shelf.store.graph.read() as tx:
+        assert images.hashes_showing_views(tx, shelf.name, [2]) == ["a"]
+    shelf.remember({4: 1}, retired={2: 1, 3: None})
+    assert shelf.counts() == {1: 2}
+    assert shelf.rows("MATCH (p:ViewPart) RETURN count(*)") == [[3]]
+    shelf.explain("a", [(1, 4), (1, 4), (1, 4)])
+    assert shelf.counts() == {1: 3}
+
+
+def test_a_retired_id_resolves_through_its_successors(shelf):
+    shelf.remember({1: 1, 2: 2, 3: 3, 4: 4})
+    shelf.remember({2: 2, 3: 3}, retired={1: 2, 4: None})
+    shelf.remember({3: 3}, retired={1: 2, 4: None, 2: 3})
+    with shelf.store.graph.read() as tx:
+        assert objects.read_object(tx, shelf.name, 1).id == 3
+        with pytest.raises(RetiredError):
+            objects.read_object(tx, shelf.name, 4)
+        with pytest.raises(MissingError):
+            objects.read_object(tx, shelf.name, 5)
+
+
+def test_objects_are_paged_by_count_then_id(shelf):
+    shelf.remember({1: 1, 2: 2, 3: 3})
+    shelf.add("a")
+    shelf.explain("a", [(3, 3), (3, 3), (1, 1), (2, 2)])
+    with shelf.store.graph.read() as tx:
+        first = objects.list_objects(tx, shelf.name, after=None, limit=2)
+        rest = objects.list_objects(tx, shelf.name, after=(1, 1), limit=2)
+    assert [[item.id for item in page] for page in (first, rest)] == [[3, 1], [2]]
+
+
+def test_a_revision_made_from_older_memory_is_refused(shelf):
+    shelf.remember({1: 1})
+    change = memory.MemoryChange(Memory(), Memory((shelf.view(2, 2),)))
+    with pytest.raises(ConflictError), shelf.store.graph.write() as tx:
+        memory.commit_memory(tx, shelf.name, 0, change)
+    assert shelf.counts() == {1: 0}

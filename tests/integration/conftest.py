@@ -1,0 +1,103 @@
+import json
+import os
+import subprocess
+import sys
+import time
+from itertools import islice
+
+import pytest
+from PIL import Image
+
+from copart import Client
+from copart_benchmarks.scenes import drawn_scenes
+
+COMMAND = [sys.executable, "-m", "copart_cli"]
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _no_settings_from_outside():
+    with pytest.MonkeyPatch.context() as patch:
+        for name in [name for name in os.environ if name.startswith("COPART_")]:
+            patch.delenv(name)
+        yield
+
+
+@pytest.fixture(scope="session")
+def scenes():
+    return list(islice(drawn_scenes(seed=5), 60))
+
+
+@pytest.fixture(scope="session")
+def overlapping():
+    return list(islice(drawn_scenes(seed=6, overlapping=True), 6))
+
+
+@pytest.fixture(scope="session")
+def scene_folder(scenes, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("scenes")
+    for number, scene in enumerate(scenes):
+        Image.fromarray(scene.pixels).save(folder / f"{number:02}.png")
+    return folder
+
+
+@pytest.fixture(scope="session")
+def learned(scene_folder, tmp_path_factory):
+    """A data folder that has learned the scenes. Tests that would change it copy it."""
+    data = tmp_path_factory.mktemp("learned")
+    with Client(path=data) as client:
+        client.learn(scene_folder).wait()
+    return data
+
+
+@pytest.fixture(scope="session")
+def copart():
+    def run(*arguments, status=0, **options):
+        done = subprocess.run(
+            [*COMMAND, *map(str, arguments)], capture_output=True, encoding="utf-8", **options
+        )
+        assert "Traceback" not in done.stderr
+        assert done.returncode == status, done.stderr
+        return done
+
+    return run
+
+
+@pytest.fixture(scope="module")
+def start():
+    """Start the command on a data folder, and wait until it serves it. Gives process and URL."""
+    processes = []
+
+    def started(data, *arguments, **variables):
+        process = subprocess.Popen(
+            [*COMMAND, *map(str, arguments), "--data", str(data)], env=os.environ | variables
+        )
+        processes.append(process)
+        while not (data / "owner.json").exists():
+            assert process.poll() is None
+            time.sleep(0.02)
+        return process, f"http://127.0.0.1:{json.loads((data / 'owner.json').read_text())['port']}"
+
+    yield started
+    for process in processes:
+        process.kill()
+        process.wait()
+
+
+@pytest.fixture(scope="session")
+def contents():
+    """What a collection holds, in a form that can be compared. Checks the counts on the way."""
+
+    def read(client):
+        objects = client.objects()
+        linked = client.query(
+            "MATCH (:Instance)-[:INSTANCE_OF]->(o:Object {collection: $collection}) "
+            "RETURN o.id, count(*)"
+        )
+        assert dict(linked.rows) == {item.id: item.count for item in objects if item.count}
+        instances = client.query(
+            "MATCH (i:Image {collection: $collection})-[:SHOWS]->(n:Instance) "
+            "RETURN i.hash, n.depth, n.object_id, n.view_id, n.mask ORDER BY i.hash, n.depth"
+        )
+        return objects, instances.rows
+
+    return read

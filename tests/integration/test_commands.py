@@ -1,0 +1,100 @@
+import json
+import re
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+from PIL import Image
+from pycocotools.coco import COCO
+
+from copart import Client
+
+
+def test_learn_names_a_broken_file_and_learns_the_rest(copart, scene_folder, tmp_path):
+    folder = shutil.copytree(scene_folder, tmp_path / "images")
+    (folder / "[bold]cut.png").write_bytes((folder / "00.png").read_bytes()[:200])
+    (folder / "notes.txt").write_text("not an image")
+    done = copart("learn", "images", status=1, cwd=tmp_path)
+    assert "Skipped [bold]cut.png: the image is damaged" in done.stderr
+    assert "notes.txt" not in done.stderr
+    assert "Learned 60 new images (1 skipped)" in done.stdout
+    assert "copart segment" in done.stdout
+    objects = json.loads(copart("objects", "--json", cwd=tmp_path).stdout)
+    assert f"Memory holds {len(objects)} objects" in done.stdout
+
+
+@pytest.mark.parametrize(("images", "words"), [(1, "one image"), (5, "nothing recurs")])
+def test_learning_nothing_is_explained(copart, tmp_path, images, words):
+    rng = np.random.default_rng(0)
+    for number in range(images):
+        Image.fromarray(rng.integers(0, 256, (24, 24, 3), np.uint8)).save(
+            tmp_path / f"{number}.png"
+        )
+    assert words in copart("learn", ".", cwd=tmp_path).stdout
+
+
+def test_mistakes_get_a_remedy_and_leave_nothing_behind(copart, scene_folder, tmp_path):
+    assert "No images were found" in copart("learn", ".", status=1, cwd=tmp_path).stderr
+    unlearned = copart("segment", scene_folder, "--out", "out", status=1, cwd=tmp_path)
+    assert "copart learn" in unlearned.stderr
+    assert json.loads(copart("objects", "--json", cwd=tmp_path).stdout) == []
+    assert list(tmp_path.iterdir()) == []
+
+
+@pytest.mark.filterwarnings("ignore::DeprecationWarning")
+def test_coco_holds_the_sdks_answers(copart, learned, scene_folder, tmp_path):
+    copart("segment", scene_folder, "--data", learned, "--out", tmp_path)
+    coco = COCO(tmp_path / "annotations.json")
+    with Client(path=learned) as client:
+        images = client.segment(scene_folder)
+    for entry, image in zip(coco.dataset["images"], images, strict=True):
+        assert entry["file_name"] == image.name
+        for annotation, instance in zip(coco.imgToAnns[entry["id"]], image.instances, strict=True):
+            np.testing.assert_array_equal(coco.annToMask(annotation), instance.mask.to_numpy())
+            assert coco.cats[annotation["category_id"]]["name"] == instance.name
+
+
+def test_pictures_get_their_own_files(copart, learned, scenes, tmp_path):
+    (tmp_path / "in").mkdir()
+    for name in ("a.png", "a.bmp"):
+        Image.fromarray(scenes[0].pixels).save(tmp_path / "in" / name)
+
+    def segment(output_format, out, **options):
+        arguments = ("--data", learned, "--format", output_format, "--out", out)
+        return copart("segment", "in", *arguments, cwd=tmp_path, **options)
+
+    segment("png", "labels")
+    assert set(json.loads((tmp_path / "labels/labels.json").read_text())) == {"a.png", "a.bmp.png"}
+    labels = np.array(Image.open(tmp_path / "labels/a.png"))
+    assert labels.max() == len(scenes[0].kinds)
+    assert ((labels > 0) == scenes[0].visible.any(axis=0)).mean() > 0.99
+    segment("overlay", "overlays")
+    assert np.array(Image.open(tmp_path / "overlays/a.png")).shape == scenes[0].pixels.shape
+    assert "overwrite" in segment("overlay", "in", status=1).stderr
+    np.testing.assert_array_equal(Image.open(tmp_path / "in/a.png"), scenes[0].pixels)
+
+
+def test_query_reads_and_never_writes(copart, learned):
+    cypher = "MATCH (i:Image {collection: $collection, name: $name}) RETURN i.width AS width"
+    done = copart("query", cypher, "--param", "name=00.png", "--json", "--data", learned)
+    assert json.loads(done.stdout) == {"columns": ["width"], "rows": [[96]]}
+    refused = copart("query", "MATCH (n) DETACH DELETE n", "--data", learned, status=1)
+    assert "only read" in refused.stderr
+
+
+def test_the_manuals_queries_run(learned):
+    page = (Path(__file__).parents[2] / "docs" / "graph.md").read_text("utf-8")
+    queries = re.findall(r"```cypher\n(.*?)```", page, re.DOTALL)
+    assert queries
+    with Client(path=learned) as client:
+        assert all(client.query(query).columns for query in queries)
+
+
+@pytest.mark.parametrize("own_images", [False, True])
+def test_the_demo_saves_its_pictures(copart, scene_folder, tmp_path, own_images):
+    done = copart("demo", *[scene_folder] * own_images, cwd=tmp_path)
+    assert "Memory holds 10 objects" in done.stdout
+    assert [path.name for path in tmp_path.iterdir()] == ["copart-demo"]
+    for name in ("memory.png", "part-graphs.png", "masks.png"):
+        assert np.array(Image.open(tmp_path / "copart-demo" / name)).std() > 20

@@ -1,0 +1,75 @@
+"""Memory that grows batch by batch, and wave by wave."""
+
+import threading
+from collections import Counter
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pytest
+
+from copart import Batch, Client, JobError
+from copart_graph import jobs
+from copart_graph.encoding import pixels_to_png
+from copart_graph.store import open_folder
+from copart_workers.intake import Upload, accept_batch
+from copart_workers.learning import Learner
+from copart_workers.recall import Recall
+
+
+def true_counts(scenes):
+    return sorted(Counter(kind for scene in scenes for kind in scene.kinds).values(), reverse=True)
+
+
+def queue(store, pictures):
+    uploads = [Upload(str(n), lambda p=p: pixels_to_png(p)) for n, p in enumerate(pictures)]
+    return accept_batch(store, "default", uploads).key
+
+
+def learn_in_waves(data, pictures, per_wave):
+    with open_folder(data) as store, ThreadPoolExecutor(2) as pool:
+        key = queue(store, pictures)
+        Learner(store, Recall(), pool, per_wave * pictures[0][..., 0].size).run(
+            key, threading.Event()
+        )
+        with store.graph.read() as tx:
+            assert jobs.read_job(tx, key).status == "succeeded"
+
+
+def test_small_batches_count_what_came_before_each_discovery(scenes, tmp_path, contents):
+    with Client(path=tmp_path) as client:
+        for start in range(0, len(scenes), 6):
+            client.learn([scene.pixels for scene in scenes[start : start + 6]]).wait()
+        objects, _ = contents(client)
+    np.testing.assert_allclose([item.count for item in objects], true_counts(scenes), atol=1)
+
+
+def test_a_late_object_is_found_in_images_that_discovery_no_longer_sees(scenes, tmp_path, contents):
+    rare = scenes[0].kinds[0]
+    early = [scenes[0], *(scene for scene in scenes if rare not in scene.kinds)]
+    late = [scene for scene in scenes[1:] if rare in scene.kinds]
+    learn_in_waves(tmp_path, [scene.pixels for scene in early], len(early))
+    learn_in_waves(tmp_path, [scene.pixels for scene in late], len(late))
+    with Client(path=tmp_path) as client:
+        assert [item.count for item in contents(client)[0]] == true_counts(scenes)
+
+
+def test_the_pool_of_candidates_stays_bounded(tmp_path):
+    rng = np.random.default_rng(0)
+    pictures = np.zeros((12, 32, 32, 3), np.uint8)
+    for number, picture in enumerate(pictures):
+        picture[number : number + 8, 4:12] = rng.integers(40, 256, (8, 8, 3))
+    learn_in_waves(tmp_path, list(pictures), per_wave=3)
+    with Client(path=tmp_path) as client:
+        waiting = client.query("MATCH (:Candidate)-[:WAITS_IN]->(i:Image) RETURN i.wave")
+        assert waiting.rows == [[4]] * 3
+
+
+def test_a_job_that_fails_says_why_and_can_be_made_good(scenes, tmp_path):
+    with open_folder(tmp_path) as store:
+        key = queue(store, [scenes[0].pixels])
+    next((tmp_path / "images").glob("*/*")).unlink()
+    with Client(path=tmp_path) as client:
+        with pytest.raises(JobError, match="restores it"):
+            Batch([client.job(key)], [], client.job).wait()
+        client.learn(pixels_to_png(scenes[0].pixels)).wait()
+        assert client.query("MATCH (i:Image) RETURN i.stale").rows == [[False]]

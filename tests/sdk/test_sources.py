@@ -1,0 +1,71 @@
+import io
+
+import numpy as np
+import pytest
+from PIL import Image
+
+from copart import Client, InputError
+from copart.sources import NamedFile, find_files, read_in_groups
+
+
+def write(path, data=b"\x89PNG"):
+    path.parent.mkdir(parents=True, exist_ok=True)
+    path.write_bytes(data)
+
+
+def names(sources):
+    rejected = []
+    return [file.name for file in find_files(sources, rejected.append)], rejected
+
+
+def test_a_folder_gives_its_images_and_passes_over_the_rest(tmp_path):
+    for name in ("b.PNG", "sub/ねこ 1.jpg", "no-suffix", ".hidden.png", ".git/x.png"):
+        write(tmp_path / name)
+    write(tmp_path / "notes.txt", b"BM is how these notes start")
+    write(tmp_path / "broken.png", b"")
+    (tmp_path / "sub" / "loop").symlink_to(tmp_path)
+    assert names(tmp_path) == (["b.PNG", "broken.png", "no-suffix", "sub/ねこ 1.jpg"], [])
+
+
+def test_files_that_share_a_name_get_their_folders_in_front(tmp_path):
+    for name in ("a/x.png", "b/x.png", "b/y.png"):
+        write(tmp_path / name)
+    found, _ = names([tmp_path / "a", tmp_path / "b", tmp_path / "b" / "y.png"])
+    assert found == ["a/x.png", "b/x.png", "y.png"]
+
+
+def test_a_missing_path_is_reported(tmp_path):
+    found, [rejection] = names([tmp_path / "gone"])
+    assert (found, rejection.reason) == ([], "no such file or directory")
+
+
+def test_arrays_and_pil_images_keep_their_pixels():
+    pixels = np.random.default_rng(0).integers(0, 256, (4, 5, 3), np.uint8)
+    for sources in (pixels, [pixels], pixels[None], Image.fromarray(pixels)):
+        [file] = find_files(sources, pytest.fail)
+        np.testing.assert_array_equal(Image.open(io.BytesIO(file.read())), pixels)
+
+
+@pytest.mark.parametrize("source", [np.zeros((4, 4, 3)), np.zeros((3, 4, 5), np.uint8), 7])
+def test_what_is_not_an_image_is_refused_with_the_remedy(source):
+    with pytest.raises(InputError, match="Pass"):
+        find_files([source], pytest.fail)
+
+
+def test_requests_are_bounded_by_files_and_by_bytes():
+    files = [NamedFile(str(n), bytes(size)) for n, size in enumerate([1, 1, 1, 20, 5, 5])]
+    groups = read_in_groups(files, 2, 10, pytest.fail)
+    assert [[name for name, _ in group] for group in groups] == [
+        ["0", "1"],
+        ["2"],
+        ["3"],
+        ["4", "5"],
+    ]
+
+
+@pytest.mark.parametrize(
+    "arguments", [{}, {"url": "copart-data"}, {"path": "unused", "collection": "../up"}]
+)
+def test_a_client_needs_one_proper_target(arguments):
+    with pytest.raises(InputError):
+        Client(**arguments)

@@ -1,0 +1,28 @@
+from hypothesis import given
+from hypothesis import strategies as st
+
+from copart_graph.images import StoredImage
+from copart_workers.waves import split_into_waves, top_up
+
+
+def image(digest, pixels):
+    return StoredImage(digest, [], pixels, 1, 0, True, None, None, b"", "", 0, 0)
+
+
+def test_waves_are_even_and_not_full_then_tiny():
+    waves = split_into_waves([image(str(n), 10) for n in range(12)], budget=110)
+    assert [len(wave) for wave in waves] == [6, 6]
+
+
+@given(st.lists(st.integers(1, 300)), st.integers(1, 200))
+def test_every_image_is_in_one_wave_of_about_the_budget(sizes, budget):
+    images = [image(str(n), size) for n, size in enumerate(sizes)]
+    waves = split_into_waves(images, budget)
+    assert [each for wave in waves for each in wave] == images
+    for wave in waves:
+        assert 0 < sum(each.pixels for each in wave) <= budget + max(each.pixels for each in wave)
+
+
+def test_a_small_wave_takes_the_earlier_images_that_fit():
+    earlier = [image("z", 30), image("huge", 500), image("z", 30), image("a", 50), image("b", 50)]
+    assert [each.hash for each in top_up([image("m", 10)], earlier, 100)] == ["a", "m", "z"]
