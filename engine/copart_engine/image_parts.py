@@ -60,6 +60,7 @@ def _label(
 
 def _raw_parts(pixels: Pixels, settings: Settings) -> Integers:
     height, width = pixels.shape[:2]
+    settings = settings._replace(most_parts=height * width)  # here, every pixel needs a part
     shrink = (settings.stored_graph_pixels / (height * width)) ** 0.5
     if shrink >= 1:
         return find_parts(pixels, settings=settings)

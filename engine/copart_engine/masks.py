@@ -11,6 +11,11 @@ def box_to_window(box: Box) -> tuple[slice, slice]:
     return slice(y, y + height), slice(x, x + width)
 
 
+def window_to_box(window: tuple[slice, ...]) -> Box:
+    rows, columns = window
+    return columns.start, rows.start, columns.stop - columns.start, rows.stop - rows.start
+
+
 def mask_to_box(mask: Mask) -> Box:
     x, y, width, height = cv2.boundingRect(mask.astype(np.uint8))
     return x, y, width, height

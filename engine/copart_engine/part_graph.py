@@ -1,5 +1,7 @@
 """The paper's first module: an image as a graph of parts."""
 
+from itertools import product
+
 import numpy as np
 from skimage.segmentation import felzenszwalb
 
@@ -7,11 +9,23 @@ from copart_engine.compiled import kernel
 from copart_engine.records import Floats, Integers, Mask, PartGraph, Pixels
 from copart_engine.settings import DEFAULTS, Settings
 
+_TILE = 512  # pixels a side; on larger pictures, Felzenszwalb slows and takes gigabytes
+
 
 def find_parts(pixels: Pixels, keep: Mask | None = None, settings: Settings = DEFAULTS) -> Integers:
     """Felzenszwalb's parts as (height, width) labels from 0. Pixels outside `keep` get -1."""
-    labels = felzenszwalb(pixels, scale=settings.part_scale, sigma=0, min_size=1)
-    return renumbered(labels if keep is None else np.where(keep, labels, -1))
+    keep = np.ones(pixels.shape[:2], bool) if keep is None else keep
+    labels, count = np.full(keep.shape, -1, np.int32), 0
+    for top, left in product(range(0, keep.shape[0], _TILE), range(0, keep.shape[1], _TILE)):
+        tile = np.s_[top : top + _TILE, left : left + _TILE]
+        if keep[tile].any():
+            parts = felzenszwalb(pixels[tile], scale=settings.part_scale, sigma=0, min_size=1)
+            labels[tile] = np.where(keep[tile], parts + count, -1)
+            count += int(parts.max()) + 1
+    if count > settings.most_parts:
+        areas = np.bincount(labels[keep], minlength=count)
+        labels[np.isin(labels, np.argsort(-areas, kind="stable")[settings.most_parts :])] = -1
+    return renumbered(labels)
 
 
 def renumbered(labels: Integers) -> Integers:

@@ -7,6 +7,7 @@ from copart_engine.arrangement import Arrangement, arrange
 from copart_engine.leftover import summarise_leftover
 from copart_engine.masks import box_to_window, clipped, within
 from copart_engine.observation import Observation, observe
+from copart_engine.outgrowths import with_outgrowths
 from copart_engine.records import Box, Explanation, Instance, Memory, Pixels
 from copart_engine.settings import DEFAULTS, Settings
 from copart_engine.templates import Template, templates_to_table
@@ -28,6 +29,7 @@ class Recogniser:
         observation = observe(pixels, self._memory.backgrounds, self._settings)
         arrangement = arrange(observation, self._table, self._settings)
         named = self._instances(observation, arrangement)
+        named = with_outgrowths(observation, named, self._settings)
         unknown = find_unknowns(observation, named, self._settings)
         leftover = summarise_leftover(observation, arrangement, self._settings)
         return Explanation((*named, *unknown), leftover, observation.background_id)

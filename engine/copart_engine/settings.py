@@ -37,6 +37,7 @@ class Settings(NamedTuple):
 
     # Co-part discovery
     discovery_pixels: int = 8_000_000  # in one call, which bounds its memory
+    most_parts: int = 100_000  # of one image, the largest; a photograph has millions
     rounds: int = 8  # objects found in one round uncover others in the next
     probes: int = 6000  # parts looked up in a round
     like_parts: int = 32  # fetched from the index for each probe
@@ -66,6 +67,7 @@ class Settings(NamedTuple):
     hidden_cost: float = 0.1  # nats for a hidden pixel, so that nothing is supposed needlessly
     leak_weight: float = 0.5  # of a pixel's evidence, lost where its colour runs on outside
     most_leak: float = 0.45  # of an outline; with more, this is a patch of something larger
+    most_outgrowth: float = 0.5  # of an instance; a larger patch beside it is another thing
     least_unknown: float = 20.0  # nats of evidence for a thing that memory cannot name
 
     def tolerance(self, noise: float) -> int:

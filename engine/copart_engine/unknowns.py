@@ -12,9 +12,11 @@ from copart_engine.masks import (
     dilated,
     padded,
     pieces,
+    window_to_box,
     within,
 )
 from copart_engine.observation import Observation
+from copart_engine.outgrowths import visible_depths
 from copart_engine.records import Instance, Mask, Pixels
 from copart_engine.settings import Settings
 
@@ -27,19 +29,15 @@ def find_unknowns(
     observation: Observation, named: Sequence[Instance], settings: Settings
 ) -> list[Instance]:
     """Unknown instances, with depths that follow those of the named ones."""
-    taken = np.zeros_like(observation.ground)
-    for instance in named:
-        taken[box_to_window(instance.amodal_box)] |= instance.visible
-    if observation.background_id is None and observation.ground[~taken].sum() < _PLAIN_IMAGE * (
-        (~taken).sum()
-    ):
+    taken = visible_depths(named, observation.ground.shape) >= 0
+    rest = observation.ground[~taken]
+    if observation.background_id is None and rest.sum() < _PLAIN_IMAGE * rest.size:
         return []
     regions = pieces(~observation.ground & ~taken, settings.gap)
     evidence = np.bincount(regions.ravel(), observation.surprise.ravel())
     height, width = regions.shape
     unknowns: list[Instance] = []
-    for number, (rows, columns) in enumerate(ndimage.find_objects(regions), 1):
-        box = (columns.start, rows.start, columns.stop - columns.start, rows.stop - rows.start)
+    for number, box in enumerate(map(window_to_box, ndimage.find_objects(regions)), 1):
         if evidence[number] < settings.least_unknown or box[2] == width or box[3] == height:
             continue
         around = clipped(padded(box, 1), regions.shape)

@@ -56,3 +56,10 @@ def test_stored_parts_are_capped_and_stay_within_their_instances(memory, scenes)
         assert 1 < (parts.depths == instance.depth).sum() <= DEFAULTS.parts_per_instance
         own = parts.depths[labels] == instance.depth
         assert np.array_equal(own, full_mask(instance, labels.shape))
+
+
+def test_a_rare_frame_keeps_the_pixels_that_its_view_lacks(known):
+    taller = "..g../..g../" + TREE
+    (tree,) = explain(known, (taller, 10, 10))
+    assert tree.view_id == views_as_text(known)[TREE].id
+    assert np.array_equal(tree.visible, shape(taller))
