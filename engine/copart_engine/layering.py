@@ -25,12 +25,13 @@ class _Canvas(NamedTuple):
     depths: Integers  # of the nearest hypothesis on each pixel, or -1
     gains: Floats  # what it earns there
     hidden_cost: float
+    instance_cost: float
 
 
 def layer(hypotheses: Hypotheses, pixel_count: int, settings: Settings) -> tuple[Integers, float]:
     """The best order found, and the nats that it saves."""
     blank = np.full(pixel_count, -1, np.int32), np.empty(pixel_count, np.float32)
-    canvas = _Canvas(*blank, settings.hidden_cost)
+    canvas = _Canvas(*blank, settings.hidden_cost, settings.instance_cost)
     piles = _piles(hypotheses, pixel_count)
     alone, at_best = _worth(hypotheses)
     members = np.lexsort((-at_best, piles))
@@ -96,6 +97,7 @@ def _is_perfect(hypotheses: Hypotheses, order: Integers, pile: Integers, canvas:
     _paint(hypotheses, order, canvas)
     flaws = 0
     for depth, h in enumerate(order):
+        flaws += hypotheses.costs[h] > canvas.instance_cost  # it leaks, or the image cuts it off
         for p in range(hypotheses.starts[h], hypotheses.starts[h + 1]):
             flaws += hypotheses.gains[p] < 0 or canvas.depths[hypotheses.pixels[p]] != depth
     for h in pile:
