@@ -3,6 +3,7 @@
 import colorsys
 from functools import cache
 
+import cv2
 import numpy as np
 from numpy.typing import NDArray
 from PIL import Image, ImageDraw, ImageFont
@@ -58,14 +59,15 @@ def draw_visible_masks(picture: Image.Image, image: SegmentedImage) -> Image.Ima
     palette = np.zeros((labels.max() + 1, 3), np.uint8)
     for instance in image.instances:
         palette[instance.depth + 1 : instance.depth + 2] = colour_of(instance.object_id)
-    pixels, tints = np.array(picture), palette[labels]
-    pixels = np.where(labels[..., None] > 0, pixels // 2 + tints // 2, pixels // 5 * 3)
+    tints, grey = palette[labels], np.array(picture.convert("L"))[..., None]
+    tinted = (tints * (0.45 + grey * (0.5 / 255))).astype(np.uint8)
+    pixels = np.where(labels[..., None] > 0, tinted, np.array(picture) // 5 * 3)
     enlarged = picture.width >= 2 * image.width
     edge = borders(labels, max(2 if enlarged else 1, max(picture.size) // 500))
     pixels[edge] = tints[edge]
     drawn = Image.fromarray(pixels)
     for instance in reversed(image.instances):
-        _tag(drawn, instance, picture.width / image.width)
+        _tag(drawn, instance, labels, picture.width / image.width)
     return drawn
 
 
@@ -87,13 +89,18 @@ def draw_whole_masks(picture: Image.Image, image: SegmentedImage) -> Image.Image
     return Image.fromarray(pixels)
 
 
-def _tag(picture: Image.Image, instance: Instance, scale: float) -> None:
+def _tag(picture: Image.Image, instance: Instance, labels: NDArray[np.int32], scale: float) -> None:
+    """Put the id deep inside the visible mask, where it cannot be taken for a neighbour's."""
     size = max(12, max(picture.size) // 60)
-    x, y, width, height = (round(number * scale) for number in instance.bbox)
+    left, top, width, height = (round(number * scale) for number in instance.bbox)
     if min(width, height) < 2 * size:  # the tag would hide the thing
         return
+    mask = np.pad(labels[top : top + height, left : left + width] == instance.depth + 1, 1)
+    depths = cv2.distanceTransform(mask.astype(np.uint8), cv2.DIST_L2, 3)
+    row, column = divmod(int(depths.argmax()), depths.shape[1])
+    x, y = left + column - 1, top + row - 1
     text = "?" if instance.object_id is None else str(instance.object_id)
     draw = ImageDraw.Draw(picture)
-    right = x + draw.textlength(text, font(size)) + size / 2
-    draw.rounded_rectangle((x, y, right, y + size * 1.25), 3, colour_of(instance.object_id))
-    draw.text((x + size / 4, y), text, INK, font(size))
+    reach = draw.textlength(text, font(size)) / 2 + size / 4
+    draw.rounded_rectangle((x - reach, y - 0.6 * size, x + reach, y + 0.6 * size), 3, INK)
+    draw.text((x, y), text, (255, 255, 255), font(size), anchor="mm")

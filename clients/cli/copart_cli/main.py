@@ -1,5 +1,7 @@
 """The commands and their options. Each imports its work when run, so that --help is quick."""
 
+import atexit
+import gc
 from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
@@ -38,6 +40,13 @@ Collection = Annotated[
     str, typer.Option(metavar="NAME", envvar="COPART_COLLECTION", help="The collection to use.")
 ]
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON.")]
+
+
+@app.callback()
+def collect_garbage_less() -> None:
+    # Imports and graph rows make many small objects, which the collector would keep walking.
+    gc.set_threshold(50_000)
+    atexit.register(gc.freeze)
 
 
 @app.command()

@@ -140,7 +140,7 @@ def _with_graph(
     origin: tuple[int, int],
     scale: float,
 ) -> Image.Image:
-    """Draw a graph over its picture. Nodes without a colour, and their edges, stay faint."""
+    """Draw a graph over its picture. What lies outside objects, or between them, stays faint."""
     size = (picture.width * _SMOOTHING, picture.height * _SMOOTHING)
     large = picture.resize(size, Image.Resampling.NEAREST)
     draw = ImageDraw.Draw(large, "RGBA")
@@ -149,7 +149,7 @@ def _with_graph(
         for node, centroid in graph.nodes(data="centroid")
     }
     for a, b in graph.edges:
-        strong = a in colours and b in colours
+        strong = a in colours and graph.nodes[a].get("instance") == graph.nodes[b].get("instance")
         draw.line((places[a], places[b]), (*INK, 220 if strong else 26), _SMOOTHING + strong)
     for node in sorted(graph, key=lambda node: node in colours):
         reach = np.clip(math.sqrt(graph.nodes[node]["area"]) * scale / 7, 2.5, 7) * _SMOOTHING
@@ -163,7 +163,9 @@ def _with_graph(
 def _on_checks(cutout: Image.Image, side: int) -> tuple[Image.Image, tuple[int, int], float]:
     """A cut-out centred on a chequered square, with where it starts and its scale."""
     squares = np.add.outer(np.arange(side) // 8, np.arange(side) // 8) % 2
-    board = Image.fromarray((214 + 12 * squares).astype(np.uint8)).convert("RGB")
+    grey, alpha = np.array(cutout.convert("LA")).transpose(2, 0, 1)
+    pale = np.quantile(grey[alpha == alpha.max()], 0.25) > 190
+    board = Image.fromarray(((84 if pale else 214) + 12 * squares).astype(np.uint8)).convert("RGB")
     shown = fitted(cutout, side * 7 // 8, side * 7 // 8)
     origin = ((side - shown.width) // 2, (side - shown.height) // 2)
     board.paste(shown, origin, shown)
