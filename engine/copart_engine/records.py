@@ -45,6 +45,7 @@ class View:
     support: int  # occurrences that it was estimated from
     outline: Floats  # (K, 2) vectors from the centroid to the boundary
     parts: PartGraph
+    posed: bool = False  # whether it has been seen scaled or turned, and so is searched for so
 
 
 @dataclass(frozen=True, eq=False)
