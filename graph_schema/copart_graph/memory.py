@@ -49,7 +49,7 @@ class MemoryChange:
 
 def read_memory(tx: Transaction, collection: str) -> Memory:
     counters = read_collection(tx, collection)
-    rows = _all(tx, "View", collection, "object_id", "png", "noise", "support", "outline")
+    rows = _all(tx, "View", collection, "object_id", "png", "noise", "support", "outline", "posed")
     graphs = read_part_graphs(tx, "View", [row["key"] for row in rows])
     views = tuple(
         View(
@@ -60,6 +60,7 @@ def read_memory(tx: Transaction, collection: str) -> Memory:
             support=row["support"],
             outline=np.array(row["outline"]).reshape(-1, 2),
             parts=graphs[row["key"]],
+            posed=row["posed"],
         )
         for row in rows
     )
@@ -152,6 +153,7 @@ def _create_views(tx: Transaction, collection: str, views: Sequence[View]) -> No
             "noise": float(view.noise),
             "support": int(view.support),
             "outline": view.outline,
+            "posed": bool(view.posed),
         }
         for view in views
     ]

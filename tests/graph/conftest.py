@@ -41,7 +41,8 @@ class Shelf:
         rng = np.random.default_rng(view_id)
         rgba = rng.integers(0, 256, (3, 4, 4), np.uint8)
         rgba[0, 0, 3] = 0
-        return View(view_id, object_id, rgba, 1 / 3, 7, rng.normal(size=(64, 2)), self.graph(3))
+        outline, posed = rng.normal(size=(64, 2)), view_id % 2 == 0
+        return View(view_id, object_id, rgba, 1 / 3, 7, outline, self.graph(3), posed)
 
     def remember(self, objects_of_views, **rest):
         views = tuple(self.view(*pair) for pair in objects_of_views.items())
