@@ -1,14 +1,16 @@
-"""Image bytes, kept under the hash of their content."""
+"""Image bytes, each under the key `<its collection's uid>/<the hash of its content>`."""
 
 import hashlib
 import os
+import shutil
 import tempfile
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Protocol
 
-from copart_graph.errors import StoreError
+from copart_graph.errors import LostBytesError, StoreError
 
 _WRITERS = 16  # a disk serves waiting syncs together, so many small files go faster at once
 
@@ -20,9 +22,19 @@ def content_hash(data: bytes) -> str:
 
 class Blobs(Protocol):
     def put(self, blobs: Mapping[str, Callable[[], bytes]]) -> None:
-        """Store what each function reads, under its hash. All is durable when this returns."""
+        """Store what each function reads, under its key. All is durable when this returns."""
 
-    def get(self, digest: str) -> bytes: ...
+    def get(self, key: str) -> bytes:
+        """Raises `LostBytesError` if there is no such key."""
+
+    def delete(self, key: str) -> None:
+        """A key that is not there is no error."""
+
+    def delete_under(self, uid: str) -> None:
+        """Free all the bytes of one collection."""
+
+    def check(self) -> None:
+        """Raise `StoreError` unless the store can be reached."""
 
 
 class FolderBlobs:
@@ -30,30 +42,42 @@ class FolderBlobs:
         self._folder = folder
 
     def put(self, blobs: Mapping[str, Callable[[], bytes]]) -> None:
-        paths = {self._path(digest): read for digest, read in blobs.items()}
-        new = [path for path in paths if not path.exists()]
-        try:
+        paths = {self._folder / key: read for key, read in blobs.items()}
+        with self._explained("written"):
+            new = [path for path in paths if not path.exists()]
             with ThreadPoolExecutor(_WRITERS) as writers:
                 list(writers.map(lambda path: write_whole(path, paths[path]()), new))
             if new:
                 _sync_folders({self._folder, *(path.parent for path in new)})
-        except OSError as error:
-            raise StoreError(
-                f"Images cannot be written to {self._folder}: {error.strerror}. "
-                "Make room or mend the permissions, and send them again."
-            ) from error
 
-    def get(self, digest: str) -> bytes:
+    def get(self, key: str) -> bytes:
+        with self._explained("read"):
+            try:
+                return (self._folder / key).read_bytes()
+            except FileNotFoundError:
+                raise LostBytesError(str(self._folder / key)) from None
+
+    def delete(self, key: str) -> None:
+        with self._explained("deleted"):
+            (self._folder / key).unlink(missing_ok=True)
+
+    def delete_under(self, uid: str) -> None:
+        with self._explained("deleted"), suppress(FileNotFoundError):
+            shutil.rmtree(self._folder / uid)
+
+    def check(self) -> None:
+        with self._explained("kept"):
+            self._folder.mkdir(parents=True, exist_ok=True)
+
+    @contextmanager
+    def _explained(self, action: str) -> Iterator[None]:
         try:
-            return self._path(digest).read_bytes()
+            yield
         except OSError as error:
             raise StoreError(
-                f"The stored image {self._path(digest)} cannot be read: {error.strerror}. "
-                "Learning the same file again restores it."
+                f"Images cannot be {action} in {self._folder}: {error.strerror}. "
+                "Make room or mend the permissions, and try again."
             ) from error
-
-    def _path(self, digest: str) -> Path:
-        return self._folder / digest[:2] / digest
 
 
 def write_whole(path: Path, data: bytes) -> None:

@@ -1,22 +1,26 @@
 """Collections: each is a set of images with a memory of its own."""
 
 import time
+import uuid
 from dataclasses import dataclass
 
 from copart_graph import bulk
 from copart_graph.database import Transaction
-from copart_graph.errors import MissingError
+from copart_graph.errors import ConflictError, MissingError
 
 
 @dataclass(frozen=True)
 class Collection:
     name: str
+    uid: str  # tells it from an earlier collection of the same name
     created: float
     revision: int  # rises with every change to memory
     waves: int  # groups of images that discovery has considered
     next_object_id: int
     next_view_id: int
     next_background_id: int
+    frees: int  # times that bytes were freed, which an upload in progress must know of
+    deleting: bool
 
 
 @dataclass(frozen=True)
@@ -28,15 +32,33 @@ class Totals:
     unknown_instances: int
 
 
-def ensure_collection(tx: Transaction, name: str) -> None:
-    if not bulk.read_nodes(tx, "Collection", [name]):
-        empty = Collection(name, time.time(), 0, 0, 1, 1, 1)
-        bulk.create_nodes(tx, "Collection", name, [{"key": name, **vars(empty)}])
+def ensure_collection(tx: Transaction, name: str) -> Collection:
+    """Lock the collection, making it if need be."""
+    empty = vars(Collection(name, uuid.uuid4().hex, time.time(), 0, 0, 1, 1, 1, 0, False))
+    fields = ", ".join(f"c.{field} = ${field}" for field in empty)
+    tx.run(
+        "MERGE (c:Collection {key: $name}) "
+        f"ON CREATE SET c.collection = $name, c.takeovers = 0, {fields}",
+        **empty,
+    )
+    try:
+        return lock_collection(tx, name)
+    except MissingError:
+        raise ConflictError(
+            f"The collection '{name}' is being deleted. Wait for that to end, or delete it again "
+            "if that was interrupted."
+        ) from None
 
 
-def read_collection(tx: Transaction, name: str) -> Collection:
+def lock_collection(tx: Transaction, name: str, *, even_deleting: bool = False) -> Collection:
+    """Whatever changes a collection takes this lock first, so writers never deadlock."""
+    tx.lock("Collection", name)
+    return read_collection(tx, name, even_deleting=even_deleting)
+
+
+def read_collection(tx: Transaction, name: str, *, even_deleting: bool = False) -> Collection:
     row = bulk.read_nodes(tx, "Collection", [name], *Collection.__annotations__).get(name)
-    if row is None:
+    if row is None or row["uid"] is None or (row["deleting"] and not even_deleting):
         raise MissingError(
             f"Nothing has been learned in a collection named '{name}'. "
             "Check the name, or learn some images first."
@@ -61,7 +83,11 @@ def read_totals(tx: Transaction, name: str) -> Totals:
     )
 
 
-def list_collections(tx: Transaction) -> list[str]:
-    return [
-        row["name"] for row in tx.run("MATCH (c:Collection) RETURN c.name AS name ORDER BY name")
-    ]
+def list_collections(tx: Transaction, *, after: str = "", limit: int = 1000) -> list[str]:
+    """A page of names, in order."""
+    rows = tx.run(
+        "MATCH (c:Collection) WHERE c.key > $after AND NOT c.deleting "
+        f"RETURN c.name AS name ORDER BY name LIMIT {limit:d}",
+        after=after,
+    )
+    return [row["name"] for row in rows]

@@ -1,13 +1,16 @@
 """What the statements in this package need from a graph engine."""
 
-from collections.abc import Mapping
+import base64
+import math
+from collections.abc import Callable, Mapping
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
-from typing import Any, Protocol
+from typing import Any, Literal, Protocol
 
 from copart_engine.records import Floats
 
 Row = dict[str, Any]
+Engine = Literal["ladybug", "neo4j"]
 
 
 @dataclass(frozen=True)
@@ -23,6 +26,9 @@ class Transaction(Protocol):
     def run(self, statement: str, /, **parameters: Any) -> list[Row]:
         """Run one statement. After an error the transaction must be left."""
 
+    def lock(self, label: str, key: str) -> None:
+        """Wait for other writers of this node, if it exists, and keep them out until the end."""
+
     def pack_numbers(self, numbers: Floats) -> Any:
         """Turn an array into the parameter that this engine takes fastest."""
 
@@ -31,8 +37,13 @@ class Transaction(Protocol):
 
 
 class Database(Protocol):
+    engine: Engine
+
     def read(self) -> AbstractContextManager[Transaction]:
-        """A transaction that sees committed data and changes nothing."""
+        """A transaction that changes nothing. Others may commit between its statements."""
+
+    def snapshot(self, collection: str) -> AbstractContextManager[Transaction]:
+        """Like `read`, but the collection stays as it is. Keep it short: its writers may wait."""
 
     def write(self) -> AbstractContextManager[Transaction]:
         """A transaction that commits whole when the block ends, or not at all."""
@@ -43,3 +54,20 @@ class Database(Protocol):
         """Run a user's query, read-only. The caller has put it through the guard."""
 
     def close(self) -> None: ...
+
+
+def to_json(value: Any, convert: Callable[[Any], Any]) -> Any:
+    """A query's value as JSON. `convert` turns the engine's own types into plainer ones."""
+    match value := convert(value):
+        case None | bool() | int() | str():
+            return value
+        case float():
+            return value if math.isfinite(value) else None
+        case bytes() | bytearray():
+            return base64.b64encode(value).decode()
+        case list() | tuple():
+            return [to_json(item, convert) for item in value]
+        case dict():
+            return {str(key): to_json(item, convert) for key, item in value.items()}
+        case _:
+            return str(value)

@@ -1,10 +1,9 @@
 """The embedded engine: a Ladybug file that one process owns."""
 
-import base64
 import math
 import threading
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager, suppress
 from decimal import Decimal
 from pathlib import Path
 from typing import Any
@@ -12,8 +11,8 @@ from typing import Any
 import ladybug
 
 from copart_engine.records import Floats
-from copart_graph.database import Row, Table, Transaction
-from copart_graph.errors import QueryError, StoreError
+from copart_graph.database import Engine, Row, Table, Transaction, to_json
+from copart_graph.errors import QueryError, QueryTimeoutError, StoreError
 
 
 class EmbeddedTransaction:
@@ -28,6 +27,9 @@ class EmbeddedTransaction:
         except RuntimeError as error:
             raise StoreError(f"The graph database failed: {error}") from error
 
+    def lock(self, label: str, key: str) -> None:
+        """There is only ever one writer."""
+
     def pack_numbers(self, numbers: Floats) -> str:
         # Ladybug binds a list one number at a time, some twenty times slower than it parses text.
         return ",".join(map(repr, numbers.ravel().tolist()))
@@ -37,6 +39,8 @@ class EmbeddedTransaction:
 
 
 class EmbeddedDatabase:
+    engine: Engine = "ladybug"
+
     def __init__(self, file: Path, buffer_bytes: int) -> None:
         try:
             self._database = ladybug.Database(file, buffer_pool_size=buffer_bytes)
@@ -48,6 +52,9 @@ class EmbeddedDatabase:
     def read(self) -> Iterator[Transaction]:
         with self._transaction("BEGIN TRANSACTION READ ONLY") as connection:
             yield EmbeddedTransaction(connection)
+
+    def snapshot(self, collection: str) -> AbstractContextManager[Transaction]:
+        return self.read()
 
     @contextmanager
     def write(self) -> Iterator[Transaction]:
@@ -63,14 +70,11 @@ class EmbeddedDatabase:
             connection.set_query_timeout(math.ceil(seconds * 1000))
             try:
                 with _execute(connection, statement, dict(parameters)) as result:
-                    rows = [_to_json(row) for row in result.get_n(max_rows)]
+                    rows = [to_json(row, _plain) for row in result.get_n(max_rows)]
                     return Table(result.get_column_names(), rows, truncated=result.has_next())
             except (RuntimeError, TypeError, ValueError, OverflowError) as error:
                 if str(error).startswith("Interrupted"):
-                    raise QueryError(
-                        f"The query was stopped after {seconds:g} s. Narrow it, or raise "
-                        "COPART_QUERY_SECONDS."
-                    ) from error
+                    raise QueryTimeoutError(seconds) from error
                 raise QueryError(f"The query failed. {error}") from error
 
     def close(self) -> None:
@@ -100,29 +104,19 @@ def _execute(
     return result
 
 
-def _to_json(value: Any) -> Any:
+def _plain(value: Any) -> Any:
     match value:
-        case None | bool() | int() | str():
-            return value
-        case float():
-            return value if math.isfinite(value) else None
         case Decimal():
             return int(value) if value == value.to_integral_value() else float(value)
-        case bytes():
-            return base64.b64encode(value).decode()
-        case list() | tuple():
-            return [_to_json(item) for item in value]
         case {"_NODES": nodes, "_RELS": relationships}:
-            return {"nodes": _to_json(nodes), "relationships": _to_json(relationships)}
+            return {"nodes": nodes, "relationships": relationships}
         case {"_LABEL": label, "_SRC": start, "_DST": end}:
             ends = {"start": _node_id(start), "end": _node_id(end)}
             return {"type": label, **ends, "properties": _properties(value)}
         case {"_LABEL": label, "_ID": node}:
             return {"id": _node_id(node), "label": label, "properties": _properties(value)}
-        case dict():
-            return {str(key): _to_json(item) for key, item in value.items()}
         case _:
-            return str(value)
+            return value
 
 
 def _node_id(internal: Mapping[str, int]) -> str:
@@ -132,7 +126,7 @@ def _node_id(internal: Mapping[str, int]) -> str:
 def _properties(element: Mapping[str, Any]) -> dict[str, Any]:
     # An unlabelled match carries the columns of every table, as nulls.
     return {
-        name: _to_json(value)
+        name: value
         for name, value in element.items()
         if value is not None and not name.startswith("_")
     }

@@ -5,6 +5,19 @@ class StoreError(Exception):
     """Storage could not do what was asked."""
 
 
+class UnavailableError(StoreError):
+    """A server did not answer. The same thing may well succeed later."""
+
+
+class LostBytesError(StoreError):
+    """An image's bytes are not in the store."""
+
+    def __init__(self, place: str) -> None:
+        super().__init__(
+            f"The stored image {place} is missing. Learning the same file again restores it."
+        )
+
+
 class FolderInUseError(StoreError):
     """Another owner has the data folder open."""
 
@@ -15,7 +28,7 @@ class NewerFormatError(StoreError):
     def __init__(self, found: int, supported: int) -> None:
         super().__init__(
             f"This data has format {found}, and this release of Copart reads up to format "
-            f"{supported}. It was left untouched. Upgrade Copart, or use another data folder."
+            f"{supported}. It was left untouched. Upgrade Copart, or use other data."
         )
 
 
@@ -33,3 +46,10 @@ class ConflictError(StoreError):
 
 class QueryError(StoreError):
     """A user's query was refused, or failed."""
+
+
+class QueryTimeoutError(QueryError):
+    def __init__(self, seconds: float) -> None:
+        super().__init__(
+            f"The query was stopped after {seconds:g} s. Narrow it, or raise COPART_QUERY_SECONDS."
+        )

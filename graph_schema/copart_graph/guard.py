@@ -13,6 +13,7 @@ from copart_graph.errors import QueryError
 MAX_CHARACTERS = 10_000
 MAX_TOKENS = 600  # a long chain of operators nests as deeply as brackets do
 MAX_NESTING = 10
+MAX_NEGATIONS = 50  # some hundreds in a row overflow Neo4j's stack, and it then never answers
 MAX_RANGE = 100_000
 
 _OPENINGS = ("MATCH", "OPTIONAL", "UNWIND", "WITH", "RETURN")
@@ -42,6 +43,8 @@ def check_query(query: str) -> None:
         tokens.pop()
     if len(tokens) > MAX_TOKENS:
         _refuse(f"it has more than {MAX_TOKENS} words and signs. Pass values as parameters")
+    if tokens.count("NOT") > MAX_NEGATIONS:
+        _refuse(f"it has NOT more than {MAX_NEGATIONS} times. Use NOT ... IN with a list")
     if ";" in tokens:
         _refuse("it holds several statements. Send one at a time")
     for token in tokens:

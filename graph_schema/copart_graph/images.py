@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from copart_graph import bulk
-from copart_graph.collection import read_collection
+from copart_graph.collection import lock_collection
 from copart_graph.database import Row, Transaction
 from copart_graph.errors import MissingError
 from copart_graph.keys import key_in
@@ -40,6 +40,8 @@ class StoredImage:
     layout: str  # a digest of its instances' masks; empty until it is explained
     instance_count: int
     part_count: int
+    blob: str  # the key of its bytes
+    failure: str | None  # why the engine could not use it; it then takes no part in learning
 
     @property
     def pixels(self) -> int:
@@ -50,23 +52,31 @@ _PROPERTIES = tuple(StoredImage.__annotations__)
 
 
 def add_images(tx: Transaction, collection: str, arrivals: Sequence[Arrival]) -> int:
-    """Record images, or further names of known ones. Returns how many are new."""
+    """Record images, or further names of known ones. Returns how many are new.
+
+    An image on which the engine failed counts as new, and gets another try.
+    """
+    uid = lock_collection(tx, collection).uid
     names: dict[str, list[str]] = defaultdict(list)
     for arrival in arrivals:
         names[key_in(collection, arrival.hash)].append(arrival.name)
-    known = bulk.read_nodes(tx, "Image", list(names), "names")
+    known = bulk.read_nodes(tx, "Image", list(names), "names", "failure")
     renamed = [
         {"key": key, "names": list(dict.fromkeys(row["names"] + names[key]))}
         for key, row in known.items()
         if not set(names[key]) <= set(row["names"])
     ]
     bulk.update_nodes(tx, "Image", renamed)
+    retried = [key for key, row in known.items() if row["failure"]]
+    again = {"failure": None, "wave": 0, "stale": True}
+    bulk.update_nodes(tx, "Image", [{"key": key, **again} for key in retried])
     new = {key: a for a in arrivals if (key := key_in(collection, a.hash)) not in known}
     rows = [
         {
             "key": key,
             "parent": collection,
             "hash": arrival.hash,
+            "blob": key_in(uid, arrival.hash),
             "name": names[key][0],
             "names": list(dict.fromkeys(names[key])),
             "width": arrival.width,
@@ -81,7 +91,7 @@ def add_images(tx: Transaction, collection: str, arrivals: Sequence[Arrival]) ->
         for key, arrival in new.items()
     ]
     bulk.create_nodes(tx, "Image", collection, rows, under=("Collection", "HAS_IMAGE"))
-    return len(new)
+    return len(new) + len(retried)
 
 
 def read_images(tx: Transaction, collection: str, hashes: Iterable[str]) -> list[StoredImage]:
@@ -111,12 +121,12 @@ def list_images(
 
 def stale_images(tx: Transaction, collection: str) -> list[StoredImage]:
     """Images that discovery has considered, and that must be explained again."""
-    return _select(tx, collection, "i.stale AND i.wave > 0")
+    return _select(tx, collection, "i.stale = true AND i.wave > 0 AND i.failure IS NULL")
 
 
 def unexplained_images(tx: Transaction, collection: str) -> list[StoredImage]:
     """Images in which memory left something over."""
-    return _select(tx, collection, "i.unexplained")
+    return _select(tx, collection, "i.unexplained = true")
 
 
 def waiting_images(tx: Transaction, collection: str) -> list[StoredImage]:
@@ -130,9 +140,9 @@ def waiting_images(tx: Transaction, collection: str) -> list[StoredImage]:
 
 def recent_images(tx: Transaction, collection: str, pixels: int) -> list[StoredImage]:
     """The latest images that discovery has considered: enough to hold so many pixels, or all."""
-    limit = 256
+    limit, usable = 256, "i.wave > 0 AND i.failure IS NULL"
     while True:
-        images = _select(tx, collection, "i.wave > 0", order="wave DESC, hash", limit=limit)
+        images = _select(tx, collection, usable, order="wave DESC, hash", limit=limit)
         if len(images) < limit or sum(image.pixels for image in images) >= pixels:
             return images
         limit *= 4
@@ -150,7 +160,7 @@ def set_waiting(tx: Transaction, collection: str, waiting: dict[str, bool]) -> N
 
 def mark_considered(tx: Transaction, collection: str, hashes: Iterable[str]) -> None:
     """Record that discovery is done with these images, as the collection's next wave."""
-    wave = read_collection(tx, collection).waves + 1
+    wave = lock_collection(tx, collection).waves + 1
     bulk.update_nodes(tx, "Collection", [{"key": collection, "waves": wave}])
     bulk.update_nodes(tx, "Image", [{"key": key_in(collection, d), "wave": wave} for d in hashes])
 

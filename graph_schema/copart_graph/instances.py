@@ -10,7 +10,7 @@ import numpy as np
 
 from copart_engine.records import Explanation, ImageParts, Instance
 from copart_graph import bulk
-from copart_graph.collection import read_collection
+from copart_graph.collection import lock_collection
 from copart_graph.database import Row, Transaction
 from copart_graph.encoding import mask_to_rle
 from copart_graph.images import StoredImage, read_images, set_waiting
@@ -42,7 +42,7 @@ def store_explanations(
     tx: Transaction, collection: str, revision: int, explained: Sequence[ExplainedImage]
 ) -> None:
     """Replace what these images show. If memory has moved past `revision`, they stay stale."""
-    if read_collection(tx, collection).revision != revision:
+    if lock_collection(tx, collection).revision != revision:
         return
     by_hash = {item.hash: item for item in explained}
     images = read_images(tx, collection, by_hash)
@@ -87,6 +87,30 @@ def store_explanations(
     set_waiting(
         tx, collection, {i.hash: bool(by_hash[i.hash].explanation.leftover) for i in images}
     )
+
+
+def clear_images(tx: Transaction, collection: str, images: Sequence[StoredImage]) -> None:
+    """Delete all that was found in these images, and lower the counts by as much."""
+    before = _read_namings(tx, collection, images)
+    _recount(tx, collection, list(before.values()), [])
+    keys = {key_in(collection, image.hash): image for image in images}
+    parts = [part for key, image in keys.items() for part in numbered_keys(key, image.part_count)]
+    bulk.delete_nodes(tx, "Part", parts)
+    bulk.delete_nodes(tx, "Instance", list(before))
+    set_waiting(tx, collection, {image.hash: False for image in images})
+
+
+def store_failures(tx: Transaction, collection: str, reasons: Mapping[str, str]) -> None:
+    """Set aside the images, by hash, on which the engine failed. Their bytes are kept."""
+    images = read_images(tx, collection, reasons)
+    clear_images(tx, collection, images)
+    blank = {"stale": False, "unexplained": False, "leftover": None, "background_id": None}
+    empty = {"layout": "", "instance_count": 0, "part_count": 0}
+    rows = [
+        {"key": key_in(collection, image.hash), "failure": reasons[image.hash], **blank, **empty}
+        for image in images
+    ]
+    bulk.update_nodes(tx, "Image", rows)
 
 
 def move_instances(

@@ -7,8 +7,10 @@ from dataclasses import dataclass
 from typing import Literal
 
 from copart_graph import bulk
-from copart_graph.database import Transaction
+from copart_graph.collection import lock_collection
+from copart_graph.database import Row, Transaction
 from copart_graph.errors import MissingError
+from copart_graph.leases import drop_chunks
 
 Status = Literal["queued", "running", "succeeded", "failed", "cancelled"]
 Stage = Literal["waiting", "compiling", "discovering", "explaining", "finished"]
@@ -28,7 +30,16 @@ class StoredJob:
     error: str | None
     upload: str  # a digest of the files, to tell a repeated request from a different one
     created: float
+    started: float | None
     updated: float
+
+    @property
+    def finished(self) -> bool:
+        return self.status not in ("queued", "running")
+
+
+_PROPERTIES = [name for name in StoredJob.__annotations__ if name != "key"]
+_UNFINISHED = "j.status IN ['queued', 'running']"
 
 
 def create_job(
@@ -60,12 +71,8 @@ def create_job(
 
 
 def find_job(tx: Transaction, key: str) -> StoredJob | None:
-    names = [name for name in StoredJob.__annotations__ if name != "key"]
-    row = bulk.read_nodes(tx, "Job", [key], *names).get(key)
-    if row is None:
-        return None
-    row["rejected"] = [tuple(pair) for pair in json.loads(row["rejected"])]
-    return StoredJob(**row)
+    found = _rows_to_jobs(list(bulk.read_nodes(tx, "Job", [key], *_PROPERTIES).values()))
+    return found[0] if found else None
 
 
 def read_job(tx: Transaction, key: str) -> StoredJob:
@@ -75,30 +82,119 @@ def read_job(tx: Transaction, key: str) -> StoredJob:
 
 
 def read_job_hashes(tx: Transaction, key: str) -> list[str]:
-    return bulk.read_nodes(tx, "Job", [key], "hashes")[key]["hashes"] or []
+    return bulk.read_nodes(tx, "Job", [key], "hashes").get(key, {}).get("hashes") or []
 
 
-def unfinished_jobs(tx: Transaction) -> list[str]:
-    """The keys of jobs that wait or were interrupted, oldest first."""
+def list_jobs(
+    tx: Transaction,
+    *,
+    collection: str | None,
+    status: Status | None,
+    after: tuple[float, str] | None,
+    limit: int,
+) -> list[StoredJob]:
+    """A page of jobs, newest first. `after` is the (created, key) that ended the last."""
+    filters = {"collection": collection, "status": status}
+    parameters: Row = {name: value for name, value in filters.items() if value}
+    conditions = [f"j.{name} = ${name}" for name in parameters]
+    if after:
+        conditions.append("(j.created < $created OR (j.created = $created AND j.key > $key))")
+        parameters["created"], parameters["key"] = after
     rows = tx.run(
-        "MATCH (j:Job) WHERE j.status IN ['queued', 'running'] "
-        "RETURN j.key AS key ORDER BY j.created, j.key"
+        f"MATCH (j:Job) WHERE {' AND '.join(conditions) or 'true'} "
+        f"RETURN {bulk.columns('j', 'key', *_PROPERTIES)} "
+        f"ORDER BY created DESC, key LIMIT {limit:d}",
+        **parameters,
     )
-    return [row["key"] for row in rows]
+    return _rows_to_jobs(rows)
 
 
-def report_progress(tx: Transaction, key: str, stage: Stage, progress: float, done: int) -> None:
-    _update(tx, key, status="running", stage=stage, progress=float(progress), done=done)
+def next_job(tx: Transaction, collection: str) -> StoredJob | None:
+    """The collection's oldest job that waits or was interrupted."""
+    rows = tx.run(
+        f"MATCH (j:Job {{collection: $collection}}) WHERE {_UNFINISHED} "
+        "RETURN j.key AS key ORDER BY j.created, j.key LIMIT 1",
+        collection=collection,
+    )
+    return find_job(tx, rows[0]["key"]) if rows else None
 
 
-def mark_succeeded(tx: Transaction, key: str) -> None:
-    total = read_job(tx, key).total
-    _update(tx, key, status="succeeded", stage="finished", progress=1.0, done=total)
+def busy_collections(tx: Transaction) -> list[str]:
+    """Collections that have unfinished jobs, the one with the oldest first."""
+    rows = tx.run(
+        f"MATCH (j:Job) WHERE {_UNFINISHED} "
+        "RETURN j.collection AS collection, min(j.created) AS oldest ORDER BY oldest"
+    )
+    return [row["collection"] for row in rows]
+
+
+def count_jobs(tx: Transaction) -> dict[str, int]:
+    rows = tx.run("MATCH (j:Job) RETURN j.status AS status, count(*) AS n")
+    return {row["status"]: row["n"] for row in rows}
+
+
+def read_job_times(tx: Transaction) -> list[tuple[float, float]]:
+    """The seconds that each successful job waited, and then ran."""
+    rows = tx.run(
+        "MATCH (j:Job {status: 'succeeded'}) "
+        "RETURN j.started - j.created AS waited, j.updated - j.started AS ran"
+    )
+    return [(row["waited"], row["ran"]) for row in rows if row["ran"] is not None]
+
+
+def mark_started(tx: Transaction, job: StoredJob) -> None:
+    _update(tx, job.key, status="running", started=job.started or time.time())
+
+
+def report_progress(tx: Transaction, key: str, stage: Stage, progress: float, done: int) -> bool:
+    """False if the job has ended or gone."""
+    return _update(tx, key, stage=stage, progress=float(progress), done=done)
+
+
+def mark_succeeded(tx: Transaction, key: str, rejected: Sequence[tuple[str, str]]) -> None:
+    """`rejected` names the accepted images that then proved unusable, with the reasons."""
+    job = read_job(tx, key)
+    total = job.total - len(rejected)
+    _update(
+        tx,
+        key,
+        status="succeeded",
+        stage="finished",
+        progress=1.0,
+        done=total,
+        total=total,
+        new_images=max(job.new_images - len(rejected), 0),
+        rejected=json.dumps([*job.rejected, *rejected]),
+    )
 
 
 def mark_failed(tx: Transaction, key: str, error: str) -> None:
     _update(tx, key, status="failed", stage="finished", error=error)
 
 
-def _update(tx: Transaction, key: str, **properties: str | float) -> None:
+def cancel_job(tx: Transaction, key: str) -> StoredJob:
+    """End a job, unless it has ended. Nothing of it is committed after this."""
+    collection = read_job(tx, key).collection
+    lock_collection(tx, collection)
+    if read_job(tx, key).status == "running":
+        drop_chunks(tx, collection)
+    _update(tx, key, status="cancelled", stage="finished")
+    return read_job(tx, key)
+
+
+def _update(tx: Transaction, key: str, **properties: str | float) -> bool:
+    """A job that has ended never changes again."""
+    tx.lock("Job", key)
+    job = find_job(tx, key)
+    if job is None or job.finished:
+        return False
     bulk.update_nodes(tx, "Job", [{"key": key, "updated": time.time(), **properties}])
+    return True
+
+
+def _rows_to_jobs(rows: Sequence[Row]) -> list[StoredJob]:
+    # Neo4j gives nulls for a node that is just being deleted.
+    whole = [row for row in rows if None not in (row["rejected"], row["updated"])]
+    for row in whole:
+        row["rejected"] = [tuple(pair) for pair in json.loads(row["rejected"])]
+    return [StoredJob(**row) for row in whole]

@@ -7,7 +7,7 @@ import numpy as np
 
 from copart_engine.records import Background, Memory, View
 from copart_graph import bulk
-from copart_graph.collection import read_collection
+from copart_graph.collection import lock_collection, read_collection
 from copart_graph.database import Row, Transaction
 from copart_graph.encoding import pixels_to_png, png_to_pixels
 from copart_graph.errors import ConflictError
@@ -103,13 +103,17 @@ def successor_of(object_id: int, retired: Mapping[int, int | None]) -> int | Non
     return current
 
 
+def default_name(object_id: int) -> str:
+    return f"object-{object_id}"
+
+
 def commit_memory(tx: Transaction, collection: str, revision: int, change: MemoryChange) -> None:
     """Store the memory that follows `revision`, keeping counts equal to the stored instances.
 
     Instances of a removed view stay with its object, or that object's successor, until their
     images are explained again.
     """
-    if read_collection(tx, collection).revision != revision:
+    if lock_collection(tx, collection).revision != revision:
         raise ConflictError("Memory changed while these images were learned. Learn them again.")
     before, after = set(change.before.object_ids), set(change.after.object_ids)
     retired = dict.fromkeys(before - after) | dict(change.after.retired)
@@ -134,7 +138,7 @@ def commit_memory(tx: Transaction, collection: str, revision: int, change: Memor
 
 def _create_objects(tx: Transaction, collection: str, ids: Sequence[int]) -> None:
     rows = [
-        _member(collection, n) | {"parent": collection, "name": f"object-{n}", "count": 0}
+        _member(collection, n) | {"parent": collection, "name": default_name(n), "count": 0}
         for n in ids
     ]
     bulk.create_nodes(tx, "Object", collection, rows, under=("Collection", "REMEMBERS"))

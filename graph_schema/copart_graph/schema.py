@@ -1,25 +1,30 @@
-"""The graph's tables, as the migrations that make them.
+"""The graph's tables, constraints and indexes, as the migrations that make them.
 
 To change the format, append a migration and leave the earlier ones as they are. Give a property
 one type in all tables where you can: in an unlabelled match, Ladybug casts those that differ.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Mapping, Sequence
 
-from copart_graph.database import Database, Transaction
+from copart_graph.database import Database, Engine, Transaction
 from copart_graph.errors import NewerFormatError
 
-Migration = Callable[[Transaction], None]
+# Neo4j commits each statement alone, since it cannot mix changes of schema and of data. So its
+# statements must be safe to repeat.
+Migration = Mapping[Engine, Sequence[str]]
 
 _PART = """number INT64, area INT64, centroid_x DOUBLE, centroid_y DOUBLE,
     red DOUBLE, green DOUBLE, blue DOUBLE"""
 
 _FIRST_NODES = {
     "Collection": """name STRING, created DOUBLE, revision INT64, waves INT64,
-        next_object_id INT64, next_view_id INT64, next_background_id INT64""",
+        next_object_id INT64, next_view_id INT64, next_background_id INT64,
+        uid STRING, frees INT64, deleting BOOLEAN,
+        holder STRING, held_until DOUBLE, takeovers INT64""",
     "Image": """hash STRING, name STRING, names STRING[], width INT64, height INT64,
         revision INT64, wave INT64, stale BOOLEAN, background_id INT64, leftover BLOB,
-        unexplained BOOLEAN, layout STRING, instance_count INT64, part_count INT64""",
+        unexplained BOOLEAN, layout STRING, instance_count INT64, part_count INT64,
+        blob STRING, failure STRING""",
     "Instance": """object_id INT64, view_id INT64, score DOUBLE, depth INT64,
         x INT64, y INT64, width INT64, height INT64, area INT64, visible_fraction DOUBLE,
         amodal_x INT64, amodal_y INT64, amodal_width INT64, amodal_height INT64,
@@ -35,7 +40,8 @@ _FIRST_NODES = {
     "Candidate": "hash STRING",
     "Job": """status STRING, stage STRING, progress DOUBLE, done INT64, total INT64,
         new_images INT64, hashes STRING[], rejected STRING, error STRING, upload STRING,
-        created DOUBLE, updated DOUBLE""",
+        created DOUBLE, started DOUBLE, updated DOUBLE""",
+    "Chunk": "hashes STRING[], holder STRING, held_until DOUBLE",
 }
 
 _FIRST_RELATIONSHIPS = {
@@ -53,29 +59,59 @@ _FIRST_RELATIONSHIPS = {
     "WAITS_IN": "FROM Candidate TO Image",
 }
 
+# Parts are left out: they are most of the writing, and are reached from their image.
+_FIRST_INDEXES = (
+    *((label, "collection") for label in _FIRST_NODES if label not in ("Collection", "Part")),
+    *(("Image", "collection", name) for name in ("hash", "stale", "wave", "unexplained")),
+    ("Job", "status"),
+)
 
-def _create_tables(tx: Transaction) -> None:
-    for label, properties in _FIRST_NODES.items():
-        tx.run(
+_FIRST: Migration = {
+    "ladybug": [
+        *(
             f"CREATE NODE TABLE {label}(key STRING PRIMARY KEY, collection STRING, {properties})"
-        )
-    for name, ends in _FIRST_RELATIONSHIPS.items():
-        tx.run(f"CREATE REL TABLE {name}({ends})")
+            for label, properties in _FIRST_NODES.items()
+        ),
+        *(f"CREATE REL TABLE {name}({ends})" for name, ends in _FIRST_RELATIONSHIPS.items()),
+    ],
+    "neo4j": [
+        *(
+            f"CREATE CONSTRAINT {label}_key IF NOT EXISTS FOR (n:{label}) REQUIRE n.key IS UNIQUE"
+            for label in ("Format", *_FIRST_NODES)
+        ),
+        *(
+            f"CREATE INDEX {label}_{'_'.join(names)} IF NOT EXISTS "
+            f"FOR (n:{label}) ON (n.{', n.'.join(names)})"
+            for label, *names in _FIRST_INDEXES
+        ),
+    ],
+}
 
-
-MIGRATIONS: tuple[Migration, ...] = (_create_tables,)
+MIGRATIONS = (_FIRST,)
 FORMAT_VERSION = len(MIGRATIONS)
 
 
 def migrate(database: Database, migrations: Sequence[Migration] = MIGRATIONS) -> None:
-    """Bring the graph up to date. Each migration commits together with its version."""
+    """Bring the graph up to date. A version is recorded only once its migration is whole."""
     with database.write() as tx:
-        tx.run("CREATE NODE TABLE IF NOT EXISTS Format(key STRING PRIMARY KEY, version INT64)")
+        if database.engine == "ladybug":
+            tx.run("CREATE NODE TABLE IF NOT EXISTS Format(key STRING PRIMARY KEY, version INT64)")
         rows = tx.run("MATCH (f:Format) RETURN f.version AS version")
     version = rows[0]["version"] if rows else 0
     if version > len(migrations):
         raise NewerFormatError(version, len(migrations))
     for reached, migration in enumerate(migrations[version:], version + 1):
+        statements = migration[database.engine]
+        if database.engine == "neo4j":
+            for statement in statements:
+                with database.write() as tx:
+                    tx.run(statement)
+            statements = ()
         with database.write() as tx:
-            migration(tx)
-            tx.run("MERGE (f:Format {key: 'format'}) SET f.version = $version", version=reached)
+            _finish(tx, statements, reached)
+
+
+def _finish(tx: Transaction, statements: Sequence[str], version: int) -> None:
+    for statement in statements:
+        tx.run(statement)
+    tx.run("MERGE (f:Format {key: 'format'}) SET f.version = $version", version=version)

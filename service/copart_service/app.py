@@ -2,30 +2,40 @@
 
 from importlib.metadata import version
 
-from fastapi import Depends, FastAPI
+from fastapi import Depends, FastAPI, Request, Response
 from fastapi.responses import RedirectResponse
 from fastapi.security import HTTPBearer
+from prometheus_client import CONTENT_TYPE_LATEST
 
+from copart import models
 from copart_graph.collection import list_collections
 from copart_service import problems
 from copart_service.backend import Backend
-from copart_service.routes import cypher, images, learning, objects, segmenting
+from copart_service.metrics import Metrics
+from copart_service.middleware import Recorded, SameOriginOnly
+from copart_service.requests import check_key
+from copart_service.routes import collections, cypher, images, learning, objects, segmenting
 
 
-def create_app(backend: Backend, token: str | None = None) -> FastAPI:
+def create_app(backend: Backend, token: str | None = None, *, loopback: bool) -> FastAPI:
     """With an API key in the settings or a `token`, every /v1 route needs one of the two."""
     app = FastAPI(
         title="Copart",
         summary="Finds the objects that recur in unlabelled images, and outlines them in new ones.",
         version=version("copart"),
         redoc_url=None,
+        generate_unique_id_function=lambda route: route.name,
+        redirect_slashes=False,  # or deleting an image with an empty id would be sent elsewhere
     )
     api_key = backend.settings.api_key
-    app.state.backend = backend
-    app.state.keys = [key for key in (api_key and api_key.get_secret_value().strip(), token) if key]
+    app.state.backend, app.state.metrics = backend, Metrics(backend)
+    app.state.keys = [key for key in (api_key and api_key.get_secret_value(), token) if key]
     problems.answer_errors_as_problems(app)
+    hosts = backend.settings.allowed_hosts.lower().replace(",", " ").split()
+    app.add_middleware(SameOriginOnly, loopback=loopback, allowed_hosts=hosts)
+    app.add_middleware(Recorded, metrics=app.state.metrics)
     bearer = Depends(HTTPBearer(auto_error=False))  # only documents the key; the route checks it
-    for routes in (learning, segmenting, objects, images, cypher):
+    for routes in (learning, segmenting, collections, objects, images, cypher):
         app.include_router(
             routes.router, prefix="/v1", responses=problems.DOCUMENTED, dependencies=[bearer]
         )
@@ -34,16 +44,30 @@ def create_app(backend: Backend, token: str | None = None) -> FastAPI:
     async def home() -> RedirectResponse:
         return RedirectResponse("docs")
 
-    @app.get("/health", tags=["health"])
-    async def health() -> dict[str, str]:
+    @app.get("/health", tags=["health"], responses=problems.DOCUMENTED)
+    async def health() -> models.Health:
         """Answers while the process lives."""
-        return {"status": "ok"}
+        return models.Health()
 
     @app.get("/ready", tags=["health"], responses=problems.DOCUMENTED)
-    def ready() -> dict[str, str]:
-        """Answers 200 if the graph does."""
+    def ready() -> models.Health:
+        """Answers 200 if the graph, the broker and the store of image bytes do, and else 503."""
         with backend.store.graph.read() as tx:
-            list_collections(tx)
-        return {"status": "ok"}
+            list_collections(tx, limit=1)
+        backend.runner.queue_depths()
+        backend.store.blobs.check()
+        return models.Health()
+
+    @app.get(
+        "/metrics",
+        tags=["health"],
+        response_class=Response,
+        responses={200: {"content": {"text/plain": {}}}, **problems.DOCUMENTED},
+        dependencies=[bearer],
+    )
+    def metrics(request: Request) -> Response:
+        """Queue depth, job times and latencies, in Prometheus's text format."""
+        check_key(request)
+        return Response(app.state.metrics.render(), media_type=CONTENT_TYPE_LATEST)
 
     return app

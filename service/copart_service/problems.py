@@ -10,7 +10,14 @@ from fastapi.responses import JSONResponse
 from starlette.exceptions import HTTPException
 
 from copart.models import Problem
-from copart_graph.errors import ConflictError, MissingError, QueryError, RetiredError, StoreError
+from copart_graph.errors import (
+    ConflictError,
+    MissingError,
+    QueryError,
+    RetiredError,
+    StoreError,
+    UnavailableError,
+)
 
 _MEDIA_TYPE = "application/problem+json"
 _STATUSES = {MissingError: 404, RetiredError: 410, ConflictError: 409, QueryError: 400}
@@ -24,23 +31,25 @@ DOCUMENTED: dict[int | str, dict[str, Any]] = {
 def answer_errors_as_problems(app: FastAPI) -> None:
     @app.exception_handler(StoreError)
     def store_error(request: Request, error: StoreError) -> JSONResponse:
-        return _problem(_STATUSES.get(type(error), 503), str(error))
+        status = next((s for kind, s in _STATUSES.items() if isinstance(error, kind)), 503)
+        passing = isinstance(error, UnavailableError)
+        return problem(status, str(error), {"Retry-After": "1"} if passing else None)
 
     @app.exception_handler(HTTPException)
     def http_error(request: Request, error: HTTPException) -> JSONResponse:
-        return _problem(error.status_code, error.detail, error.headers)
+        return problem(error.status_code, error.detail, error.headers)
 
     @app.exception_handler(RequestValidationError)
     def invalid_request(request: Request, error: RequestValidationError) -> JSONResponse:
         faults = (f"{'.'.join(map(str, e['loc']))}: {e['msg']}." for e in error.errors()[:5])
-        return _problem(422, " ".join(faults))
+        return problem(422, " ".join(faults))
 
     @app.exception_handler(Exception)
     def unexpected_error(request: Request, error: Exception) -> JSONResponse:
-        return _problem(500, f"Copart failed with {type(error).__name__}. Its log has the details.")
+        return problem(500, f"Copart failed with {type(error).__name__}. Its log has the details.")
 
 
-def _problem(status: int, detail: str, headers: Mapping[str, str] | None = None) -> JSONResponse:
+def problem(status: int, detail: str, headers: Mapping[str, str] | None = None) -> JSONResponse:
     detail = detail.encode(errors="backslashreplace").decode()  # it may quote broken text
-    problem = Problem(title=HTTPStatus(status).phrase, status=status, detail=detail)
-    return JSONResponse(problem.model_dump(), status, headers, _MEDIA_TYPE)
+    document = Problem(title=HTTPStatus(status).phrase, status=status, detail=detail)
+    return JSONResponse(document.model_dump(), status, headers, _MEDIA_TYPE)

@@ -5,7 +5,7 @@ from collections.abc import Callable, Coroutine
 from functools import partial
 from typing import Annotated, Any
 
-from fastapi import Depends, File, Form, HTTPException, Path, Query, Request, Response, UploadFile
+from fastapi import Depends, File, Form, HTTPException, Path, Request, Response, UploadFile
 from fastapi.routing import APIRoute
 from pydantic import TypeAdapter, ValidationError
 
@@ -25,7 +25,7 @@ class GuardedRoute(APIRoute):
         handle = super().get_route_handler()
 
         async def guarded(request: Request) -> Response:
-            _check_key(request)
+            check_key(request)
             if request.headers.get("content-type", "").lower().startswith("multipart/"):
                 # The request keeps the parsed form, and FastAPI then finds it there.
                 async with request.form(
@@ -37,7 +37,7 @@ class GuardedRoute(APIRoute):
         return guarded
 
 
-def _check_key(request: Request) -> None:
+def check_key(request: Request) -> None:
     keys: list[str] = request.app.state.keys
     scheme, _, given = request.headers.get("authorization", "").partition(" ")
     offered = given.strip().encode("latin-1") if scheme.lower() == "bearer" else b""
@@ -56,15 +56,20 @@ def _backend(request: Request) -> Backend:
 
 
 TheBackend = Annotated[Backend, Depends(_backend)]
-CollectionName = Annotated[str, Path(pattern=COLLECTION_PATTERN, examples=["default"])]
-PageSize = Annotated[int, Query(ge=1, le=1000)]
+CollectionName = Annotated[
+    str, Path(pattern=COLLECTION_PATTERN, description="The collection.", examples=["default"])
+]
 
 
 def _uploads(
     backend: TheBackend,
     files: Annotated[list[UploadFile], File(description="The images.")],
     names: Annotated[
-        str | None, Form(description="A JSON list of names to use in place of the files' own.")
+        str | None,
+        Form(
+            description="A JSON list of names to use in place of the files' own.",
+            examples=['["shelf/a.png"]'],
+        ),
     ] = None,
 ) -> list[Upload]:
     try:

@@ -1,8 +1,11 @@
 """The service's settings. Each comes from the variable COPART_ plus its name in capitals."""
 
 import os
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Literal
 
-from pydantic import Field, PositiveInt, SecretStr, ValidationError
+from pydantic import Field, PositiveInt, SecretStr, ValidationError, field_validator
 from pydantic_settings import BaseSettings, SettingsConfigDict
 
 
@@ -10,10 +13,23 @@ class SettingsError(ValueError):
     """A variable holds a value that cannot be used."""
 
 
+@dataclass(frozen=True)
+class Servers:
+    """Where the production deployment keeps things."""
+
+    neo4j_url: str
+    user: str
+    password: str = field(repr=False)
+    redis_url: str = field(repr=False)
+    blobs: str
+
+
 class Settings(BaseSettings):
     model_config = SettingsConfigDict(env_prefix="COPART_", env_ignore_empty=True)
 
     api_key: SecretStr | None = None
+    allow_no_key: bool = False
+    allowed_hosts: str = ""  # further names of a server on loopback, with commas between
     max_file_bytes: PositiveInt = 256 << 20  # above an uncompressed 64-megapixel photo
     max_pixels: PositiveInt = 64_000_000
     query_seconds: float = Field(default=10, gt=0, le=86_400)
@@ -22,6 +38,40 @@ class Settings(BaseSettings):
         default=1 << 30, ge=64 << 20
     )  # the engine would take 80% of RAM
     threads: PositiveInt = min(os.cpu_count() or 1, 8)  # that explain images
+    log_format: Literal["json", "text"] | None = None
+    log_level: Literal["debug", "info", "warning", "error"] = "info"
+
+    neo4j_url: str | None = None
+    neo4j_user: str = "neo4j"
+    neo4j_password: SecretStr | None = None
+    redis_url: SecretStr | None = None
+    blobs: str | None = Field(default=None, pattern=r"^(s3://.+|[^:]+|[A-Za-z]:[^:]*)$")
+    lease_seconds: float = Field(default=20, ge=1, le=3600)
+    alive_file: Path | None = None  # a worker touches it while Neo4j and Redis answer
+    startup_seconds: float = Field(default=60, ge=0)  # to wait for servers that are starting too
+
+    @field_validator("api_key")
+    @classmethod
+    def _blank_is_no_key(cls, key: SecretStr | None) -> SecretStr | None:
+        text = key.get_secret_value().strip() if key else ""
+        return SecretStr(text) if text else None
+
+    def servers(self) -> Servers:
+        if self.neo4j_url and self.neo4j_password and self.redis_url and self.blobs:
+            password, redis_url = self.neo4j_password, self.redis_url
+            return Servers(
+                self.neo4j_url,
+                self.neo4j_user,
+                password.get_secret_value(),
+                redis_url.get_secret_value(),
+                self.blobs,
+            )
+        needed = ("neo4j_url", "neo4j_password", "redis_url", "blobs")
+        unset = ", ".join(f"COPART_{name.upper()}" for name in needed if not getattr(self, name))
+        raise SettingsError(
+            f"The production deployment needs {unset} to be set; see docs/deployment.md. "
+            "A data folder needs no worker and none of these."
+        )
 
 
 def read_settings() -> Settings:

@@ -1,5 +1,6 @@
 """From the engine's records and the graph's to the wire models."""
 
+import time
 from collections.abc import Mapping
 from dataclasses import asdict
 
@@ -10,12 +11,17 @@ from copart_engine import records
 from copart_graph.encoding import mask_to_rle
 from copart_graph.images import StoredImage
 from copart_graph.jobs import StoredJob
+from copart_graph.memory import default_name
 from copart_graph.objects import StoredObject
+from copart_graph.sightings import Sighting
+
+_PROGRESS_TO_GO_BY = 0.02
 
 
 def job_to_wire(job: StoredJob) -> models.Job:
     rejected = [{"name": name, "reason": reason} for name, reason in job.rejected]
-    return models.Job.model_validate(asdict(job) | {"id": job.key, "rejected": rejected})
+    derived = {"id": job.key, "rejected": rejected, "seconds_left": _seconds_left(job)}
+    return models.Job.model_validate(asdict(job) | derived)
 
 
 def object_to_wire(stored: StoredObject) -> models.Object:
@@ -23,7 +29,8 @@ def object_to_wire(stored: StoredObject) -> models.Object:
 
 
 def image_to_wire(image: StoredImage) -> models.Image:
-    return models.Image.model_validate(asdict(image) | {"id": image.hash})
+    learned = image.revision is not None and not image.failure
+    return models.Image.model_validate(asdict(image) | {"id": image.hash, "learned": learned})
 
 
 def instance_to_wire(
@@ -33,7 +40,7 @@ def instance_to_wire(
     return models.Instance(
         object_id=instance.object_id,
         view_id=instance.view_id,
-        name="unknown" if instance.object_id is None else names[instance.object_id],
+        name=_name(instance.object_id, names),
         score=instance.score,
         bbox=instance.box,
         area=int(np.count_nonzero(instance.visible)),
@@ -45,6 +52,18 @@ def instance_to_wire(
         occludes=list(instance.occludes),
         pose=None if instance.pose is None else instance.pose.tolist(),
     )
+
+
+def sighting_to_wire(sighting: Sighting, names: Mapping[int, str]) -> models.StoredInstance:
+    size, pose = sighting.image_size, sighting.pose
+    derived = {
+        "image_id": sighting.image_hash,
+        "name": _name(sighting.object_id, names),
+        "mask": models.Mask(size=size, counts=sighting.mask),
+        "amodal_mask": models.Mask(size=size, counts=sighting.amodal_mask),
+        "pose": pose and (pose[:3], pose[3:]),
+    }
+    return models.StoredInstance.model_validate(vars(sighting) | derived)
 
 
 def graph_to_wire(
@@ -72,6 +91,21 @@ def graph_to_wire(
         )
     ]
     return models.PartGraph(parts=parts, edges=edges)
+
+
+def _name(object_id: int | None, names: Mapping[int, str]) -> str:
+    if object_id is None:
+        return "unknown"
+    return names.get(object_id, default_name(object_id))  # it may have been retired this moment
+
+
+def _seconds_left(job: StoredJob) -> float | None:
+    """At the pace so far, once there is enough of it to go by."""
+    if job.finished:
+        return 0
+    if job.started is None or job.progress < _PROGRESS_TO_GO_BY:
+        return None
+    return round(max(time.time() - job.started, 0) * (1 - job.progress) / job.progress, 1)
 
 
 def _whole_image_mask(mask: records.Mask) -> models.Mask:

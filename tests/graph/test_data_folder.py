@@ -1,10 +1,15 @@
 import pytest
 
-from copart_graph.blobs import content_hash
 from copart_graph.collection import ensure_collection, list_collections
 from copart_graph.errors import FolderInUseError, NewerFormatError, StoreError
 from copart_graph.schema import FORMAT_VERSION, MIGRATIONS, migrate
 from copart_graph.store import open_folder
+
+
+@pytest.fixture
+def store(tmp_path):
+    with open_folder(tmp_path) as opened:
+        yield opened
 
 
 def test_a_folder_has_one_owner_at_a_time(tmp_path):
@@ -15,18 +20,6 @@ def test_a_folder_has_one_owner_at_a_time(tmp_path):
             pass
     with open_folder(tmp_path) as store, store.graph.read() as tx:
         assert list_collections(tx) == ["kept"]
-
-
-def test_a_failed_transaction_leaves_nothing(store):
-    def fail_half_way():
-        with store.graph.write() as tx:
-            ensure_collection(tx, "half")
-            tx.run("MATCH (n:NoSuchLabel) RETURN n")
-
-    with pytest.raises(StoreError):
-        fail_half_way()
-    with store.graph.read() as tx:
-        assert list_collections(tx) == []
 
 
 def test_a_newer_folder_is_refused_untouched(tmp_path):
@@ -44,7 +37,7 @@ def test_a_newer_folder_is_refused_untouched(tmp_path):
 
 
 def test_a_migration_runs_once_and_older_code_then_refuses_the_graph(store):
-    later = (*MIGRATIONS, lambda tx: tx.run("ALTER TABLE Object ADD note STRING"))
+    later = (*MIGRATIONS, {"ladybug": ["ALTER TABLE Object ADD note STRING"]})
     migrate(store.graph, later)
     migrate(store.graph, later)
     assert store.query("MATCH (o:Object) RETURN o.note", {}, seconds=9, max_rows=1).rows == []
@@ -56,11 +49,3 @@ def test_a_file_cannot_be_a_data_folder(tmp_path):
     (tmp_path / "file").touch()
     with pytest.raises(StoreError, match="Choose another"), open_folder(tmp_path / "file"):
         pass
-
-
-def test_bytes_are_kept_by_their_content(store):
-    digest = content_hash(b"pixels")
-    with pytest.raises(StoreError, match="restores it"):
-        store.blobs.get(digest)
-    store.blobs.put({digest: lambda: b"pixels"})
-    assert store.blobs.get(digest) == b"pixels"

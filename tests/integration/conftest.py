@@ -1,15 +1,20 @@
 import json
 import os
+import shutil
 import subprocess
 import sys
 import time
 from itertools import islice
 
 import pytest
+from deployments import KEY, Deployment, Production, need
 from PIL import Image
+from programs import lacking
+from servers import Stack
 
 from copart import Client
 from copart_benchmarks.scenes import drawn_scenes
+from copart_graph.blobs import FolderBlobs
 
 COMMAND = [sys.executable, "-m", "copart_cli"]
 
@@ -62,7 +67,7 @@ def copart():
     return run
 
 
-@pytest.fixture(scope="module")
+@pytest.fixture(scope="session")
 def start():
     """Start the command on a data folder, and wait until it serves it. Gives process and URL."""
     processes = []
@@ -101,3 +106,57 @@ def contents():
         return objects, instances.rows
 
     return read
+
+
+def _run_stack(folder):
+    need("neo4j", "redis-server")
+    servers = ["neo4j", "redis", *([] if lacking("weed") else ["s3"])]
+    stack = Stack(folder)
+    try:
+        stack.start(*servers)
+        yield stack
+    finally:
+        stack.stop(*servers, kill=True)
+
+
+@pytest.fixture(scope="session")
+def stack(tmp_path_factory):
+    yield from _run_stack(tmp_path_factory.mktemp("stack"))
+
+
+@pytest.fixture(scope="session")
+def spare_stack(tmp_path_factory):
+    """Servers that no Copart process uses, so that tests may wipe them."""
+    yield from _run_stack(tmp_path_factory.mktemp("spare-stack"))
+
+
+@pytest.fixture(scope="session")
+def production(stack, learned, scene_folder, tmp_path_factory):
+    """Two API processes and two workers. They come after `learned`, which compiles the engine."""
+    deployment = Production(stack, tmp_path_factory.mktemp("production"))
+    try:
+        deployment.start()
+        with deployment.client() as client:
+            client.learn(scene_folder).wait(timeout=300)
+        yield deployment
+    finally:
+        deployment.close()
+
+
+@pytest.fixture(scope="session")
+def embedded(learned, start, tmp_path_factory):
+    data = shutil.copytree(learned, tmp_path_factory.mktemp("embedded") / "data")
+    _, url = start(data, "serve", "--port", 0, COPART_API_KEY=KEY)
+    return Deployment([url], FolderBlobs(data / "images"))
+
+
+@pytest.fixture(scope="session", params=["embedded", "production"])
+def deployment(request):
+    """A server whose default collection has learned the scenes. Tests change only others."""
+    return request.getfixturevalue(request.param)
+
+
+@pytest.fixture(scope="session")
+def many():
+    """Enough images for several chunks."""
+    return [scene.pixels for scene in islice(drawn_scenes(seed=7), 320)]

@@ -1,10 +1,10 @@
 import json
-import re
+import os
 import shutil
-from pathlib import Path
 
 import numpy as np
 import pytest
+from deployments import KEY
 from PIL import Image
 from pycocotools.coco import COCO
 
@@ -83,12 +83,28 @@ def test_query_reads_and_never_writes(copart, learned):
     assert "only read" in refused.stderr
 
 
-def test_the_manuals_queries_run(learned):
-    page = (Path(__file__).parents[2] / "docs" / "graph.md").read_text("utf-8")
-    queries = re.findall(r"```cypher\n(.*?)```", page, re.DOTALL)
-    assert queries
-    with Client(path=learned) as client:
-        assert all(client.query(query).columns for query in queries)
+def test_learn_hands_over_to_a_server_and_jobs_follows_it(copart, deployment, scene_folder):
+    def run(*arguments):
+        where = ("--url", deployment.urls[0], "--collection", "handed-over")
+        return copart(*arguments, *where, env=os.environ | {"COPART_API_KEY": KEY})
+
+    [job_id] = run("learn", scene_folder, "--no-wait").stdout.split()
+    header, row = run("jobs").stdout.splitlines()
+    assert {"progress", "left"} <= set(header.split())
+    assert row.startswith(job_id)
+    assert "Memory holds 10 objects" in run("learn", scene_folder).stdout
+    [job] = json.loads(run("jobs", job_id, "--json").stdout)
+    assert (job["status"], job["done"], job["seconds_left"]) == ("succeeded", 60, 0)
+    assert "already succeeded" in run("jobs", job_id, "--cancel").stderr
+
+
+def test_not_waiting_needs_a_server(copart, scene_folder, tmp_path):
+    refused = copart("learn", scene_folder, "--no-wait", status=1, cwd=tmp_path)
+    assert "needs a server" in refused.stderr
+
+
+def test_a_worker_names_the_settings_that_it_lacks(copart):
+    assert "COPART_NEO4J_URL" in copart("worker", status=1).stderr
 
 
 @pytest.mark.parametrize("own_images", [False, True])

@@ -1,6 +1,6 @@
 """Memory that grows batch by batch, and wave by wave."""
 
-import threading
+import importlib
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 
@@ -28,9 +28,8 @@ def queue(store, pictures):
 def learn_in_waves(data, pictures, per_wave):
     with open_folder(data) as store, ThreadPoolExecutor(2) as pool:
         key = queue(store, pictures)
-        Learner(store, Recall(), pool, per_wave * pictures[0][..., 0].size).run(
-            key, threading.Event()
-        )
+        wave_pixels = per_wave * pictures[0][..., 0].size
+        Learner(store, Recall(), pool, wave_pixels=wave_pixels).lead("default", lambda: False)
         with store.graph.read() as tx:
             assert jobs.read_job(tx, key).status == "succeeded"
 
@@ -73,3 +72,33 @@ def test_a_job_that_fails_says_why_and_can_be_made_good(scenes, tmp_path):
             Batch([client.job(key)], [], client.job).wait()
         client.learn(pixels_to_png(scenes[0].pixels)).wait()
         assert client.query("MATCH (i:Image) RETURN i.stale").rows == [[False]]
+
+
+@pytest.mark.parametrize("step", ["discovery", "recognition"])
+def test_an_image_on_which_the_engine_raises_is_set_aside(
+    step, scenes, tmp_path, contents, monkeypatch
+):
+    poison = np.zeros((13, 13, 3), np.uint8)
+    module = importlib.import_module(f"copart_engine.{step}")
+    observe = module.observe
+
+    def fragile(pixels, *arguments):
+        if pixels.shape == poison.shape:
+            raise ZeroDivisionError("an engine fault")
+        return observe(pixels, *arguments)
+
+    with Client(path=tmp_path) as client:
+        with monkeypatch.context() as patch:
+            patch.setattr(module, "observe", fragile)
+            batch = client.learn([poison, *(scene.pixels for scene in scenes[:50])]).wait()
+            [rejection] = batch.rejected
+            assert (rejection.name, batch.done, batch.total) == ("image-0.png", 50, 50)
+            assert "ZeroDivisionError: an engine fault" in rejection.reason
+            assert not client.learn([scene.pixels for scene in scenes[50:]]).wait().rejected
+            assert [item.count for item in contents(client)[0]] == true_counts(scenes)
+            if step == "recognition":
+                told = []
+                found = client.segment([poison, scenes[0].pixels], on_rejected=told.append)
+                assert (len(found), told) == (1, [rejection])
+        assert not client.learn(poison).wait().rejected
+        assert all(image.learned for image in client.images())

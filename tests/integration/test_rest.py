@@ -1,17 +1,20 @@
-import shutil
+import json
+import subprocess
+import sys
+from pathlib import Path
 
 import httpx
 import pytest
+from deployments import KEY
+from prometheus_client.parser import text_string_to_metric_families
 
-KEY = "a key for this test"
 
-
-@pytest.fixture(scope="module")
-def http(learned, tmp_path_factory, start):
-    data = shutil.copytree(learned, tmp_path_factory.mktemp("rest") / "data")
-    _, url = start(data, "serve", "--port", 0, COPART_API_KEY=KEY)
+@pytest.fixture
+def http(deployment):
     headers = {"Authorization": f"Bearer {KEY}"}
-    with httpx.Client(base_url=url, headers=headers, timeout=300, trust_env=False) as client:
+    with httpx.Client(
+        base_url=deployment.urls[0], headers=headers, timeout=300, trust_env=False
+    ) as client:
         yield client
 
 
@@ -21,12 +24,12 @@ def files(scene_folder):
     return [("files", ("a/one.png", image)), ("files", ("bad.png", image[:200]))]
 
 
-def test_only_v1_needs_the_key(http):
+def test_only_v1_and_metrics_need_the_key(http):
     wrong = {"Authorization": "Bearer wrong"}
     for path in ("/health", "/ready", "/openapi.json"):
         assert http.get(path, headers=wrong).status_code == 200
     for path, methods in http.get("/openapi.json").json()["paths"].items():
-        for method in methods if path.startswith("/v1") else ():
+        for method in methods if path.startswith(("/v1", "/metrics")) else ():
             assert http.request(method, path, headers=wrong).status_code == 401
 
 
@@ -61,7 +64,7 @@ def test_segmenting_answers_for_good_files_and_names_bad_ones(http, files, scene
     assert [each["name"] for each in answer["rejected"]] == ["bad.png"]
 
 
-@pytest.mark.parametrize("things", ["objects", "images"])
+@pytest.mark.parametrize("things", ["objects", "images", "objects/1/instances"])
 def test_pages_add_up_to_the_whole_list(http, things):
     path = f"/v1/collections/default/{things}"
     items, cursor = [], {}
@@ -92,6 +95,9 @@ def test_cypher_binds_the_collection(http):
         ("POST", "/v1/cypher", {"query": "CREATE (:Object {key: 'x'})"}, 400),
         ("POST", "/v1/cypher", {"query": "RETURN nonsense("}, 400),
         ("POST", "/v1/cypher", {"query": "RETURN $n", "parameters": {"n": 10**60}}, 400),
+        ("POST", "/v1/jobs/none/cancel", None, 404),
+        ("DELETE", "/v1/collections/none", None, 404),
+        ("DELETE", "/v1/collections/default/images/none", None, 404),
         ("GET", "/elsewhere", None, 404),
     ],
 )
@@ -100,3 +106,92 @@ def test_errors_are_problem_documents(http, method, path, body, status):
     assert answer.headers["Content-Type"] == "application/problem+json"
     assert answer.status_code == answer.json()["status"] == status
     assert answer.json()["detail"]
+
+
+def test_jobs_and_collections_are_paged(http, files):
+    for name in ("paged-a", "paged-b", "paged-a", "paged-a"):
+        http.post(f"/v1/collections/{name}/batches", files=files[1:])
+
+    def one_by_one(path, field, **params):
+        page = http.get(path, params={"limit": 1, **params}).json()
+        rest = one_by_one(path, field, **params | {"cursor": page["next"]}) if page["next"] else []
+        return [item[field] for item in page["items"]] + rest
+
+    names = one_by_one("/v1/collections", "name")
+    assert names == sorted({*names, "default", "paged-a", "paged-b"})
+    times = one_by_one("/v1/jobs", "created", collection="paged-a")
+    assert len(times) == 3
+    assert times == sorted(set(times), reverse=True)
+
+
+@pytest.mark.parametrize(
+    ("headers", "status"),
+    [
+        ({"Host": "elsewhere.example"}, 403),
+        ({"Host": "localhost.elsewhere.example"}, 403),
+        ({"Origin": "http://elsewhere.example"}, 403),
+        ({"Origin": "null"}, 403),
+        ({"Host": "localhost:1", "Origin": "http://localhost:2"}, 403),
+        ({"Sec-Fetch-Site": "cross-site", "Sec-Fetch-Dest": "image"}, 403),
+        ({"Sec-Fetch-Site": "cross-site", "Sec-Fetch-Dest": "document"}, 200),
+        ({"Host": "localhost:1", "Origin": "http://localhost:1"}, 200),
+        ({"Host": "[::1]:1"}, 200),
+    ],
+)
+def test_other_origins_and_hosts_are_refused(http, headers, status):
+    assert http.get("/v1/collections/default", headers=headers).status_code == status
+
+
+def test_metrics_follow_the_work(http, files):
+    def read():
+        families = text_string_to_metric_families(http.get("/metrics").text)
+        return {(s.name, *s.labels.values()): s.value for f in families for s in f.samples}
+
+    before = read()
+    http.post("/v1/collections/default/segment", files=files[:1] * 3)
+    after = read()
+    assert after["copart_segment_seconds_count",] == before["copart_segment_seconds_count",] + 3
+    assert after["copart_job_run_seconds_count",] >= 1
+    assert after["copart_job_run_seconds_sum",] > 0
+    assert after["copart_up", "graph"] == after["copart_up", "broker"] == 1
+
+
+def test_every_operation_is_described_with_an_example(http):
+    document = http.get("/openapi.json").json()
+    for path, methods in document["paths"].items():
+        for operation in methods.values():
+            assert operation["description"], path
+            assert all(p["description"] for p in operation.get("parameters", [])), path
+            for response in operation["responses"].values():
+                if answer := response.get("content", {}).get("application/json"):
+                    name = answer["schema"]["$ref"].rpartition("/")[2]
+                    assert document["components"]["schemas"][name]["examples"], path
+
+
+@pytest.mark.parametrize("things", ["real", "made-up"])
+def test_schemathesis_finds_no_fault(deployment, things, scene_folder, tmp_path):
+    if things == "real":
+        with deployment.client("fuzzed") as client:
+            job = client.learn(sorted(scene_folder.iterdir())[:30]).wait().jobs[0]
+            ids = {"object_id": 1, "job_id": job.id, "image_id": next(client.images()).id}
+        fixed, options = {"name": "fuzzed", **ids}, ["--exclude-method=DELETE"]
+    else:  # only the name is fixed, so that the collections of other tests are left alone
+        fixed, options = {"name": "made-up"}, []
+    lines = [f'"path.{name}" = {json.dumps(value)}' for name, value in fixed.items()]
+    (tmp_path / "schemathesis.toml").write_text("\n".join(["[parameters]", *lines]))
+    checks = (
+        "not_a_server_error,status_code_conformance,content_type_conformance,"
+        "response_headers_conformance,response_schema_conformance"
+    )
+    done = subprocess.run(
+        [
+            *(Path(sys.executable).with_name("schemathesis"), "run", *options),
+            f"{deployment.urls[0]}/openapi.json",
+            *("--header", f"Authorization: Bearer {KEY}", "--checks", checks),
+            *("--phases", "examples,coverage,fuzzing", "--max-examples", "20", "--seed", "1"),
+        ],
+        cwd=tmp_path,
+        capture_output=True,
+        text=True,
+    )
+    assert done.returncode == 0, done.stdout + done.stderr

@@ -1,23 +1,26 @@
-"""The same calls on a data folder and on a server."""
+"""The same calls on a data folder, on a server of one, and in production."""
 
+import asyncio
+import re
 import shutil
 import subprocess
 import sys
 from collections import Counter
+from pathlib import Path
 
 import networkx
 import numpy as np
 import pytest
+from deployments import KEY
 
-from copart import Client, InputError, NotFoundError, RequestError
+from copart import AsyncClient, Client, InputError, NotFoundError, RequestError
 
 
-@pytest.fixture(scope="module", params=["local", "server"])
-def place(request, learned, tmp_path_factory, start):
-    data = shutil.copytree(learned, tmp_path_factory.mktemp("sdk") / "data")
+@pytest.fixture(scope="module", params=["local", "embedded", "production"])
+def place(request, learned, tmp_path_factory):
     if request.param == "local":
-        return {"path": data}
-    return {"url": start(data, "serve", "--port", 0)[1]}
+        return {"path": shutil.copytree(learned, tmp_path_factory.mktemp("sdk") / "data")}
+    return {"url": request.getfixturevalue(request.param).urls[0], "api_key": KEY}
 
 
 @pytest.fixture(scope="module")
@@ -97,6 +100,62 @@ def test_errors_carry_the_cause(client):
         client.image_graph("absent.png")
     with pytest.raises(RequestError, match="only read"):
         client.query("MATCH (o:Object) DETACH DELETE o")
+
+
+def test_stored_instances_are_those_that_segmenting_finds(client, scene_folder):
+    [segmented] = client.segment(scene_folder / "00.png")
+    stored = client.image_instances("00.png")
+    assert [i.model_dump(exclude={"image_id"}) for i in stored] == [
+        i.model_dump() for i in segmented.instances
+    ]
+    assert client.image_file(stored[0].image_id) == (scene_folder / "00.png").read_bytes()
+    item = client.object(stored[0].object_id)
+    everywhere = list(client.object_instances(item.id))
+    assert len(everywhere) == item.count
+    assert stored[0] in everywhere
+
+
+def test_the_async_client_gives_the_same_answers(client, place, scene_folder):
+    first = scene_folder / "00.png"
+
+    async def use():
+        async with AsyncClient(**place) as other:
+            answers = await asyncio.gather(
+                other.objects(), other.segment(first), other.image_instances("00.png")
+            )
+            assert answers == [
+                client.objects(),
+                client.segment(first),
+                client.image_instances("00.png"),
+            ]
+            assert [image async for image in other.images()] == list(client.images())
+            with pytest.raises(NotFoundError, match="no object 999"):
+                await other.object(999)
+        async with AsyncClient(**place, collection="async") as other:
+            seen = []
+            batch = await other.learn(first)
+            await batch.wait(on_progress=lambda now: seen.append(now.progress))
+            assert (seen[-1], batch.done) == (1, 1)
+            await other.delete_collection("async")
+
+    asyncio.run(use())
+
+
+def test_the_manuals_queries_answer_alike_everywhere(place, scenes, overlapping, tmp_path):
+    page = (Path(__file__).parents[2] / "docs" / "graph.md").read_text("utf-8")
+    queries = re.findall(r"```cypher\n(.*?)```", page, re.DOTALL)
+    assert len(queries) >= 10
+    stranger = scenes[0].pixels.copy()
+    stranger[:12, :12] = 255, 0, 255
+    pictures = [scene.pixels for scene in (*scenes[:40], *overlapping)] + [stranger]
+    answers = []
+    for where in (place, {"path": tmp_path}):
+        with Client(**where, collection="manual") as client:
+            client.learn(pictures).wait()
+            answers.append([client.query(query).rows for query in queries])
+    for query, here, there in zip(queries, *answers, strict=True):
+        assert here, query
+        assert here == there, query
 
 
 def test_local_mode_needs_no_main_guard_no_close_and_tolerates_an_event_loop(

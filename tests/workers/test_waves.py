@@ -6,7 +6,7 @@ from copart_workers.waves import split_into_waves, top_up
 
 
 def image(digest, pixels):
-    return StoredImage(digest, [], pixels, 1, 0, True, None, None, b"", "", 0, 0)
+    return StoredImage(digest, [], pixels, 1, 0, True, None, None, b"", "", 0, 0, "", None)
 
 
 def test_waves_are_even_and_not_full_then_tiny():

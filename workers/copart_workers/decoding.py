@@ -41,6 +41,12 @@ def decode_image(data: bytes, max_pixels: int | None = None) -> Pixels:
         raise UnreadableError(f"the image is damaged ({error})") from error
 
 
+def media_type_of(data: bytes) -> str:
+    """The media type of a file that `decode_image` took."""
+    with Image.open(io.BytesIO(data), formats=_FORMATS) as image:
+        return image.get_format_mimetype() or f"image/x-{str(image.format).lower()}"
+
+
 def _to_rgb(image: Image.Image) -> Pixels:
     if image.mode.startswith(("I", "F")):
         image = _to_eight_bits(image)

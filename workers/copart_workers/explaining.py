@@ -1,54 +1,113 @@
-"""Explaining stored images from memory, and committing the results a chunk at a time."""
+"""Explaining stored images from memory, in chunks that any worker may take."""
 
-from collections.abc import Iterator, Sequence
+import logging
+import time
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Executor, Future
+from dataclasses import dataclass
 
-from copart_graph.blobs import Blobs
-from copart_graph.images import StoredImage
-from copart_graph.instances import ExplainedImage, layout_of, store_explanations
-from copart_graph.store import Store
+from copart_graph import leases
+from copart_graph.database import Transaction
+from copart_graph.images import StoredImage, read_images
+from copart_graph.instances import ExplainedImage, layout_of, store_explanations, store_failures
 from copart_workers.decoding import decode_image
-from copart_workers.progress import Stopped
-from copart_workers.recall import Revision
+from copart_workers.failures import Failure, describe_failure, read_unless_deleted
+from copart_workers.recall import Recall, Revision
+from copart_workers.tenure import Stopped, Tenure
+
+_log = logging.getLogger("copart")
 
 # A chunk is large enough to spread the cost of a commit, and small enough to lose without regret.
 _CHUNK_IMAGES = 64
 _CHUNK_PIXELS = 1_000_000
+_POLL_SECONDS = 0.1
+
+CallHelpers = Callable[[str, int], None]  # a collection, and how many workers could help with it
+_Claim = tuple[leases.Chunk, list[StoredImage]]
 
 
-def explain_image(blobs: Blobs, revision: Revision, image: StoredImage) -> ExplainedImage:
-    pixels = decode_image(blobs.get(image.hash))
-    explanation = revision.explain(pixels)
-    if layout_of(explanation.instances) == image.layout:
-        return ExplainedImage(image.hash, explanation, parts=None)
-    from copart_engine.image_parts import image_parts  # takes seconds to import
-
-    return ExplainedImage(image.hash, explanation, image_parts(pixels, explanation.instances))
+@dataclass(frozen=True)
+class _Running:
+    chunk: leases.Chunk
+    revision: int
+    results: list[Future[ExplainedImage | Failure | None]]
 
 
-def explain_and_store(
-    store: Store, pool: Executor, collection: str, revision: Revision, images: Sequence[StoredImage]
-) -> Iterator[list[StoredImage]]:
-    """Yield each chunk once it is committed. The pool works on the next meanwhile."""
+class Explainer:
+    def __init__(self, recall: Recall, pool: Executor, call_helpers: CallHelpers | None) -> None:
+        self._recall, self._pool, self._call_helpers = recall, pool, call_helpers
 
-    def start(chunk: list[StoredImage]) -> list[Future[ExplainedImage]]:
+    def explain(self, tenure: Tenure, images: Sequence[StoredImage]) -> Iterator[list[str]]:
+        """The writer's part: offer the images, and take on all that no other worker does.
+
+        Yields the hashes that were committed since it last did, which may be none.
+        """
+        if not images:
+            return
+        groups = [[image.hash for image in chunk] for chunk in split_into_chunks(images)]
+        with tenure.commit() as tx:
+            pending = dict(zip(leases.post_chunks(tx, tenure.lease, groups), groups, strict=True))
+        if self._call_helpers and len(groups) > 1:
+            self._call_helpers(tenure.collection, len(groups) - 1)
+
+        def committed() -> list[str]:
+            with tenure.store.graph.read() as tx:
+                still_open = leases.open_chunks(tx, tenure.collection)
+            return [h for key in list(pending) if key not in still_open for h in pending.pop(key)]
+
+        while True:
+            for _ in self.take_chunks(tenure):
+                yield committed()
+            yield committed()
+            if not pending:
+                return
+            time.sleep(_POLL_SECONDS)
+
+    def take_chunks(self, tenure: Tenure) -> Iterator[None]:
+        """Explain chunks until none is free. Yields after each commit."""
+        # A lone process starts on the next chunk while it commits. One of several does not, since
+        # it would hold back a chunk that another could take.
+        alone = self._call_helpers is None
+        running, following = self._claim_and_start(tenure), None
         try:
-            return [pool.submit(explain_image, store.blobs, revision, image) for image in chunk]
+            while running:
+                began = time.perf_counter()
+                results = [future.result() for future in running.results]
+                explained = time.perf_counter()
+                following = self._claim_and_start(tenure) if alone else None
+                with tenure.commit() as tx:
+                    kept = _store(tx, tenure, running, results)
+                    claim = None if alone else _claim(tx, tenure)
+                facts = {
+                    "collection": tenure.collection,
+                    "images": len(results),
+                    "explain_seconds": round(explained - began, 3),
+                    "graph_seconds": round(time.perf_counter() - explained, 3),
+                }
+                _log.info("Chunk committed" if kept else "Chunk dropped", extra=facts)
+                running = following or self._start(tenure, claim)
+                yield
+        finally:
+            for unfinished in filter(None, (running, following)):
+                for future in unfinished.results:
+                    future.cancel()
+
+    def _claim_and_start(self, tenure: Tenure) -> _Running | None:
+        with tenure.commit() as tx:
+            claim = _claim(tx, tenure)
+        return self._start(tenure, claim)
+
+    def _start(self, tenure: Tenure, claim: _Claim | None) -> _Running | None:
+        if claim is None:
+            return None
+        chunk, images = claim
+        revision = self._recall.current(tenure.store.graph, tenure.collection)
+        revision.prepare()  # a failure here is no image's fault
+        try:
+            results = [self._pool.submit(_explain, tenure, revision, image) for image in images]
         except RuntimeError:  # the pool shuts down with the interpreter
             raise Stopped from None
-
-    chunks = split_into_chunks(images)
-    running = start(chunks[0]) if chunks else []
-    try:
-        for number, chunk in enumerate(chunks, 1):
-            explained = [future.result() for future in running]
-            running = start(chunks[number]) if number < len(chunks) else []
-            with store.graph.write() as tx:
-                store_explanations(tx, collection, revision.number, explained)
-            yield chunk
-    finally:
-        for future in running:
-            future.cancel()
+        return _Running(chunk, revision.number, results)
 
 
 def split_into_chunks(images: Sequence[StoredImage]) -> list[list[StoredImage]]:
@@ -61,3 +120,41 @@ def split_into_chunks(images: Sequence[StoredImage]) -> list[list[StoredImage]]:
         chunks[-1].append(image)
         pixels += image.pixels
     return chunks
+
+
+def _claim(tx: Transaction, tenure: Tenure) -> _Claim | None:
+    chunk = None if tenure.stopping() else leases.claim_chunk(tx, tenure.lease)
+    return (chunk, read_images(tx, tenure.collection, chunk.hashes)) if chunk else None
+
+
+def _explain(
+    tenure: Tenure, revision: Revision, image: StoredImage
+) -> ExplainedImage | Failure | None:
+    from copart_engine.image_parts import image_parts  # takes seconds to import
+
+    data = read_unless_deleted(tenure, image)
+    if data is None:
+        return None
+    try:
+        pixels = decode_image(data)
+        explanation = revision.explain(pixels)
+        if layout_of(explanation.instances) == image.layout:
+            return ExplainedImage(image.hash, explanation, parts=None)
+        return ExplainedImage(image.hash, explanation, image_parts(pixels, explanation.instances))
+    except Exception as error:
+        return Failure(image.hash, describe_failure(error, image.names[0]))
+
+
+def _store(
+    tx: Transaction,
+    tenure: Tenure,
+    running: _Running,
+    results: Sequence[ExplainedImage | Failure | None],
+) -> bool:
+    if not leases.finish_chunk(tx, tenure.lease, running.chunk):
+        return False
+    explained = [result for result in results if isinstance(result, ExplainedImage)]
+    store_explanations(tx, tenure.collection, running.revision, explained)
+    failures = {result.hash: result.reason for result in results if isinstance(result, Failure)}
+    store_failures(tx, tenure.collection, failures)
+    return True

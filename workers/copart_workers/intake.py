@@ -9,6 +9,7 @@ from copart_graph import images, jobs
 from copart_graph.blobs import content_hash
 from copart_graph.collection import ensure_collection
 from copart_graph.errors import ConflictError
+from copart_graph.keys import key_in
 from copart_graph.store import Store
 from copart_workers.decoding import UnreadableError, decode_image
 
@@ -41,12 +42,16 @@ def accept_batch(
         arrivals.append(images.Arrival(digest, upload.name, width, height))
         readers[digest] = upload.read
         fingerprint.update(repr((digest, upload.name)).encode())
-    store.blobs.put(readers)
+    with store.graph.write() as tx:
+        before = ensure_collection(tx, collection)
+    store.blobs.put({key_in(before.uid, digest): read for digest, read in readers.items()})
     key = _job_key(collection, idempotency_key)
     with store.graph.write() as tx:
+        now = ensure_collection(tx, collection)
+        if (now.uid, now.frees) != (before.uid, before.frees):  # a deletion may have taken some
+            store.blobs.put({key_in(now.uid, digest): read for digest, read in readers.items()})
         earlier = jobs.find_job(tx, key)
         if earlier is None:
-            ensure_collection(tx, collection)
             jobs.create_job(
                 tx,
                 key,

@@ -1,21 +1,23 @@
 """The learning job. Each step reads what is left from the graph, so running it again resumes it."""
 
 import logging
-import threading
-from collections.abc import Sequence
+import time
+from collections.abc import Callable, Sequence
 from concurrent.futures import Executor
+from contextlib import suppress
 from itertools import pairwise
 
 from copart_engine.compiled import is_cached
-from copart_graph import images, jobs
-from copart_graph.errors import StoreError
+from copart_graph import images, jobs, leases
+from copart_graph.errors import MissingError, StoreError, UnavailableError
 from copart_graph.images import StoredImage
 from copart_graph.store import Store
 from copart_workers.compilation import ensure_compiled
-from copart_workers.explaining import explain_and_store
-from copart_workers.progress import JobProgress, Stopped
+from copart_workers.explaining import CallHelpers, Explainer
+from copart_workers.progress import JobProgress
 from copart_workers.recall import Recall, Revision
 from copart_workers.revising import bound_candidates, is_empty, revise_memory
+from copart_workers.tenure import Stopped, Tenure
 from copart_workers.waves import split_into_waves
 
 _log = logging.getLogger("copart")
@@ -23,118 +25,161 @@ _log = logging.getLogger("copart")
 # Where a wave's steps end, as rough shares of its time: explaining, discovery, explaining again.
 _STEPS = (0.0, 0.25, 0.6, 1.0)
 _FIRST_STEPS = (0.0, 0.0, 0.5, 1.0)
+_SETTLED_STEPS = (0.0, 0.9, 0.95, 1.0)
+_MOST_TAKEOVERS = 5  # or a job that kills its worker would be tried for ever
 
 
 class Learner:
-    """Runs jobs. Only one may run at a time for a collection."""
+    """A process's share of learning. Without `call_helpers`, it must be the only such process."""
 
     def __init__(
-        self, store: Store, recall: Recall, pool: Executor, wave_pixels: int | None = None
+        self,
+        store: Store,
+        recall: Recall,
+        pool: Executor,
+        *,
+        call_helpers: CallHelpers | None = None,
+        lease_seconds: float = 20,
+        wave_pixels: int | None = None,
     ) -> None:
-        self._store, self._recall, self._pool = store, recall, pool
-        self._wave_pixels = wave_pixels
+        self._store, self._recall, self._alone = store, recall, call_helpers is None
+        self._explainer = Explainer(recall, pool, call_helpers)
+        self._lease_seconds, self._wave_pixels = lease_seconds, wave_pixels
 
-    def run(self, job_key: str, stop: threading.Event) -> None:
-        """Take a job to its end, or as far as it gets before `stop` is set."""
+    def lead(self, collection: str, stopping: Callable[[], bool]) -> None:
+        """Run the collection's oldest unfinished job, unless another writer is at it.
+
+        Raises `UnavailableError`, and leaves the job to be resumed, if a server goes away.
+        """
+        tenure = Tenure(self._store, collection, self._lease_seconds, stopping)
+        with suppress(Stopped):
+            with tenure.commit() as tx:
+                job = jobs.next_job(tx, collection)
+                if not job or not (self._alone or leases.without_writer(tx, [collection])):
+                    return
+                takeovers = leases.become_writer(tx, tenure.lease)
+                jobs.mark_started(tx, job)
+            tenure.job_key = job.key
+            with tenure.kept_alive():
+                self._run(tenure, job, takeovers)
+
+    def assist(self, collection: str, stopping: Callable[[], bool]) -> None:
+        """Explain chunks that the collection's writer has on offer.
+
+        After an error the chunk is free again, and it is for the writer to fail the job.
+        """
+        tenure = Tenure(self._store, collection, self._lease_seconds, stopping)
         with self._store.graph.read() as tx:
-            job = jobs.read_job(tx, job_key)
+            if not any(leases.open_chunks(tx, collection).values()):
+                return
+        with suppress(Stopped, MissingError), tenure.kept_alive():
+            for _ in self._explainer.take_chunks(tenure):
+                pass
+
+    def _run(self, tenure: Tenure, job: jobs.StoredJob, takeovers: int) -> None:
+        facts, began = {"job": job.key, "collection": job.collection}, time.monotonic()
+        _log.info("Job started", extra=facts)
         try:
-            self._learn(job, JobProgress(self._store, job, stop))
-        except Stopped:
-            return
+            if takeovers >= _MOST_TAKEOVERS:
+                raise StoreError(
+                    f"Its worker died {takeovers} times in a row at the same step. "
+                    "Give workers more memory, or send smaller images."
+                )
+            with tenure.snapshot() as tx:
+                hashes = jobs.read_job_hashes(tx, job.key)
+            progress = JobProgress(tenure, job)
+            _Run(tenure, progress, self._recall, self._explainer).learn(hashes, self._wave_pixels)
+        except (Stopped, UnavailableError):
+            raise
         except Exception as error:
-            if not isinstance(error, StoreError):
-                _log.exception("Job %s failed.", job_key)
-            with self._store.graph.write() as tx:
-                jobs.mark_failed(tx, job_key, str(error) or type(error).__name__)
+            with tenure.commit() as tx:
+                jobs.mark_failed(tx, job.key, str(error) or type(error).__name__)
+            level = logging.INFO if isinstance(error, StoreError) else logging.ERROR
+            _log.log(level, "Job failed", exc_info=error, extra=facts)
         else:
-            with self._store.graph.write() as tx:
-                jobs.mark_succeeded(tx, job_key)
+            with tenure.commit() as tx:
+                batch = images.read_images(tx, job.collection, hashes)
+                failures = [(image.names[-1], image.failure) for image in batch if image.failure]
+                jobs.mark_succeeded(tx, job.key, failures)
+            seconds = round(time.monotonic() - began, 3)
+            _log.info("Job succeeded", extra=facts | {"seconds": seconds})
 
-    def _learn(self, job: jobs.StoredJob, progress: JobProgress) -> None:
-        with self._store.graph.read() as tx:
-            batch = images.read_images(tx, job.collection, jobs.read_job_hashes(tx, job.key))
-            stale = images.stale_images(tx, job.collection)
+
+class _Run:
+    """The steps of one job."""
+
+    def __init__(
+        self, tenure: Tenure, progress: JobProgress, recall: Recall, explainer: Explainer
+    ) -> None:
+        self._tenure, self._collection, self._progress = tenure, tenure.collection, progress
+        self._recall, self._explainer = recall, explainer
+        self._settled = False  # whether memory explained the last wave, as it then may the next
+
+    def learn(self, hashes: Sequence[str], wave_pixels: int | None) -> None:
+        batch, stale = self._usable(hashes), self._stale()
         fresh = [image for image in batch if not image.wave]
         if not fresh and not stale:
             return
-        progress.expect(image.hash for image in batch if image.stale or not image.wave)
+        self._progress.expect(image.hash for image in batch if image.stale or not image.wave)
         if not is_cached():
-            progress.span("compiling", 0, 0)
+            self._progress.span("compiling", 0, 0)
             ensure_compiled()
         from copart_engine.settings import DEFAULTS
 
-        budget = self._wave_pixels or DEFAULTS.discovery_pixels
+        budget = wave_pixels or DEFAULTS.discovery_pixels
         waves = split_into_waves(fresh, budget)
-        start = job.progress
+        start = self._progress.share
         if stale:  # an interrupted job left these
             end = start + (1 - start) * len(stale) / (len(stale) + 2 * len(fresh))
-            self._explain_stale(job.collection, budget, progress, (start, end))
+            self._explain_stale(budget, (start, end))
             start = end
         marks = [start + (1 - start) * n / max(len(waves), 1) for n in range(len(waves) + 1)]
         for wave, span in zip(waves, pairwise(marks), strict=True):
-            self._learn_wave(job.collection, wave, budget, progress, span)
+            self._learn_wave([image.hash for image in wave], budget, span)
 
-    def _learn_wave(
-        self,
-        collection: str,
-        wave: Sequence[StoredImage],
-        budget: int,
-        progress: JobProgress,
-        span: tuple[float, float],
-    ) -> None:
-        revision = self._current(collection)
+    def _learn_wave(self, hashes: Sequence[str], budget: int, span: Sequence[float]) -> None:
+        revision = self._recall.current(self._tenure.store.graph, self._collection)
         first = is_empty(revision.memory)
-        marks = [span[0] + (span[1] - span[0]) * s for s in (_FIRST_STEPS if first else _STEPS)]
-        hashes = [image.hash for image in wave]
-        if not first and self._explains(collection, revision, hashes, progress, marks[:2]):
-            with self._store.graph.write() as tx:
-                images.mark_considered(tx, collection, hashes)
+        steps = _FIRST_STEPS if first else _SETTLED_STEPS if self._settled else _STEPS
+        marks = [span[0] + (span[1] - span[0]) * step for step in steps]
+        self._settled = not first and self._explains(revision, hashes, marks[:2])
+        if self._settled:
+            with self._tenure.commit() as tx:
+                images.mark_considered(tx, self._collection, hashes)
         else:
-            advance = progress.span("discovering", marks[1], marks[2])
-            wave = self._read(collection, hashes)
-            revise_memory(self._store, collection, revision, wave, budget, advance)
-        self._explain_stale(collection, budget, progress, marks[2:])
-        progress.finish(hashes)
+            advance = self._progress.span("discovering", marks[1], marks[2])
+            began = time.monotonic()
+            revise_memory(self._tenure, revision, self._usable(hashes), budget, advance)
+            facts = {"collection": self._collection, "seconds": round(time.monotonic() - began, 3)}
+            _log.info("Discovery committed", extra=facts)
+        self._explain_stale(budget, marks[2:])
+        self._progress.finish(hashes)
 
-    def _explains(
-        self,
-        collection: str,
-        revision: Revision,
-        hashes: Sequence[str],
-        progress: JobProgress,
-        span: Sequence[float],
-    ) -> bool:
+    def _explains(self, revision: Revision, hashes: Sequence[str], span: Sequence[float]) -> bool:
         """Explain new images from memory, and say whether that leaves discovery nothing to do."""
-        advance = progress.span("explaining", *span)
+        advance = self._progress.span("explaining", *span)
         from copart_engine.discovery import is_settled  # takes seconds to import
 
-        stale = [image for image in self._read(collection, hashes) if image.stale]
+        stale = [image for image in self._usable(hashes) if image.stale]
         done = 0
-        for chunk in explain_and_store(self._store, self._pool, collection, revision, stale):
-            done += len(chunk)
+        for committed in self._explainer.explain(self._tenure, stale):
+            done += len(committed)
             advance(done / len(stale))
-        leftovers = [image.leftover for image in self._read(collection, hashes)]
-        return is_settled(revision.memory, leftovers)
+        return is_settled(revision.memory, [image.leftover for image in self._usable(hashes)])
 
-    def _explain_stale(
-        self, collection: str, budget: int, progress: JobProgress, span: Sequence[float]
-    ) -> None:
-        advance = progress.span("explaining", *span)
-        with self._store.graph.read() as tx:
-            revision = self._recall.current(tx, collection)
-            stale = images.stale_images(tx, collection)
-        done = 0
-        for chunk in explain_and_store(self._store, self._pool, collection, revision, stale):
-            done += len(chunk)
-            progress.finish(image.hash for image in chunk)
+    def _explain_stale(self, budget: int, span: Sequence[float]) -> None:
+        advance = self._progress.span("explaining", *span)
+        stale, done = self._stale(), 0
+        for committed in self._explainer.explain(self._tenure, stale):
+            done += len(committed)
+            self._progress.finish(committed)
             advance(done / len(stale))
-        bound_candidates(self._store, collection, budget)
+        bound_candidates(self._tenure, budget)
 
-    def _current(self, collection: str) -> Revision:
-        with self._store.graph.read() as tx:
-            return self._recall.current(tx, collection)
+    def _stale(self) -> list[StoredImage]:
+        with self._tenure.snapshot() as tx:
+            return images.stale_images(tx, self._collection)
 
-    def _read(self, collection: str, hashes: Sequence[str]) -> list[StoredImage]:
-        with self._store.graph.read() as tx:
-            return images.read_images(tx, collection, hashes)
+    def _usable(self, hashes: Sequence[str]) -> list[StoredImage]:
+        with self._tenure.snapshot() as tx:
+            return [i for i in images.read_images(tx, self._collection, hashes) if not i.failure]

@@ -1,25 +1,20 @@
 """A running job's reports to the graph."""
 
-import threading
 import time
 from collections.abc import Callable, Iterable
 
 from copart_graph import jobs
-from copart_graph.store import Store
+from copart_workers.tenure import Stopped, Tenure
 
 _SECONDS_BETWEEN_REPORTS = 0.25
 
 
-class Stopped(Exception):
-    """The process is closing. The job stays unfinished in the graph, to be resumed."""
-
-
 class JobProgress:
-    def __init__(self, store: Store, job: jobs.StoredJob, stop: threading.Event) -> None:
-        self._store, self._job, self._stop = store, job, stop
+    def __init__(self, tenure: Tenure, job: jobs.StoredJob) -> None:
+        self._tenure, self._job = tenure, job
         self._remaining: set[str] = set()
         self._stage: jobs.Stage = "waiting"
-        self._share = job.progress
+        self.share = job.progress
         self._reported = 0.0
 
     def expect(self, hashes: Iterable[str]) -> None:
@@ -38,12 +33,13 @@ class JobProgress:
         return advance
 
     def _report(self, stage: jobs.Stage, share: float) -> None:
-        if self._stop.is_set():
+        if self._tenure.stopping():
             raise Stopped
         now = time.monotonic()
         if stage == self._stage and now - self._reported < _SECONDS_BETWEEN_REPORTS:
             return
-        self._stage, self._share, self._reported = stage, max(self._share, min(share, 1)), now
+        self._stage, self.share, self._reported = stage, max(self.share, min(share, 1)), now
         done = self._job.total - len(self._remaining)
-        with self._store.graph.write() as tx:
-            jobs.report_progress(tx, self._job.key, stage, self._share, done)
+        with self._tenure.store.graph.write() as tx:
+            if not jobs.report_progress(tx, self._job.key, stage, self.share, done):
+                raise Stopped  # it was cancelled, or its collection deleted

@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 from copart_engine.records import Explanation, Memory, Pixels
-from copart_graph.collection import read_collection
-from copart_graph.database import Transaction
+from copart_graph.collection import Collection, read_collection
+from copart_graph.database import Database
 from copart_graph.memory import read_memory
 from copart_workers.compilation import ensure_compiled
 
@@ -26,30 +26,43 @@ class Revision:
     _recogniser: "Recogniser | None" = None
     _building: threading.Lock = field(default_factory=threading.Lock)
 
-    def explain(self, pixels: Pixels) -> Explanation:
+    def prepare(self) -> "Recogniser":
         with self._building:
             if self._recogniser is None:
                 ensure_compiled()
                 from copart_engine.recognition import Recogniser  # takes seconds to import
 
                 self._recogniser = Recogniser(self.memory)
-        return self._recogniser.explain(pixels)
+            return self._recogniser
+
+    def explain(self, pixels: Pixels) -> Explanation:
+        return self.prepare().explain(pixels)
 
 
 class Recall:
     def __init__(self) -> None:
-        self._revisions: OrderedDict[tuple[str, float], Revision] = OrderedDict()
+        self._revisions: OrderedDict[str, Revision] = OrderedDict()  # by the collection's uid
         self._lock = threading.Lock()
 
-    def current(self, tx: Transaction, collection: str) -> Revision:
-        """The memory that this transaction sees."""
-        stored = read_collection(tx, collection)
-        key = (collection, stored.created)  # a name can be used again
+    def current(self, graph: Database, collection: str) -> Revision:
+        """The latest memory. Only a change of revision makes this wait for a writer."""
+        with graph.read() as tx:
+            stored = read_collection(tx, collection)
+        if revision := self._kept(stored):
+            return revision
+        with graph.snapshot(collection) as tx:
+            stored = read_collection(tx, collection)
+            revision = self._kept(stored) or Revision(stored.revision, read_memory(tx, collection))
+            with self._lock:
+                self._revisions[stored.uid] = revision
+                if len(self._revisions) > _COLLECTIONS_KEPT:
+                    self._revisions.popitem(last=False)
+        return revision
+
+    def _kept(self, stored: Collection) -> Revision | None:
         with self._lock:
-            revision = self._revisions.pop(key, None)
+            revision = self._revisions.get(stored.uid)
             if revision is None or revision.number != stored.revision:
-                revision = Revision(stored.revision, read_memory(tx, collection))
-            self._revisions[key] = revision
-            if len(self._revisions) > _COLLECTIONS_KEPT:
-                self._revisions.popitem(last=False)
+                return None
+            self._revisions.move_to_end(stored.uid)
             return revision

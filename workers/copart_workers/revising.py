@@ -1,20 +1,21 @@
 """The one writer's step: discovery on a wave, and the commit of what it changed."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
-from copart_engine.records import Memory
-from copart_graph import images, instances, memory
+from copart_engine.records import Memory, Pixels
+from copart_graph import images, instances, leases, memory
 from copart_graph.database import Transaction
+from copart_graph.errors import StoreError
 from copart_graph.images import StoredImage
-from copart_graph.store import Store
 from copart_workers.decoding import decode_image
+from copart_workers.failures import describe_failure, read_unless_deleted
 from copart_workers.recall import Revision
+from copart_workers.tenure import Stopped, Tenure
 from copart_workers.waves import take_within, top_up
 
 
 def revise_memory(
-    store: Store,
-    collection: str,
+    tenure: Tenure,
     revision: Revision,
     wave: Sequence[StoredImage],
     budget: int,
@@ -23,33 +24,71 @@ def revise_memory(
     """Run discovery, then commit the new memory together with the list of what it makes stale."""
     from copart_engine.discovery import discover  # takes seconds to import
 
-    with store.graph.read() as tx:
+    collection = tenure.collection
+    with tenure.snapshot() as tx:
         waiting = images.waiting_images(tx, collection)
         shown = top_up(wave, [*waiting, *images.recent_images(tx, collection, budget)], budget)
         here = instances.count_views_in(tx, collection, shown)
         counts = memory.read_view_counts(tx, collection)
     elsewhere = {view: count - here[view] for view, count in counts.items() if count > here[view]}
-    pixels = [decode_image(store.blobs.get(image.hash)) for image in shown]
-    revised = discover(pixels, revision.memory, elsewhere, progress)
-    with store.graph.write() as tx:
+    pixels = {i: decode_image(data) for i, data in _read_all(tenure, shown).items()}
+    failures: dict[str, str] = {}
+    try:
+        revised = discover(list(pixels.values()), revision.memory, elsewhere, progress)
+    except (Stopped, StoreError):
+        raise
+    except Exception:
+        failures = _find_culprits(shown, pixels, revision.memory, progress)
+        if not failures or len(failures) == len(pixels) > 1:  # then no image is to blame
+            raise
+        innocent = [pixels[digest] for digest in pixels if digest not in failures]
+        revised = discover(innocent, revision.memory, elsewhere, progress)
+    with tenure.commit() as tx:
+        instances.store_failures(tx, collection, failures)
         if revised is not revision.memory:
             change = memory.MemoryChange(revision.memory, revised)
             stale = _affected_images(tx, collection, change) | {image.hash for image in shown}
             memory.commit_memory(tx, collection, revision.number, change)
             images.mark_stale(tx, collection, stale)
         images.mark_considered(tx, collection, (image.hash for image in wave))
+        leases.note_headway(tx, collection)
 
 
-def bound_candidates(store: Store, collection: str, budget: int) -> None:
+def bound_candidates(tenure: Tenure, budget: int) -> None:
     """Let the oldest evidence go once more waits than discovery could take."""
-    with store.graph.write() as tx:
-        waiting = images.waiting_images(tx, collection)
+    with tenure.commit() as tx:
+        waiting = images.waiting_images(tx, tenure.collection)
         kept = {image.hash for image in take_within(waiting, budget)}
-        images.set_waiting(tx, collection, {i.hash: False for i in waiting if i.hash not in kept})
+        dropped = {image.hash: False for image in waiting if image.hash not in kept}
+        images.set_waiting(tx, tenure.collection, dropped)
 
 
 def is_empty(remembered: Memory) -> bool:
     return not remembered.views and not remembered.backgrounds
+
+
+def _read_all(tenure: Tenure, shown: Sequence[StoredImage]) -> dict[str, bytes]:
+    files = {image.hash: read_unless_deleted(tenure, image) for image in shown}
+    return {digest: data for digest, data in files.items() if data is not None}
+
+
+def _find_culprits(
+    shown: Sequence[StoredImage],
+    pixels: Mapping[str, Pixels],
+    remembered: Memory,
+    progress: Callable[[float], None],
+) -> dict[str, str]:
+    """The hashes of the images on which discovery fails even alone, with the reasons."""
+    from copart_engine.discovery import discover
+
+    culprits = {}
+    for image in (image for image in shown if image.hash in pixels):
+        progress(0)
+        try:
+            discover([pixels[image.hash]], remembered)
+        except Exception as error:
+            culprits[image.hash] = describe_failure(error, image.names[0])
+    return culprits
 
 
 def _affected_images(tx: Transaction, collection: str, change: memory.MemoryChange) -> set[str]:

@@ -15,6 +15,9 @@ class Runner(Protocol):
     def wake(self) -> None:
         """Say that the graph may hold unfinished jobs. Saying so twice does no harm."""
 
+    def queue_depths(self) -> dict[str, int]:
+        """The messages that wait in each of the broker's queues. Raises if it is down."""
+
 
 class LocalRunner:
     """Sleeps until woken, so that a quick look at a data folder starts no long work."""
@@ -28,6 +31,9 @@ class LocalRunner:
     def wake(self) -> None:
         self._woken.set()
 
+    def queue_depths(self) -> dict[str, int]:
+        return {}
+
     def close(self) -> None:
         """Stop at the next report of progress. What is unfinished resumes when next woken."""
         self._stop.set()
@@ -38,13 +44,14 @@ class LocalRunner:
         while self._woken.wait() and not self._stop.is_set():
             self._woken.clear()
             try:
-                with self._store.graph.read() as tx:
-                    unfinished = jobs.unfinished_jobs(tx)
-                for key in unfinished:
-                    if not self._stop.is_set():
-                        self._learner.run(key, self._stop)
+                while not self._stop.is_set() and (busy := self._busy_collections()):
+                    self._learner.lead(busy[0], self._stop.is_set)
             except Exception:  # not even the failure could be recorded, as on a full disk
                 _log.exception("Jobs cannot be run. They are tried again when next asked about.")
                 self._stop.wait(5)
             if self._stop.is_set():
                 return
+
+    def _busy_collections(self) -> list[str]:
+        with self._store.graph.read() as tx:
+            return jobs.busy_collections(tx)

@@ -32,6 +32,27 @@ def run_learn(target: Target, paths: Sequence[Path]) -> int:
     return skipped.exit_status
 
 
+def run_upload(target: Target, paths: Sequence[Path]) -> int:
+    """Hand the images to a server, and print the id of each job."""
+    from copart_service.ownership import find_owner
+
+    if target.folder is not None and find_owner(target.folder) is None:
+        raise InputError(
+            "--no-wait needs a server to do the work. Give --url, start `copart serve` on this "
+            "data folder, or drop --no-wait."
+        )
+    skipped = Skipped()
+    files = find_inputs(paths, target, skipped)
+    with target.open() as client:
+        batch = client.learn(files)
+    for rejection in batch.rejected:
+        skipped(rejection)
+    for job in batch.jobs:
+        say(job.id)
+    note(f"Sent {count(batch.total, 'image')}. To follow them, run: {target.command('jobs')}")
+    return skipped.exit_status
+
+
 def learn_and_report(client: Client, files: Sequence[NamedFile], skipped: Skipped) -> Collection:
     """Learn with progress on stderr, then say on stdout what came of it."""
     try:
@@ -40,7 +61,7 @@ def learn_and_report(client: Client, files: Sequence[NamedFile], skipped: Skippe
         known = set()
     batch = _learn(client, files, skipped)
     if not batch.total:
-        raise InputError("None of the files could be read, so nothing was learned.")
+        raise InputError("None of the files could be used, so nothing was learned.")
     summary = client.summary()
     say(_describe_batch(batch, skipped))
     if summary.objects:
@@ -60,13 +81,18 @@ def _learn(client: Client, files: Sequence[NamedFile], skipped: Skipped) -> Batc
 
         show(f"Reading {count(len(files), 'file')}", 0)
         batch = client.learn(files)
-        for rejection in batch.rejected:
+        unreadable = batch.rejected
+        for rejection in unreadable:
             skipped(rejection)
         try:
-            return batch.wait(on_progress=show_batch)
+            batch.wait(on_progress=show_batch)
         except KeyboardInterrupt:
             note("Stopping. The images are stored; run the same command again to go on.")
             raise
+    for rejection in batch.rejected:
+        if rejection not in unreadable:
+            skipped(rejection)
+    return batch
 
 
 def _describe_batch(batch: Batch, skipped: Skipped) -> str:

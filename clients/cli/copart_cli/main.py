@@ -24,6 +24,12 @@ class Format(StrEnum):
     overlay = "overlay"
 
 
+class Queue(StrEnum):
+    cpu = "cpu"
+    gpu = "gpu"
+    both = "both"
+
+
 Paths = Annotated[
     list[Path],
     typer.Argument(metavar="PATH...", help="Image files, or folders to search.", readable=False),
@@ -78,15 +84,46 @@ def demo(
 
 @app.command()
 def learn(
-    paths: Paths, data: Data = None, url: Url = None, collection: Collection = "default"
+    paths: Paths,
+    wait: Annotated[
+        bool,
+        typer.Option(help="Wait for the result, or print the job's id and leave it to a server."),
+    ] = True,
+    data: Data = None,
+    url: Url = None,
+    collection: Collection = "default",
 ) -> None:
     """Find the objects that recur in images, and remember them."""
-    from copart_cli.learning import run_learn
+    from copart_cli.learning import run_learn, run_upload
     from copart_cli.target import choose_target
     from copart_cli.terminal import plain_errors
 
     with plain_errors():
-        raise typer.Exit(run_learn(choose_target(data, url, collection), paths))
+        run = run_learn if wait else run_upload
+        raise typer.Exit(run(choose_target(data, url, collection), paths))
+
+
+@app.command()
+def jobs(
+    job_id: Annotated[
+        str | None, typer.Argument(metavar="[ID]", help="One job, with its rejected files.")
+    ] = None,
+    cancel: Annotated[
+        bool, typer.Option("--cancel", help="Stop that job. What it has learned is kept.")
+    ] = False,
+    limit: Annotated[int, typer.Option(min=1, help="The most jobs to list.")] = 20,
+    as_json: AsJson = False,
+    data: Data = None,
+    url: Url = None,
+    collection: Collection = "default",
+) -> None:
+    """Show learning jobs, newest first, with their progress and time left."""
+    from copart_cli.jobs import run_jobs
+    from copart_cli.target import choose_target
+    from copart_cli.terminal import plain_errors
+
+    with plain_errors():
+        run_jobs(choose_target(data, url, collection), job_id, cancel, limit, as_json)
 
 
 @app.command()
@@ -150,12 +187,30 @@ def serve(
     port: Annotated[
         int, typer.Option(envvar="COPART_PORT", min=0, max=65535, help="0 takes any free one.")
     ] = 8000,
+    allow_no_key: Annotated[
+        bool, typer.Option("--allow-no-key", help="Listen beyond loopback without COPART_API_KEY.")
+    ] = False,
     data: Data = None,
 ) -> None:
-    """Serve a data folder over the REST API."""
+    """Serve the REST API, on a data folder or on Neo4j if $COPART_NEO4J_URL is set."""
     from copart_cli.serving import run_serve
-    from copart_cli.target import choose_folder
     from copart_cli.terminal import plain_errors
 
     with plain_errors():
-        run_serve(choose_folder(data), host, port)
+        run_serve(data, host, port, allow_no_key)
+
+
+@app.command()
+def worker(
+    queue: Annotated[Queue, typer.Option(help="Which work to take.")] = Queue.cpu,
+    processes: Annotated[
+        int | None,
+        typer.Option(envvar="COPART_PROCESSES", min=1, help="Default: one for each core."),
+    ] = None,
+) -> None:
+    """Run learning jobs for the production deployment."""
+    from copart_cli.serving import run_worker
+    from copart_cli.terminal import plain_errors
+
+    with plain_errors():
+        raise typer.Exit(run_worker(queue.value, processes))

@@ -1,25 +1,56 @@
-"""`copart serve`."""
+"""`copart serve` and `copart worker`."""
 
 import signal
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from copart import UnreachableError
-from copart_cli.terminal import note
+from copart import InputError, UnreachableError
+from copart_cli.target import choose_folder
+from copart_graph.errors import StoreError
+from copart_service.logs import configure_logs
 from copart_service.ownership import FolderError
-from copart_service.serving import serve
+from copart_service.settings import SettingsError, read_settings
+
+_PRODUCTION_PACKAGES = ("celery", "kombu", "neo4j", "obstore", "redis")
 
 
-def run_serve(folder: Path, host: str, port: int) -> None:
-    def announce(url: str, exposed: bool) -> None:
-        note(f"Serving {folder} at {url}. The API is described at {url}/docs. Ctrl-C stops it.")
-        if exposed:
-            note("Anyone who can reach this port can use it. Set COPART_API_KEY to prevent that.")
+def run_serve(data: Path | None, host: str, port: int, allow_no_key: bool) -> None:
+    from copart_service.serving import serve
 
     # Once uvicorn has stopped it raises the signal again, and the graph must still get closed.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
+    with _explained(), suppress(KeyboardInterrupt):
+        settings = read_settings()
+        settings.allow_no_key |= allow_no_key
+        configure_logs(settings)
+        folder = None if settings.neo4j_url and data is None else choose_folder(data)
+        serve(folder, host, port, settings)
+
+
+def run_worker(queue: str, processes: int | None) -> int:
+    if queue != "cpu" and processes not in (None, 1):
+        raise InputError("A GPU worker is one process. Drop --processes, and start one per GPU.")
+    with _explained():
+        settings = read_settings()
+        configure_logs(settings)
+        from copart_service.production import work
+
+        if queue == "both":
+            return work(settings, ["gpu", "cpu"], processes)
+        return work(settings, ["gpu"] if queue == "gpu" else ["cpu"], processes)
+
+
+@contextmanager
+def _explained() -> Iterator[None]:
     try:
-        with suppress(KeyboardInterrupt):
-            serve(folder, host, port, announce)
-    except FolderError as error:
+        yield
+    except (FolderError, SettingsError, StoreError) as error:
         raise UnreachableError(str(error)) from error
+    except ModuleNotFoundError as error:
+        if error.name not in _PRODUCTION_PACKAGES:
+            raise
+        raise UnreachableError(
+            f"The production deployment needs {error.name}, which is missing. In a checkout of "
+            "Copart, run: pip install '.[production]'"
+        ) from error

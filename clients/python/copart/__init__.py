@@ -1,6 +1,7 @@
 """Copart's Python SDK: one client for a local data folder and for a server."""
 
-from copart.batch import Batch
+from copart.async_client import AsyncClient
+from copart.batch import AsyncBatch, Batch
 from copart.client import Client
 from copart.errors import (
     CopartError,
@@ -22,9 +23,12 @@ from copart.models import (
     QueryResult,
     Rejection,
     SegmentedImage,
+    StoredInstance,
 )
 
 __all__ = [
+    "AsyncBatch",
+    "AsyncClient",
     "Batch",
     "Client",
     "Collection",
@@ -43,5 +47,6 @@ __all__ = [
     "RequestError",
     "SegmentedImage",
     "ServerError",
+    "StoredInstance",
     "UnreachableError",
 ]

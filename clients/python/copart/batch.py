@@ -1,7 +1,8 @@
 """The handle for one call of `learn`, however many requests it took."""
 
+import asyncio
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Awaitable, Callable, Iterator, Sequence
 
 from copart.errors import JobError
 from copart.models import Job, Rejection
@@ -10,12 +11,11 @@ _FIRST_POLL_SECONDS = 0.02
 _LONGEST_POLL_SECONDS = 0.25
 
 
-class Batch:
-    def __init__(
-        self, jobs: Sequence[Job], unsent: Sequence[Rejection], fetch: Callable[[str], Job]
-    ) -> None:
-        self.jobs = list(jobs)
-        self._unsent, self._fetch = list(unsent), fetch
+class _Progress:
+    """What the jobs of one call add up to, as last fetched."""
+
+    def __init__(self, jobs: Sequence[Job], unsent: Sequence[Rejection]) -> None:
+        self.jobs, self._unsent = list(jobs), list(unsent)
 
     def __repr__(self) -> str:
         return f"<Batch {self.status}: {self.done} of {self.total}, {len(self.rejected)} rejected>"
@@ -53,6 +53,30 @@ class Batch:
     def rejected(self) -> list[Rejection]:
         return self._unsent + [rejection for job in self.jobs for rejection in job.rejected]
 
+    def _pauses(self, timeout: float | None) -> Iterator[float]:
+        """How long to sleep before each look, until all has ended. Raises unless it ended well."""
+        started, pause = time.monotonic(), _FIRST_POLL_SECONDS
+        yield 0
+        while not all(job.finished for job in self.jobs):
+            if timeout is not None and time.monotonic() - started > timeout:
+                raise TimeoutError(f"Still learning after {timeout:g} s. Call wait() again.")
+            yield pause
+            pause = min(2 * pause, _LONGEST_POLL_SECONDS)
+        for job in self.jobs:
+            if job.status != "succeeded":
+                raise JobError(
+                    f"Learning stopped: {(job.error or 'it was cancelled').rstrip('.')}. What was "
+                    "learned is kept, and learning the same images again takes up the rest."
+                )
+
+
+class Batch(_Progress):
+    def __init__(
+        self, jobs: Sequence[Job], unsent: Sequence[Rejection], fetch: Callable[[str], Job]
+    ) -> None:
+        super().__init__(jobs, unsent)
+        self._fetch = fetch
+
     def refresh(self) -> "Batch":
         self.jobs = [job if job.finished else self._fetch(job.id) for job in self.jobs]
         return self
@@ -61,21 +85,37 @@ class Batch:
         self, timeout: float | None = None, on_progress: Callable[["Batch"], None] | None = None
     ) -> "Batch":
         """Return once all is learned. Raises `JobError`, or `TimeoutError` after `timeout` s."""
-        started, pause = time.monotonic(), _FIRST_POLL_SECONDS
-        while True:
+        for pause in self._pauses(timeout):
+            time.sleep(pause)
             self.refresh()
             if on_progress:
                 on_progress(self)
-            if all(job.finished for job in self.jobs):
-                break
-            if timeout is not None and time.monotonic() - started > timeout:
-                raise TimeoutError(f"Still learning after {timeout:g} s. Call wait() again.")
-            time.sleep(pause)
-            pause = min(2 * pause, _LONGEST_POLL_SECONDS)
-        for job in self.jobs:
-            if job.status != "succeeded":
-                raise JobError(
-                    f"Learning stopped: {(job.error or 'it was cancelled').rstrip('.')}. What was "
-                    "learned is kept, and learning the same images again takes up the rest."
-                )
+        return self
+
+
+class AsyncBatch(_Progress):
+    def __init__(
+        self,
+        jobs: Sequence[Job],
+        unsent: Sequence[Rejection],
+        fetch: Callable[[str], Awaitable[Job]],
+    ) -> None:
+        super().__init__(jobs, unsent)
+        self._fetch = fetch
+
+    async def refresh(self) -> "AsyncBatch":
+        self.jobs = [job if job.finished else await self._fetch(job.id) for job in self.jobs]
+        return self
+
+    async def wait(
+        self,
+        timeout: float | None = None,
+        on_progress: Callable[["AsyncBatch"], None] | None = None,
+    ) -> "AsyncBatch":
+        """Return once all is learned. Raises `JobError`, or `TimeoutError` after `timeout` s."""
+        for pause in self._pauses(timeout):
+            await asyncio.sleep(pause)
+            await self.refresh()
+            if on_progress:
+                on_progress(self)
         return self

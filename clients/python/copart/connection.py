@@ -1,108 +1,148 @@
-"""HTTP to a Copart service, which may be a server or the owner of a data folder."""
+"""Sending calls over HTTP, with retries: once for plain code, and once for asyncio."""
 
-import atexit
-import threading
-from contextlib import ExitStack
-from pathlib import Path
-from typing import Any
+import asyncio
+import random
+import time
+from collections.abc import AsyncIterator, Iterator
+from typing import Any, TypeVar
 
 import httpx
 
-from copart.errors import (
-    CopartError,
-    InputError,
-    NotFoundError,
-    RequestError,
-    ServerError,
-    UnreachableError,
-)
-from copart.local import reach_folder
+from copart.calls import Answer, Call
+from copart.endpoint import Address, Endpoint
+from copart.errors import NotFoundError, RequestError, ServerError, UnreachableError
+from copart.models import Page
 
-_HANDOVERS = 5  # times that one request follows a data folder to a new owner
-_LOOPBACK = ("localhost", "127.0.0.1", "::1")
+Item = TypeVar("Item")
+
+_FIRST_PAUSE_SECONDS = 0.25
+_LONGEST_PAUSE_SECONDS = 60
+_PROXY_FAULTS = (502, 504)
 
 
 class Connection:
-    def __init__(self, target: str | Path, api_key: str | None, timeout: float) -> None:
-        self._target, self._api_key, self._timeout = target, api_key, timeout
-        self._resources = ExitStack()
-        self._lock = threading.Lock()
-        self._closed = False
-        self._http = self._open()
-        atexit.register(self.close)  # an open graph must not be torn down mid-write
+    def __init__(self, endpoint: Endpoint, timeout: float, retries: int) -> None:
+        self._endpoint, self._retries = endpoint, retries
+        endpoint.address()
+        self._http = httpx.Client(**_client_options(endpoint, timeout))
 
-    def request(self, method: str, path: str, **options: Any) -> httpx.Response:
-        """Send a request that is safe to repeat, and raise if it is refused."""
-        handovers = _HANDOVERS if isinstance(self._target, Path) else 0
+    def send(self, call: Call[Answer]) -> Answer:
+        attempts = _Attempts(self._retries)
         while True:
-            if self._closed:
-                raise CopartError("This client is closed. Make a new one.")
-            http = self._http
+            address = self._endpoint.address()
             try:
-                return _checked(http.request(method, path, **options))
-            except httpx.TimeoutException as error:
-                raise UnreachableError(
-                    f"{http.base_url} did not answer in time. Check that it runs and is not "
-                    "overloaded, or raise the client's timeout."
-                ) from error
+                response = self._http.request(**_arguments(call, address))
             except httpx.TransportError as error:
-                if not handovers:
-                    raise UnreachableError(
-                        f"{http.base_url} cannot be reached: {error}. Check the URL, and that "
-                        "`copart serve` is running."
-                    ) from error
-                handovers -= 1
-                self._reopen(http)
+                pause = attempts.pause_after_error(error, address)
+                self._endpoint.forget(address)
+            else:
+                if attempts.is_final(response):
+                    return call.read(attempts.checked(response))
+                pause = attempts.pause_after_refusal(response)
+            time.sleep(pause)
+
+    def pages(self, call: Call[Page[Item]]) -> Iterator[Item]:
+        cursor = None
+        while True:
+            page = self.send(call.page(cursor))
+            yield from page.items
+            if (cursor := page.next) is None:
+                return
 
     def close(self) -> None:
-        with self._lock:
-            self._closed = True
-            atexit.unregister(self.close)
-            self._resources.close()
-
-    def _reopen(self, broken: httpx.Client) -> None:
-        """The folder's owner has gone: join the next one, or become it."""
-        with self._lock:
-            if self._http is broken and not self._closed:
-                self._resources.close()
-                self._http = self._open()
-
-    def _open(self) -> httpx.Client:
-        if isinstance(self._target, Path):
-            text, key = self._resources.enter_context(reach_folder(self._target))
-        else:
-            text, key = self._target, self._api_key
-        url = _parse_url(text)
-        http = httpx.Client(
-            base_url=url,
-            headers={b"Authorization": f"Bearer {key.strip()}".encode()} if key else {},
-            timeout=httpx.Timeout(self._timeout, connect=min(self._timeout, 10)),
-            trust_env=url.host not in _LOOPBACK,  # a proxy cannot reach this machine's loopback
-        )
-        return self._resources.enter_context(http)
+        self._http.close()
+        self._endpoint.close()
 
 
-def _parse_url(text: str) -> httpx.URL:
-    try:
-        url = httpx.URL(text)
-        if url.scheme in ("http", "https") and url.host:
-            return url
-    except httpx.InvalidURL:
-        pass
-    raise InputError(
-        f"'{text}' is not a server's URL. Write it like http://localhost:8000, or give a data "
-        "folder as a path."
-    )
+class AsyncConnection:
+    def __init__(self, endpoint: Endpoint, timeout: float, retries: int) -> None:
+        self._endpoint, self._retries = endpoint, retries
+        self._http = httpx.AsyncClient(**_client_options(endpoint, timeout))
+
+    async def send(self, call: Call[Answer]) -> Answer:
+        attempts = _Attempts(self._retries)
+        while True:
+            address = await asyncio.to_thread(self._endpoint.address)
+            try:
+                response = await self._http.request(**_arguments(call, address))
+            except httpx.TransportError as error:
+                pause = attempts.pause_after_error(error, address)
+                await asyncio.to_thread(self._endpoint.forget, address)
+            else:
+                if attempts.is_final(response):
+                    return call.read(attempts.checked(response))
+                pause = attempts.pause_after_refusal(response)
+            await asyncio.sleep(pause)
+
+    async def pages(self, call: Call[Page[Item]]) -> AsyncIterator[Item]:
+        cursor = None
+        while True:
+            page = await self.send(call.page(cursor))
+            for item in page.items:
+                yield item
+            if (cursor := page.next) is None:
+                return
+
+    async def close(self) -> None:
+        await self._http.aclose()
+        await asyncio.to_thread(self._endpoint.close)
 
 
-def _checked(response: httpx.Response) -> httpx.Response:
-    if response.is_success:
-        return response
-    status = response.status_code
-    try:
-        message = str(response.json()["detail"])
-    except (ValueError, KeyError, TypeError):
-        message = f"{response.url} answered {status}. Check that it is a Copart server."
-    if status in (404, 410):
-        raise NotFoundError(message, status)
-    raise (ServerError if response.is_server_error else RequestError)(message, status)
+class _Attempts:
+    """Whether to try one call again, and how soon."""
+
+    def __init__(self, retries: int) -> None:
+        self._retries, self._failed = retries, 0
+
+    def pause_after_error(self, error: httpx.TransportError, address: Address) -> float:
+        if isinstance(error, httpx.ReadTimeout | httpx.WriteTimeout):
+            raise UnreachableError(
+                f"{address.url} did not answer in time. Check that it runs and is not "
+                "overloaded, or raise the client's timeout."
+            ) from error
+        if self._failed >= self._retries:
+            raise UnreachableError(
+                f"{address.url} cannot be reached: {error}. Check the URL, and that "
+                "`copart serve` is running."
+            ) from error
+        return self._pause(0)
+
+    def is_final(self, response: httpx.Response) -> bool:
+        status = response.status_code
+        busy = status == 429 or (status == 503 and "Retry-After" in response.headers)
+        return self._failed >= self._retries or not (busy or status in _PROXY_FAULTS)
+
+    def pause_after_refusal(self, response: httpx.Response) -> float:
+        asked = response.headers.get("Retry-After", "")
+        return self._pause(int(asked) if asked.isdecimal() else 0)
+
+    def checked(self, response: httpx.Response) -> httpx.Response:
+        status = response.status_code
+        deleted_before = self._failed and status == 404 and response.request.method == "DELETE"
+        if response.is_success or deleted_before:
+            return response
+        try:
+            message = str(response.json()["detail"])
+        except (ValueError, KeyError, TypeError):
+            message = f"{response.url} answered {status}. Check that it is a Copart server."
+        if status in (404, 410):
+            raise NotFoundError(message, status)
+        raise (ServerError if response.is_server_error else RequestError)(message, status)
+
+    def _pause(self, at_least: float) -> float:
+        doubled = _FIRST_PAUSE_SECONDS * (1 << min(self._failed, 16)) * random.uniform(0.75, 1.25)
+        self._failed += 1
+        return min(max(at_least, doubled), _LONGEST_PAUSE_SECONDS)
+
+
+def _client_options(endpoint: Endpoint, timeout: float) -> dict[str, Any]:
+    return {
+        "timeout": httpx.Timeout(timeout, connect=min(timeout, 10)),
+        "trust_env": endpoint.may_use_proxy,
+    }
+
+
+def _arguments(call: Call[Any], address: Address) -> dict[str, Any]:
+    arguments = call.arguments
+    headers = {**arguments.get("headers", {}), **address.headers}
+    return arguments | {"url": address.url + call.path, "headers": headers}

@@ -15,7 +15,7 @@ def reach_folder(folder: Path) -> Iterator[tuple[str, str | None]]:
     except ModuleNotFoundError as error:
         raise UnreachableError(
             f"Local mode needs the whole of Copart, but {error.name} is missing. Run "
-            "`pip install .` in a checkout of Copart, or give the client a server's URL."
+            "`pip install .` in a checkout, in place of copart-client, or give a server's URL."
         ) from error
     with ExitStack() as stack:
         try:

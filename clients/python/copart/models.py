@@ -7,7 +7,9 @@ import warnings
 from datetime import datetime
 from typing import TYPE_CHECKING, Any, Generic, Literal, TypeVar
 
-from pydantic import BaseModel, Field
+from pydantic import BaseModel, ConfigDict, Field
+
+from copart.examples import EXAMPLES
 
 if TYPE_CHECKING:
     import networkx
@@ -19,10 +21,22 @@ MAX_FILES_PER_REQUEST = 5000
 
 Box = tuple[int, int, int, int]
 Point = tuple[float, float]
+JobStatus = Literal["queued", "running", "succeeded", "failed", "cancelled"]
 Item = TypeVar("Item")
 
 
-class Mask(BaseModel):
+def _add_example(schema: dict[str, Any], model: type) -> None:
+    kind, _, item = model.__name__.rstrip("]").partition("[")
+    example = {"items": [EXAMPLES[item]], "next": None} if item else EXAMPLES.get(kind)
+    if example is not None:
+        schema["examples"] = [example]
+
+
+class _Model(BaseModel):
+    model_config = ConfigDict(json_schema_extra=_add_example)
+
+
+class Mask(_Model):
     """A mask in COCO's compressed run-length encoding."""
 
     size: tuple[int, int] = Field(description="The image's height and width.")
@@ -39,7 +53,7 @@ class Mask(BaseModel):
         return mask
 
 
-class Instance(BaseModel):
+class Instance(_Model):
     """One thing in an image."""
 
     object_id: int | None = Field(description="Null where memory cannot name it.")
@@ -59,7 +73,13 @@ class Instance(BaseModel):
     )
 
 
-class Part(BaseModel):
+class StoredInstance(Instance):
+    """One thing in a learned image."""
+
+    image_id: str
+
+
+class Part(_Model):
     """A region of like colour."""
 
     id: int
@@ -71,13 +91,13 @@ class Part(BaseModel):
     mask: Mask | None = Field(None, description="Given only with a segmented image.")
 
 
-class Adjacency(BaseModel):
+class Adjacency(_Model):
     source: int
     target: int
     offset: Point = Field(description="From the source's centroid to the target's.")
 
 
-class PartGraph(BaseModel):
+class PartGraph(_Model):
     parts: list[Part]
     edges: list[Adjacency]
 
@@ -92,14 +112,14 @@ class PartGraph(BaseModel):
         return graph
 
 
-class Rejection(BaseModel):
+class Rejection(_Model):
     """A file that could not be used."""
 
     name: str
     reason: str
 
 
-class SegmentedImage(BaseModel):
+class SegmentedImage(_Model):
     name: str
     width: int
     height: int
@@ -107,12 +127,12 @@ class SegmentedImage(BaseModel):
     parts: PartGraph | None = Field(None, description="Given only when asked for.")
 
 
-class Segmentation(BaseModel):
+class Segmentation(_Model):
     images: list[SegmentedImage]
     rejected: list[Rejection]
 
 
-class View(BaseModel):
+class View(_Model):
     """One look of an object."""
 
     id: int
@@ -121,24 +141,26 @@ class View(BaseModel):
     height: int
 
 
-class Object(BaseModel):
+class Object(_Model):
     id: int
     name: str
     count: int = Field(description="Its instances in the learned images.")
     views: list[View] = Field(description="Most frequent first.")
 
 
-class Image(BaseModel):
-    """A learned image."""
+class Image(_Model):
+    """A stored image."""
 
     id: str = Field(description="The hash of its bytes.")
     names: list[str] = Field(description="Every name under which it arrived.")
     width: int
     height: int
     instance_count: int
+    learned: bool = Field(description="False until a job has explained it.")
+    failure: str | None = Field(description="Why it was rejected after it had been stored.")
 
 
-class Collection(BaseModel):
+class Collection(_Model):
     name: str
     revision: int = Field(description="Rises with every change to memory.")
     images: int
@@ -148,10 +170,10 @@ class Collection(BaseModel):
     unknown_instances: int
 
 
-class Job(BaseModel):
+class Job(_Model):
     id: str
     collection: str
-    status: Literal["queued", "running", "succeeded", "failed", "cancelled"]
+    status: JobStatus
     stage: str = Field(description="waiting, compiling, discovering, explaining or finished.")
     progress: float = Field(description="The share of the work that is done, from 0 to 1.")
     done: int
@@ -160,31 +182,37 @@ class Job(BaseModel):
     rejected: list[Rejection]
     error: str | None
     created: datetime
+    started: datetime | None
     updated: datetime
+    seconds_left: float | None = Field(description="At the pace so far; null until that is known.")
 
     @property
     def finished(self) -> bool:
         return self.status not in ("queued", "running")
 
 
-class Page(BaseModel, Generic[Item]):
+class Page(_Model, Generic[Item]):
     items: list[Item]
     next: str | None = Field(description="Pass it as `cursor` for the next page.")
 
 
-class Query(BaseModel):
-    query: str = Field(examples=["MATCH (o:Object {collection: $collection}) RETURN o.id, o.count"])
+class Query(_Model):
+    query: str = Field(description="One statement that only reads.")
     parameters: dict[str, Any] | None = None
     collection: str | None = Field(None, pattern=COLLECTION_PATTERN)
 
 
-class QueryResult(BaseModel):
+class QueryResult(_Model):
     columns: list[str]
     rows: list[list[Any]]
     truncated: bool = Field(description="Whether the server's cap on rows cut the answer short.")
 
 
-class Problem(BaseModel):
+class Health(_Model):
+    status: Literal["ok"] = "ok"
+
+
+class Problem(_Model):
     """An error, as RFC 9457 describes it."""
 
     type: str = "about:blank"

@@ -2,41 +2,103 @@
 
 from typing import Annotated
 
-from fastapi import APIRouter, Query
+from fastapi import APIRouter, Path, Query, Response
 
 from copart import models
-from copart_graph import images
+from copart.examples import EXAMPLE_ID
+from copart_graph import deletion, images
 from copart_graph.collection import read_collection
+from copart_graph.database import Transaction
 from copart_graph.errors import ConflictError
+from copart_graph.objects import read_names
 from copart_graph.part_graphs import read_image_parts
-from copart_service.requests import CollectionName, GuardedRoute, PageSize, TheBackend
-from copart_service.wire import graph_to_wire, image_to_wire
+from copart_graph.sightings import sightings_in
+from copart_service.paging import Cursor, NumberCursor, PageSize, page_of
+from copart_service.requests import CollectionName, GuardedRoute, TheBackend
+from copart_service.wire import graph_to_wire, image_to_wire, sighting_to_wire
+from copart_workers.decoding import media_type_of
 
-router = APIRouter(prefix="/collections/{name}", route_class=GuardedRoute, tags=["images"])
+router = APIRouter(prefix="/collections/{name}/images", route_class=GuardedRoute, tags=["images"])
+
+ImageId = Annotated[str, Path(description="The hash of the image's bytes.", examples=[EXAMPLE_ID])]
 
 
-@router.get("/images")
+@router.get("")
 def list_images(
     name: CollectionName,
     backend: TheBackend,
     named: Annotated[str | None, Query(description="Only images with this name.")] = None,
-    cursor: str = "",
+    cursor: Cursor = "",
     limit: PageSize = 100,
 ) -> models.Page[models.Image]:
-    """Learned images, in the order of their ids."""
-    with backend.store.graph.read() as tx:
+    """Stored images, in the order of their ids."""
+    with backend.store.graph.snapshot(name) as tx:
         read_collection(tx, name)
         found = images.list_images(tx, name, after=cursor, limit=limit + 1, name=named)
-    items = [image_to_wire(image) for image in found[:limit]]
-    following = items[-1].id if len(found) > limit else None
-    return models.Page[models.Image](items=items, next=following)
+    return page_of([image_to_wire(image) for image in found], limit, lambda image: image.id)
 
 
-@router.get("/images/{image_id}/parts")
-def get_image_parts(name: CollectionName, image_id: str, backend: TheBackend) -> models.PartGraph:
+@router.get("/{image_id}")
+def get_image(name: CollectionName, image_id: ImageId, backend: TheBackend) -> models.Image:
+    """One image's names, size and state."""
+    with backend.store.graph.snapshot(name) as tx:
+        return image_to_wire(images.read_image(tx, name, image_id))
+
+
+@router.delete("/{image_id}", status_code=204)
+def delete_image(name: CollectionName, image_id: ImageId, backend: TheBackend) -> None:
+    """Delete an image, lower the counts by its instances and free its bytes. Objects stay."""
+    deletion.delete_image(backend.store, name, image_id)
+
+
+@router.get(
+    "/{image_id}/file",
+    response_class=Response,
+    responses={200: {"content": {"image/*": {"schema": {"type": "string", "format": "binary"}}}}},
+)
+def get_image_file(name: CollectionName, image_id: ImageId, backend: TheBackend) -> Response:
+    """The file as it was uploaded."""
+    with backend.store.graph.snapshot(name) as tx:
+        image = images.read_image(tx, name, image_id)
+    data = backend.store.blobs.get(image.blob)
+    headers = {"X-Content-Type-Options": "nosniff"}
+    return Response(data, media_type=media_type_of(data), headers=headers)
+
+
+@router.get("/{image_id}/instances")
+def list_image_instances(
+    name: CollectionName,
+    image_id: ImageId,
+    backend: TheBackend,
+    cursor: NumberCursor = None,
+    limit: PageSize = 100,
+) -> models.Page[models.StoredInstance]:
+    """What was found in a learned image, nearest first."""
+    with backend.store.graph.snapshot(name) as tx:
+        image = _read_learned(tx, name, image_id)
+        found = sightings_in(tx, name, image, start=int(cursor or 0), limit=limit + 1)
+        names = read_names(tx, name)
+    items = [sighting_to_wire(sighting, names) for sighting in found]
+    return page_of(items, limit, lambda instance: str(instance.depth + 1))
+
+
+@router.get("/{image_id}/parts")
+def get_image_parts(
+    name: CollectionName, image_id: ImageId, backend: TheBackend
+) -> models.PartGraph:
     """The stored part graph of a learned image."""
-    with backend.store.graph.read() as tx:
-        if images.read_image(tx, name, image_id).revision is None:
-            raise ConflictError("This image is not learned yet. Wait for its job to finish.")
+    with backend.store.graph.snapshot(name) as tx:
+        _read_learned(tx, name, image_id)
         parts = read_image_parts(tx, name, image_id)
     return graph_to_wire(parts.graph, parts.depths)
+
+
+def _read_learned(tx: Transaction, collection: str, image_id: str) -> images.StoredImage:
+    image = images.read_image(tx, collection, image_id)
+    if image.failure:
+        raise ConflictError(f"This image was rejected: {image.failure}.")
+    if image.revision is None:
+        raise ConflictError(
+            "This image is not learned yet. Wait for its job, or send it again if that has ended."
+        )
+    return image

@@ -2,15 +2,19 @@
 
 from typing import Annotated
 
-from fastapi import APIRouter, Header, Response
+from fastapi import APIRouter, Header, Path, Query, Response
 
 from copart import models
-from copart_graph.jobs import read_job
+from copart.examples import EXAMPLE_ID
+from copart_graph import jobs
+from copart_service.paging import CURSOR, PageSize
 from copart_service.requests import CollectionName, GuardedRoute, TheBackend, Uploads
 from copart_service.wire import job_to_wire
 from copart_workers.intake import accept_batch
 
 router = APIRouter(route_class=GuardedRoute, tags=["learning"])
+
+JobId = Annotated[str, Path(description="As the upload returned it.", examples=[EXAMPLE_ID])]
 
 
 @router.post("/collections/{name}/batches", status_code=202)
@@ -19,7 +23,9 @@ def learn(
     uploads: Uploads,
     backend: TheBackend,
     response: Response,
-    idempotency_key: Annotated[str | None, Header()] = None,
+    idempotency_key: Annotated[
+        str | None, Header(description="A batch that repeats a key gets the first job back.")
+    ] = None,
 ) -> models.Job:
     """Store images and queue a job that learns them. This creates the collection if need be."""
     job = accept_batch(
@@ -34,10 +40,42 @@ def learn(
     return job_to_wire(job)
 
 
-@router.get("/jobs/{job_id}")
-def get_job(job_id: str, backend: TheBackend) -> models.Job:
+@router.get("/jobs")
+def list_jobs(
+    backend: TheBackend,
+    collection: Annotated[
+        str | None, Query(pattern=models.COLLECTION_PATTERN, description="Only its jobs.")
+    ] = None,
+    status: Annotated[jobs.Status | None, Query(description="Only jobs in this state.")] = None,
+    cursor: Annotated[
+        str | None, Query(pattern=r"^[0-9]{1,12}\.[0-9]{1,17}-[0-9a-f]{32}$", description=CURSOR)
+    ] = None,
+    limit: PageSize = 100,
+) -> models.Page[models.Job]:
+    """Jobs, newest first."""
+    created, _, key = (cursor or "").partition("-")
+    after = (float(created), key) if cursor else None
     with backend.store.graph.read() as tx:
-        job = job_to_wire(read_job(tx, job_id))
+        found = jobs.list_jobs(
+            tx, collection=collection, status=status, after=after, limit=limit + 1
+        )
+    last = found[limit - 1] if len(found) > limit else None
+    items = [job_to_wire(job) for job in found[:limit]]
+    return models.Page(items=items, next=f"{last.created!r}-{last.key}" if last else None)
+
+
+@router.get("/jobs/{job_id}")
+def get_job(job_id: JobId, backend: TheBackend) -> models.Job:
+    """A job's state and progress, and the files that it rejected."""
+    with backend.store.graph.read() as tx:
+        job = jobs.read_job(tx, job_id)
     if not job.finished:
         backend.runner.wake()  # the process that began it may have gone
-    return job
+    return job_to_wire(job)
+
+
+@router.post("/jobs/{job_id}/cancel")
+def cancel_job(job_id: JobId, backend: TheBackend) -> models.Job:
+    """Stop a job, keeping its images and what it has committed. One that has ended is unchanged."""
+    with backend.store.graph.write() as tx:
+        return job_to_wire(jobs.cancel_job(tx, job_id))

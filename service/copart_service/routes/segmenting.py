@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Annotated
 
-from fastapi import APIRouter, Query
+from fastapi import APIRouter, Query, Request
 from pydantic import BaseModel, Field
 
 from copart import models
@@ -13,6 +13,7 @@ from copart_graph.part_graphs import rounded
 from copart_service.requests import CollectionName, GuardedRoute, TheBackend, Uploads
 from copart_service.wire import graph_to_wire, instance_to_wire
 from copart_workers.decoding import UnreadableError, decode_image
+from copart_workers.failures import describe_failure
 from copart_workers.intake import Upload
 from copart_workers.recall import Revision
 
@@ -26,7 +27,7 @@ class Options(BaseModel):
         pattern=r"^[0-9]{1,9}(,[0-9]{1,9}){3}$",
         description="x,y,width,height. Keep only instances with a visible pixel there.",
     )
-    min_score: float = Field(0, ge=0, le=1)
+    min_score: float = Field(0, ge=0, le=1, description="Keep only scores of at least this.")
     parts: bool = Field(False, description="Also give each image's part graph.")
 
     def keep(self, instance: Instance) -> bool:
@@ -49,14 +50,24 @@ def segment(
     uploads: Uploads,
     options: Annotated[Options, Query()],
     backend: TheBackend,
+    request: Request,
 ) -> models.Segmentation:
     """Outline what each image shows. Files that cannot be read are listed under `rejected`."""
+    revision = backend.recall.current(backend.store.graph, name)
     with backend.store.graph.read() as tx:
-        revision, names = backend.recall.current(tx, name), read_names(tx, name)
-    max_pixels = backend.settings.max_pixels
-    results = list(
-        backend.segmenters.map(lambda u: _segment(u, revision, names, options, max_pixels), uploads)
-    )
+        names = read_names(tx, name)
+    revision.prepare()  # a failure here is no image's fault
+
+    def attempt(upload: Upload) -> models.SegmentedImage | models.Rejection:
+        try:
+            with request.app.state.metrics.segmenting.time():
+                return _segment(upload, revision, names, options, backend.settings.max_pixels)
+        except UnreadableError as error:
+            return models.Rejection(name=upload.name, reason=str(error))
+        except Exception as error:
+            return models.Rejection(name=upload.name, reason=describe_failure(error, upload.name))
+
+    results = list(backend.segmenters.map(attempt, uploads))
     return models.Segmentation(
         images=[result for result in results if isinstance(result, models.SegmentedImage)],
         rejected=[result for result in results if isinstance(result, models.Rejection)],
@@ -65,11 +76,8 @@ def segment(
 
 def _segment(
     upload: Upload, revision: Revision, names: Mapping[int, str], options: Options, max_pixels: int
-) -> models.SegmentedImage | models.Rejection:
-    try:
-        pixels = decode_image(upload.read(), max_pixels)
-    except UnreadableError as error:
-        return models.Rejection(name=upload.name, reason=str(error))
+) -> models.SegmentedImage:
+    pixels = decode_image(upload.read(), max_pixels)
     height, width, _ = pixels.shape
     instances = revision.explain(pixels).instances
     graph = None

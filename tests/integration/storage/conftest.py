@@ -1,16 +1,36 @@
+from contextlib import closing
+
 import numpy as np
 import pytest
 
 from copart_engine.records import Explanation, ImageParts, Instance, Memory, PartGraph, View
 from copart_graph import images, instances, memory
+from copart_graph.blobs import FolderBlobs
+from copart_graph.bolt import Neo4jDatabase
 from copart_graph.collection import ensure_collection, read_collection
-from copart_graph.store import open_folder
+from copart_graph.schema import migrate
+from copart_graph.store import Store, open_folder
 
 
-@pytest.fixture
-def store(tmp_path):
-    with open_folder(tmp_path / "data") as opened:
-        yield opened
+@pytest.fixture(scope="module")
+def neo4j_store(spare_stack):
+    variables = spare_stack.variables()
+    graph = Neo4jDatabase(variables["COPART_NEO4J_URL"], "neo4j", spare_stack.password)
+    with closing(graph):
+        migrate(graph)
+        yield graph
+
+
+@pytest.fixture(params=["ladybug", "neo4j"])
+def store(request, tmp_path):
+    if request.param == "ladybug":
+        with open_folder(tmp_path / "data") as opened:
+            yield opened
+    else:
+        graph = request.getfixturevalue("neo4j_store")
+        with graph.write() as tx:
+            tx.run("MATCH (n) WHERE NOT n:Format DETACH DELETE n")
+        yield Store(graph, FolderBlobs(tmp_path / "images"))
 
 
 @pytest.fixture

@@ -1,0 +1,50 @@
+"""`copart jobs`."""
+
+from datetime import timedelta
+from itertools import islice
+
+from copart import InputError, Job
+from copart_cli.target import Target
+from copart_cli.terminal import note, say, say_json, say_table
+
+
+def run_jobs(target: Target, job_id: str | None, cancel: bool, limit: int, as_json: bool) -> None:
+    if cancel and job_id is None:
+        raise InputError(f"--cancel needs a job's id. To see them, run: {target.command('jobs')}")
+    with target.open_existing() as client:
+        if job_id is None:
+            jobs = list(islice(client.jobs(), limit))
+        else:
+            jobs = [client.cancel(job_id) if cancel else client.job(job_id)]
+    if cancel and jobs[0].status != "cancelled":
+        note(f"This job had already {jobs[0].status}, so nothing was cancelled.")
+    if as_json:
+        say_json([job.model_dump(mode="json") for job in jobs])
+    elif not jobs:
+        note(f"The collection '{target.collection}' has no jobs.")
+    else:
+        say_table(
+            ("id", "status", "progress", "images", "rejected", "left", "sent"), map(_row, jobs)
+        )
+        if job_id is not None:
+            _say_details(jobs[0])
+
+
+def _row(job: Job) -> tuple[str | int, ...]:
+    left = "?" if job.seconds_left is None else str(timedelta(seconds=round(job.seconds_left)))
+    return (
+        job.id,
+        job.stage if job.status == "running" else job.status,
+        f"{job.progress:.0%}",
+        f"{job.done}/{job.total}",
+        len(job.rejected),
+        "" if job.finished else left,
+        f"{job.created.astimezone():%Y-%m-%d %H:%M:%S}",
+    )
+
+
+def _say_details(job: Job) -> None:
+    if job.error:
+        say(f"Failed: {job.error}")
+    for rejection in job.rejected:
+        say(f"Rejected {rejection.name}: {rejection.reason}")

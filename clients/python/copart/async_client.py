@@ -1,0 +1,131 @@
+"""The client for asyncio. `Client` documents the calls, which are the same."""
+
+import asyncio
+import os
+from collections.abc import AsyncIterator, Iterable, Iterator, Mapping, Sequence
+from typing import TYPE_CHECKING, Any, Self
+
+from copart import models
+from copart.batch import AsyncBatch
+from copart.calls import Answer, Call, Calls, Reject
+from copart.connection import AsyncConnection
+from copart.endpoint import Endpoint
+from copart.sources import Source
+
+if TYPE_CHECKING:
+    import networkx
+    import PIL.Image
+
+
+class AsyncClient:
+    """Copart on a server (`url`), or on a data folder on this machine (`path`)."""
+
+    def __init__(
+        self,
+        url: str | None = None,
+        *,
+        path: str | os.PathLike[str] | None = None,
+        collection: str = "default",
+        api_key: str | None = None,
+        timeout: float = 600,
+        retries: int = 4,
+    ) -> None:
+        self._calls = Calls(collection)
+        self._connection = AsyncConnection(Endpoint(url, path, api_key), timeout, retries)
+        self._send, self._pages = self._connection.send, self._connection.pages
+
+    async def __aenter__(self) -> Self:
+        return self
+
+    async def __aexit__(self, *exception: object) -> None:
+        await self.close()
+
+    async def close(self) -> None:
+        await self._connection.close()
+
+    async def learn(self, images: "Source | Iterable[Source]") -> AsyncBatch:
+        unsent: list[models.Rejection] = []
+        jobs = await self._send_each(self._calls.learn(images, unsent))
+        return AsyncBatch(jobs, unsent, self.job)
+
+    async def job(self, job_id: str) -> models.Job:
+        return await self._send(self._calls.job(job_id))
+
+    def jobs(self, status: models.JobStatus | None = None) -> AsyncIterator[models.Job]:
+        return self._pages(self._calls.jobs(status))
+
+    async def cancel(self, job_id: str) -> models.Job:
+        return await self._send(self._calls.cancel(job_id))
+
+    async def segment(
+        self,
+        images: "Source | Iterable[Source]",
+        *,
+        objects: Sequence[int] | None = None,
+        region: models.Box | None = None,
+        min_score: float | None = None,
+        parts: bool = False,
+        on_rejected: Reject | None = None,
+    ) -> list[models.SegmentedImage]:
+        calls = self._calls.segment(images, objects, region, min_score, parts, on_rejected)
+        return [image for found in await self._send_each(calls) for image in found]
+
+    def collections(self) -> AsyncIterator[models.Collection]:
+        return self._pages(self._calls.collections())
+
+    async def summary(self) -> models.Collection:
+        return await self._send(self._calls.summary())
+
+    async def delete_collection(self, name: str) -> None:
+        await self._send(self._calls.delete_collection(name))
+
+    async def objects(self) -> list[models.Object]:
+        return [item async for item in self._pages(self._calls.objects())]
+
+    async def object(self, object_id: int) -> models.Object:
+        return await self._send(self._calls.object(object_id))
+
+    async def object_picture(self, object_id: int, view: int | None = None) -> "PIL.Image.Image":
+        return await self._send(self._calls.object_picture(object_id, view))
+
+    async def object_graph(self, object_id: int, view: int | None = None) -> "networkx.Graph":
+        return (await self._send(self._calls.object_parts(object_id, view))).to_networkx()
+
+    def object_instances(self, object_id: int) -> AsyncIterator[models.StoredInstance]:
+        return self._pages(self._calls.object_instances(object_id))
+
+    def images(self, name: str | None = None) -> AsyncIterator[models.Image]:
+        return self._pages(self._calls.images(name))
+
+    async def image(self, name_or_id: str) -> models.Image:
+        return await self._send(self._calls.image(await self._image_id(name_or_id)))
+
+    async def image_file(self, name_or_id: str) -> bytes:
+        return await self._send(self._calls.image_file(await self._image_id(name_or_id)))
+
+    async def image_instances(self, name_or_id: str) -> list[models.StoredInstance]:
+        call = self._calls.image_instances(await self._image_id(name_or_id))
+        return [instance async for instance in self._pages(call)]
+
+    async def image_graph(self, name_or_id: str) -> "networkx.Graph":
+        return (
+            await self._send(self._calls.image_parts(await self._image_id(name_or_id)))
+        ).to_networkx()
+
+    async def delete_image(self, name_or_id: str) -> None:
+        await self._send(self._calls.delete_image(await self._image_id(name_or_id)))
+
+    async def query(
+        self, cypher: str, parameters: Mapping[str, Any] | None = None
+    ) -> models.QueryResult:
+        return await self._send(self._calls.query(cypher, parameters))
+
+    async def _image_id(self, name_or_id: str) -> str:
+        return await self._send(self._calls.image_id(name_or_id))
+
+    async def _send_each(self, calls: Iterator[Call[Answer]]) -> list[Answer]:
+        """Making a call reads and encodes files, which must not block the event loop."""
+        answers = []
+        while call := await asyncio.to_thread(next, calls, None):
+            answers.append(await self._send(call))
+        return answers

@@ -1,0 +1,219 @@
+"""Each request of the API, and how to read its answer. The two clients differ only in sending."""
+
+import io
+import json
+import re
+import uuid
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Any, Generic, Self, TypeVar
+from urllib.parse import quote
+
+import httpx
+from pydantic import BaseModel, ValidationError
+
+from copart import models
+from copart.errors import CopartError, InputError, NotFoundError
+from copart.sources import Source, find_files, read_in_groups
+
+if TYPE_CHECKING:
+    import PIL.Image
+
+Answer = TypeVar("Answer")
+Model = TypeVar("Model", bound=BaseModel)
+Reject = Callable[[models.Rejection], None]
+
+_REQUEST_BYTES = 128 << 20
+_SEGMENT_FILES = 32  # few enough that an answer comes well within the time-out
+_ID = r"[0-9a-f]+"
+
+
+@dataclass(frozen=True)
+class Call(Generic[Answer]):
+    """A request that is safe to repeat."""
+
+    method: str
+    path: str
+    read: Callable[[httpx.Response], Answer]
+    query: Mapping[str, Any] = field(default_factory=dict)
+    options: Mapping[str, Any] = field(default_factory=dict)
+
+    @property
+    def arguments(self) -> dict[str, Any]:
+        params = {name: value for name, value in self.query.items() if value is not None}
+        return {"method": self.method, "url": self.path, "params": params, **self.options}
+
+    def page(self, cursor: str | None) -> Self:
+        return replace(self, query={**self.query, "cursor": cursor, "limit": 1000})
+
+
+class Calls:
+    def __init__(self, collection: str) -> None:
+        self._collection, self._root = collection, _collection_path(collection)
+
+    def learn(
+        self, images: "Source | Iterable[Source]", unsent: list[models.Rejection]
+    ) -> Iterator[Call[models.Job]]:
+        """Each call has a key of its own, by which the server knows a retry of it."""
+        files = find_files(images, unsent.append)
+        if not files and not unsent:
+            raise InputError("No images were found. Give image files, or folders that hold some.")
+        most = models.MAX_FILES_PER_REQUEST
+        for group in read_in_groups(files, most, _REQUEST_BYTES, unsent.append):
+            options = {"headers": {"Idempotency-Key": uuid.uuid4().hex}, **_multipart(group)}
+            yield Call("POST", f"{self._root}/batches", _as(models.Job), options=options)
+
+    def segment(
+        self,
+        images: "Source | Iterable[Source]",
+        objects: Sequence[int] | None,
+        region: models.Box | None,
+        min_score: float | None,
+        parts: bool,
+        on_rejected: Reject | None,
+    ) -> Iterator[Call[list[models.SegmentedImage]]]:
+        reject = on_rejected or _raise_rejection
+        if objects is not None and not objects:
+            raise InputError("`objects` is empty, so nothing would match. Pass None for all.")
+        filters = {
+            "objects": objects and [int(object_id) for object_id in objects],
+            "region": region and ",".join(map(str, region)),
+            "min_score": min_score,
+            "parts": parts,
+        }
+
+        def read(response: httpx.Response) -> list[models.SegmentedImage]:
+            answer = _as(models.Segmentation)(response)
+            for rejection in answer.rejected:
+                reject(rejection)
+            return answer.images
+
+        files = find_files(images, reject)
+        for group in read_in_groups(files, _SEGMENT_FILES, _REQUEST_BYTES, reject):
+            yield Call("POST", f"{self._root}/segment", read, filters, _multipart(group))
+
+    def job(self, job_id: str) -> Call[models.Job]:
+        return _get(models.Job, _job_path(job_id))
+
+    def jobs(self, status: models.JobStatus | None) -> Call[models.Page[models.Job]]:
+        return _get(models.Page[models.Job], "/v1/jobs", collection=self._collection, status=status)
+
+    def cancel(self, job_id: str) -> Call[models.Job]:
+        return Call("POST", f"{_job_path(job_id)}/cancel", _as(models.Job))
+
+    def collections(self) -> Call[models.Page[models.Collection]]:
+        return _get(models.Page[models.Collection], "/v1/collections")
+
+    def summary(self) -> Call[models.Collection]:
+        return _get(models.Collection, self._root)
+
+    def delete_collection(self, name: str) -> Call[None]:
+        return Call("DELETE", _collection_path(name), lambda response: None)
+
+    def objects(self) -> Call[models.Page[models.Object]]:
+        return _get(models.Page[models.Object], f"{self._root}/objects")
+
+    def object(self, object_id: int) -> Call[models.Object]:
+        return _get(models.Object, f"{self._root}/objects/{object_id:d}")
+
+    def object_picture(self, object_id: int, view: int | None) -> "Call[PIL.Image.Image]":
+        import PIL.Image
+
+        path = f"{self._root}/objects/{object_id:d}/picture"
+        return Call("GET", path, lambda r: PIL.Image.open(io.BytesIO(r.content)), {"view": view})
+
+    def object_parts(self, object_id: int, view: int | None) -> Call[models.PartGraph]:
+        return _get(models.PartGraph, f"{self._root}/objects/{object_id:d}/parts", view=view)
+
+    def object_instances(self, object_id: int) -> Call[models.Page[models.StoredInstance]]:
+        path = f"{self._root}/objects/{object_id:d}/instances"
+        return _get(models.Page[models.StoredInstance], path)
+
+    def images(self, name: str | None) -> Call[models.Page[models.Image]]:
+        return _get(models.Page[models.Image], f"{self._root}/images", named=name)
+
+    def image_id(self, name_or_id: str) -> Call[str]:
+        def read(response: httpx.Response) -> str:
+            ids = [image.id for image in _as(models.Page[models.Image])(response).items]
+            if len(ids) > 1:
+                raise InputError(
+                    f"Several images are named '{name_or_id}'. Use an id: {', '.join(ids)}."
+                )
+            if not ids and not re.fullmatch(_ID, name_or_id):
+                message = f"No learned image is named '{name_or_id}'. images() lists their names."
+                raise NotFoundError(message, 404)
+            return ids[0] if ids else name_or_id
+
+        return Call("GET", f"{self._root}/images", read, {"named": name_or_id})
+
+    def image(self, image_id: str) -> Call[models.Image]:
+        return _get(models.Image, f"{self._root}/images/{image_id}")
+
+    def image_file(self, image_id: str) -> Call[bytes]:
+        return Call("GET", f"{self._root}/images/{image_id}/file", lambda r: r.content)
+
+    def image_instances(self, image_id: str) -> Call[models.Page[models.StoredInstance]]:
+        return _get(models.Page[models.StoredInstance], f"{self._root}/images/{image_id}/instances")
+
+    def image_parts(self, image_id: str) -> Call[models.PartGraph]:
+        return _get(models.PartGraph, f"{self._root}/images/{image_id}/parts")
+
+    def delete_image(self, image_id: str) -> Call[None]:
+        return Call("DELETE", f"{self._root}/images/{image_id}", lambda response: None)
+
+    def query(self, cypher: str, parameters: Mapping[str, Any] | None) -> Call[models.QueryResult]:
+        body = {
+            "query": cypher,
+            "parameters": dict(parameters or {}),
+            "collection": self._collection,
+        }
+        try:
+            content = json.dumps(body, allow_nan=False)
+        except (TypeError, ValueError) as error:
+            raise InputError(f"Parameters must be plain JSON values: {error}.") from error
+        options = {"content": content, "headers": {"Content-Type": "application/json"}}
+        return Call("POST", "/v1/cypher", _as(models.QueryResult), options=options)
+
+
+def _collection_path(name: str) -> str:
+    if not re.fullmatch(models.COLLECTION_PATTERN, name):
+        raise InputError(
+            f"'{name}' cannot name a collection. Use up to 64 letters, digits, dots, "
+            "hyphens and underscores, with no dot or hyphen first."
+        )
+    return f"/v1/collections/{quote(name)}"
+
+
+def _job_path(job_id: str) -> str:
+    if not re.fullmatch(_ID, job_id):
+        raise NotFoundError(f"There is no job '{job_id}'. Use an id that jobs() lists.", 404)
+    return f"/v1/jobs/{job_id}"
+
+
+def _get(model: type[Model], path: str, **query: Any) -> Call[Model]:
+    return Call("GET", path, _as(model), query)
+
+
+def _as(model: type[Model]) -> Callable[[httpx.Response], Model]:
+    def read(response: httpx.Response) -> Model:
+        try:
+            return model.model_validate_json(response.content)
+        except ValidationError as error:
+            raise CopartError(
+                f"The answer from {response.url} cannot be read. Check that it is a Copart server "
+                "of the same release as this client."
+            ) from error
+
+    return read
+
+
+def _multipart(group: Sequence[tuple[str, bytes]]) -> dict[str, Any]:
+    # Names travel as JSON, because a multipart header cannot carry every character unchanged.
+    return {
+        "data": {"names": json.dumps([name for name, _ in group])},
+        "files": [("files", ("image", data, "application/octet-stream")) for _, data in group],
+    }
+
+
+def _raise_rejection(rejection: models.Rejection) -> None:
+    raise InputError(f"{rejection.name}: {rejection.reason}")

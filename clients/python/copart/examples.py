@@ -1,0 +1,87 @@
+"""An example of each wire model, by its name, for the OpenAPI document."""
+
+from typing import Any
+
+EXAMPLE_ID = "9f86d081884c7d659a2feaa0c55ad015"
+
+_MASK = {"size": [8, 8], "counts": "a035000g0"}
+_INSTANCE = {
+    "object_id": 1,
+    "view_id": 1,
+    "name": "object-1",
+    "score": 0.98,
+    "bbox": [2, 1, 3, 3],
+    "area": 9,
+    "mask": _MASK,
+    "amodal_bbox": [2, 1, 3, 3],
+    "amodal_mask": _MASK,
+    "visible_fraction": 1.0,
+    "depth": 0,
+    "occludes": [],
+    "pose": [[1.0, 0.0, 2.0], [0.0, 1.0, 1.0]],
+}
+_SHAPE = [[1.0, 0.0], [0.0, 1.0], [-1.0, 0.0], [0.0, -1.0]]
+_PARTS = [
+    {"id": 0, "area": 6, "centroid": [3.0, 1.5], "colour": [200, 40, 40], "shape": _SHAPE},
+    {"id": 1, "area": 3, "centroid": [3.0, 3.0], "colour": [40, 40, 200], "shape": _SHAPE},
+]
+_REJECTION = {"name": "b.png", "reason": "the file is empty"}
+_VIEW = {"id": 1, "count": 42, "width": 3, "height": 3}
+
+EXAMPLES: dict[str, Any] = {
+    "Collection": {
+        "name": "default",
+        "revision": 3,
+        "images": 400,
+        "objects": 10,
+        "backgrounds": 1,
+        "instances": 1180,
+        "unknown_instances": 2,
+    },
+    "Health": {"status": "ok"},
+    "Image": {
+        "id": EXAMPLE_ID,
+        "names": ["shelf/a.png"],
+        "width": 8,
+        "height": 8,
+        "instance_count": 1,
+        "learned": True,
+        "failure": None,
+    },
+    "Job": {
+        "id": EXAMPLE_ID,
+        "collection": "default",
+        "status": "running",
+        "stage": "explaining",
+        "progress": 0.75,
+        "done": 200,
+        "total": 400,
+        "new_images": 400,
+        "rejected": [_REJECTION],
+        "error": None,
+        "created": "2026-01-15T10:00:00Z",
+        "started": "2026-01-15T10:00:01Z",
+        "updated": "2026-01-15T10:00:10Z",
+        "seconds_left": 3.0,
+    },
+    "Object": {"id": 1, "name": "object-1", "count": 42, "views": [_VIEW]},
+    "PartGraph": {"parts": _PARTS, "edges": [{"source": 0, "target": 1, "offset": [0.0, 1.5]}]},
+    "Problem": {
+        "type": "about:blank",
+        "title": "Not Found",
+        "status": 404,
+        "detail": "The collection 'default' has no object 7. List its objects to see their ids.",
+    },
+    "Query": {
+        "query": "MATCH (o:Object {collection: $collection}) WHERE o.count > $n RETURN o.name",
+        "parameters": {"n": 5},
+        "collection": "default",
+    },
+    "QueryResult": {"columns": ["o.name"], "rows": [["object-1"]], "truncated": False},
+    "Segmentation": {
+        "images": [{"name": "a.png", "width": 8, "height": 8, "instances": [_INSTANCE]}],
+        "rejected": [_REJECTION],
+    },
+    "StoredInstance": {**_INSTANCE, "image_id": EXAMPLE_ID},
+    "View": _VIEW,
+}

@@ -1,0 +1,155 @@
+"""The production engine: a Neo4j server, which many processes share.
+
+Neo4j isolates transactions only as "read committed". Copart gets more by locking a collection's
+node: every writer does so first, and so does a reader that needs several statements to agree.
+"""
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any
+
+import neo4j
+from neo4j import exceptions, graph, time
+
+from copart_engine.records import Floats
+from copart_graph.database import Engine, Row, Table, Transaction, to_json
+from copart_graph.errors import QueryError, QueryTimeoutError, StoreError, UnavailableError
+
+_DATABASE = "neo4j"  # the only one that the Community edition has
+_FORBIDDEN_OPERATORS = ("LoadCSV", "ProcedureCall")  # these too count as reading
+# Not faults of the statement: a race with another process, or a transaction that the server ended.
+_PASSING = (".Schema.", ".Statement.EntityNotFound", ".Transaction.")
+
+
+class Neo4jTransaction:
+    def __init__(self, transaction: neo4j.Transaction) -> None:
+        self._transaction = transaction
+
+    def run(self, statement: str, /, **parameters: Any) -> list[Row]:
+        result = self._transaction.run(statement, parameters)
+        columns = result.keys()
+        return [dict(zip(columns, record, strict=True)) for record in result]
+
+    def lock(self, label: str, key: str) -> None:
+        self.run(f"MATCH (n:{label} {{key: $key}}) SET n.locked = true REMOVE n.locked", key=key)
+
+    def pack_numbers(self, numbers: Floats) -> Any:
+        return numbers.ravel().astype(float).tolist()
+
+    def unpack_numbers(self, expression: str) -> str:
+        return expression
+
+
+class Neo4jDatabase:
+    engine: Engine = "neo4j"
+
+    def __init__(self, url: str, user: str, password: str) -> None:
+        try:
+            self._driver = neo4j.GraphDatabase.driver(
+                url,
+                auth=(user, password),
+                connection_timeout=5,
+                liveness_check_timeout=1,  # or each pooled connection fails once after a restart
+                notifications_min_severity="OFF",
+                telemetry_disabled=True,
+            )
+        except (exceptions.ConfigurationError, ValueError) as error:
+            raise StoreError(
+                "COPART_NEO4J_URL cannot be used. Write it like bolt://localhost:7687, and give "
+                "the password as COPART_NEO4J_PASSWORD."
+            ) from error
+
+    @contextmanager
+    def read(self) -> Iterator[Transaction]:
+        with _explained(), self._transaction(neo4j.READ_ACCESS) as transaction:
+            yield Neo4jTransaction(transaction)
+
+    @contextmanager
+    def snapshot(self, collection: str) -> Iterator[Transaction]:
+        with _explained(), self._transaction(neo4j.WRITE_ACCESS) as transaction:
+            tx = Neo4jTransaction(transaction)
+            tx.lock("Collection", collection)
+            yield tx
+
+    @contextmanager
+    def write(self) -> Iterator[Transaction]:
+        with _explained(), self._transaction(neo4j.WRITE_ACCESS) as transaction:
+            yield Neo4jTransaction(transaction)
+            transaction.commit()
+
+    def query(
+        self, statement: str, parameters: Mapping[str, Any], *, seconds: float, max_rows: int
+    ) -> Table:
+        with _explained():
+            try:
+                with self._transaction(neo4j.READ_ACCESS, seconds, max_rows + 1) as transaction:
+                    _check_plan(transaction.run(f"EXPLAIN {statement}", dict(parameters)).consume())
+                    result = transaction.run(statement, dict(parameters))
+                    columns, records = list(result.keys()), result.fetch(max_rows + 1)
+            except (exceptions.AuthError, exceptions.DatabaseUnavailable):
+                raise
+            except exceptions.Neo4jError as error:
+                if "TransactionTimedOut" in (error.code or ""):
+                    raise QueryTimeoutError(seconds) from error
+                raise QueryError(f"The query failed. {error.message}") from error
+            except (TypeError, ValueError, OverflowError) as error:
+                raise QueryError(f"The query failed. {error}") from error
+        rows = [to_json(list(record), _plain) for record in records[:max_rows]]
+        return Table(columns, rows, truncated=len(records) > max_rows)
+
+    def close(self) -> None:
+        self._driver.close()
+
+    @contextmanager
+    def _transaction(
+        self, access: str, seconds: float | None = None, fetch_size: int = -1
+    ) -> Iterator[neo4j.Transaction]:
+        """Closing the session rolls back whatever was not committed."""
+        with self._driver.session(
+            database=_DATABASE, default_access_mode=access, fetch_size=fetch_size
+        ) as session:
+            yield session.begin_transaction(timeout=seconds)
+
+
+@contextmanager
+def _explained() -> Iterator[None]:
+    try:
+        yield
+    except exceptions.AuthError as error:
+        raise StoreError(
+            "Neo4j refused the login. Check COPART_NEO4J_USER and COPART_NEO4J_PASSWORD."
+        ) from error
+    except exceptions.Neo4jError as error:
+        passing = error.is_retryable() or any(kind in (error.code or "") for kind in _PASSING)
+        if passing:
+            raise UnavailableError(f"Neo4j is busy: {error.message} Try again.") from error
+        raise StoreError(f"The graph database failed: {error.message}") from error
+    except exceptions.DriverError as error:
+        raise UnavailableError(
+            "Neo4j does not answer. Check that it runs, and COPART_NEO4J_URL."
+        ) from error
+
+
+def _check_plan(summary: neo4j.ResultSummary) -> None:
+    steps = [summary.plan or {}]
+    for step in steps:
+        steps += step.get("children", [])
+    operators = (step.get("operatorType", "") for step in steps)
+    if summary.query_type != "r" or any(o.startswith(_FORBIDDEN_OPERATORS) for o in operators):
+        raise QueryError("The query was refused: queries may only read the graph.")
+
+
+def _plain(value: Any) -> Any:
+    match value:
+        case graph.Node():
+            label = next(iter(value.labels), None)
+            return {"id": value.element_id, "label": label, "properties": dict(value)}
+        case graph.Relationship():
+            start, end = (None if node is None else node.element_id for node in value.nodes)
+            return {"type": value.type, "start": start, "end": end, "properties": dict(value)}
+        case graph.Path():
+            return {"nodes": value.nodes, "relationships": value.relationships}
+        case time.Duration():  # a tuple, which would lose its units
+            return value.iso_format()
+        case _:
+            return value

@@ -1,0 +1,83 @@
+"""Stored instances, as users look them up: those in an image, or those of an object."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from copart_engine.records import Box
+from copart_graph import bulk
+from copart_graph.database import Transaction
+from copart_graph.images import StoredImage
+from copart_graph.keys import key_in, numbered_keys
+
+_SIDES = ("x", "y", "width", "height")
+_AMODAL_SIDES = tuple(f"amodal_{side}" for side in _SIDES)
+_AS_STORED = ("object_id", "view_id", "score", "area", "visible_fraction", "depth", "pose")
+
+
+@dataclass(frozen=True)
+class Sighting:
+    image_hash: str
+    image_size: tuple[int, int]  # height, width
+    object_id: int | None
+    view_id: int | None
+    score: float
+    area: int
+    visible_fraction: float
+    depth: int
+    pose: list[float] | None  # row by row
+    bbox: Box
+    amodal_bbox: Box
+    mask: str
+    amodal_mask: str
+    occludes: list[int]
+
+
+def sightings_in(
+    tx: Transaction, collection: str, image: StoredImage, *, start: int, limit: int
+) -> list[Sighting]:
+    """A page of an image's instances, from the depth `start` on."""
+    keys = numbered_keys(key_in(collection, image.hash), image.instance_count)
+    return _read(tx, keys[start : start + limit])
+
+
+def sightings_of(
+    tx: Transaction, collection: str, object_id: int, *, after: str, limit: int
+) -> list[Sighting]:
+    """A page of an object's instances. `after` is the "hash/depth" that ended the last."""
+    rows = tx.run(
+        "MATCH (o:Object {key: $key}) MATCH (n:Instance)-[:INSTANCE_OF]->(o) WHERE n.key > $after "
+        f"RETURN n.key AS key ORDER BY key LIMIT {limit:d}",
+        key=key_in(collection, object_id),
+        after=key_in(collection, after),
+    )
+    return _read(tx, [row["key"] for row in rows])
+
+
+def _read(tx: Transaction, keys: Sequence[str]) -> list[Sighting]:
+    if not keys:
+        return []
+    each = "UNWIND $keys AS k MATCH (n:Instance {key: k})"
+    hidden: dict[str, list[int]] = defaultdict(list)
+    for row in tx.run(
+        f"{each} MATCH (n)-[:OCCLUDES]->(m:Instance) RETURN k, m.depth AS depth", keys=list(keys)
+    ):
+        hidden[row["k"]].append(row["depth"])
+    rows = tx.run(
+        f"{each} MATCH (i:Image)-[:SHOWS]->(n) "
+        "RETURN k, i.hash AS hash, i.height AS image_height, i.width AS image_width, "
+        + bulk.columns("n", *_AS_STORED, *_SIDES, *_AMODAL_SIDES, "mask", "amodal_mask"),
+        keys=list(keys),
+    )
+    found = {
+        row["k"]: Sighting(
+            image_hash=row["hash"],
+            image_size=(row["image_height"], row["image_width"]),
+            bbox=tuple(row[side] for side in _SIDES),
+            amodal_bbox=tuple(row[side] for side in _AMODAL_SIDES),
+            occludes=sorted(hidden[row["k"]]),
+            **{name: row[name] for name in (*_AS_STORED, "mask", "amodal_mask")},
+        )
+        for row in rows
+    }
+    return [found[key] for key in keys]

@@ -1,0 +1,47 @@
+"""Collections: each is a set of images with a memory of its own."""
+
+from contextlib import suppress
+
+from fastapi import APIRouter
+
+from copart import models
+from copart_graph import collection, deletion
+from copart_graph.errors import MissingError
+from copart_service.backend import Backend
+from copart_service.paging import Cursor, PageSize
+from copart_service.requests import CollectionName, GuardedRoute, TheBackend
+
+router = APIRouter(prefix="/collections", route_class=GuardedRoute, tags=["collections"])
+
+
+@router.get("")
+def list_collections(
+    backend: TheBackend, cursor: Cursor = "", limit: PageSize = 100
+) -> models.Page[models.Collection]:
+    """Collections with their totals, in the order of their names."""
+    with backend.store.graph.read() as tx:
+        names = collection.list_collections(tx, after=cursor, limit=limit + 1)
+    items = []
+    for name in names[:limit]:
+        with suppress(MissingError):  # deleted meanwhile
+            items.append(_summarise(backend, name))
+    return models.Page(items=items, next=names[limit - 1] if len(names) > limit else None)
+
+
+@router.get("/{name}")
+def get_collection(name: CollectionName, backend: TheBackend) -> models.Collection:
+    """How many images, objects and instances a collection holds."""
+    return _summarise(backend, name)
+
+
+@router.delete("/{name}", status_code=204)
+def delete_collection(name: CollectionName, backend: TheBackend) -> None:
+    """Delete a collection with its images, memory and jobs. A job that is running stops."""
+    deletion.delete_collection(backend.store, name)
+
+
+def _summarise(backend: Backend, name: str) -> models.Collection:
+    with backend.store.graph.snapshot(name) as tx:
+        revision = collection.read_collection(tx, name).revision
+        totals = collection.read_totals(tx, name)
+    return models.Collection(name=name, revision=revision, **vars(totals))

@@ -1,0 +1,135 @@
+"""Running deployments. Production starts with the compose file's commands and variables."""
+
+import json
+import os
+import re
+import signal
+import subprocess
+import sys
+import time
+from contextlib import suppress
+from pathlib import Path
+
+import pytest
+import yaml
+from programs import lacking
+
+from copart import Client
+from copart_graph.blobs import FolderBlobs
+from copart_graph.s3 import S3Blobs
+
+KEY = "a key for this test"
+ROOT = Path(__file__).parents[2]
+COMPOSE = yaml.safe_load((ROOT / "docker-compose.yml").read_text("utf-8"))
+
+
+def need(*programs):
+    if lacks := lacking(*programs):
+        pytest.skip(" ".join(lacks))
+
+
+def until(condition, seconds=300):
+    """Wait for something that must happen. The limit only keeps a fault from hanging the run."""
+    deadline = time.monotonic() + seconds
+    while not (result := condition()):
+        assert time.monotonic() < deadline, "It never happened."
+        time.sleep(0.02)
+    return result
+
+
+def open_blobs(variables):
+    place = variables["COPART_BLOBS"]
+    with pytest.MonkeyPatch.context() as patch:
+        for name in (name for name in variables if name.startswith("AWS_")):
+            patch.setenv(name, variables[name])
+        return S3Blobs(place) if place.startswith("s3://") else FolderBlobs(Path(place))
+
+
+class Deployment:
+    def __init__(self, urls, blobs):
+        self.urls, self.blobs = urls, blobs
+
+    def client(self, collection="default", api=0, **options):
+        return Client(self.urls[api], collection=collection, api_key=KEY, **options)
+
+
+class Service:
+    """One process of a compose service, and its log."""
+
+    def __init__(self, command, variables, log):
+        self.variables, self._log = variables, log
+        with log.open("wb") as file:
+            self.process = subprocess.Popen(
+                [sys.executable, "-m", "copart_cli", *command[1:]],
+                env=os.environ | variables,
+                stderr=file,
+                start_new_session=True,
+            )
+
+    def events(self, start="", **fields):
+        """Every whole line of the log must be JSON."""
+        lines = map(json.loads, self._log.read_text("utf-8").split("\n")[:-1])
+        return [e for e in lines if e["event"].startswith(start) and fields.items() <= e.items()]
+
+    def ready(self):
+        assert self.process.poll() is None, self._log.read_text("utf-8")
+        return self.events("Serving") or self.events("Worker ready")
+
+    def kill(self):
+        if self.process.poll() is None:
+            with suppress(ProcessLookupError):
+                os.killpg(self.process.pid, signal.SIGKILL)
+        self.process.wait()
+
+
+class Production(Deployment):
+    def __init__(self, stack, folder):
+        super().__init__([], open_blobs(stack.variables()))
+        self.stack, self.folder, self.services, self.workers = stack, folder, [], []
+
+    def start(self):
+        """All at once on an empty graph, so that they race to migrate it."""
+        self.apis = [self.run("api") for _ in range(2)]
+        self.restore_workers()
+        self.urls = [until(api.ready)[0]["url"] for api in self.apis]
+
+    def restore_workers(self):
+        self.workers = [worker for worker in self.workers if worker.process.poll() is None]
+        self.workers += [self.run("worker") for _ in range(2 - len(self.workers))]
+        for worker in self.workers:
+            until(worker.ready)
+
+    def run(self, name):
+        service = COMPOSE["services"][name]
+        here = self.folder / f"{name}-{len(self.services)}"
+        dotenv = {
+            name: value
+            for name, value in self.stack.variables().items()
+            if "URL" not in name or "AWS" in name
+        }
+        dotenv |= {
+            "COPART_API_KEY": KEY,
+            "COPART_REDIS_PASSWORD": self.stack.password,
+            "COPART_LEASE_SECONDS": "6",
+        }
+        # Only what tells containers apart is changed: addresses and paths.
+        places = {
+            "neo4j:7687": f"127.0.0.1:{self.stack.ports['neo4j']}",
+            "redis:6379": f"127.0.0.1:{self.stack.ports['redis']}",
+            "/tmp/copart-alive": f"{here}.alive",
+        }
+        variables = {}
+        for variable, template in service["environment"].items():
+            value = dotenv.get(variable, "") if template is None else template
+            value = re.sub(r"\$\{(\w+):[?-][^}]*\}", lambda found: dotenv[found[1]], value)
+            for old, new in places.items():
+                value = value.replace(old, new)
+            if value:
+                variables[variable] = value
+        command = [{"0.0.0.0": "127.0.0.1", "8000": "0"}.get(w, w) for w in service["command"]]
+        self.services.append(Service(command, variables, here.with_suffix(".log")))
+        return self.services[-1]
+
+    def close(self):
+        for service in self.services:
+            service.kill()

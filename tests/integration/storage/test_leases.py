@@ -1,0 +1,90 @@
+import threading
+from concurrent.futures import ThreadPoolExecutor
+
+import pytest
+
+from copart_graph import jobs, leases
+from copart_graph.collection import ensure_collection, list_collections, lock_collection
+from copart_graph.errors import NewerFormatError, StoreError
+from copart_graph.leases import Lease
+from copart_graph.schema import migrate
+from copart_workers.learning import Learner
+from copart_workers.recall import Recall
+from copart_workers.tenure import Stopped, Tenure
+
+
+@pytest.fixture
+def job(shelf):
+    with shelf.store.graph.write() as tx:
+        jobs.create_job(tx, "job", shelf.name, hashes=[], new_images=0, rejected=[], upload="")
+    return "job"
+
+
+def test_a_lapsed_chunk_goes_to_another_and_commits_once(shelf):
+    slow, quick = Lease(shelf.name, "slow", -1), Lease(shelf.name, "quick", 600)
+    with shelf.store.graph.write() as tx:
+        leases.post_chunks(tx, quick, [["a", "b"]])
+        chunk = leases.claim_chunk(tx, slow)
+        assert leases.claim_chunk(tx, quick) == chunk
+        assert leases.claim_chunk(tx, slow) is None
+        assert [leases.finish_chunk(tx, who, chunk) for who in (slow, quick, quick)] == [0, 1, 0]
+
+
+def test_rivals_never_claim_the_same_chunk(shelf):
+    with shelf.store.graph.write() as tx:
+        keys = leases.post_chunks(tx, Lease(shelf.name, "writer", 600), [[c] for c in "abcdefgh"])
+    together = threading.Barrier(len(keys))
+
+    def claim(number):
+        together.wait()
+        with shelf.store.graph.write() as tx:
+            lock_collection(tx, shelf.name)
+            return leases.claim_chunk(tx, Lease(shelf.name, str(number), 600)).key
+
+    with ThreadPoolExecutor(len(keys)) as rivals:
+        assert sorted(rivals.map(claim, range(len(keys)))) == keys
+
+
+@pytest.mark.parametrize("event", ["taken over", "cancelled"])
+def test_a_writer_commits_nothing_once_its_right_is_gone(shelf, job, event):
+    tenure = Tenure(shelf.store, shelf.name, 600, lambda: False)
+    with tenure.commit() as tx:
+        leases.become_writer(tx, tenure.lease)
+    tenure.job_key = job
+    with tenure.commit() as tx:
+        if event == "cancelled":
+            jobs.cancel_job(tx, job)
+        else:
+            leases.become_writer(tx, Lease(shelf.name, "another", 600))
+    with pytest.raises(Stopped), tenure.commit():
+        pass
+
+
+@pytest.mark.parametrize(
+    ("deaths", "seconds", "status"), [(1, 600, "queued"), (4, -1, "succeeded"), (5, -1, "failed")]
+)
+def test_a_job_passes_on_when_its_writer_dies_but_not_for_ever(shelf, job, deaths, seconds, status):
+    for death in range(deaths):
+        with shelf.store.graph.write() as tx:
+            leases.become_writer(tx, Lease(shelf.name, str(death), seconds))
+    with ThreadPoolExecutor(1) as pool:
+        learner = Learner(shelf.store, Recall(), pool, call_helpers=lambda name, count: None)
+        learner.lead(shelf.name, lambda: False)
+    assert shelf.rows("MATCH (j:Job) RETURN j.status") == [[status]]
+
+
+def test_a_failed_transaction_leaves_nothing(store):
+    def fail_half_way():
+        with store.graph.write() as tx:
+            ensure_collection(tx, "half")
+            tx.run("RETURN nonsense(")
+
+    with pytest.raises(StoreError):
+        fail_half_way()
+    with store.graph.read() as tx:
+        assert list_collections(tx) == []
+
+
+def test_older_code_refuses_the_graph(store):
+    with pytest.raises(NewerFormatError):
+        migrate(store.graph, ())

@@ -1,0 +1,132 @@
+"""Deleting, cancelling, and reading while a batch is learned: the same on both deployments."""
+
+from collections import Counter
+from concurrent.futures import ThreadPoolExecutor
+
+import pytest
+from deployments import until
+
+from copart import Client, JobError, NotFoundError
+from copart_graph.errors import LostBytesError
+
+
+@pytest.fixture
+def name(request):
+    return request.node.originalname[-40:].lstrip("_")
+
+
+@pytest.fixture
+def client(deployment, name, scene_folder):
+    with deployment.client(name) as opened:
+        opened.learn(scene_folder).wait()
+        yield opened
+
+
+def blob_keys(client):
+    return dict(
+        client.query("MATCH (i:Image {collection: $collection}) RETURN i.name, i.blob").rows
+    )
+
+
+def under_way(client, pictures):
+    """Send a batch, and return once some of it is committed."""
+    before = client.summary().instances
+    batch = client.learn(pictures)
+    until(lambda: client.summary().instances > before)
+    return batch
+
+
+def test_memory_and_instances_equal_those_of_a_data_folder(deployment, learned, contents):
+    with deployment.client() as served, Client(path=learned) as local:
+        assert contents(served) == contents(local)
+
+
+def test_deleting_an_image_lowers_counts_and_frees_bytes(
+    client, deployment, scene_folder, contents
+):
+    before, key = contents(client), blob_keys(client)["00.png"]
+    lost = Counter(instance.object_id for instance in client.image_instances("00.png"))
+    assert lost
+    assert deployment.blobs.get(key)
+    client.delete_image("00.png")
+    counts = {item.id: item.count for item in contents(client)[0]}
+    assert counts == {item.id: item.count - lost[item.id] for item in before[0]}
+    with pytest.raises(LostBytesError):
+        deployment.blobs.get(key)
+    with pytest.raises(NotFoundError):
+        client.image("00.png")
+    with deployment.client() as other:
+        assert other.image_file("00.png") == (scene_folder / "00.png").read_bytes()
+    client.learn(scene_folder / "00.png").wait()
+    assert [item.count for item in client.objects()] == [item.count for item in before[0]]
+
+
+def test_deleting_a_collection_that_is_learning(client, deployment, name, many, scene_folder):
+    batch = under_way(client, many)
+    keys = blob_keys(client).values()
+    client.delete_collection(name)
+    assert name not in [each.name for each in client.collections()]
+    with pytest.raises(NotFoundError):
+        batch.wait()
+    assert client.query("MATCH (n) WHERE n.collection = $collection RETURN count(*)").rows == [[0]]
+    for key in keys:
+        with pytest.raises(LostBytesError):
+            deployment.blobs.get(key)
+    client.learn(scene_folder / "00.png").wait()
+    assert (client.summary().images, client.objects()) == (1, [])
+
+
+def test_cancelling_keeps_what_was_committed(client, many, scenes, contents):
+    before = client.summary().instances
+    batch = under_way(client, many)
+    assert client.cancel(batch.jobs[0].id).status == "cancelled"
+    kept = contents(client)
+    assert sum(item.count for item in kept[0]) > before
+    with pytest.raises(JobError, match="cancelled"):
+        batch.wait()
+    assert [job.id for job in client.jobs("cancelled")] == [batch.jobs[0].id]
+    client.learn([b"no image"]).wait()  # runs only once the cancelled job has let go
+    assert not all(image.learned for image in client.images())
+    assert contents(client) == kept
+    client.learn(many).wait()
+    assert all(image.learned for image in client.images())
+    contents(client)
+
+
+def test_an_image_can_be_deleted_while_it_is_learned(client, many, contents):
+    batch = client.learn(many)
+    for number in range(0, len(many), 40):
+        client.delete_image(f"image-{number}.png")
+    batch.wait()
+    assert client.summary().images == 60 + len(many) - 8
+    assert all(image.learned for image in client.images())
+    contents(client)
+
+
+def test_segmenting_answers_throughout_and_sees_new_memory(deployment, name, scenes, many):
+    def names(client):
+        return {i.object_id for i in client.segment(scenes[0].pixels)[0].instances}
+
+    with deployment.client(name) as client, deployment.client(name, api=-1) as other:
+        client.learn(scenes[1].pixels).wait()
+        assert names(client) | names(other) <= {None}
+        batch = client.learn(many)
+        answered_meanwhile = 0
+        while batch.refresh().status in ("queued", "running"):
+            names(other)
+            answered_meanwhile += batch.refresh().status == "running"
+        assert (batch.status, bool(answered_meanwhile)) == ("succeeded", True)
+        assert names(client) == names(other)
+        assert len(names(other) - {None}) == len(scenes[0].kinds)
+
+
+def test_batches_sent_at_once_count_each_image_once(deployment, name, scenes, contents):
+    def learn(number):
+        with deployment.client(name, api=-(number % 2)) as client:
+            return client.learn([scene.pixels for scene in scenes[10 * number :]]).wait()
+
+    with ThreadPoolExecutor(4) as senders:
+        assert sum(batch.new_images for batch in senders.map(learn, range(4))) == len(scenes)
+    with deployment.client(name) as client:
+        objects, _ = contents(client)
+    assert sum(item.count for item in objects) == sum(len(scene.kinds) for scene in scenes)

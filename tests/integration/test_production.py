@@ -1,0 +1,150 @@
+"""What only production has: several workers, a broker, and servers that come and go."""
+
+import json
+import os
+import subprocess
+
+import httpx
+import pytest
+from deployments import COMPOSE, KEY, ROOT, need, until
+from programs import find
+from servers import NEO4J_SAFEGUARDS
+
+from copart import Client
+
+
+@pytest.fixture(autouse=True)
+def _workers_come_back(request):
+    yield
+    if "production" in request.fixturenames:
+        request.getfixturevalue("production").restore_workers()
+
+
+@pytest.fixture(scope="module")
+def expected(many, tmp_path_factory, contents):
+    with Client(path=tmp_path_factory.mktemp("expected")) as client:
+        client.learn(many).wait()
+        return contents(client)
+
+
+def chunks_of(service, collection):
+    return service.events("Chunk committed", collection=collection)
+
+
+def test_chunks_spread_over_workers_and_give_the_embedded_result(
+    production, many, expected, contents
+):
+    with production.client("spread") as client:
+        client.learn(many).wait()
+        assert contents(client) == expected
+    shares = [sum(e["images"] for e in chunks_of(w, "spread")) for w in production.workers]
+    assert all(shares)
+    assert sum(shares) == len(many)
+
+
+def test_a_gpu_worker_helps_a_lone_cpu_worker(production, many, expected, contents):
+    production.workers[0].kill()
+    helper = production.run("gpu-worker")
+    until(helper.ready)
+    check = COMPOSE["services"]["gpu-worker"]["healthcheck"]["test"][1].replace("$$", "$")
+    until(lambda: not subprocess.call(check, shell=True, env=os.environ | helper.variables))
+    with production.client("helped") as client:
+        client.learn(many).wait()
+        assert contents(client) == expected
+    assert chunks_of(helper, "helped")
+    assert not helper.events("Job started")
+    helper.process.terminate()
+    assert helper.process.wait() == 0
+
+
+@pytest.mark.parametrize("victim", ["writer", "helper", "neo4j"])
+def test_a_batch_outlives_a_kill(production, victim, many, expected, contents):
+    name = f"killed-{victim}"
+    with production.client(name, retries=8) as client:
+        batch = client.learn(many)
+        until(lambda: any(chunks_of(worker, name) for worker in production.workers))
+        if victim == "neo4j":
+            production.stack.stop("neo4j", kill=True)
+            assert httpx.get(f"{production.urls[0]}/ready", trust_env=False).status_code == 503
+            production.stack.start("neo4j")
+        else:
+            for worker in production.workers:
+                if bool(worker.events("Job started", collection=name)) == (victim == "writer"):
+                    worker.kill()
+        batch.wait(timeout=300)
+        assert contents(client) == expected
+
+
+def test_a_batch_is_accepted_without_redis_and_learned_once_it_is_back(production, scenes):
+    url = production.urls[0]
+    with production.client("no-redis") as client, httpx.Client(trust_env=False) as http:
+        production.stack.stop("redis", kill=True)
+        try:
+            batch = client.learn([scene.pixels for scene in scenes[:20]])
+            assert http.get(f"{url}/health").status_code == 200
+            assert "Redis" in http.get(f"{url}/ready").json()["detail"]
+        finally:
+            production.stack.start("redis")
+        assert batch.wait(timeout=300).done == 20
+
+
+def test_work_queues_until_there_is_a_worker(production, scenes):
+    def metrics():
+        headers = {"Authorization": f"Bearer {KEY}"}
+        return httpx.get(f"{production.urls[0]}/metrics", headers=headers, trust_env=False).text
+
+    for worker in production.workers:
+        worker.process.terminate()
+    assert [worker.process.wait() for worker in production.workers] == [0, 0]
+    with production.client("queued") as client:
+        batch = client.learn(scenes[0].pixels)
+        until(lambda: 'copart_queue_depth{queue="cpu"} 0.0' not in metrics())
+        assert 'copart_jobs{status="queued"} 1.0' in metrics()
+        production.restore_workers()
+        assert batch.wait(timeout=300).done == 1
+
+
+def test_requests_are_logged_without_secrets(production):
+    events = [event for service in production.services for event in service.events()]
+    assert production.apis[0].events("Request", path="/v1/collections/default/batches", status=202)
+    assert KEY not in json.dumps(events)
+    assert production.stack.password not in json.dumps(events)
+
+
+def test_a_wrong_password_is_named(copart, stack):
+    variables = os.environ | stack.variables() | {"COPART_NEO4J_PASSWORD": "not the password"}
+    assert "COPART_NEO4J_PASSWORD" in copart("serve", "--port", 0, status=1, env=variables).stderr
+
+
+def compose_config(**variables):
+    need("docker-compose")
+    command = [find("docker-compose"), "--env-file", os.devnull, "--profile", "gpu", "config"]
+    return subprocess.run(
+        [*command, "--format", "json"],
+        cwd=ROOT,
+        env=os.environ | variables,
+        capture_output=True,
+        text=True,
+    )
+
+
+SECRETS = dict.fromkeys(
+    ("COPART_API_KEY", "COPART_NEO4J_PASSWORD", "COPART_REDIS_PASSWORD"), "secret1234"
+)
+
+
+def test_compose_publishes_only_the_api_and_checks_every_service():
+    services = json.loads(compose_config(**SECRETS).stdout)["services"]
+    assert [name for name, service in services.items() if "ports" in service] == ["api"]
+    assert services["api"]["ports"][0]["host_ip"] == "127.0.0.1"
+    assert all("healthcheck" in service for service in services.values())
+    for setting, value in NEO4J_SAFEGUARDS.items():
+        variable = "NEO4J_" + setting.replace("_", "__").replace(".", "_")
+        assert services["neo4j"]["environment"][variable] == value
+
+
+@pytest.mark.parametrize("secret", SECRETS)
+def test_compose_has_no_default_password(secret):
+    refused = compose_config(**SECRETS | {secret: ""})
+    assert refused.returncode
+    assert secret in refused.stderr

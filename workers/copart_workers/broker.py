@@ -1,0 +1,133 @@
+"""Celery on Redis. A message only says where there may be work, so losing one costs only time."""
+
+import logging
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from typing import Literal, cast, get_args
+
+import redis
+from celery import Celery
+from kombu.exceptions import OperationalError
+
+from copart_graph import jobs, leases
+from copart_graph.errors import StoreError, UnavailableError
+from copart_graph.store import Store
+
+_log = logging.getLogger("copart")
+
+Queue = Literal["cpu", "gpu"]
+LEAD, ASSIST = "copart.lead", "copart.assist"
+
+_SWEEP_SECONDS = 2
+_CALL_SECONDS = 30  # before a collection whose message is still queued gets another
+_MOST_HELPERS = 64
+_TIMEOUTS = {"socket_connect_timeout": 5, "socket_timeout": 5}
+
+
+class Broker:
+    def __init__(self, url: str) -> None:
+        try:
+            self._redis = redis.Redis.from_url(url, **_TIMEOUTS)
+        except ValueError as error:
+            raise StoreError(
+                "COPART_REDIS_URL cannot be used. Write it like redis://:PASSWORD@localhost:6379/0."
+            ) from error
+        self.app = Celery("copart", broker=url)
+        self.app.conf.update(
+            task_default_queue="cpu",
+            task_ignore_result=True,
+            task_publish_retry=False,
+            # A busy process then reserves nothing. A repeated message finds the lease taken.
+            task_acks_late=True,
+            worker_prefetch_multiplier=1,
+            worker_enable_remote_control=False,
+            worker_redirect_stdouts=False,
+            broker_connection_max_retries=None,
+            broker_transport_options={"max_retries": 1, "socket_connect_timeout": 5},
+        )
+
+    def call_writer(self, collection: str) -> None:
+        with _explained():
+            first = self._redis.set(f"copart:called:{collection}", 1, nx=True, ex=_CALL_SECONDS)
+            if first or not self._redis.llen("cpu"):
+                self.app.send_task(LEAD, [collection], queue="cpu")
+
+    def note_answered(self, collection: str) -> None:
+        with suppress(UnavailableError), _explained():
+            self._redis.delete(f"copart:called:{collection}")
+
+    def call_helpers(self, collection: str, count: int) -> None:
+        """The writer takes whatever nobody else does, so no job depends on an answer."""
+        with suppress(UnavailableError), _explained():
+            queues = ["gpu", "cpu"] if self._redis.exists("copart:gpu-worker") else ["cpu"]
+            for queue in queues * min(count, _MOST_HELPERS):
+                self.app.send_task(ASSIST, [collection], queue=queue)
+
+    def note_gpu_worker(self) -> None:
+        with _explained():
+            self._redis.set("copart:gpu-worker", 1, ex=5 * _SWEEP_SECONDS)
+
+    def queue_depths(self) -> dict[str, int]:
+        with _explained():
+            return {queue: cast(int, self._redis.llen(queue)) for queue in get_args(Queue)}
+
+    def close(self) -> None:
+        self.app.close()
+        self._redis.close()
+
+
+class CeleryRunner:
+    """The sweeper: calls a worker for each collection that has jobs and no living writer."""
+
+    def __init__(
+        self, store: Store, broker: Broker, after_sweep: Callable[[], None] | None = None
+    ) -> None:
+        self._store, self._broker, self._after_sweep = store, broker, after_sweep
+        self._woken, self._closed = threading.Event(), False
+        self._thread = threading.Thread(target=self._work, name="copart-sweeper", daemon=True)
+        self._thread.start()
+
+    def wake(self) -> None:
+        self._woken.set()
+
+    def queue_depths(self) -> dict[str, int]:
+        return self._broker.queue_depths()
+
+    def close(self) -> None:
+        self._closed = True
+        self._woken.set()
+        self._thread.join()
+
+    def _work(self) -> None:
+        complaint = None
+        while not self._closed:
+            self._woken.clear()
+            try:
+                self._sweep()
+                complaint = None
+            except Exception as error:  # recovery depends on this thread, so it must not end
+                if str(error) != complaint:
+                    _log.warning("Jobs cannot be handed out for now. %s", error)
+                complaint = str(error)
+            self._woken.wait(_SWEEP_SECONDS)
+
+    def _sweep(self) -> None:
+        with self._store.graph.read() as tx:
+            waiting = leases.without_writer(tx, jobs.busy_collections(tx))
+        for collection in waiting:
+            self._broker.call_writer(collection)
+        if self._after_sweep:
+            self._after_sweep()
+
+
+@contextmanager
+def _explained() -> Iterator[None]:
+    try:
+        yield
+    except redis.AuthenticationError as error:
+        raise UnavailableError("Redis refused the password in COPART_REDIS_URL.") from error
+    except (redis.RedisError, OperationalError) as error:
+        raise UnavailableError(
+            "Redis does not answer. Check that it runs, and COPART_REDIS_URL."
+        ) from error

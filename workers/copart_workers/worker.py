@@ -1,0 +1,109 @@
+"""A Celery worker, whose processes each lead a job or help with one."""
+
+import logging
+import multiprocessing
+import os
+import socket
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+from typing import Any
+
+from celery import signals
+
+from copart_graph.errors import StoreError
+from copart_graph.store import Store
+from copart_workers.broker import ASSIST, LEAD, Broker, CeleryRunner, Queue
+from copart_workers.learning import Learner
+from copart_workers.recall import Recall
+
+_log = logging.getLogger("copart")
+
+
+class _Process:
+    """One pool process's connections. They are made after the fork, which none would survive."""
+
+    learner: Learner
+    runner: CeleryRunner
+
+    def __init__(self, broker: Broker, connect: Callable[[], Store], lease_seconds: float) -> None:
+        self._broker, self._connect, self._lease_seconds = broker, connect, lease_seconds
+
+    def start(self, after_sweep: Callable[[], None]) -> None:
+        store = self._connect()
+        self.learner = Learner(
+            store,
+            Recall(),
+            ThreadPoolExecutor(1, "copart-explain"),
+            call_helpers=self._broker.call_helpers,
+            lease_seconds=self._lease_seconds,
+        )
+        self.runner = CeleryRunner(store, self._broker, after_sweep)
+
+
+def run_worker(
+    connect: Callable[[], Store],
+    broker: Broker,
+    queues: Sequence[Queue],
+    *,
+    processes: int,
+    lease_seconds: float,
+    alive_file: Path | None,
+) -> int:
+    """Work until told to stop, and return the exit status. `connect` must not block."""
+    process = _Process(broker, connect, lease_seconds)
+    stop = multiprocessing.RawValue("b", 0)  # has no lock that a killed process could keep
+
+    def attempt(work: Callable[[str, Callable[[], bool]], None], collection: str) -> bool:
+        try:
+            work(collection, lambda: bool(stop.value))
+        except StoreError as error:
+            _log.warning("Work is put off. %s", error, extra={"collection": collection})
+            return False
+        return True
+
+    def show_life() -> None:
+        if "gpu" in queues:
+            broker.note_gpu_worker()
+        if alive_file:
+            broker.queue_depths()
+            alive_file.touch()
+
+    @broker.app.task(name=LEAD)
+    def lead(collection: str) -> None:
+        broker.note_answered(collection)
+        if attempt(process.learner.lead, collection):
+            process.runner.wake()
+
+    @broker.app.task(name=ASSIST)
+    def assist(collection: str) -> None:
+        attempt(process.learner.assist, collection)
+
+    @signals.worker_process_init.connect(weak=False)
+    def start_process(**_: Any) -> None:
+        process.start(show_life)
+
+    @signals.worker_shutting_down.connect(weak=False)
+    def stop_at_next_step(**_: Any) -> None:
+        stop.value = 1
+
+    @signals.worker_ready.connect(weak=False)
+    def announce(**_: Any) -> None:
+        _log.info("Worker ready", extra={"queues": list(queues), "processes": processes})
+
+    @signals.setup_logging.connect(weak=False)
+    def keep_logging(**_: Any) -> None:
+        """With a receiver here, Celery leaves logging as it is."""
+
+    worker = broker.app.Worker(
+        hostname=f"copart-{os.getpid()}@{socket.gethostname()}",
+        queues=list(queues),
+        pool="solo" if "gpu" in queues else "prefork",  # a GPU context does not survive a fork
+        concurrency=processes,
+        quiet=True,
+        without_gossip=True,
+        without_mingle=True,
+        without_heartbeat=True,
+    )
+    worker.start()
+    return int(worker.exitcode or 0)
