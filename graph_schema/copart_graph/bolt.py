@@ -22,6 +22,8 @@ _PASSING = (".Schema.", ".Statement.EntityNotFound", ".Transaction.")
 
 
 class Neo4jTransaction:
+    engine: Engine = "neo4j"
+
     def __init__(self, transaction: neo4j.Transaction) -> None:
         self._transaction = transaction
 

@@ -23,6 +23,8 @@ class Table:
 
 
 class Transaction(Protocol):
+    engine: Engine
+
     def run(self, statement: str, /, **parameters: Any) -> list[Row]:
         """Run one statement. After an error the transaction must be left."""
 

@@ -16,6 +16,8 @@ from copart_graph.errors import QueryError, QueryTimeoutError, StoreError
 
 
 class EmbeddedTransaction:
+    engine: Engine = "ladybug"
+
     def __init__(self, connection: ladybug.Connection) -> None:
         self._connection = connection
 

@@ -13,7 +13,7 @@ import numpy as np
 from copart_engine.records import Floats, ImageParts, PartGraph
 from copart_graph import bulk
 from copart_graph.database import Row, Transaction
-from copart_graph.keys import key_in, numbered_keys
+from copart_graph.keys import key_in
 
 Owner = Literal["Image", "View"]
 
@@ -26,29 +26,19 @@ def create_part_graphs(
     tx: Transaction, collection: str, owner: Owner, graphs: Mapping[str, PartGraph]
 ) -> None:
     """Store each graph under the image or view with that key."""
-    parts: list[Row] = []
-    edges: list[Row] = []
-    for parent, graph in graphs.items():
-        keys = numbered_keys(parent, len(graph.areas))
-        areas, centroids = graph.areas.tolist(), graph.centroids.tolist()
-        shapes = graph.shapes if owner == "View" else [s.tobytes() for s in _packed(graph.shapes)]
-        for number, (red, green, blue) in enumerate(graph.colours.tolist()):
-            parts.append(
-                {
-                    "key": keys[number],
-                    "parent": parent,
-                    "number": number,
-                    "area": areas[number],
-                    "centroid_x": centroids[number][0],
-                    "centroid_y": centroids[number][1],
-                    "red": red,
-                    "green": green,
-                    "blue": blue,
-                    "shape": shapes[number],
-                }
-            )
-        for (a, b), (dx, dy) in zip(graph.edges.tolist(), graph.offsets.tolist(), strict=True):
-            edges.append({"a": keys[a], "b": keys[b], "dx": dx, "dy": dy})
+    if tx.engine == "neo4j":
+        _create_nested(tx, collection, owner, graphs)
+        return
+    parts = [
+        part | {"parent": key}
+        for key, graph in graphs.items()
+        for part in _parts(owner, key, graph)
+    ]
+    edges = [
+        {"a": key_in(key, a), "b": key_in(key, b), "dx": dx, "dy": dy}
+        for key, graph in graphs.items()
+        for a, b, dx, dy in _edges(graph)
+    ]
     label = _LABELS[owner]
     bulk.create_nodes(tx, label, collection, parts, under=(owner, "HAS_PART"))
     bulk.link(tx, label, "ADJACENT_TO", label, edges)
@@ -88,6 +78,55 @@ def rounded(graph: PartGraph) -> PartGraph:
     centroids, colours = (a.astype(np.float64).round(2) for a in (graph.centroids, graph.colours))
     shapes = _packed(graph.shapes).astype(np.float64)
     return PartGraph(graph.areas, centroids, colours, shapes, graph.edges)
+
+
+def _create_nested(
+    tx: Transaction, collection: str, owner: Owner, graphs: Mapping[str, PartGraph]
+) -> None:
+    """Neo4j can find an edge's ends in a list, in half the time that it takes to look up keys."""
+    rows = []
+    for key, graph in graphs.items():
+        parts = _parts(owner, key, graph)
+        if owner == "View":
+            parts = [part | {"shape": tx.pack_numbers(part["shape"])} for part in parts]
+        rows.append({"key": key, "parts": parts, "edges": _edges(graph)})
+    if not rows:
+        return
+    fields = ", ".join(f"{name}: r.{name}" for name in ("key", *_PROPERTIES))
+    tx.run(
+        f"UNWIND $rows AS g MATCH (o:{owner} {{key: g.key}}) "
+        "CALL (g, o) { UNWIND g.parts AS r "
+        f"CREATE (o)-[:HAS_PART]->(p:{_LABELS[owner]} {{collection: $collection, {fields}}}) "
+        "RETURN collect(p) AS parts } "
+        "UNWIND g.edges AS e WITH parts[e[0]] AS a, parts[e[1]] AS b, e "
+        "CREATE (a)-[:ADJACENT_TO {dx: e[2], dy: e[3]}]->(b)",
+        rows=rows,
+        collection=collection,
+    )
+
+
+def _parts(owner: Owner, parent: str, graph: PartGraph) -> list[Row]:
+    areas, centroids = graph.areas.tolist(), graph.centroids.tolist()
+    shapes = graph.shapes if owner == "View" else [s.tobytes() for s in _packed(graph.shapes)]
+    return [
+        {
+            "key": key_in(parent, number),
+            "number": number,
+            "area": areas[number],
+            "centroid_x": centroids[number][0],
+            "centroid_y": centroids[number][1],
+            "red": red,
+            "green": green,
+            "blue": blue,
+            "shape": shapes[number],
+        }
+        for number, (red, green, blue) in enumerate(graph.colours.tolist())
+    ]
+
+
+def _edges(graph: PartGraph) -> list[tuple[int, int, float, float]]:
+    pairs = zip(graph.edges.tolist(), graph.offsets.tolist(), strict=True)
+    return [(a, b, dx, dy) for (a, b), (dx, dy) in pairs]
 
 
 def _packed(shapes: Floats) -> Floats:
