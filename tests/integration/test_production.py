@@ -10,7 +10,7 @@ from deployments import COMPOSE, KEY, ROOT, need, until
 from programs import find
 from servers import NEO4J_SAFEGUARDS
 
-from copart import Client
+from copart import Client, ServerError
 
 
 @pytest.fixture(autouse=True)
@@ -73,6 +73,38 @@ def test_a_batch_outlives_a_kill(production, victim, many, expected, contents):
                     worker.kill()
         batch.wait(timeout=300)
         assert contents(client) == expected
+
+
+def test_a_writer_that_is_told_to_stop_hands_its_job_on(production, many, expected, contents):
+    with production.client("handed-on") as client:
+        batch = client.learn(many)
+        [writer] = until(
+            lambda: [
+                w for w in production.workers if w.events("Job started", collection="handed-on")
+            ]
+        )
+        writer.process.terminate()
+        assert writer.process.wait() == 0
+        batch.wait(timeout=300)
+        assert contents(client) == expected
+    assert not writer.events("Job succeeded", collection="handed-on")
+
+
+def test_a_job_waits_for_the_image_store(production, scenes):
+    need("weed")
+    for worker in production.workers:
+        worker.kill()
+    with production.client("no-s3", retries=0) as client:
+        batch = client.learn([scene.pixels for scene in scenes[:20]])
+        production.stack.stop("s3")
+        try:
+            with pytest.raises(ServerError, match="store runs"):
+                client.learn(scenes[20].pixels)
+            production.restore_workers()
+            until(lambda: any(w.events("Work is put off") for w in production.workers))
+        finally:
+            production.stack.start("s3")
+        assert batch.wait(timeout=300).done == 20
 
 
 def test_a_batch_is_accepted_without_redis_and_learned_once_it_is_back(production, scenes):
