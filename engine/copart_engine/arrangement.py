@@ -5,28 +5,32 @@ from dataclasses import dataclass
 import numpy as np
 
 from copart_engine.compiled import kernel
+from copart_engine.hypotheses import TEMPLATE, Hypotheses, Matcher
 from copart_engine.layering import layer
 from copart_engine.observation import Observation
 from copart_engine.records import Floats, Integers, Mask
 from copart_engine.settings import Settings
-from copart_engine.templates import TemplateTable
-from copart_engine.verification import Hypotheses, verify
-from copart_engine.voting import propose
 
 
 @dataclass(frozen=True, eq=False)
 class Arrangement:
     """n placed templates, nearest first."""
 
-    placements: Integers  # (n, 3) template, x, y
+    placements: Floats  # (n, 9)
     matches: Floats  # (n,) share of the pixels in sight that match
+    flaws: Integers  # (n,) pixels in sight that are plainly wrong
     in_sight: Floats  # (n,) share of the template that nothing hides
-    leaks: Floats  # (n,) share of the outline across which its colour runs on
+    evidence: Floats  # (n,) nats that its matching pixels earn
     touches: Mask  # (n,) whether it borders on another
     depths: Integers  # (height, width) of the nearest template on each pixel, or -1
     matched: Mask  # (height, width) whether that template has the pixel's colour
     saving: float  # nats
-    considered: Integers  # (m, 3) all placements that were in the running
+    considered: Floats  # (m, 9) all placements that were in the running
+
+    @property
+    def numbers(self) -> Integers:
+        """(n,) which template each is."""
+        return self.placements[:, TEMPLATE].astype(np.int64)
 
     def clean(self, settings: Settings) -> Mask:
         """(n,) whether each is just as its template says."""
@@ -34,22 +38,21 @@ class Arrangement:
 
 
 def arrange(
-    observation: Observation,
-    table: TemplateTable,
-    settings: Settings,
-    among: Integers | None = None,
+    observation: Observation, matcher: Matcher, settings: Settings, among: Floats | None = None
 ) -> Arrangement:
     """Vote, verify and layer. `among` gives the placements to choose from, in place of voting."""
-    placements = propose(observation, table, settings) if among is None else among
-    hypotheses = verify(observation, table, placements, settings)
+    placements = matcher.propose(observation) if among is None else among
+    hypotheses = matcher.verify(observation, placements)
     order, saving = layer(hypotheses, observation.ground.size, settings)
-    depths, matched, counts = _draw(hypotheses, order, *observation.ground.shape)
-    chosen = hypotheses.placements[order]
+    plainly_wrong = min(settings.foreign_cost, settings.missing_cost)
+    depths, matched, totals = _draw(hypotheses, order, plainly_wrong, *observation.ground.shape)
+    in_sight, matching, flaws, evidence = totals
     return Arrangement(
-        placements=chosen,
-        matches=counts[1] / np.maximum(counts[0], 1),
-        in_sight=counts[0] / np.diff(table.starts)[chosen[:, 0]],
-        leaks=hypotheses.leaks[order],
+        placements=hypotheses.placements[order],
+        matches=matching / np.maximum(in_sight, 1),
+        flaws=flaws.astype(np.int64),
+        in_sight=in_sight / hypotheses.areas[order],
+        evidence=evidence,
         touches=_touching(depths, len(order)),
         depths=depths,
         matched=matched,
@@ -60,19 +63,21 @@ def arrange(
 
 @kernel
 def _draw(
-    hypotheses: Hypotheses, order: Integers, height: int, width: int
-) -> tuple[Integers, Mask, Integers]:
-    """The depth and match of each pixel, and each depth's pixels in sight and matching."""
+    hypotheses: Hypotheses, order: Integers, plainly_wrong: float, height: int, width: int
+) -> tuple[Integers, Mask, Floats]:
+    """Each pixel's depth and match; and each depth's pixels in sight, matches, flaws and nats."""
     depths, matched = np.full(height * width, -1, np.int32), np.zeros(height * width, np.bool_)
-    counts = np.zeros((2, len(order)), np.int64)
+    totals = np.zeros((4, len(order)))
     for depth, h in enumerate(order):
         for p in range(hypotheses.starts[h], hypotheses.starts[h + 1]):
-            pixel = hypotheses.pixels[p]
+            pixel, gain = hypotheses.pixels[p], hypotheses.gains[p]
             if depths[pixel] < 0:
-                depths[pixel], matched[pixel] = depth, hypotheses.gains[p] >= 0
-                counts[0, depth] += 1
-                counts[1, depth] += matched[pixel]
-    return depths.reshape(height, width), matched.reshape(height, width), counts
+                depths[pixel], matched[pixel] = depth, gain >= 0
+                totals[0, depth] += 1
+                totals[1, depth] += gain >= 0
+                totals[2, depth] += gain <= -plainly_wrong
+                totals[3, depth] += max(gain, 0)
+    return depths.reshape(height, width), matched.reshape(height, width), totals
 
 
 @kernel

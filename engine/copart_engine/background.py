@@ -47,7 +47,7 @@ def _spread(images: Sequence[Pixels], most: int) -> Pixels:
 
 def _usual(stack: Pixels, settings: Settings) -> Pixels:
     voters = _spread(list(stack), _VOTERS)
-    return commonest(voters, np.ones(voters.shape[:3], bool), settings.tolerance(0))[0]
+    return commonest(voters, np.ones(voters.shape[:3], bool), settings.tolerance)[0]
 
 
 def _sharing_scenery(stack: Pixels, settings: Settings) -> list[Pixels]:
@@ -57,7 +57,7 @@ def _sharing_scenery(stack: Pixels, settings: Settings) -> list[Pixels]:
     samples = stack.reshape(len(stack), 1, -1, 3)[:, :, spots]
 
     def shared_with(sample: Pixels) -> Floats:
-        return np.asarray((colour_distance(samples, sample) <= settings.tolerance(0)).mean((1, 2)))
+        return np.asarray((colour_distance(samples, sample) <= settings.tolerance).mean((1, 2)))
 
     shared = np.stack([shared_with(sample) for sample in samples])
     explained = [np.full(len(stack), settings.background_share - settings.background_gain)]
@@ -77,7 +77,7 @@ def _sharing_scenery(stack: Pixels, settings: Settings) -> list[Pixels]:
 def _same_scenery(known: Background, fresh: Background, settings: Settings) -> bool:
     if known.layers.shape[1:] != fresh.layers.shape[1:]:
         return False
-    same = colour_distance(known.layers[0], fresh.layers[0]) <= settings.tolerance(known.noise)
+    same = colour_distance(known.layers[0], fresh.layers[0]) <= settings.tolerance
     return bool(same.mean() > 1 - settings.background_gain)
 
 
@@ -94,7 +94,7 @@ def _lift_what_is_absent(usual: Pixels, image: Pixels, settings: Settings) -> No
 
     Of two pictures that differ in a region, the one with an edge around it holds the thing.
     """
-    changed = pieces(colour_distance(usual, image) > settings.tolerance(0))
+    changed = pieces(colour_distance(usual, image) > settings.tolerance)
     edges = np.zeros((2, int(changed.max()) + 1))
     for first, second in ((np.s_[1:], np.s_[:-1]), (np.s_[:, 1:], np.s_[:, :-1])):
         crossing = changed[first] != changed[second]
@@ -108,7 +108,7 @@ def _lift_what_is_absent(usual: Pixels, image: Pixels, settings: Settings) -> No
 
 def _lift_eroding_islands(usual: Pixels, stack: Pixels, settings: Settings) -> None:
     """Paint out things on plain ground that never leave, but do lose pixels to it."""
-    tolerance = settings.tolerance(0)
+    tolerance = settings.tolerance
     everywhere = np.ones(usual.shape[:2], bool)
     regions = flat_regions(usual, everywhere, tolerance)
     islands = pieces(~scenery(usual, everywhere, settings))
@@ -127,7 +127,7 @@ def _lift_eroding_islands(usual: Pixels, stack: Pixels, settings: Settings) -> N
 
 def _with_changing_scenery(usual: Pixels, stack: Pixels, settings: Settings) -> Pixels:
     """Layers: the usual colours, then those that far-reaching scenery often has, such as waves."""
-    tolerance = settings.tolerance(0)
+    tolerance = settings.tolerance
     layers = [_as_layer(usual, np.ones(usual.shape[:2], bool))]
     least = max(settings.least_occurrences, settings.scenery_frequency * len(stack))
     everywhere = np.ones(usual.shape[:2], bool)

@@ -4,38 +4,28 @@ Like parts come from an index. Each match aligns two places, and grows across th
 parts are alike too. What has grown is a seed, for pixels to judge.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import NamedTuple
+from enum import IntEnum
 
 import numpy as np
 from scipy.spatial import KDTree
 
 from copart_engine.compiled import inner_kernel, kernel
-from copart_engine.observation import Observation
-from copart_engine.part_graph import find_parts, labels_to_graph
+from copart_engine.part_table import UNIT, PartTable
 from copart_engine.records import Floats, Integers, Mask
 from copart_engine.settings import Settings
 
-_UNIT = 127  # directions are kept as bytes, since a batch may have a million parts
-_NEARLY_AS_GOOD = 0.9  # of the evidence of a seed's last needed match, to join its stack
+_SAME_IMAGE = 0.3  # weight of a loose match within one image, as any texture offers many
+_MOST_UNITED = 64  # parts at an unknown pose; more add nothing but time
 
 
-class PartTable(NamedTuple):
-    """The part graphs of many images, as one graph of n parts."""
+class Spent(IntEnum):
+    """For how long a part is not to be looked up."""
 
-    images: Integers  # (n,)
-    pixels: Integers  # (n, 2) x and y of one pixel of the part
-    areas: Integers  # (n,)
-    centroids: Floats  # (n, 2)
-    colours: Floats  # (n, 3)
-    spreads: Floats  # (n, 2) root mean square of the boundary vectors
-    directions: Integers  # (n, K, 2) of the boundary vectors
-    evidence: Floats  # (n,) nats
-    edge_starts: Integers  # (n + 1,) where each part's neighbours begin in the next
-    neighbours: Integers
-    frames: Integers  # (images, 3) where its labels begin in the next, its width, its height
-    labels: Integers  # the part on each pixel of each image, or -1
+    NOT = 0
+    THIS_ROUND = 1
+    FOR_GOOD = 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,14 +33,9 @@ class Seed:
     """United parts in one image, and the other places where they recur."""
 
     points: Integers  # (area, 2) x and y of its pixels in the first place
+    pivot: Floats  # (2,) the centroid there of the part that was looked up
     places: Integers  # (places, 3) an image, and the shift in x and y from the first place
     parts: Integers  # its parts in all of those places
-
-
-def shapes_to_directions(shapes: Floats) -> Integers:
-    """Boundary vectors scaled to one length. A vector of no length stays so."""
-    lengths = np.hypot(shapes[..., :1], shapes[..., 1:])
-    return np.rint(shapes * (_UNIT / np.maximum(lengths, 1e-6))).astype(np.int8)
 
 
 @inner_kernel
@@ -62,58 +47,14 @@ def shape_similarity(first: Integers, second: Integers) -> float:
     total = 0
     for k in range(len(first)):
         if first[k, 0] == second[k, 0] and first[k, 1] == second[k, 1]:
-            total += _UNIT**2
+            total += UNIT**2
         else:
             total += np.int64(first[k, 0]) * second[k, 0] + np.int64(first[k, 1]) * second[k, 1]
-    return total / (len(first) * _UNIT**2)
-
-
-def tabulate_parts(observations: Sequence[Observation], settings: Settings) -> PartTable:
-    """Build the part graph of whatever is salient in each image."""
-    columns, edges, all_labels, count = [], [], [], 0
-    for number, observation in enumerate(observations):
-        labels = find_parts(observation.pixels, observation.surprise >= settings.salient, settings)
-        graph = labels_to_graph(observation.pixels, labels, settings)
-        inside = np.flatnonzero(labels >= 0)
-        owners = labels.ravel()[inside]
-        middle = inside[
-            np.argsort(owners, kind="stable")[np.cumsum(graph.areas) - 1 - graph.areas // 2]
-        ]
-        columns.append(
-            (
-                np.full(len(middle), number),
-                np.stack(np.divmod(middle, labels.shape[1])[::-1], 1),
-                graph.areas,
-                graph.centroids,
-                graph.colours,
-                np.sqrt(
-                    np.einsum("nkc,nkc->nc", graph.shapes, graph.shapes) / graph.shapes.shape[1]
-                ),
-                shapes_to_directions(graph.shapes),
-                np.bincount(owners, observation.surprise.ravel()[inside]).astype(float),
-            )
-        )
-        edges.append((graph.edges + count).astype(np.int32))
-        all_labels.append(np.where(labels < 0, -1, labels + count).ravel())
-        count += len(middle)
-    both_ways = np.concatenate([*edges, *(edge[:, ::-1] for edge in edges)])
-    sizes = np.array([observation.ground.shape[::-1] for observation in observations])
-    return PartTable._make(
-        [
-            *(
-                np.ascontiguousarray(np.concatenate(column))
-                for column in zip(*columns, strict=True)
-            ),
-            np.append(0, np.cumsum(np.bincount(both_ways[:, 0], minlength=count))),
-            both_ways[np.argsort(both_ways[:, 0], kind="stable"), 1],
-            np.column_stack([np.cumsum(sizes.prod(1)) - sizes.prod(1), sizes]),
-            np.concatenate(all_labels),
-        ]
-    )
+    return total / (len(first) * UNIT**2)
 
 
 def find_seeds(
-    table: PartTable, is_open: Mask, spent: Mask, rng: np.random.Generator, settings: Settings
+    table: PartTable, is_open: Mask, spent: Integers, rng: np.random.Generator, settings: Settings
 ) -> Iterator[Seed]:
     """Seeds among the open parts, best first. The caller may mark parts `spent` as it goes."""
     indexed = np.flatnonzero(is_open)
@@ -129,7 +70,7 @@ def find_seeds(
         if spent[probes[n]]:
             continue
         best = np.argsort(-evidence[n], kind="stable")[: settings.stack - 1]
-        best = best[evidence[n, best] >= _NEARLY_AS_GOOD * needed[n]]
+        best = best[evidence[n, best] >= settings.nearly_as_good * needed[n]]
         matches = [
             united[: _unite(table, probes[n], partner, marks, united, settings)].copy()
             for partner in partners[n, best]
@@ -147,7 +88,7 @@ def _look_up(
         [
             table.colours[indexed] / settings.colour_distance,
             np.log(table.areas[indexed]) / np.log(settings.area_ratio),
-            np.log1p(table.spreads[indexed]) / np.log(settings.area_ratio),
+            table.proportions[indexed] / settings.proportion_distance,
         ]
     )
     # Jitter gives each of many identical parts different partners, and keeps the tree shallow.
@@ -173,7 +114,7 @@ def _matches_to_seed(table: PartTable, matches: list[Integers]) -> Seed:
     united = np.concatenate(matches)
     parts, recurrences = np.unique(united[:, 0], return_counts=True)
     points = _parts_to_points(table, parts[2 * recurrences > len(matches)])
-    return Seed(points, places, united.ravel())
+    return Seed(points, table.centroids[probe], places, united.ravel())
 
 
 @kernel
@@ -212,7 +153,14 @@ def _weigh_matches(
     for n, probe in enumerate(probes):
         for m, partner in enumerate(partners[n]):
             for k in range(_unite(table, probe, partner, marks, united, settings)):
-                evidence[n, m] += min(table.evidence[united[k, 0]], table.evidence[united[k, 1]])
+                first, second = table.evidence[united[k, 0]], table.evidence[united[k, 1]]
+                apart = 0.0
+                for p in range(table.proportions.shape[1]):
+                    step = table.proportions[united[k, 0], p] - table.proportions[united[k, 1], p]
+                    apart += (step / settings.proportion_distance) ** 2
+                evidence[n, m] += min(first, second) / (1 + apart)
+            if settings.soft and table.images[probe] == table.images[partner]:
+                evidence[n, m] *= _SAME_IMAGE
     return evidence
 
 
@@ -221,6 +169,8 @@ def _unite(
     table: PartTable, probe: int, partner: int, marks: Mask, united: Integers, settings: Settings
 ) -> int:
     """Grow a match across the part graph. Fills `united` with pairs of parts, and counts them."""
+    if settings.soft:
+        return _unite_at_any_pose(table, probe, partner, marks, united, settings)
     if probe == partner or not _alike(table, probe, partner, settings):
         return 0
     dx = table.centroids[partner, 0] - table.centroids[probe, 0]
@@ -252,13 +202,66 @@ def _unite(
 
 
 @inner_kernel
+def _unite_at_any_pose(
+    table: PartTable, probe: int, partner: int, marks: Mask, united: Integers, settings: Settings
+) -> int:
+    """As `_unite`, but edges are compared by length, in proportion to the first pair's sizes."""
+    scale = (table.areas[partner] / table.areas[probe]) ** 0.5
+    if probe == partner or not _like_colour_and_size(table, probe, partner, 1.0, settings):
+        return 0
+    united[0, 0], united[0, 1], marks[probe], marks[partner] = probe, partner, True, True
+    count, done, starts = 1, 0, table.edge_starts
+    while done < count < _MOST_UNITED:
+        part, like = united[done, 0], united[done, 1]
+        done += 1
+        for near in table.neighbours[starts[part] : starts[part + 1]]:
+            for far in table.neighbours[starts[like] : starts[like + 1]]:
+                if marks[near]:
+                    break
+                if (
+                    marks[far]
+                    or near == far
+                    or not _like_colour_and_size(table, near, far, scale, settings)
+                ):
+                    continue
+                fits = True
+                for here, there in ((part, like), (probe, partner)):
+                    length = scale * _distance(table, here, near)
+                    fits &= (
+                        abs(_distance(table, there, far) - length)
+                        <= settings.edge_distance + length / 8
+                    )
+                if fits:
+                    united[count, 0], united[count, 1] = near, far
+                    marks[near] = marks[far] = True
+                    count += 1
+    for k in range(count):
+        marks[united[k, 0]] = marks[united[k, 1]] = False
+    return count
+
+
+@inner_kernel
+def _distance(table: PartTable, first: int, second: int) -> float:
+    at = table.centroids
+    return float(np.hypot(at[first, 0] - at[second, 0], at[first, 1] - at[second, 1]))
+
+
+@inner_kernel
 def _alike(table: PartTable, first: int, second: int, settings: Settings) -> bool:
     """The paper's test of shape, joined with the size and colour that a cosine ignores."""
+    return (
+        _like_colour_and_size(table, first, second, 1.0, settings)
+        and shape_similarity(table.directions[first], table.directions[second])
+        > settings.shape_similarity
+    )
+
+
+@inner_kernel
+def _like_colour_and_size(
+    table: PartTable, first: int, second: int, scale: float, settings: Settings
+) -> bool:
     for c in range(3):
         if abs(table.colours[first, c] - table.colours[second, c]) > settings.colour_distance:
             return False
-    areas = table.areas[first], table.areas[second]
-    if max(areas) > settings.area_ratio * min(areas):
-        return False
-    similarity = shape_similarity(table.directions[first], table.directions[second])
-    return similarity > settings.shape_similarity
+    ratio = table.areas[second] / (scale**2 * table.areas[first])
+    return bool(max(ratio, 1 / ratio) <= settings.area_ratio)

@@ -15,10 +15,7 @@ _SOURCE = Path(__file__).parent
 
 
 def kernel(function: Function) -> Function:
-    """Compile on first call, keep the result on disk, and release the GIL.
-
-    Numba notices changes only in a kernel's own file, so kernels call none from other files.
-    """
+    """Compile on first call, keep the result on disk, and release the GIL."""
     from numba import njit
 
     return cast(Function, njit(cache=True, nogil=True)(function))
@@ -39,6 +36,17 @@ def is_cached() -> bool:
     return _stamp().exists()
 
 
+def drop_outdated() -> None:
+    """Delete what was compiled in a checkout whose source has changed since.
+
+    Numba notices changes only in a kernel's own file, and not in what that imports.
+    """
+    outdated = set(_SOURCE.glob("__pycache__/copart-*.compiled")) - {_stamp()}
+    with suppress(OSError):
+        for path in [*_SOURCE.rglob("*.nb[ic]"), *outdated] if outdated else []:
+            path.unlink(missing_ok=True)
+
+
 def note_cached() -> None:
     with suppress(OSError):  # without a stamp, the next run merely announces compiling again
         _stamp().parent.mkdir(parents=True, exist_ok=True)
@@ -47,7 +55,7 @@ def note_cached() -> None:
 
 def _stamp() -> Path:
     """A file that lies where Numba's cache does, so that they are wiped together."""
-    sources = [(str(path), path.stat().st_mtime_ns) for path in sorted(_SOURCE.glob("*.py"))]
+    sources = [(str(path), path.stat().st_mtime_ns) for path in sorted(_SOURCE.rglob("*.py"))]
     digest = hashlib.sha256(repr((sources, sys.version, version("numba"))).encode()).hexdigest()
     beside = _SOURCE / "__pycache__" if os.access(_SOURCE, os.W_OK) else None
     folder = os.environ.get("NUMBA_CACHE_DIR") or beside or Path.home() / ".cache" / "numba"

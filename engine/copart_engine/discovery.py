@@ -2,20 +2,21 @@
 
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from itertools import islice
 
 import numpy as np
 
 from copart_engine.background import update_backgrounds
-from copart_engine.candidates import find_candidates
-from copart_engine.co_parts import tabulate_parts
+from copart_engine.co_parts import Spent, find_seeds
+from copart_engine.descriptors import Descriptor, choose_descriptor, descriptor_of
 from copart_engine.grouping import group_views
+from copart_engine.leftover import open_pixels
 from copart_engine.memory import update_memory
 from copart_engine.observation import observe
-from copart_engine.records import Memory, Pixels, View
-from copart_engine.refinement import refinements
+from copart_engine.part_table import PartTable, tabulate_parts
+from copart_engine.records import Integers, Memory, Pixels, View
 from copart_engine.selection import Selection
-from copart_engine.settings import DEFAULTS, Settings
-from copart_engine.templates import Template
+from copart_engine.templates import Template, view_to_template
 
 
 def is_settled(memory: Memory, leftovers: Iterable[bytes]) -> bool:
@@ -28,7 +29,6 @@ def discover(
     memory: Memory,
     elsewhere: Mapping[int, int] | None = None,
     progress: Callable[[float], None] | None = None,
-    settings: Settings = DEFAULTS,
 ) -> Memory:
     """Memory after learning these (height, width, 3) RGB images; the same object if unchanged.
 
@@ -38,13 +38,14 @@ def discover(
     if not images:
         return memory
     report = progress or (lambda share: None)
+    descriptor = descriptor_of(memory) if memory.views else choose_descriptor(images)
+    settings = descriptor.settings
     memory = update_backgrounds(images, memory, settings)
     observations = [observe(image, memory.backgrounds, settings) for image in images]
     report(0.1)
-    views = sorted(memory.views, key=lambda view: view.id)
-    origins = {Template(view.rgba, view.noise, view.support): view for view in views}
-    first = Selection(observations, list(origins), settings)
-    last = _search(first, origins, elsewhere or {}, report, settings)
+    origins = {view_to_template(view): view for view in sorted(memory.views, key=lambda v: v.id)}
+    first = Selection(observations, list(origins), descriptor.matcher, settings)
+    last = _search(first, descriptor, origins, elsewhere or {}, report)
     known = {template: view.object_id for template, view in origins.items()}
     objects = group_views(last.sightings(), known, len(images), settings)
     report(1.0)
@@ -53,42 +54,56 @@ def discover(
 
 def _search(
     selection: Selection,
+    descriptor: Descriptor,
     origins: dict[Template, View],
     elsewhere: Mapping[int, int],
     report: Callable[[float], None],
-    settings: Settings,
 ) -> Selection:
     """Propose, refine and prune until nothing changes. Refined templates join `origins`."""
-    observations = selection.observations
-    parts, rng = tabulate_parts(observations, settings), np.random.default_rng(0)
+    settings = descriptor.settings
+    parts, rng = tabulate_parts(selection.observations, settings), np.random.default_rng(0)
+    spent = np.zeros(len(parts.areas), np.int64)
     tried: set[object] = {template.fingerprint for template in origins}
     for round_number in range(settings.rounds):
         report(1 - 0.7 ** (round_number + 1))
-        before, arrangements = selection.survivors, selection.arrangements
-        templates = _refined(selection, origins, tried, settings)
-        templates += find_candidates(observations, arrangements, parts, tried, rng, settings)
+        before, templates = selection.survivors, []
+        for template, better in descriptor.refinements(selection):
+            templates.append(template if better.fingerprint in tried else better)
+            tried.add(better.fingerprint)
+            if template in origins:
+                origins[templates[-1]] = origins[template]
+        for candidate in _candidates(selection, descriptor, parts, spent, rng):
+            if candidate.fingerprint not in tried:
+                tried.add(candidate.fingerprint)
+                templates.append(candidate)
         if templates == before:
             break
-        selection = Selection(observations, templates, settings)
+        selection = selection.with_templates(templates)
         selection.prune({t: elsewhere.get(view.id, 0) for t, view in origins.items()})
         if selection.survivors == before:
             break
     return selection
 
 
-def _refined(
-    selection: Selection, origins: dict[Template, View], tried: set[object], settings: Settings
+def _candidates(
+    selection: Selection,
+    descriptor: Descriptor,
+    parts: PartTable,
+    spent: Integers,
+    rng: np.random.Generator,
 ) -> list[Template]:
-    """The survivors, each replaced by its better estimate unless that has been tried before."""
-    templates = []
-    for template, better in refinements(selection, settings):
-        if better.fingerprint in tried:
-            better = template
-        if template in origins:
-            origins[better] = origins[template]
-        tried.add(better.fingerprint)
-        templates.append(better)
-    return templates
+    """New templates for what the selection leaves open."""
+    settings = descriptor.settings
+    is_open = np.zeros(len(parts.areas) + 1, bool)  # the last stands for "no part"
+    for image, observation in enumerate(selection.observations):
+        leftover = open_pixels(observation, selection.arrangements[image], settings)
+        is_open[parts.labels_of(image)[leftover]] = True
+    spent &= Spent.FOR_GOOD
+    seeds = find_seeds(parts, is_open[:-1], spent, rng, settings)
+    stacked = islice(
+        descriptor.candidates(selection, parts, seeds, spent), settings.seeds_per_round
+    )
+    return [*descriptor.look_alikes(selection), *filter(None, stacked)]
 
 
 def _heirs(
@@ -98,7 +113,7 @@ def _heirs(
     shared: Counter[tuple[int, int]] = Counter()
     for before, after in zip(first.arrangements, last.arrangements, strict=True):
         both = before.matched & after.matched
-        old, new = (a.placements[a.depths[both], 0].tolist() for a in (before, after))
+        old, new = (a.numbers[a.depths[both]].tolist() for a in (before, after))
         shared.update(zip(old, new, strict=True))
     return {
         origins[first.templates[old]].object_id: last.templates[new]

@@ -31,7 +31,7 @@ def group_views(
     for template in templates:
         if template in known:
             groups.merge(template, first_of.setdefault(known[template], template))
-    for a, b in _sharing_a_palette(templates):
+    for a, b in _sharing_a_palette([t for t in templates if not t.noise]):
         smaller, larger = sorted((a, b), key=lambda template: template.area)
         if _mirrors(a, b, settings) or _is_remnant(smaller, larger, seen):
             groups.merge(a, b)
@@ -70,7 +70,7 @@ def _mirrors(first: Template, second: Template, settings: Settings) -> bool:
     if not np.array_equal(first.mask[:, ::-1], second.mask):
         return False
     distance = colour_distance(first.rgba[:, ::-1], second.rgba)
-    return bool((distance <= settings.tolerance(first.noise)).all())
+    return bool((distance <= settings.tolerance).all())
 
 
 def _is_remnant(piece: Template, whole: Template, seen: Mapping[Template, Sightings]) -> bool:

@@ -60,7 +60,7 @@ def _label(
 
 def _raw_parts(pixels: Pixels, settings: Settings) -> Integers:
     height, width = pixels.shape[:2]
-    settings = settings._replace(most_parts=height * width)  # here, every pixel needs a part
+    settings = settings._replace(least_part=1, most_parts=height * width)  # every pixel needs one
     shrink = (settings.stored_graph_pixels / (height * width)) ** 0.5
     if shrink >= 1:
         return find_parts(pixels, settings=settings)

@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from copart_engine.compiled import inner_kernel, kernel
+from copart_engine.hypotheses import Hypotheses
 from copart_engine.records import Floats, Integers, Mask
 from copart_engine.settings import Settings
-from copart_engine.verification import Hypotheses
 
 _RIVALS = 48  # unchosen hypotheses that each get to go first
 _SMALL_PILE = 4  # instances; so few are all chosen afresh behind a rival
@@ -26,12 +26,13 @@ class _Canvas(NamedTuple):
     gains: Floats  # what it earns there
     hidden_cost: float
     instance_cost: float
+    least_visible: float
 
 
 def layer(hypotheses: Hypotheses, pixel_count: int, settings: Settings) -> tuple[Integers, float]:
     """The best order found, and the nats that it saves."""
     blank = np.full(pixel_count, -1, np.int32), np.empty(pixel_count, np.float32)
-    canvas = _Canvas(*blank, settings.hidden_cost, settings.instance_cost)
+    canvas = _Canvas(*blank, settings.hidden_cost, settings.instance_cost, settings.least_visible)
     piles = _piles(hypotheses, pixel_count)
     alone, at_best = _worth(hypotheses)
     members = np.lexsort((-at_best, piles))
@@ -213,7 +214,7 @@ def _best_depth(
     for depth in range(len(changes), -1, -1):
         if depth < len(changes):
             added, matches = added + changes[depth, 0], matches + changes[depth, 1]
-        if added > most + _BETTER and matches >= hypotheses.least_matches[h]:
+        if added > most + _BETTER and matches >= canvas.least_visible * hypotheses.areas[h]:
             most, best = added, depth
     return most, best, hope
 

@@ -3,7 +3,14 @@
 import cv2
 import numpy as np
 
-from copart_engine.records import Box, Integers, Mask, Pixels
+from copart_engine.records import Box, Floats, Integers, Mask, Pixels
+
+_GOLDEN = 0.6180339887  # its multiples spread evenly however many are taken
+
+
+def spread_order(weights: Floats | Integers) -> Integers:
+    """An order of which any first few are spread out, and favour the heavy in proportion."""
+    return np.argsort(np.arange(len(weights)) * _GOLDEN % 1 / weights)
 
 
 def box_to_window(box: Box) -> tuple[slice, slice]:

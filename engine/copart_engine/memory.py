@@ -62,4 +62,5 @@ def _new_view(template: Template, view_id: int, object_id: int, settings: Settin
         support=template.support,
         outline=mask_to_outline(template.mask, settings),
         parts=view_parts(template.rgba, settings),
+        reach=template.reach,
     )

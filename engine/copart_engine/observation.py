@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+import cv2
 import numpy as np
 
 from copart_engine.compiled import kernel
@@ -29,12 +30,17 @@ def observe(
     best = settings.background_share
     for background in backgrounds:
         if background.layers.shape[1:3] == ground.shape:
-            shown = shows(pixels, background.layers, settings.tolerance(background.noise))
+            shown = shows(pixels, background.layers, settings.tolerance)
             if shown.mean() > best:
                 best, ground, background_id = shown.mean(), shown, background.id
     ground = ground | scenery(pixels, ~ground, settings)
     least = 0.0 if background_id is None else settings.changed_surprise
-    surprise = np.clip(_rarity(pixels), least, settings.most_surprise) * ~ground
+    surprise = (
+        np.clip(_rarity(pixels, settings.tolerance // 4), least, settings.most_surprise) * ~ground
+    )
+    if settings.soft:
+        ground |= _wires(surprise >= settings.salient, settings)
+        surprise[ground] = 0
     return Observation(pixels, ground, surprise.astype(np.float32), background_id)
 
 
@@ -45,8 +51,20 @@ def shows(pixels: Pixels, layers: Pixels, tolerance: int) -> Mask:
 
 def scenery(pixels: Pixels, among: Mask, settings: Settings = DEFAULTS) -> Mask:
     """Regions of one colour that run across most of the image: walls, panels, long lines."""
-    regions = flat_regions(pixels, among, settings.tolerance(0))
+    regions = flat_regions(pixels, among, settings.tolerance)
     return _far_reaching(regions, settings.scenery_span)
+
+
+def _wires(ink: Mask, settings: Settings) -> Mask:
+    """Thin, level or upright lines that go on: a diagram's wires, a page's rules."""
+
+    def runs(*shape: int) -> Mask:
+        return np.asarray(
+            cv2.morphologyEx(ink.view(np.uint8), cv2.MORPH_OPEN, np.ones(shape, np.uint8)) > 0
+        )
+
+    length, width = settings.wire_length, settings.wire_width
+    return (runs(1, length) & ~runs(width, 1)) | (runs(length, 1) & ~runs(1, width))
 
 
 @kernel
@@ -64,20 +82,28 @@ def _shows(pixels: Pixels, layers: Pixels, tolerance: int) -> Mask:
 
 
 @kernel
-def _rarity(pixels: Pixels) -> Floats:
-    """Minus the log of the share of the image that has each pixel's colour, to 5 bits a channel."""
+def _rarity(pixels: Pixels, reach: int) -> Floats:
+    """Minus the log of the share of the image that has each pixel's colour.
+
+    Colours are counted to 5 bits a channel, together with those up to `reach` steps away.
+    """
     height, width = pixels.shape[:2]
-    bins = np.empty((height, width), np.int32)
-    counts = np.zeros(1 << 15, np.int32)
+    counts = np.zeros((32, 32, 32), np.int32)
+    for y in range(height):
+        for x in range(width):
+            counts[pixels[y, x, 0] >> 3, pixels[y, x, 1] >> 3, pixels[y, x, 2] >> 3] += 1
+    known, rarity = np.full((32, 32, 32), -1, np.float32), np.empty((height, width), np.float32)
     for y in range(height):
         for x in range(width):
             red, green, blue = pixels[y, x, 0] >> 3, pixels[y, x, 1] >> 3, pixels[y, x, 2] >> 3
-            bins[y, x] = red << 10 | green << 5 | blue
-            counts[bins[y, x]] += 1
-    rarity = np.empty((height, width), np.float32)
-    for y in range(height):
-        for x in range(width):
-            rarity[y, x] = np.log(np.float32(height * width / counts[bins[y, x]]))
+            if known[red, green, blue] < 0:
+                like = 0
+                for r in range(max(red - reach, 0), min(red + reach + 1, 32)):
+                    for g in range(max(green - reach, 0), min(green + reach + 1, 32)):
+                        for b in range(max(blue - reach, 0), min(blue + reach + 1, 32)):
+                            like += counts[r, g, b]
+                known[red, green, blue] = np.log(np.float32(height * width / like))
+            rarity[y, x] = known[red, green, blue]
     return rarity
 
 

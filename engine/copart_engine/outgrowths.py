@@ -28,7 +28,7 @@ def with_outgrowths(
     grown, depths = list(instances), visible_depths(instances, observation.ground.shape)
     patches = pieces(~observation.ground & (depths < 0))
     attached = np.unique(patches[dilated(depths >= 0)])
-    windows, tolerance = ndimage.find_objects(patches), settings.tolerance(0)
+    windows, tolerance = ndimage.find_objects(patches), settings.tolerance
     for number in attached[attached > 0]:
         box = clipped(padded(window_to_box(windows[number - 1]), 1), depths.shape)
         window = box_to_window(box)

@@ -22,9 +22,10 @@ def find_parts(pixels: Pixels, keep: Mask | None = None, settings: Settings = DE
             parts = felzenszwalb(pixels[tile], scale=settings.part_scale, sigma=0, min_size=1)
             labels[tile] = np.where(keep[tile], parts + count, -1)
             count += int(parts.max()) + 1
-    if count > settings.most_parts:
-        areas = np.bincount(labels[keep], minlength=count)
-        labels[np.isin(labels, np.argsort(-areas, kind="stable")[settings.most_parts :])] = -1
+    areas = np.bincount(labels[keep], minlength=count + 1)  # label -1 picks the last
+    dropped = areas < settings.least_part
+    dropped[np.argsort(-areas, kind="stable")[settings.most_parts :]] = True
+    labels[dropped[labels]] = -1
     return renumbered(labels)
 
 

@@ -6,6 +6,7 @@ This module needs NumPy alone, so that storing a record does not load the compil
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from enum import IntEnum
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,15 @@ Mask = NDArray[np.bool_]
 Floats = NDArray[np.floating[Any]]
 Integers = NDArray[np.signedinteger[Any]]
 Box = tuple[int, int, int, int]  # x, y, width, height
+
+
+class Reach(IntEnum):
+    """A range of poses. The numbers are stored."""
+
+    UPRIGHT = 0
+    SCALED = 1  # upright, at any size
+    SQUARE = 2  # quarter turns and mirror images, at about one size
+    ANY = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,11 +51,11 @@ class View:
     id: int
     object_id: int
     rgba: Pixels  # (height, width, 4), cropped to the opaque pixels
-    noise: float  # how far a channel strays between occurrences, in levels of 255
+    noise: float  # levels by which occurrences differ; 0 if, and only if, they are exact
     support: int  # occurrences that it was estimated from
     outline: Floats  # (K, 2) vectors from the centroid to the boundary
     parts: PartGraph
-    posed: bool = False  # whether it has been seen scaled or turned, and so is searched for so
+    reach: Reach = Reach.UPRIGHT  # the poses at which it has been seen, and so is searched for
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,20 +1,20 @@
 """Keeping the templates that shorten the description of the images, and no others."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 
 from copart_engine.arrangement import Arrangement, arrange
+from copart_engine.hypotheses import LEAK, TEMPLATE, Matcher
 from copart_engine.masks import pieces
 from copart_engine.observation import Observation
 from copart_engine.parallel import each
-from copart_engine.records import Integers, Mask
+from copart_engine.records import Floats, Integers, Mask
 from copart_engine.settings import Settings
 from copart_engine.sightings import Sightings, gather
-from copart_engine.templates import Template, templates_to_table
+from copart_engine.templates import Template
 
 _MOSTLY = 0.5  # of an instance in sight, for it to vouch for its template
-_BOUNDED = 0.25  # most of an outline that may leak, likewise
 _COMPACT = 0.05  # of an image; a larger unexplained region may be ground that was not learned
 
 
@@ -22,15 +22,22 @@ class Selection:
     """Templates arranged over the images, from which the needless ones are withdrawn."""
 
     def __init__(
-        self, observations: Sequence[Observation], templates: Sequence[Template], settings: Settings
+        self,
+        observations: Sequence[Observation],
+        templates: Sequence[Template],
+        matcher_of: Callable[[Sequence[Template], Settings], Matcher],
+        settings: Settings,
+        earlier: "Selection | None" = None,
     ) -> None:
-        self.observations, self._settings = observations, settings
-        self.templates = list(templates)
-        self._table = templates_to_table(templates)
+        self.observations, self.templates, self.settings = observations, list(templates), settings
+        self._matcher_of, self._matcher = matcher_of, matcher_of(templates, settings)
         self.alive = np.ones(len(templates), bool)
-        self.arrangements = each(lambda seen: arrange(seen, self._table, settings), observations)
+        self.arrangements = each(self._arranger(earlier), range(len(observations)))
         # (images, templates) each: all instances, those that vouch, and those that stand alone
         self._tallies = np.stack(list(map(self._tally, observations, self.arrangements)), 1)
+
+    def with_templates(self, templates: Sequence[Template]) -> "Selection":
+        return Selection(self.observations, templates, self._matcher_of, self.settings, self)
 
     @property
     def survivors(self) -> list[Template]:
@@ -55,7 +62,7 @@ class Selection:
         for number in np.argsort(self._tallies[1].sum(0) * areas, kind="stable").tolist():
             others = elsewhere.get(self.templates[number], 0)
             here = int(self.uses[:, number].sum())
-            if others >= self._settings.least_occurrences and here < others:
+            if others >= self.settings.least_occurrences and here < others:
                 continue
             self.alive[number] = False
             without = self._try_without(number, weight=1 + others / max(here, 1))
@@ -66,41 +73,76 @@ class Selection:
                 self.arrangements[image] = arrangement
                 self._tallies[:, image] = self._tally(self.observations[image], arrangement)
 
+    def _arranger(self, earlier: "Selection | None") -> Callable[[int], Arrangement]:
+        """Arranges an image, searching only for the templates that `earlier` did not have."""
+        numbers = {template: number for number, template in enumerate(self.templates)}
+        kept = set(earlier.survivors) if earlier else set()
+        fresh = np.array([n for t, n in numbers.items() if t not in kept], np.int64)
+        searcher = self._matcher_of([self.templates[n] for n in fresh], self.settings)
+        carried = np.array(
+            [numbers.get(t, -1) if t in kept else -1 for t in earlier.templates] if earlier else [],
+            np.int64,
+        )
+
+        def arranged(image: int) -> Arrangement:
+            among = _renumbered(searcher.propose(self.observations[image]), fresh)
+            if earlier:
+                among = np.vstack(
+                    [_renumbered(earlier.arrangements[image].considered, carried), among]
+                )
+                among = among[np.argsort(among[:, TEMPLATE], kind="stable")]
+            return arrange(self.observations[image], self._matcher, self.settings, among)
+
+        return arranged
+
     def _try_without(self, number: int, weight: float) -> dict[int, Arrangement] | None:
         """The images arranged without this template, or None if too much would be lost."""
-        settings = self._settings
-        _, vouching, alone = self._tallies.sum(1)
+        settings = self.settings
+        uses, vouching, alone = self._tallies.sum(1)
         price = settings.view_cost + settings.view_pixel_cost * self.templates[number].area
-        if weight * vouching[number] < settings.least_occurrences:
+        if weight * vouching[number] < max(
+            settings.least_occurrences, settings.least_vouching * weight * uses[number]
+        ):
             price = np.inf
         # Replacing it with things that are commoner on their own is no loss: it was a chance union.
-        established = alone >= max(self.uses[:, number].sum(), 1)
-        loss, without = 0.0, {}
+        established = alone >= max(uses[number], 1)
+        loss, missed, without = 0.0, 0, {}
         for image in np.flatnonzero(self.uses[:, number]).tolist():
-            before = self.arrangements[image]
-            among = before.considered[self.alive[before.considered[:, 0]]]
-            without[image] = after = arrange(self.observations[image], self._table, settings, among)
-            added = np.bincount(after.placements[:, 0], minlength=len(alone)) - self.uses[image]
-            free = max(added[established].sum() - self.uses[image, number], 0)
-            loss += before.saving - after.saving - settings.instance_cost * free
-            if weight * loss > price:
+            before, own = self.arrangements[image], self.uses[image, number]
+            among = before.considered[self.alive[before.considered[:, TEMPLATE].astype(int)]]
+            after = arrange(self.observations[image], self._matcher, settings, among)
+            without[image] = after
+            added = np.bincount(after.numbers, minlength=len(alone)) - self.uses[image]
+            free = max(added[established].sum() - own, 0)
+            lost = before.saving - after.saving - settings.instance_cost * free
+            noise = settings.evidence_noise * before.evidence[before.numbers == number].sum()
+            if lost > noise or after.flaws.sum() - before.flaws.sum() > settings.most_flaws * own:
+                loss, missed = loss + lost, missed + own
+            if weight * loss > price and missed >= settings.least_missed * uses[number]:
                 return None
         return without
 
     def _tally(self, observation: Observation, arrangement: Arrangement) -> Integers:
-        vouches = arrangement.clean(self._settings) & (arrangement.in_sight >= _MOSTLY)
-        vouches &= (arrangement.leaks <= _BOUNDED) & ~_are_fragments(
-            observation, arrangement, self._settings.gap
-        )
-        numbers = arrangement.placements[:, 0]
+        vouches = arrangement.clean(self.settings) & (arrangement.in_sight >= _MOSTLY)
+        vouches &= arrangement.placements[:, LEAK] <= self.settings.bounded
+        vouches &= ~_are_fragments(observation, arrangement, self.settings)
+        numbers = arrangement.numbers
         kinds = numbers, numbers[vouches], numbers[vouches & ~arrangement.touches]
         counts = [np.bincount(kind, minlength=len(self.templates)) for kind in kinds]
         return np.array(counts, np.int32)
 
 
-def _are_fragments(observation: Observation, arrangement: Arrangement, gap: int) -> Mask:
+def _renumbered(placements: Floats, numbers: Integers) -> Floats:
+    """The placements under their templates' new numbers, less those whose number is -1."""
+    placements = placements.copy()
+    placements[:, TEMPLATE] = numbers[placements[:, TEMPLATE].astype(int)]
+    return np.asarray(placements[placements[:, TEMPLATE] >= 0])
+
+
+def _are_fragments(observation: Observation, arrangement: Arrangement, settings: Settings) -> Mask:
     """Whether each instance is only a bit of some compact thing that stays mostly unexplained."""
-    things, matched = pieces(~observation.ground, gap), arrangement.matched & ~observation.ground
+    salient = observation.surprise >= settings.salient
+    things, matched = pieces(salient, settings.gap), arrangement.matched & salient
     areas = np.bincount(things.ravel())
     explained = np.bincount(things[matched], minlength=len(areas))
     unknown = (areas < _COMPACT * things.size) & (explained < _MOSTLY * areas)

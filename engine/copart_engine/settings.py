@@ -1,6 +1,7 @@
-"""Every threshold of the method, with its unit and its reason. None needs tuning.
+"""The method's thresholds, each with its unit and its reason. None needs tuning.
 
-Colours are in levels of 255, evidence is in nats, and shares run from 0 to 1.
+Colours are in levels of 255, evidence is in nats, and shares run from 0 to 1. The defaults are
+those of the exact descriptor. A constant that only one module needs stands at the top of it.
 """
 
 from typing import NamedTuple
@@ -10,8 +11,8 @@ class Settings(NamedTuple):
     """A named tuple, so that compiled kernels can take it whole."""
 
     # Colour
-    least_tolerance: float = 2.0  # levels; rounding moves even lossless pixels this far
-    noise_tolerance: float = 3.0  # levels allowed per level of noise
+    soft: bool = False  # whether things recur only nearly, and perhaps scaled or turned
+    tolerance: int = 2  # levels within which colours are the same; rounding moves even PNG pixels
     plainly_different: int = 16  # levels; a step that a person sees as an edge
 
     # Background
@@ -21,6 +22,8 @@ class Settings(NamedTuple):
     scenery_span: float = 0.67  # of a side; one colour that runs this far is scenery
     scenery_frequency: float = 0.03  # of images in which a pixel's second colour must show
     changed_share: float = 0.15  # of a standing thing that must be seen missing to make it a thing
+    wire_length: int = 49  # pixels; where things are soft, a straight line this long is background
+    wire_width: int = 7  # pixels, unless it is as thick as this
     most_surprise: float = 6.0  # nats a pixel; neighbouring pixels are not independent
     changed_surprise: float = 4.5  # nats at least, for a pixel that differs from the background
     salient: float = 1.0  # nats; a commoner colour says nothing about objects
@@ -28,6 +31,7 @@ class Settings(NamedTuple):
     # Part graph
     boundary_vectors: int = 64  # the paper's K
     part_scale: float = 30.0  # Felzenszwalb's; the paper's 10 leaves mostly single pixels
+    least_part: int = 1  # pixels
     gap: int = 2  # pixels of background that may lie between neighbouring parts
     parts_per_instance: int = 16  # stored; raw parts would swamp the database
     parts_of_the_rest: int = 32
@@ -43,8 +47,10 @@ class Settings(NamedTuple):
     like_parts: int = 32  # fetched from the index for each probe
     shape_similarity: float = 0.95  # the paper's 0.99 fails when one rim pixel changes
     area_ratio: float = 1.5  # between like parts
+    proportion_distance: float = 0.4  # between the logarithms that sum up their shapes
     colour_distance: float = 10.0  # levels between the mean colours of like parts
     edge_distance: float = 1.5  # pixels between the offsets of like edges
+    nearly_as_good: float = 0.9  # of the evidence of the last match needed, to join a seed
     seeds_per_round: int = 600  # bounds the work where much nearly recurs
 
     # Consensus
@@ -56,6 +62,11 @@ class Settings(NamedTuple):
     view_cost: float = 30.0  # nats that a view must save, plus the next for each of its pixels
     view_pixel_cost: float = 1.0
     clean_score: float = 0.97  # of an instance that leaves nothing to learn
+    bounded: float = 0.25  # most of its outline that may leak, for an instance to vouch for a view
+    least_vouching: float = 0.0  # of a view's instances
+    evidence_noise: float = 0.0  # of an instance's evidence, by which two estimates differ anyway
+    most_flaws: int = 0  # plainly wrong pixels that an instance may have by accident
+    least_missed: float = 0.0  # of a view's instances that no other view must explain as well
     frame_size_ratio: float = 1.5  # between the sides of animation frames
 
     # Recognition
@@ -67,12 +78,40 @@ class Settings(NamedTuple):
     hidden_cost: float = 0.1  # nats for a hidden pixel, so that nothing is supposed needlessly
     leak_weight: float = 0.5  # of a pixel's evidence, lost where its colour runs on outside
     most_leak: float = 0.45  # of an outline; with more, this is a patch of something larger
+    least_score: float = 0.0  # for an instance to be named
     most_outgrowth: float = 0.5  # of an instance; a larger patch beside it is another thing
     least_unknown: float = 20.0  # nats of evidence for a thing that memory cannot name
 
-    def tolerance(self, noise: float) -> int:
-        """How far a channel may stray and still be the same colour."""
-        return round(self.least_tolerance + self.noise_tolerance * noise)
 
-
-DEFAULTS = Settings()
+DEFAULTS = EXACT = Settings()
+SOFT = Settings(
+    soft=True,
+    tolerance=7,
+    most_surprise=5.0,
+    part_scale=150.0,  # smaller parts follow the noise
+    least_part=6,  # smaller ones are slivers of a blended edge
+    rounds=5,
+    probes=3000,
+    area_ratio=1.7,
+    proportion_distance=0.08,
+    colour_distance=18.0,  # a tenth of the brightness
+    edge_distance=2.0,
+    nearly_as_good=0.7,
+    seeds_per_round=120,  # each is searched for in every image
+    least_occurrences=4,
+    stack=32,
+    agreement=0.62,
+    clean_score=0.9,
+    bounded=0.3,
+    least_vouching=0.4,
+    evidence_noise=0.08,
+    most_flaws=3,
+    least_missed=0.3,
+    least_visible=0.2,
+    instance_cost=30.0,
+    missing_cost=8.0,  # a loose match must not be a partial one too
+    foreign_cost=8.0,
+    hidden_cost=0.4,  # or a thin thing would be found again just behind itself
+    least_score=0.8,
+    least_unknown=100.0,
+)

@@ -1,31 +1,28 @@
-"""Views laid out in flat arrays, as the compiled search needs them."""
+"""A picture to search for: a view, or a candidate for one."""
 
-from collections.abc import Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
-from typing import NamedTuple
+from functools import cached_property, wraps
+from typing import TypeVar
+from weakref import WeakKeyDictionary
 
 import cv2
 import numpy as np
 
 from copart_engine.masks import box_to_window, mask_to_box
-from copart_engine.records import Integers, Mask, Pixels
-from copart_engine.settings import DEFAULTS
+from copart_engine.records import Box, Floats, Mask, Pixels, Reach, View
 
-_GOLDEN = 0.6180339887  # its multiples spread evenly however many are taken
-
-# The columns of `TemplateTable.points`.
-X, Y, RED, GREEN, BLUE, TOLERANCE, OPEN_SIDES = range(7)
-SIDES = ((1, 0), (0, 1), (-1, 0), (0, -1))  # (dx, dy) of each bit of OPEN_SIDES
+Derived = TypeVar("Derived")
 
 
 @dataclass(frozen=True, eq=False)
 class Template:
-    """A picture to search for: a view, or a candidate for one."""
+    """The fields are those of `View`."""
 
-    rgba: Pixels  # (height, width, 4), cropped to the opaque pixels
+    rgba: Pixels
     noise: float
     support: int
+    reach: Reach = Reach.UPRIGHT
 
     @cached_property
     def mask(self) -> Mask:
@@ -39,22 +36,25 @@ class Template:
     def fingerprint(self) -> object:
         return self.rgba.shape, self.rgba.tobytes()
 
-    @cached_property
-    def points(self) -> Integers:
-        """(area, 7) its rows of the table. Any first few are spread out, and favour edges."""
-        rows, columns = np.nonzero(self.mask)
-        around = np.pad(self.mask, 1)
-        open_sides = sum(
-            ~around[rows + 1 + dy, columns + 1 + dx] << bit for bit, (dx, dy) in enumerate(SIDES)
+    def bounds(self, pose: Floats) -> Box:
+        """A box around the template under an affine pose."""
+        height, width = self.mask.shape
+        corners = pose @ np.array(
+            [[0, width - 1, 0, width - 1], [0, 0, height - 1, height - 1], [1] * 4]
         )
-        contrast = cv2.morphologyEx(self.rgba, cv2.MORPH_GRADIENT, np.ones((3, 3), np.uint8))
-        on_edge = (contrast[rows, columns].max(1) > 0) | (open_sides > 0)
-        order = np.argsort(np.arange(len(rows)) * _GOLDEN % 1 * np.where(on_edge, 1, 4))
-        tolerance = np.full(len(rows), DEFAULTS.tolerance(self.noise))
-        table = np.column_stack(
-            [columns, rows, self.rgba[rows, columns, :3], tolerance, open_sides]
-        )
-        return table[order].astype(np.int32)
+        reach = (np.abs(pose[:, :2]).sum(1) - 1).clip(0) / 2  # an enlarged pixel sticks out
+        left, top = np.floor(corners.min(1) - reach).astype(int).tolist()
+        right, bottom = np.ceil(corners.max(1) + reach).astype(int).tolist()
+        return left, top, right - left + 1, bottom - top + 1
+
+    def posed_mask(self, pose: Floats, box: Box) -> Mask:
+        """Its mask under the pose, within a box of the image."""
+        moved = pose - np.array([[0, 0, box[0]], [0, 0, box[1]]])
+        return np.asarray(cv2.warpAffine(self.rgba[..., 3], moved, box[2:]) >= 128)
+
+
+def view_to_template(view: View) -> Template:
+    return Template(view.rgba, view.noise, view.support, view.reach)
 
 
 def cut_out(picture: Pixels, mask: Mask, noise: float, support: int) -> Template:
@@ -63,15 +63,14 @@ def cut_out(picture: Pixels, mask: Mask, noise: float, support: int) -> Template
     return Template(np.ascontiguousarray(rgba[box_to_window(mask_to_box(mask))]), noise, support)
 
 
-class TemplateTable(NamedTuple):
-    points: Integers  # (all pixels, 7), template after template
-    starts: Integers  # (templates + 1,) where each one's points begin
-    sizes: Integers  # (templates, 2) width and height
+def per_template(derive: Callable[[Template], Derived]) -> Callable[[Template], Derived]:
+    """Remember a function's result for as long as the template lives."""
+    known: WeakKeyDictionary[Template, Derived] = WeakKeyDictionary()
 
+    @wraps(derive)
+    def remembered(template: Template) -> Derived:
+        if template not in known:
+            known[template] = derive(template)
+        return known[template]
 
-def templates_to_table(templates: Sequence[Template]) -> TemplateTable:
-    return TemplateTable(
-        points=np.concatenate([np.empty((0, 7), np.int32), *(t.points for t in templates)]),
-        starts=np.cumsum([0, *(t.area for t in templates)], dtype=np.int64),
-        sizes=np.array([t.mask.shape[::-1] for t in templates], np.int64).reshape(-1, 2),
-    )
+    return remembered

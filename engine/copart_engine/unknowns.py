@@ -2,18 +2,18 @@
 
 from collections.abc import Sequence
 
+import cv2
 import numpy as np
 from scipy import ndimage
 
 from copart_engine.masks import (
     box_to_window,
     clipped,
-    colour_distance,
     dilated,
+    mask_to_box,
     padded,
     pieces,
     window_to_box,
-    within,
 )
 from copart_engine.observation import Observation
 from copart_engine.outgrowths import visible_depths
@@ -46,7 +46,12 @@ def find_unknowns(
         edge = _edge_share(observation.pixels[window], region, observation.ground[window], settings)
         if edge < _STANDS_OUT or _is_scrap(region, taken[window]):
             continue
-        mask = region[within(box, around)]
+        if settings.soft:
+            region = _without_halo(observation.pixels[window], region, taken[window], settings)
+        if observation.surprise[window][region].sum() < settings.least_unknown:
+            continue
+        x, y, w, h = inner = mask_to_box(region)
+        box, mask = (around[0] + x, around[1] + y, w, h), region[box_to_window(inner)]
         depth = len(named) + len(unknowns)
         score = _HIGHEST_SCORE * edge
         unknowns.append(Instance(None, None, score, box, mask, mask, 1.0, depth, (), None))
@@ -54,13 +59,20 @@ def find_unknowns(
 
 
 def _edge_share(pixels: Pixels, region: Mask, ground: Mask, settings: Settings) -> float:
-    """Of the steps from the region to the ground, the share that change colour plainly."""
-    steps = []
-    for first, second in ((np.s_[1:], np.s_[:-1]), (np.s_[:, 1:], np.s_[:, :-1])):
-        crossing = (region[first] & ground[second]) | (ground[first] & region[second])
-        steps.append(colour_distance(pixels[first][crossing], pixels[second][crossing]))
-    plain = np.concatenate(steps) > settings.plainly_different
+    """Of the ground beside the region, the share from which the colour changes plainly."""
+    side = 5 if settings.soft else 3  # a soft edge takes two pixels to rise
+    steps = cv2.morphologyEx(pixels, cv2.MORPH_GRADIENT, np.ones((side, side), np.uint8)).max(2)
+    plain = steps[ground & dilated(region)] > settings.plainly_different
     return float(plain.mean()) if plain.size else 0.0
+
+
+def _without_halo(pixels: Pixels, region: Mask, taken: Mask, settings: Settings) -> Mask:
+    """Less the pixels that a soft edge or compression has only tinged."""
+    behind = np.median(pixels[dilated(region) & ~region & ~taken], axis=0)
+    difference = np.abs(pixels - behind).max(2)
+    covered = 2 * difference >= cv2.dilate(difference, np.ones((3, 3), np.uint8))
+    plain = covered & (difference > 2 * settings.plainly_different)
+    return np.asarray(ndimage.binary_fill_holes(plain) & region & ~dilated(taken))
 
 
 def _is_scrap(region: Mask, taken: Mask) -> bool:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from copart_engine.records import Background, Memory, View
+from copart_engine.records import Background, Memory, Reach, View
 from copart_graph import bulk
 from copart_graph.collection import lock_collection, read_collection
 from copart_graph.database import Row, Transaction
@@ -49,7 +49,7 @@ class MemoryChange:
 
 def read_memory(tx: Transaction, collection: str) -> Memory:
     counters = read_collection(tx, collection)
-    rows = _all(tx, "View", collection, "object_id", "png", "noise", "support", "outline", "posed")
+    rows = _all(tx, "View", collection, "object_id", "png", "noise", "support", "outline", "reach")
     graphs = read_part_graphs(tx, "View", [row["key"] for row in rows])
     views = tuple(
         View(
@@ -60,7 +60,7 @@ def read_memory(tx: Transaction, collection: str) -> Memory:
             support=row["support"],
             outline=np.array(row["outline"]).reshape(-1, 2),
             parts=graphs[row["key"]],
-            posed=row["posed"],
+            reach=Reach(row["reach"]),
         )
         for row in rows
     )
@@ -157,7 +157,7 @@ def _create_views(tx: Transaction, collection: str, views: Sequence[View]) -> No
             "noise": float(view.noise),
             "support": int(view.support),
             "outline": view.outline,
-            "posed": bool(view.posed),
+            "reach": int(view.reach),
         }
         for view in views
     ]

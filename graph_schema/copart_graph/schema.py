@@ -32,7 +32,7 @@ _FIRST_NODES = {
     "Object": "id INT64, name STRING, count INT64",
     "RetiredObject": "id INT64, successor_id INT64",
     "View": """id INT64, object_id INT64, count INT64, width INT64, height INT64,
-        png BLOB, noise DOUBLE, support INT64, outline DOUBLE[], posed BOOLEAN""",
+        png BLOB, noise DOUBLE, support INT64, outline DOUBLE[], reach INT64""",
     "Background": """id INT64, width INT64, height INT64, layers INT64,
         png BLOB, noise DOUBLE, support INT64""",
     "Part": f"{_PART}, shape BLOB",

@@ -1,15 +1,20 @@
 import numpy as np
 from sketches import HOUSE, TREE, scene, shape
 
-from copart_engine.co_parts import find_seeds, tabulate_parts
+from copart_engine.co_parts import find_seeds
 from copart_engine.observation import observe
+from copart_engine.part_table import tabulate_parts
 from copart_engine.settings import DEFAULTS
 
 
 def seeds_of(images):
     table = tabulate_parts([observe(image) for image in images], DEFAULTS)
     everything = np.ones(len(table.areas), bool)
-    return list(find_seeds(table, everything, ~everything, np.random.default_rng(0), DEFAULTS))
+    return list(
+        find_seeds(
+            table, everything, np.zeros(len(everything), int), np.random.default_rng(0), DEFAULTS
+        )
+    )
 
 
 def test_neighbours_that_recur_together_are_united_and_a_chance_neighbour_is_not():

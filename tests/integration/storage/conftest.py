@@ -3,7 +3,7 @@ from contextlib import closing
 import numpy as np
 import pytest
 
-from copart_engine.records import Explanation, ImageParts, Instance, Memory, PartGraph, View
+from copart_engine.records import Explanation, ImageParts, Instance, Memory, PartGraph, Reach, View
 from copart_graph import images, instances, memory
 from copart_graph.blobs import FolderBlobs
 from copart_graph.bolt import Neo4jDatabase
@@ -61,8 +61,8 @@ class Shelf:
         rng = np.random.default_rng(view_id)
         rgba = rng.integers(0, 256, (3, 4, 4), np.uint8)
         rgba[0, 0, 3] = 0
-        outline, posed = rng.normal(size=(64, 2)), view_id % 2 == 0
-        return View(view_id, object_id, rgba, 1 / 3, 7, outline, self.graph(3), posed)
+        outline, reach = rng.normal(size=(64, 2)), Reach(view_id % 4)
+        return View(view_id, object_id, rgba, 1 / 3, 7, outline, self.graph(3), reach)
 
     def remember(self, objects_of_views, **rest):
         views = tuple(self.view(*pair) for pair in objects_of_views.items())

@@ -1,33 +1,24 @@
 """What each pixel says for or against a placed template, in nats."""
 
-from typing import NamedTuple
-
 import numpy as np
 
 from copart_engine.compiled import inner_kernel, kernel
+from copart_engine.exact.table import OPEN_SIDES, RED, SIDES, TOLERANCE, TemplateTable, X, Y
+from copart_engine.hypotheses import LEAK, Hypotheses
 from copart_engine.observation import Observation
 from copart_engine.records import Floats, Integers, Mask, Pixels
 from copart_engine.settings import Settings
-from copart_engine.templates import OPEN_SIDES, RED, SIDES, TOLERANCE, TemplateTable, X, Y
-
-
-class Hypotheses(NamedTuple):
-    """Placements that could pay for themselves, if nearer things hide their wrong pixels."""
-
-    placements: Integers  # (n, 3) template, x, y
-    costs: Floats  # (n,) paid whatever hides it
-    least_matches: Floats  # (n,) pixels that must match and be in sight
-    leaks: Floats  # (n,) share of the outline across which its colour runs on
-    starts: Integers  # (n + 1,) where each one's pixels begin in the next two
-    pixels: Integers  # flat indices into the image
-    gains: Floats  # negative exactly where the image differs
 
 
 def verify(
-    observation: Observation, table: TemplateTable, placements: Integers, settings: Settings
+    observation: Observation, table: TemplateTable, placements: Floats, settings: Settings
 ) -> Hypotheses:
     pixels, ground, surprise = observation.pixels, observation.ground, observation.surprise
-    return Hypotheses(*_verify(pixels, ground, surprise, table, placements, settings))
+    corners = np.ascontiguousarray(placements[:, :3], np.int64)
+    kept, leaks, *weighed = _verify(pixels, ground, surprise, table, corners, settings)
+    placements = placements[kept]
+    placements[:, LEAK] = leaks
+    return Hypotheses._make([placements, *weighed])
 
 
 @kernel
@@ -44,8 +35,8 @@ def _verify(
     for template in placements[:, 0]:
         room += table.starts[template + 1] - table.starts[template]
     where, gains = np.empty(room, np.int32), np.empty(room, np.float32)
-    kept, starts = np.empty_like(placements), np.zeros(len(placements) + 1, np.int64)
-    costs, least_matches = np.empty(len(placements)), np.empty(len(placements))
+    kept, starts = np.empty(len(placements), np.int64), np.zeros(len(placements) + 1, np.int64)
+    costs, areas = np.empty(len(placements)), np.empty(len(placements))
     leaks = np.empty(len(placements))
     count = 0
     for n in range(len(placements)):
@@ -78,16 +69,16 @@ def _verify(
             where[end], gains[end] = y * width + x, gain
             end += 1
         if hope > cost and leaking <= settings.most_leak * outline:
-            kept[count, 0], kept[count, 1], kept[count, 2] = template, left, top
+            kept[count] = n
             costs[count], leaks[count] = cost, leaking / max(outline, 1)
-            least_matches[count] = settings.least_visible * (stop - begin)
+            areas[count] = stop - begin
             count += 1
             starts[count] = end
     return (
         kept[:count],
-        costs[:count],
-        least_matches[:count],
         leaks[:count],
+        costs[:count],
+        areas[:count],
         starts[: count + 1],
         where[: starts[count]],
         gains[: starts[count]],

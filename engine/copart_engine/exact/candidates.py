@@ -1,62 +1,51 @@
 """From seeds to candidate views, without stacking the same thing again and again."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator
 
 import numpy as np
 
 from copart_engine.arrangement import Arrangement
-from copart_engine.co_parts import PartTable, Seed, find_seeds
+from copart_engine.co_parts import Seed, Spent
 from copart_engine.compiled import inner_kernel, kernel
-from copart_engine.consensus import consensus
-from copart_engine.leftover import open_pixels
-from copart_engine.observation import Observation
-from copart_engine.records import Integers, Mask, Pixels
-from copart_engine.settings import Settings
-from copart_engine.templates import (
+from copart_engine.exact.consensus import consensus
+from copart_engine.exact.table import (
     RED,
     TOLERANCE,
-    Template,
     TemplateTable,
     X,
     Y,
     templates_to_table,
 )
+from copart_engine.part_table import PartTable
+from copart_engine.records import Integers, Mask, Pixels
+from copart_engine.selection import Selection
+from copart_engine.settings import Settings
+from copart_engine.templates import Template
 
 
-def find_candidates(
-    observations: Sequence[Observation],
-    arrangements: Sequence[Arrangement],
-    parts: PartTable,
-    tried: set[object],
-    rng: np.random.Generator,
-    settings: Settings,
-) -> list[Template]:
-    """New templates for what the arrangements leave open. Adds their fingerprints to `tried`."""
-    is_open = np.zeros(len(parts.areas) + 1, bool)  # the last stands for "no part"
-    for image, (start, width, height) in enumerate(parts.frames):
-        labels = parts.labels[start : start + width * height].reshape(height, width)
-        is_open[labels[open_pixels(observations[image], arrangements[image], settings)]] = True
-    spent = np.zeros(len(parts.areas), bool)
+def seeds_to_candidates(
+    selection: Selection, parts: PartTable, seeds: Iterator[Seed], spent: Integers
+) -> Iterator[Template | None]:
+    """For each seed that is stacked, its template or None."""
+    settings, known = selection.settings, {t.fingerprint for t in selection.templates}
     found: list[Template] = []
-    table, stacked = templates_to_table(found), 0
-    for seed in find_seeds(parts, is_open[:-1], spent, rng, settings):
+    table = templates_to_table(found)
+    for seed in seeds:
         image = seed.places[0, 0]
-        observation = observations[image]
-        if _is_one_clean_instance(seed, arrangements[image], settings) or _is_covered(
+        observation = selection.observations[image]
+        if _is_one_clean_instance(seed, selection.arrangements[image], settings) or _is_covered(
             observation.pixels, observation.ground, seed.points, table
         ):
-            spent[seed.parts[::2]] = True
+            spent[seed.parts[::2]] |= Spent.THIS_ROUND
             continue
-        spent[seed.parts] = True
-        template = consensus(observations, seed.points, seed.places, settings)
-        if template is not None and template.fingerprint not in tried:
-            tried.add(template.fingerprint)
+        spent[seed.parts] |= Spent.THIS_ROUND
+        template = consensus(selection.observations, seed.points, seed.places, settings)
+        # What was found before must not cover the seeds of its pieces round after round.
+        if template is not None and template.fingerprint not in known:
+            known.add(template.fingerprint)
             found.append(template)
             table = templates_to_table(found)
-        stacked += 1
-        if stacked == settings.seeds_per_round:
-            break
-    return found
+        yield template
 
 
 def _is_one_clean_instance(seed: Seed, arrangement: Arrangement, settings: Settings) -> bool:

@@ -3,10 +3,10 @@
 import numpy as np
 
 from copart_engine.compiled import kernel
+from copart_engine.exact.table import BLUE, GREEN, RED, TOLERANCE, TemplateTable, X, Y
 from copart_engine.observation import Observation
 from copart_engine.records import Floats, Integers, Pixels
 from copart_engine.settings import Settings
-from copart_engine.templates import BLUE, GREEN, RED, TOLERANCE, TemplateTable, X, Y
 
 _PIXELS_PER_PLACE = 100  # caps the places tried for a template, where a flat colour fits anywhere
 

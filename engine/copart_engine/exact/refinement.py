@@ -4,19 +4,20 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from copart_engine.consensus import consensus
+from copart_engine.exact.consensus import consensus
+from copart_engine.exact.table import X, Y, points_of
 from copart_engine.masks import pieces
 from copart_engine.selection import Selection
 from copart_engine.settings import Settings
 from copart_engine.sightings import Sightings
-from copart_engine.templates import Template, X, Y, cut_out
+from copart_engine.templates import Template, cut_out
 
 _MUCH_COMMONER = 2
 
 
-def refinements(selection: Selection, settings: Settings) -> Iterator[tuple[Template, Template]]:
+def refinements(selection: Selection) -> Iterator[tuple[Template, Template]]:
     """Each surviving template with its better estimate, which may be itself."""
-    sightings = selection.sightings()
+    sightings, settings = selection.sightings(), selection.settings
     counts = {template.fingerprint: len(seen.images) for template, seen in sightings.items()}
     for template, seen in sightings.items():
         better = _without_company(template, counts) or _restacked(
@@ -49,4 +50,6 @@ def _restacked(
         for image, depth in zip(seen.images[best], seen.depths[best], strict=True)
     ]
     places = np.column_stack([seen.images, seen.corners])[best]
-    return consensus(selection.observations, template.points[:, [X, Y]], places, settings, usable)
+    return consensus(
+        selection.observations, points_of(template)[:, [X, Y]], places, settings, usable
+    )

@@ -34,7 +34,7 @@ def consensus(
     while True:
         box = padded((left, top, right - left + 1, bottom - top + 1), margin)
         stack, seen, salient = _stack(observations, box, places, usable, settings)
-        colours, agrees = commonest(stack, seen, settings.tolerance(0))
+        colours, agrees = commonest(stack, seen, settings.tolerance)
         votes = agrees.sum(0)
         needed = np.maximum(settings.agreement * seen.sum(0), 2 + (len(places) > 5))
         shared = (votes >= needed) & ((agrees & salient).sum(0) >= _STANDS_OUT * votes)

@@ -1,0 +1,78 @@
+"""From an arrangement to the instances that users get."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import ndimage
+
+from copart_engine.arrangement import Arrangement
+from copart_engine.hypotheses import placements_to_poses
+from copart_engine.masks import box_to_window, clipped, dilated, mask_to_box
+from copart_engine.observation import Observation
+from copart_engine.records import Box, Floats, Instance, Mask, View
+from copart_engine.settings import Settings
+from copart_engine.templates import Template
+
+
+def arrangement_to_instances(
+    observation: Observation,
+    arrangement: Arrangement,
+    views: Sequence[tuple[View, Template]],
+    settings: Settings,
+) -> list[Instance]:
+    """Nearest first. `views` is indexed by the arrangement's template numbers."""
+    scores = _scores(arrangement, settings)
+    shown = np.flatnonzero(scores > settings.least_score).tolist()
+    final_depths = {depth: n for n, depth in enumerate(shown)}
+    occludes: dict[int, list[int]] = {depth: [] for depth in shown}
+    numbers, poses = arrangement.numbers, placements_to_poses(arrangement.placements)
+    instances: list[Instance] = []
+    for depth in reversed(shown):  # from the back, so that each knows what it hides
+        view, template = views[numbers[depth]]
+        box = clipped(template.bounds(poses[depth]), observation.ground.shape)
+        whole = template.posed_mask(poses[depth], box)
+        whole |= arrangement.depths[box_to_window(box)] == depth
+        inner = mask_to_box(whole)
+        box, whole = (box[0] + inner[0], box[1] + inner[1], *inner[2:]), whole[box_to_window(inner)]
+        depths = arrangement.depths[box_to_window(box)]
+        visible = _visible(observation, arrangement, depth, box, settings)
+        if arrangement.in_sight[depth] < 1:
+            for nearer in np.unique(depths[whole & (depths < depth)]).tolist():
+                occludes.get(nearer, []).append(final_depths[depth])
+        share = arrangement.in_sight[depth] * visible.sum() / (depths == depth).sum()
+        instances.append(
+            Instance(
+                object_id=view.object_id,
+                view_id=view.id,
+                score=float(scores[depth]),
+                amodal_box=box,
+                whole=whole,
+                visible=visible,
+                visible_fraction=float(share),
+                depth=final_depths[depth],
+                occludes=tuple(sorted(occludes[depth])),
+                pose=poses[depth],
+            )
+        )
+    return instances[::-1]
+
+
+def _scores(arrangement: Arrangement, settings: Settings) -> Floats:
+    """The share in sight that matches, lowered where it is too little to be sure of."""
+    sure = 1 - np.exp(-arrangement.evidence / (2 * settings.instance_cost))
+    return np.asarray(arrangement.matches * sure)
+
+
+def _visible(
+    observation: Observation, arrangement: Arrangement, depth: int, box: Box, settings: Settings
+) -> Mask:
+    window = box_to_window(box)
+    in_sight = arrangement.depths[window] == depth
+    if arrangement.matches[depth] == 1:
+        return np.asarray(in_sight)
+    wrong = in_sight & ~arrangement.matched[window]
+    if settings.soft:  # thin lines of error are only edges out of place
+        wrong = dilated(~dilated(~np.pad(wrong, 1)))[1:-1, 1:-1]
+    # A differing patch inside is the thing itself; at the rim, it lies in front.
+    inside = ndimage.binary_fill_holes(in_sight & ~wrong) & ~observation.ground[window]
+    return np.asarray(in_sight & (inside | ~wrong))

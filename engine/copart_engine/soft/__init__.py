@@ -1,0 +1,1 @@
+"""The descriptor for things that never recur exactly: compressed, blended, scaled or turned."""

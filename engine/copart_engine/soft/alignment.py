@@ -1,0 +1,111 @@
+"""Bringing a guess to a fraction of a pixel, by pairing its anchors with the image's edges."""
+
+import numpy as np
+
+from copart_engine.compiled import inner_kernel, kernel
+from copart_engine.records import Floats
+from copart_engine.soft.anchors import AnchorTable
+from copart_engine.soft.edges import INSIDE, NORMAL_X, NORMAL_Y, Edges, X, Y, like_colours
+from copart_engine.soft.guesses import (
+    BRIGHTNESS,
+    CENTRE_X,
+    CENTRE_Y,
+    COS,
+    FLIP,
+    LEAK,
+    LEVEL,
+    SHARE,
+    SIN,
+)
+
+_FREEDOMS = (2, 3, 3, 4)  # of each `Reach`
+
+
+@kernel
+def align(colours: Floats, edges: Edges, table: AnchorTable, guesses: Floats) -> None:
+    equations, steps = np.empty((4, 5)), np.empty((2, 4))
+    for guess in guesses:
+        level = int(guess[LEVEL])
+        anchors = table.anchors[table.starts[level] : table.starts[level + 1]]
+        radius = np.hypot(table.centres[level, 0], table.centres[level, 1]) * table.scales[level]
+        far = max(2.5, 0.12 * radius) if table.reaches[level] else max(2.0, 0.04 * radius)
+        for distance in (far, far, (far + 1) / 2, 1.5, 1.0, 1.0):
+            _pair_edges(colours, edges, anchors, guess, distance, equations, steps[0])
+            if guess[SHARE] < 0.12:
+                break
+            _move(guess, equations, _FREEDOMS[table.reaches[level]], radius, steps[1])
+
+
+@inner_kernel
+def _pair_edges(
+    colours: Floats,
+    edges: Edges,
+    anchors: Floats,
+    guess: Floats,
+    distance: float,
+    equations: Floats,
+    row: Floats,
+) -> None:
+    """Pair each anchor with the nearest like edge along its normal, and judge the guess by that.
+
+    Fills the normal equations for a shift in x and y, a growth and a turn.
+    """
+    for i in range(4):
+        for j in range(5):
+            equations[i, j] = 0
+    height, width = edges.numbers.shape
+    cos, sin, halves = guess[COS], guess[SIN], edges.halves
+    scale, paired, unpaired, seen, expected = np.hypot(cos, sin), 0, 0, 1e3, 1e3
+    for a in range(len(anchors)):
+        u, v = guess[FLIP] * anchors[a, X], anchors[a, Y]
+        dx, dy = cos * u - sin * v, sin * u + cos * v
+        u, v = guess[FLIP] * anchors[a, NORMAL_X], anchors[a, NORMAL_Y]
+        nx, ny = (cos * u - sin * v) / scale, (sin * u + cos * v) / scale
+        x, y, like = guess[CENTRE_X] + dx, guess[CENTRE_Y] + dy, -1
+        for step in range(2 * int(distance / 0.6 + 0.5) + 1):
+            along = 0.6 * ((step + 1) // 2) * (1 - 2 * (step % 2))
+            i, j = int(y + along * ny + 0.5), int(x + along * nx + 0.5)
+            if 0 <= i < height and 0 <= j < width and edges.numbers[i, j] >= 0:
+                h = 2 * edges.numbers[i, j]
+                facing = nx * halves[h, NORMAL_X] + ny * halves[h, NORMAL_Y]
+                if abs(facing) > 0.8 and like_colours(anchors, a, halves, h + (facing < 0)):
+                    like = h + (facing < 0)
+                    break
+        if like < 0:
+            # An edge that is missing where its colour shows is not merely hidden.
+            i, j = int(y - 1.2 * ny + 0.5), int(x - 1.2 * nx + 0.5)
+            shows = 0 <= i < height and 0 <= j < width
+            for c in range(3 * shows):
+                own = anchors[a, INSIDE + c]
+                shows &= abs(colours[i, j, c] - own) < 12 + 0.12 * abs(own)
+            unpaired += shows
+            continue
+        paired += 1
+        error = (halves[like, X] - x) * nx + (halves[like, Y] - y) * ny
+        weight = 1 / (1 + (2 * error / distance) ** 2)
+        row[0], row[1], row[2], row[3] = nx, ny, dx * nx + dy * ny, dx * ny - dy * nx
+        for i in range(4):
+            equations[i, 4] += weight * row[i] * error
+            for j in range(4):
+                equations[i, j] += weight * row[i] * row[j]
+        seen += halves[like, INSIDE] * anchors[a, INSIDE]
+        expected += anchors[a, INSIDE] ** 2
+    guess[SHARE], guess[LEAK] = paired / len(anchors), unpaired / max(paired + unpaired, 1)
+    guess[BRIGHTNESS] = seen / expected
+
+
+@inner_kernel
+def _move(guess: Floats, equations: Floats, freedoms: int, radius: float, step: Floats) -> None:
+    """Solve by Gauss-Seidel for as many of the four unknowns as are free, and apply them."""
+    step[0] = step[1] = step[2] = step[3] = 0
+    for _ in range(8):
+        for i in range(freedoms):
+            rest = equations[i, 4]
+            for j in range(freedoms):
+                rest -= equations[i, j] * step[j] * (i != j)
+            step[i] = rest / (equations[i, i] + 0.1 * (1 if i < 2 else radius**2))
+    cos, sin, growth = guess[COS], guess[SIN], 1 + step[2]
+    if not 0.75 < growth * np.hypot(cos, sin) < 1.33:
+        growth = 1  # another level has that size
+    guess[CENTRE_X], guess[CENTRE_Y] = guess[CENTRE_X] + step[0], guess[CENTRE_Y] + step[1]
+    guess[COS], guess[SIN] = growth * cos - step[3] * sin, growth * sin + step[3] * cos
