@@ -32,6 +32,7 @@ _FEW_NEAR_MISSES = 0.05  # of the pixels that recur
 
 @dataclass(frozen=True)
 class Descriptor:
+    name: str
     settings: Settings
     matcher: Callable[[Sequence[Template], Settings], Matcher]
     # For each seed that is stacked, its template or None. It marks the parts that are spent.
@@ -44,6 +45,7 @@ class Descriptor:
 
 
 EXACT_PIXELS = Descriptor(
+    "exact",
     EXACT,
     ExactMatcher,
     exact_candidates.seeds_to_candidates,
@@ -51,6 +53,7 @@ EXACT_PIXELS = Descriptor(
     look_alikes=lambda selection: iter(()),  # their differing pixels are seeds like any other
 )
 SOFT_PIXELS = Descriptor(
+    "soft",
     SOFT,
     SoftMatcher,
     soft_candidates.seeds_to_candidates,

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import replace
 from itertools import islice
 
 import numpy as np
@@ -49,7 +50,8 @@ def discover(
     known = {template: view.object_id for template, view in origins.items()}
     objects = group_views(last.sightings(), known, len(images), settings)
     report(1.0)
-    return update_memory(memory, objects, origins, _heirs(first, last, origins), settings)
+    revised = update_memory(memory, objects, origins, _heirs(first, last, origins), settings)
+    return memory if revised is memory else replace(revised, descriptor=descriptor.name)
 
 
 def _search(

@@ -19,6 +19,10 @@ Integers = NDArray[np.signedinteger[Any]]
 Box = tuple[int, int, int, int]  # x, y, width, height
 
 
+class TeachingError(ValueError):
+    """An example cannot be taught. The message gives the cause and the remedy."""
+
+
 class Reach(IntEnum):
     """A range of poses. The numbers are stored."""
 
@@ -56,6 +60,7 @@ class View:
     outline: Floats  # (K, 2) vectors from the centroid to the boundary
     parts: PartGraph
     reach: Reach = Reach.UPRIGHT  # the poses at which it has been seen, and so is searched for
+    taught: bool = False  # a user gave it, so learning may refine it but never drops it
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,6 +71,7 @@ class Background:
     layers: Pixels  # (colours, height, width, 4): each pixel's colours, the usual one first
     noise: float
     support: int  # images that it was estimated from
+    tiled: bool = False  # each layer is a tile, and they pave images of any size
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,6 +84,9 @@ class Memory:
     next_object_id: int = 1
     next_view_id: int = 1
     next_background_id: int = 1
+    descriptor: str | None = None  # the name of the one that the first learned views chose
+    rotation: bool = True  # whether a turned thing is the same thing
+    mirroring: bool = True
 
     @property
     def object_ids(self) -> list[int]:
