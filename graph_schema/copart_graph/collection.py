@@ -14,13 +14,16 @@ class Collection:
     name: str
     uid: str  # tells it from an earlier collection of the same name
     created: float
-    revision: int  # rises with every change to memory
-    waves: int  # groups of images that discovery has considered
-    next_object_id: int
-    next_view_id: int
-    next_background_id: int
-    frees: int  # times that bytes were freed, which an upload in progress must know of
-    deleting: bool
+    revision: int = 0  # rises with every change to memory
+    waves: int = 0  # groups of images that discovery has considered
+    next_object_id: int = 1
+    next_view_id: int = 1
+    next_background_id: int = 1
+    descriptor: str | None = None
+    rotation: bool = True
+    mirroring: bool = True
+    frees: int = 0  # times that bytes were freed, which an upload in progress must know of
+    deleting: bool = False
 
 
 @dataclass(frozen=True)
@@ -34,7 +37,8 @@ class Totals:
 
 def ensure_collection(tx: Transaction, name: str) -> Collection:
     """Lock the collection, making it if need be."""
-    empty = vars(Collection(name, uuid.uuid4().hex, time.time(), 0, 0, 1, 1, 1, 0, False))
+    new = Collection(name, uuid.uuid4().hex, time.time())
+    empty = {field: value for field, value in vars(new).items() if value is not None}
     fields = ", ".join(f"c.{field} = ${field}" for field in empty)
     tx.run(
         "MERGE (c:Collection {key: $name}) "

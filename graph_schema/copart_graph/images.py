@@ -180,10 +180,13 @@ def hashes_on_backgrounds(tx: Transaction, collection: str, ids: Sequence[int]) 
 
 
 def hashes_without_background(
-    tx: Transaction, collection: str, width: int, height: int
+    tx: Transaction, collection: str, size: tuple[int, int] | None = None
 ) -> list[str]:
+    """Images that show no learned background: all, or those of one (width, height)."""
+    if size is None:
+        return _hashes(tx, collection, "i.background_id IS NULL")
     condition = "i.background_id IS NULL AND i.width = $width AND i.height = $height"
-    return _hashes(tx, collection, condition, width=width, height=height)
+    return _hashes(tx, collection, condition, width=size[0], height=size[1])
 
 
 def hashes_showing_views(tx: Transaction, collection: str, ids: Sequence[int]) -> list[str]:

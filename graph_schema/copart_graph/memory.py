@@ -15,6 +15,8 @@ from copart_graph.instances import move_instances
 from copart_graph.keys import key_in, numbered_keys
 from copart_graph.part_graphs import create_part_graphs, read_part_graphs
 
+_LEARNED = ("png", "noise", "support")  # what views and backgrounds both have
+
 
 @dataclass(frozen=True)
 class MemoryChange:
@@ -48,8 +50,8 @@ class MemoryChange:
 
 
 def read_memory(tx: Transaction, collection: str) -> Memory:
-    counters = read_collection(tx, collection)
-    rows = _all(tx, "View", collection, "object_id", "png", "noise", "support", "outline", "reach")
+    stored = read_collection(tx, collection)
+    rows = _all(tx, "View", collection, *_LEARNED, "object_id", "outline", "reach", "taught")
     graphs = read_part_graphs(tx, "View", [row["key"] for row in rows])
     views = tuple(
         View(
@@ -61,6 +63,7 @@ def read_memory(tx: Transaction, collection: str) -> Memory:
             outline=np.array(row["outline"]).reshape(-1, 2),
             parts=graphs[row["key"]],
             reach=Reach(row["reach"]),
+            taught=row["taught"],
         )
         for row in rows
     )
@@ -70,16 +73,20 @@ def read_memory(tx: Transaction, collection: str) -> Memory:
             layers=png_to_pixels(row["png"]).reshape(row["layers"], -1, row["width"], 4),
             noise=row["noise"],
             support=row["support"],
+            tiled=row["tiled"],
         )
-        for row in _all(tx, "Background", collection, "png", "layers", "width", "noise", "support")
+        for row in _all(tx, "Background", collection, *_LEARNED, "layers", "width", "tiled")
     )
     return Memory(
         views,
         backgrounds,
         read_retired(tx, collection),
-        counters.next_object_id,
-        counters.next_view_id,
-        counters.next_background_id,
+        next_object_id=stored.next_object_id,
+        next_view_id=stored.next_view_id,
+        next_background_id=stored.next_background_id,
+        descriptor=stored.descriptor,
+        rotation=stored.rotation,
+        mirroring=stored.mirroring,
     )
 
 
@@ -126,14 +133,17 @@ def commit_memory(tx: Transaction, collection: str, revision: int, change: Memor
     _create_backgrounds(tx, collection, change.added_backgrounds)
     gone = [key_in(collection, background.id) for background in change.removed_backgrounds]
     bulk.delete_nodes(tx, "Background", gone)
-    counters = {
+    row = {
         "key": collection,
         "revision": revision + 1,
         "next_object_id": int(change.after.next_object_id),
         "next_view_id": int(change.after.next_view_id),
         "next_background_id": int(change.after.next_background_id),
+        "descriptor": change.after.descriptor,
+        "rotation": bool(change.after.rotation),
+        "mirroring": bool(change.after.mirroring),
     }
-    bulk.update_nodes(tx, "Collection", [counters])
+    bulk.update_nodes(tx, "Collection", [row])
 
 
 def _create_objects(tx: Transaction, collection: str, ids: Sequence[int]) -> None:
@@ -158,6 +168,7 @@ def _create_views(tx: Transaction, collection: str, views: Sequence[View]) -> No
             "support": int(view.support),
             "outline": view.outline,
             "reach": int(view.reach),
+            "taught": bool(view.taught),
         }
         for view in views
     ]
@@ -237,6 +248,7 @@ def _create_backgrounds(
             "png": pixels_to_png(np.vstack(list(background.layers))),
             "noise": float(background.noise),
             "support": int(background.support),
+            "tiled": bool(background.tiled),
         }
         for background in backgrounds
     ]

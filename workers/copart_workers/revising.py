@@ -103,7 +103,8 @@ def _affected_images(tx: Transaction, collection: str, change: memory.MemoryChan
     }
     for background in change.added_backgrounds:
         _, height, width, _ = background.layers.shape
-        affected.update(images.hashes_without_background(tx, collection, width, height))
+        size = None if background.tiled else (width, height)
+        affected.update(images.hashes_without_background(tx, collection, size))
     if added := change.added_views:
         unexplained = images.unexplained_images(tx, collection)
         affected.update(image.hash for image in unexplained if could_show(image.leftover, added))

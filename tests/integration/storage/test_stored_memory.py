@@ -8,16 +8,29 @@ from copart_graph.errors import ConflictError, MissingError, RetiredError
 
 def test_memory_comes_back_exactly(shelf):
     layers = np.random.default_rng(0).integers(0, 256, (2, 5, 7, 4), np.uint8)
-    backgrounds = (Background(3, layers, 0.1, 12),)
+    backgrounds = (Background(3, layers, 0.1, 12), Background(4, layers, 0, 3, tiled=True))
     saved = shelf.remember({1: 1, 2: 1, 300: 4}, backgrounds=backgrounds, retired={2: 4, 3: None})
     with shelf.store.graph.read() as tx:
         read = memory.read_memory(tx, shelf.name)
     for before, after in zip(saved.views, read.views, strict=True):
         np.testing.assert_equal(vars(after) | {"parts": 0}, vars(before) | {"parts": 0})
         np.testing.assert_equal(vars(after.parts), vars(before.parts))
-    np.testing.assert_equal(vars(read.backgrounds[0]), vars(backgrounds[0]))
+    np.testing.assert_equal(list(map(vars, read.backgrounds)), list(map(vars, backgrounds)))
     assert read.retired == {2: 4, 3: None}
     assert (read.next_object_id, read.next_view_id) == (50, 60)
+
+
+def test_the_descriptor_and_the_allowed_poses_come_back(shelf):
+    def stored():
+        with shelf.store.graph.read() as tx:
+            read = memory.read_memory(tx, shelf.name)
+        return read.descriptor, read.rotation, read.mirroring
+
+    assert stored() == (None, True, True)
+    shelf.remember({}, descriptor="soft", rotation=False)
+    assert stored() == ("soft", False, True)
+    shelf.remember({}, mirroring=False)
+    assert stored() == (None, True, False)
 
 
 def test_a_regrouped_view_takes_its_instances_along(shelf):
