@@ -55,11 +55,12 @@ class View:
     id: int
     object_id: int
     rgba: Pixels  # (height, width, 4), cropped to the opaque pixels
-    noise: float  # levels by which occurrences differ; 0 if, and only if, they are exact
+    noise: float  # levels by which occurrences differ
     support: int  # occurrences that it was estimated from
     outline: Floats  # (K, 2) vectors from the centroid to the boundary
     parts: PartGraph
     reach: Reach = Reach.UPRIGHT  # the poses at which it has been seen, and so is searched for
+    descriptor: str = "exact"  # the name of the one that compares it with images
     taught: bool = False  # a user gave it, so learning may refine it but never drops it
 
 
