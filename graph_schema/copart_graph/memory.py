@@ -16,6 +16,7 @@ from copart_graph.keys import key_in, numbered_keys
 from copart_graph.part_graphs import create_part_graphs, read_part_graphs
 
 _LEARNED = ("png", "noise", "support")  # what views and backgrounds both have
+_OF_VIEWS = ("object_id", "outline", "reach", "taught", "descriptor")
 
 
 @dataclass(frozen=True)
@@ -51,7 +52,7 @@ class MemoryChange:
 
 def read_memory(tx: Transaction, collection: str) -> Memory:
     stored = read_collection(tx, collection)
-    rows = _all(tx, "View", collection, *_LEARNED, "object_id", "outline", "reach", "taught")
+    rows = _all(tx, "View", collection, *_LEARNED, *_OF_VIEWS)
     graphs = read_part_graphs(tx, "View", [row["key"] for row in rows])
     views = tuple(
         View(
@@ -64,6 +65,7 @@ def read_memory(tx: Transaction, collection: str) -> Memory:
             parts=graphs[row["key"]],
             reach=Reach(row["reach"]),
             taught=row["taught"],
+            descriptor=row["descriptor"],
         )
         for row in rows
     )
@@ -169,6 +171,7 @@ def _create_views(tx: Transaction, collection: str, views: Sequence[View]) -> No
             "outline": view.outline,
             "reach": int(view.reach),
             "taught": bool(view.taught),
+            "descriptor": view.descriptor,
         }
         for view in views
     ]

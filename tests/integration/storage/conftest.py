@@ -62,7 +62,8 @@ class Shelf:
         rgba = rng.integers(0, 256, (3, 4, 4), np.uint8)
         rgba[0, 0, 3] = 0
         outline, reach = rng.normal(size=(64, 2)), Reach(view_id % 4)
-        return View(view_id, object_id, rgba, 1 / 3, 7, outline, self.graph(3), reach, view_id == 2)
+        taught = {"taught": True, "descriptor": "ink"} if view_id == 2 else {}
+        return View(view_id, object_id, rgba, 1 / 3, 7, outline, self.graph(3), reach, **taught)
 
     def remember(self, objects_of_views, **rest):
         views = tuple(self.view(*pair) for pair in objects_of_views.items())
