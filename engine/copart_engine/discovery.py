@@ -7,17 +7,19 @@ from itertools import islice
 
 import numpy as np
 
-from copart_engine.background import update_backgrounds
+from copart_engine.choice import choose_descriptor
 from copart_engine.co_parts import Spent, find_seeds
-from copart_engine.descriptors import Descriptor, choose_descriptor, descriptor_of
+from copart_engine.descriptors import Descriptor, descriptor_named
 from copart_engine.grouping import group_views
 from copart_engine.leftover import open_pixels
 from copart_engine.memory import update_memory
-from copart_engine.observation import observe
+from copart_engine.parallel import each
 from copart_engine.part_table import PartTable, tabulate_parts
 from copart_engine.records import Integers, Memory, Pixels, View
 from copart_engine.selection import Selection
+from copart_engine.settings import Settings
 from copart_engine.templates import Template, view_to_template
+from copart_engine.twins import twin_of
 
 
 def is_settled(memory: Memory, leftovers: Iterable[bytes]) -> bool:
@@ -39,15 +41,16 @@ def discover(
     if not images:
         return memory
     report = progress or (lambda share: None)
-    descriptor = descriptor_of(memory) if memory.views else choose_descriptor(images)
+    descriptor = descriptor_named(memory.descriptor or choose_descriptor(images), memory)
     settings = descriptor.settings
-    memory = update_backgrounds(images, memory, settings)
-    observations = [observe(image, memory.backgrounds, settings) for image in images]
+    memory = descriptor.backgrounds(images, memory, settings)
+    observations = each(lambda image: descriptor.observe(image, memory.backgrounds, settings), images)
     report(0.1)
     origins = {view_to_template(view): view for view in sorted(memory.views, key=lambda v: v.id)}
-    first = Selection(observations, list(origins), descriptor.matcher, settings)
+    first = Selection(observations, list(origins), settings)
     last = _search(first, descriptor, origins, elsewhere or {}, report)
     known = {template: view.object_id for template, view in origins.items()}
+    known |= _namesakes(last.survivors, origins, settings)
     objects = group_views(last.sightings(), known, len(images), settings)
     report(1.0)
     revised = update_memory(memory, objects, origins, _heirs(first, last, origins), settings)
@@ -69,12 +72,18 @@ def _search(
     for round_number in range(settings.rounds):
         report(1 - 0.7 ** (round_number + 1))
         before, templates = selection.survivors, []
-        for template, better in descriptor.refinements(selection):
-            templates.append(template if better.fingerprint in tried else better)
-            tried.add(better.fingerprint)
+        seen = {t: s for t, s in selection.sightings().items() if t.descriptor == descriptor.name}
+        betters = dict(descriptor.refinements(selection, seen))
+        for template in before:
+            better = betters.get(template, template)
+            templates.append(template if template.taught or better.fingerprint in tried else better)
             if template in origins:
                 origins[templates[-1]] = origins[template]
-        for candidate in _candidates(selection, descriptor, parts, spent, rng):
+        tried.update(template.fingerprint for template in templates)
+        # An example stays as it was given, and its better estimate has to earn a place beside it.
+        candidates = [better for template, better in betters.items() if template.taught]
+        candidates += descriptor.look_alikes(selection, seen)
+        for candidate in candidates + _candidates(selection, descriptor, parts, spent, rng):
             if candidate.fingerprint not in tried:
                 tried.add(candidate.fingerprint)
                 templates.append(candidate)
@@ -105,7 +114,18 @@ def _candidates(
     stacked = islice(
         descriptor.candidates(selection, parts, seeds, spent), settings.seeds_per_round
     )
-    return [*descriptor.look_alikes(selection), *filter(None, stacked)]
+    return list(filter(None, stacked))
+
+
+def _namesakes(
+    templates: Sequence[Template], origins: Mapping[Template, View], settings: Settings
+) -> dict[Template, int]:
+    """The new templates that show a taught example, each with the id of that."""
+    new, namesakes = [template for template in templates if template not in origins], {}
+    for example in (template for template in templates if template.taught and new):
+        if twin := twin_of(example, new, settings):
+            namesakes[twin] = origins[example].object_id
+    return namesakes
 
 
 def _heirs(

@@ -31,9 +31,9 @@ def group_views(
     for template in templates:
         if template in known:
             groups.merge(template, first_of.setdefault(known[template], template))
-    for a, b in _sharing_a_palette([t for t in templates if not t.noise]):
+    for a, b in _sharing_a_palette([t for t in templates if t.descriptor == "exact"]):
         smaller, larger = sorted((a, b), key=lambda template: template.area)
-        if _mirrors(a, b, settings) or _is_remnant(smaller, larger, seen):
+        if (settings.mirroring and _mirrors(a, b, settings)) or _is_remnant(smaller, larger, seen):
             groups.merge(a, b)
             families.merge(a, b)
         elif _could_be_frames(a, b, settings):

@@ -1,5 +1,6 @@
 """Where templates may lie, and what each pixel says about that: all that layering needs."""
 
+from collections.abc import Sequence
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -17,6 +18,13 @@ def corners_to_placements(rows: Integers) -> Floats:
     return np.hstack([rows, np.tile([1.0, 0, 0, 1, 1, 0], (len(rows), 1))])
 
 
+def renumbered(placements: Floats, numbers: Integers) -> Floats:
+    """The placements under their templates' new numbers, less those whose number is -1."""
+    placements = placements.copy()
+    placements[:, TEMPLATE] = numbers[placements[:, TEMPLATE].astype(int)]
+    return np.asarray(placements[placements[:, TEMPLATE] >= 0])
+
+
 def placements_to_poses(placements: Floats) -> Floats:
     """(..., 2, 3) affine maps from a template's pixels to the image's."""
     return placements[..., np.array([[A, B, X], [C, D, Y]])]
@@ -31,6 +39,16 @@ class Hypotheses(NamedTuple):
     starts: Integers  # (n + 1,) where each one's pixels begin in the next two
     pixels: Integers  # flat indices into the image
     gains: Floats  # nats; negative exactly where the image differs
+
+
+def joined(several: Sequence[Hypotheses]) -> Hypotheses:
+    if len(several) == 1:
+        return several[0]
+    none = np.empty((0, 9)), *np.empty((2, 0)), np.zeros(1, np.int64)
+    parts = [Hypotheses(*none, np.empty(0, np.int32), np.empty(0, np.float32)), *several]
+    whole = Hypotheses._make(map(np.concatenate, zip(*parts, strict=True)))
+    sizes = np.concatenate([[0], *(np.diff(part.starts) for part in parts)])
+    return whole._replace(starts=np.cumsum(sizes))
 
 
 class Matcher(Protocol):

@@ -1,6 +1,7 @@
 """From an arrangement to the instances that users get."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 from scipy import ndimage
@@ -10,7 +11,7 @@ from copart_engine.hypotheses import placements_to_poses
 from copart_engine.masks import box_to_window, clipped, dilated, mask_to_box
 from copart_engine.observation import Observation
 from copart_engine.records import Box, Floats, Instance, Mask, View
-from copart_engine.settings import Settings
+from copart_engine.settings import SETTINGS, Settings
 from copart_engine.templates import Template
 
 
@@ -18,14 +19,16 @@ def arrangement_to_instances(
     observation: Observation,
     arrangement: Arrangement,
     views: Sequence[tuple[View, Template]],
-    settings: Settings,
 ) -> list[Instance]:
     """Nearest first. `views` is indexed by the arrangement's template numbers."""
-    scores = _scores(arrangement, settings)
-    shown = np.flatnonzero(scores > settings.least_score).tolist()
+    numbers, poses = arrangement.numbers, placements_to_poses(arrangement.placements)
+    own = [SETTINGS[views[number][0].descriptor] for number in numbers]
+    scores = _scores(arrangement, np.array([settings.instance_cost for settings in own]))
+    shown = [depth for depth, settings in enumerate(own) if scores[depth] > settings.least_score]
+    papered = {depth: views[numbers[depth]][1] for depth in shown if own[depth].ink}
+    arrangement = _with_paper(arrangement, papered) if papered else arrangement
     final_depths = {depth: n for n, depth in enumerate(shown)}
     occludes: dict[int, list[int]] = {depth: [] for depth in shown}
-    numbers, poses = arrangement.numbers, placements_to_poses(arrangement.placements)
     instances: list[Instance] = []
     for depth in reversed(shown):  # from the back, so that each knows what it hides
         view, template = views[numbers[depth]]
@@ -35,7 +38,7 @@ def arrangement_to_instances(
         inner = mask_to_box(whole)
         box, whole = (box[0] + inner[0], box[1] + inner[1], *inner[2:]), whole[box_to_window(inner)]
         depths = arrangement.depths[box_to_window(box)]
-        visible = _visible(observation, arrangement, depth, box, settings)
+        visible = _visible(observation, arrangement, depth, box, own[depth])
         if arrangement.in_sight[depth] < 1:
             for nearer in np.unique(depths[whole & (depths < depth)]).tolist():
                 occludes.get(nearer, []).append(final_depths[depth])
@@ -57,9 +60,19 @@ def arrangement_to_instances(
     return instances[::-1]
 
 
-def _scores(arrangement: Arrangement, settings: Settings) -> Floats:
+def _with_paper(arrangement: Arrangement, strokes: Mapping[int, Template]) -> Arrangement:
+    """Give the instances at these depths the paper that they span, which layering passes over."""
+    depths, poses = arrangement.depths.copy(), placements_to_poses(arrangement.placements)
+    for depth, template in strokes.items():
+        box = clipped(template.bounds(poses[depth]), depths.shape)
+        window = depths[box_to_window(box)]
+        window[template.posed_mask(poses[depth], box) & (window < 0)] = depth
+    return replace(arrangement, depths=depths)
+
+
+def _scores(arrangement: Arrangement, instance_costs: Floats) -> Floats:
     """The share in sight that matches, lowered where it is too little to be sure of."""
-    sure = 1 - np.exp(-arrangement.evidence / (2 * settings.instance_cost))
+    sure = 1 - np.exp(-arrangement.evidence / (2 * instance_costs))
     return np.asarray(arrangement.matches * sure)
 
 
@@ -68,7 +81,7 @@ def _visible(
 ) -> Mask:
     window = box_to_window(box)
     in_sight = arrangement.depths[window] == depth
-    if arrangement.matches[depth] == 1:
+    if arrangement.matches[depth] == 1 or settings.ink:
         return np.asarray(in_sight)
     wrong = in_sight & ~arrangement.matched[window]
     if settings.soft:  # thin lines of error are only edges out of place

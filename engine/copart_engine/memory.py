@@ -20,13 +20,14 @@ def update_memory(
 ) -> Memory:
     """The memory that holds just these objects, each given as its views, the commonest first.
 
-    `origins` has the view that a template is, or is a better estimate of. An object keeps the
-    oldest id among its origins. `heirs` has the template that took over a lost object's pixels.
+    `origins` has the view that a template is, or is a better estimate of. An object keeps its
+    taught id, or else the oldest. `heirs` has the template that took over a lost object's pixels.
     """
     next_object_id, next_view_id = memory.next_object_id, memory.next_view_id
     views: dict[Template, View] = {}
     for templates in objects:
-        object_id = min((origins[t].object_id for t in templates if t in origins), default=None)
+        elders = sorted((not t.taught, origins[t].object_id) for t in templates if t in origins)
+        object_id = elders[0][1] if elders else None
         if object_id is None:
             object_id, next_object_id = next_object_id, next_object_id + 1
         for template in templates:
@@ -35,7 +36,7 @@ def update_memory(
                 same = origin.object_id == object_id
                 views[template] = origin if same else replace(origin, object_id=object_id)
             else:
-                views[template] = _new_view(template, next_view_id, object_id, settings)
+                views[template] = template_to_view(template, next_view_id, object_id, settings)
                 next_view_id += 1
     if Counter(views.values()) == Counter(memory.views):
         return memory
@@ -53,7 +54,7 @@ def update_memory(
     )
 
 
-def _new_view(template: Template, view_id: int, object_id: int, settings: Settings) -> View:
+def template_to_view(template: Template, view_id: int, object_id: int, settings: Settings) -> View:
     return View(
         id=view_id,
         object_id=object_id,
@@ -63,4 +64,6 @@ def _new_view(template: Template, view_id: int, object_id: int, settings: Settin
         outline=mask_to_outline(template.mask, settings),
         parts=view_parts(template.rgba, settings),
         reach=template.reach,
+        descriptor=template.descriptor,
+        taught=template.taught,
     )

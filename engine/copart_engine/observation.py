@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-import cv2
 import numpy as np
 
 from copart_engine.compiled import kernel
@@ -38,9 +37,6 @@ def observe(
     surprise = (
         np.clip(_rarity(pixels, settings.tolerance // 4), least, settings.most_surprise) * ~ground
     )
-    if settings.soft:
-        ground |= _wires(surprise >= settings.salient, settings)
-        surprise[ground] = 0
     return Observation(pixels, ground, surprise.astype(np.float32), background_id)
 
 
@@ -53,18 +49,6 @@ def scenery(pixels: Pixels, among: Mask, settings: Settings = DEFAULTS) -> Mask:
     """Regions of one colour that run across most of the image: walls, panels, long lines."""
     regions = flat_regions(pixels, among, settings.tolerance)
     return _far_reaching(regions, settings.scenery_span)
-
-
-def _wires(ink: Mask, settings: Settings) -> Mask:
-    """Thin, level or upright lines that go on: a diagram's wires, a page's rules."""
-
-    def runs(*shape: int) -> Mask:
-        return np.asarray(
-            cv2.morphologyEx(ink.view(np.uint8), cv2.MORPH_OPEN, np.ones(shape, np.uint8)) > 0
-        )
-
-    length, width = settings.wire_length, settings.wire_width
-    return (runs(1, length) & ~runs(width, 1)) | (runs(length, 1) & ~runs(1, width))
 
 
 @kernel

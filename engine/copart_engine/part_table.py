@@ -8,7 +8,7 @@ import numpy as np
 
 from copart_engine.observation import Observation
 from copart_engine.part_graph import find_parts, labels_to_graph
-from copart_engine.records import Floats, Integers, PartGraph
+from copart_engine.records import Floats, Integers, Mask, PartGraph
 from copart_engine.settings import Settings
 
 UNIT = 127  # directions are kept as bytes, since a batch may have a million parts
@@ -35,6 +35,12 @@ class PartTable(NamedTuple):
         start, width, height = self.frames[image]
         return self.labels[start : start + width * height].reshape(height, width)
 
+    def mostly_in(self, image: int, mask: Mask) -> Integers:
+        """The image's parts that lie mostly in the mask."""
+        labels = self.labels_of(image)[mask]
+        own, counts = np.unique(labels[labels >= 0], return_counts=True)
+        return np.asarray(own[2 * counts > self.areas[own]])
+
 
 def shapes_to_directions(shapes: Floats) -> Integers:
     """Boundary vectors scaled to one length. A vector of no length stays so."""
@@ -46,7 +52,10 @@ def tabulate_parts(observations: Sequence[Observation], settings: Settings) -> P
     """Build the part graph of whatever is salient in each image."""
     columns, edges, all_labels, count = [], [], [], 0
     for number, observation in enumerate(observations):
-        labels = find_parts(observation.pixels, observation.surprise >= settings.salient, settings)
+        salient = observation.surprise >= settings.salient
+        # Wires would join all the symbols of a drawing into one part.
+        picture = np.dstack([salient * np.uint8(255)] * 3) if settings.ink else observation.pixels
+        labels = find_parts(picture, salient, settings)
         graph = labels_to_graph(observation.pixels, labels, settings)
         inside = np.flatnonzero(labels >= 0)
         owners = labels.ravel()[inside]

@@ -5,11 +5,12 @@ from collections.abc import Callable, Mapping, Sequence
 import numpy as np
 
 from copart_engine.arrangement import Arrangement, arrange
-from copart_engine.hypotheses import LEAK, TEMPLATE, Matcher
+from copart_engine.hypotheses import LEAK, TEMPLATE, renumbered
 from copart_engine.masks import pieces
+from copart_engine.matching import matcher_of
 from copart_engine.observation import Observation
 from copart_engine.parallel import each
-from copart_engine.records import Floats, Integers, Mask
+from copart_engine.records import Integers, Mask
 from copart_engine.settings import Settings
 from copart_engine.sightings import Sightings, gather
 from copart_engine.templates import Template
@@ -25,19 +26,18 @@ class Selection:
         self,
         observations: Sequence[Observation],
         templates: Sequence[Template],
-        matcher_of: Callable[[Sequence[Template], Settings], Matcher],
         settings: Settings,
         earlier: "Selection | None" = None,
     ) -> None:
         self.observations, self.templates, self.settings = observations, list(templates), settings
-        self._matcher_of, self._matcher = matcher_of, matcher_of(templates, settings)
+        self._matcher = matcher_of(templates, settings)
         self.alive = np.ones(len(templates), bool)
         self.arrangements = each(self._arranger(earlier), range(len(observations)))
         # (images, templates) each: all instances, those that vouch, and those that stand alone
         self._tallies = np.stack(list(map(self._tally, observations, self.arrangements)), 1)
 
     def with_templates(self, templates: Sequence[Template]) -> "Selection":
-        return Selection(self.observations, templates, self._matcher_of, self.settings, self)
+        return Selection(self.observations, templates, self.settings, self)
 
     @property
     def survivors(self) -> list[Template]:
@@ -62,6 +62,8 @@ class Selection:
         for number in np.argsort(self._tallies[1].sum(0) * areas, kind="stable").tolist():
             others = elsewhere.get(self.templates[number], 0)
             here = int(self.uses[:, number].sum())
+            if self.templates[number].taught:
+                continue
             if others >= self.settings.least_occurrences and here < others:
                 continue
             self.alive[number] = False
@@ -78,17 +80,17 @@ class Selection:
         numbers = {template: number for number, template in enumerate(self.templates)}
         kept = set(earlier.survivors) if earlier else set()
         fresh = np.array([n for t, n in numbers.items() if t not in kept], np.int64)
-        searcher = self._matcher_of([self.templates[n] for n in fresh], self.settings)
+        searcher = matcher_of([self.templates[n] for n in fresh], self.settings)
         carried = np.array(
             [numbers.get(t, -1) if t in kept else -1 for t in earlier.templates] if earlier else [],
             np.int64,
         )
 
         def arranged(image: int) -> Arrangement:
-            among = _renumbered(searcher.propose(self.observations[image]), fresh)
+            among = renumbered(searcher.propose(self.observations[image]), fresh)
             if earlier:
                 among = np.vstack(
-                    [_renumbered(earlier.arrangements[image].considered, carried), among]
+                    [renumbered(earlier.arrangements[image].considered, carried), among]
                 )
                 among = among[np.argsort(among[:, TEMPLATE], kind="stable")]
             return arrange(self.observations[image], self._matcher, self.settings, among)
@@ -130,13 +132,6 @@ class Selection:
         kinds = numbers, numbers[vouches], numbers[vouches & ~arrangement.touches]
         counts = [np.bincount(kind, minlength=len(self.templates)) for kind in kinds]
         return np.array(counts, np.int32)
-
-
-def _renumbered(placements: Floats, numbers: Integers) -> Floats:
-    """The placements under their templates' new numbers, less those whose number is -1."""
-    placements = placements.copy()
-    placements[:, TEMPLATE] = numbers[placements[:, TEMPLATE].astype(int)]
-    return np.asarray(placements[placements[:, TEMPLATE] >= 0])
 
 
 def _are_fragments(observation: Observation, arrangement: Arrangement, settings: Settings) -> Mask:

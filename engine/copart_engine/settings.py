@@ -10,8 +10,13 @@ from typing import NamedTuple
 class Settings(NamedTuple):
     """A named tuple, so that compiled kernels can take it whole."""
 
+    # Pose; a collection may turn these off
+    rotation: bool = True
+    mirroring: bool = True
+
     # Colour
     soft: bool = False  # whether things recur only nearly, and perhaps scaled or turned
+    ink: bool = False  # whether they are strokes on paper
     tolerance: int = 2  # levels within which colours are the same; rounding moves even PNG pixels
     plainly_different: int = 16  # levels; a step that a person sees as an edge
 
@@ -22,7 +27,7 @@ class Settings(NamedTuple):
     scenery_span: float = 0.67  # of a side; one colour that runs this far is scenery
     scenery_frequency: float = 0.03  # of images in which a pixel's second colour must show
     changed_share: float = 0.15  # of a standing thing that must be seen missing to make it a thing
-    wire_length: int = 49  # pixels; where things are soft, a straight line this long is background
+    wire_length: int = 49  # pixels; in a drawing, a straight line this long is background
     wire_width: int = 7  # pixels, unless it is as thick as this
     most_surprise: float = 6.0  # nats a pixel; neighbouring pixels are not independent
     changed_surprise: float = 4.5  # nats at least, for a pixel that differs from the background
@@ -115,3 +120,21 @@ SOFT = Settings(
     least_score=0.8,
     least_unknown=100.0,
 )
+INK = SOFT._replace(
+    ink=True,
+    most_surprise=4.0,
+    least_part=12,  # what is left of two wires that cross is smaller
+    gap=12,  # as between a capacitor's plates
+    rounds=3,
+    colour_distance=255.0,
+    proportion_distance=0.1,
+    nearly_as_good=0.8,
+    seeds_per_round=100,
+    least_occurrences=3,
+    view_pixel_cost=0.2,  # most of them are paper
+    clean_score=0.95,
+    least_visible=0.5,
+    instance_cost=15.0,
+    least_score=0.8,
+)
+SETTINGS = {"exact": EXACT, "soft": SOFT, "ink": INK}

@@ -1,33 +1,37 @@
-"""Making a view from one example that a user gives."""
+"""Adding a user's example to memory."""
 
 from dataclasses import replace
 
-import numpy as np
-
-from copart_engine.masks import box_to_window
-from copart_engine.memory import _new_view
-from copart_engine.records import Box, Memory, Pixels, Reach, TeachingError
-from copart_engine.settings import SOFT
-from copart_engine.templates import cut_out
+from copart_engine.cutting import cut_example
+from copart_engine.descriptors import descriptor_named
+from copart_engine.memory import template_to_view
+from copart_engine.records import Box, Memory, Pixels
+from copart_engine.templates import view_to_template
+from copart_engine.twins import twin_of
 
 
 def teach(memory: Memory, rgba: Pixels, box: Box | None, object_id: int | None = None) -> Memory:
-    """Memory with one more view, the last: of a new object, or of the one with this id.
+    """Memory with one more view, the last, of the object with this id or else of a new one.
 
     The example is the opaque pixels of a (height, width, 4) picture, or what stands out in `box`.
+    If it shows an object that was learned but never taught, that object is the one meant: it
+    keeps its id, or joins the one that is given.
     """
-    pixels = rgba if box is None else rgba[box_to_window(box)]
-    mask = pixels[..., 3] >= 128
-    if mask.all():
-        mask = np.abs(pixels[..., :3].astype(int) - rgba[0, 0, :3]).max(2) > SOFT.plainly_different
-    if not mask.any():
-        raise TeachingError("Nothing stands out in it. Draw the box around one whole thing.")
-    template = replace(cut_out(pixels, mask, 1.0, 1), reach=Reach.ANY)
-    owner = object_id or memory.next_object_id
-    view = replace(_new_view(template, memory.next_view_id, owner, SOFT), taught=True)
+    example = cut_example(rgba, box)
+    settings = descriptor_named(memory.descriptor or example.descriptor, memory).settings
+    taught = {view.object_id for view in memory.views if view.taught}
+    learned = {view_to_template(v): v.object_id for v in memory.views if v.object_id not in taught}
+    twin = twin_of(example, list(learned), settings) if learned else None
+    same = learned[twin] if twin else None
+    owner = object_id or same or memory.next_object_id
+    views, retired = memory.views, memory.retired
+    if same and same != owner:
+        views = tuple(replace(v, object_id=owner) if v.object_id == same else v for v in views)
+        retired = {old: owner if new == same else new for old, new in retired.items()} | {same: owner}
     return replace(
         memory,
-        views=(*memory.views, view),
+        views=(*views, template_to_view(example, memory.next_view_id, owner, settings)),
+        retired=retired,
         next_object_id=max(memory.next_object_id, owner + 1),
-        next_view_id=view.id + 1,
+        next_view_id=memory.next_view_id + 1,
     )

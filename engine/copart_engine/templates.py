@@ -23,6 +23,8 @@ class Template:
     noise: float
     support: int
     reach: Reach = Reach.UPRIGHT
+    descriptor: str = "exact"
+    taught: bool = False
 
     @cached_property
     def mask(self) -> Mask:
@@ -54,7 +56,7 @@ class Template:
 
 
 def view_to_template(view: View) -> Template:
-    return Template(view.rgba, view.noise, view.support, view.reach)
+    return Template(view.rgba, view.noise, view.support, view.reach, view.descriptor, view.taught)
 
 
 def cut_out(picture: Pixels, mask: Mask, noise: float, support: int) -> Template:

@@ -20,6 +20,7 @@ def warm_up() -> None:
         image[2 * n : 2 * n + 4, 3 * n + 3 : 3 * n + 5] = 40, 40, 200
     memory = discover(list(images), Memory())
     image_parts(images[0], Recogniser(memory).explain(images[0]).instances)
-    soft = replace(memory, views=tuple(replace(view, noise=1.0) for view in memory.views))
-    Recogniser(soft).explain(images[0])
+    for name in ("soft", "ink"):
+        views = tuple(replace(view, descriptor=name) for view in memory.views)
+        Recogniser(replace(memory, views=views)).explain(images[0])
     note_cached()

@@ -1,6 +1,6 @@
 """Estimating each template again, from the instances that it has turned out to have."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 
@@ -15,9 +15,9 @@ from copart_engine.templates import Template, cut_out
 _MUCH_COMMONER = 2
 
 
-def refinements(selection: Selection) -> Iterator[tuple[Template, Template]]:
-    """Each surviving template with its better estimate, which may be itself."""
-    sightings, settings = selection.sightings(), selection.settings
+def refinements(selection: Selection, sightings: Mapping[Template, Sightings]) -> Iterator[tuple[Template, Template]]:
+    """Each template with its better estimate, which may be itself."""
+    settings = selection.settings
     counts = {template.fingerprint: len(seen.images) for template, seen in sightings.items()}
     for template, seen in sightings.items():
         better = _without_company(template, counts) or _restacked(

@@ -8,8 +8,9 @@ import numpy as np
 from scipy import ndimage
 
 from copart_engine.masks import spread_order
+from copart_engine.poses import turns
 from copart_engine.records import Floats, Integers, Reach
-from copart_engine.settings import SOFT
+from copart_engine.settings import SOFT, Settings
 from copart_engine.soft.edges import (
     ANGLE,
     COLUMNS,
@@ -25,15 +26,6 @@ from copart_engine.soft.edges import (
 from copart_engine.templates import Template, per_template
 
 MARGIN = 2  # pixels around a template's planes, so that its outline lies within them
-SCALES = tuple(2 ** (step / 4) for step in range(-3, 6))  # alignment closes the gaps between them
-SQUARE_POSES = np.array(
-    [
-        np.linalg.matrix_power([[0, -1], [1, 0]], quarters) * [flip, 1]
-        for flip in (1, -1)
-        for quarters in range(4)
-    ],
-    float,
-)
 
 _LEAST_ANCHORS = 8  # with fewer edges, a template could be anything
 
@@ -51,13 +43,13 @@ class AnchorTable(NamedTuple):
 
 
 def templates_to_anchors(
-    templates: Sequence[Template], reaches: Sequence[Reach], scales: Sequence[float] = SCALES
+    templates: Sequence[Template], scales: Sequence[float], settings: Settings
 ) -> AnchorTable:
     numbers, level_reaches, maps, anchors = [], [], [], []
-    for number, (template, most) in enumerate(zip(templates, reaches, strict=True)):
+    for number, template in enumerate(templates):
         if len(_anchors_at(template, 1.0)) < _LEAST_ANCHORS:
             continue
-        for reach, scale, turn in _levels(most, scales):
+        for reach, scale, turn in _levels(template.reach, scales, settings):
             if len(_anchors_at(template, scale)) >= _LEAST_ANCHORS:
                 numbers.append(number)
                 level_reaches.append(reach)
@@ -82,22 +74,24 @@ def is_distinctive(template: Template) -> bool:
     if len(anchors) < _LEAST_ANCHORS:
         return False
     thickness = 2 * np.sqrt(np.linalg.eigvalsh(np.cov(anchors[:, [X, Y]].T))[0].clip(0))
-    return bool(thickness > SOFT.wire_width) or not is_one_ink(template)
-
-
-def is_one_ink(template: Template) -> bool:
-    """Whether it has only an outline, as a letter or a diagram's symbol has."""
     colours = template.rgba[template.mask][:, :3]
     apart = np.abs(colours - np.median(colours, axis=0)).max(1)
-    return bool(np.mean(apart > 2 * SOFT.plainly_different) < 0.05)
+    return bool(thickness > SOFT.wire_width or np.mean(apart > 2 * SOFT.plainly_different) >= 0.05)
 
 
-def _levels(most: Reach, scales: Sequence[float]) -> Iterator[tuple[Reach, float, Floats]]:
-    yield Reach.UPRIGHT, 1.0, SQUARE_POSES[0]
+def _levels(
+    most: Reach, scales: Sequence[float], settings: Settings
+) -> Iterator[tuple[Reach, float, Floats]]:
+    upright, *others = turns(4, settings)
+    yield Reach.UPRIGHT, 1.0, upright
+    if most in (Reach.SCALED, Reach.ANY):
+        reach = most if settings.rotation else Reach.SCALED
+        yield from ((reach, scale, upright) for scale in scales)
     if most == Reach.SQUARE:
-        yield from ((most, 1.0, turn) for turn in SQUARE_POSES)
-    elif most != Reach.UPRIGHT:
-        yield from ((most, scale, SQUARE_POSES[0]) for scale in scales)
+        yield from ((most, 1.0, turn) for turn in (upright, *others))
+    if most == Reach.ANY and settings.mirroring and not settings.rotation:
+        yield Reach.SQUARE, 1.0, others[0]
+        yield from ((Reach.SCALED, scale, others[0]) for scale in scales)
 
 
 def _turned(anchors: Floats, turn: Floats) -> Floats:

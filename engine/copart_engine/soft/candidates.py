@@ -1,6 +1,7 @@
 """From seeds to candidate views: align the places of a seed, stack them, and search for more."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -11,11 +12,11 @@ from copart_engine.masks import box_to_window, clipped, dilated, padded
 from copart_engine.observation import Observation
 from copart_engine.parallel import each
 from copart_engine.part_table import PartTable
+from copart_engine.poses import SCALES
 from copart_engine.records import Box, Floats, Integers, Reach
 from copart_engine.selection import Selection
 from copart_engine.settings import Settings
 from copart_engine.sightings import gather
-from copart_engine.soft.anchors import SCALES
 from copart_engine.soft.consensus import Occurrences, consensus
 from copart_engine.soft.matcher import SoftMatcher
 from copart_engine.soft.refinement import restacked
@@ -64,7 +65,7 @@ def _stack_seed(
     template = cut_out(pixels, mask, _SEED_NOISE, 1)
     height, width = template.mask.shape
     pivot, radius = np.rint(seed.pivot).astype(int), int(np.hypot(width, height))
-    matcher = SoftMatcher([template], settings, Reach.ANY, _SEED_SCALES)
+    matcher = SoftMatcher([replace(template, reach=Reach.ANY)], settings, _SEED_SCALES)
     images: list[int] = []
     placements: list[Floats] = []
     for tried, (image, dx, dy) in enumerate(seed.places[:_PLACES].tolist()):
@@ -100,9 +101,7 @@ def _search_everywhere(
     matcher = SoftMatcher([template], settings)
     arrangements = each(lambda seen: arrange(seen, matcher, settings), observations)
     better = restacked(template, gather(arrangements, 1)[0], observations, None, settings)
-    for (start, width, height), arrangement in zip(parts.frames, arrangements, strict=True):
+    for image, arrangement in enumerate(arrangements):
         if len(arrangement.placements):
-            labels = parts.labels[start : start + width * height][arrangement.matched.ravel()]
-            own, counts = np.unique(labels[labels >= 0], return_counts=True)
-            spent[own[2 * counts > parts.areas[own]]] |= Spent.THIS_ROUND
+            spent[parts.mostly_in(image, arrangement.matched)] |= Spent.THIS_ROUND
     return better

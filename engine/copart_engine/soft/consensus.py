@@ -1,7 +1,6 @@
 """Pixels decide: stack posed occurrences, and matte out what they agree on."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import NamedTuple
 
 import cv2
@@ -12,9 +11,10 @@ from copart_engine.agreement import commonest
 from copart_engine.hypotheses import BRIGHTNESS, placements_to_poses
 from copart_engine.masks import box_to_window, dilated, mask_to_box, padded, pieces
 from copart_engine.observation import Observation
+from copart_engine.poses import turns
 from copart_engine.records import Box, Floats, Integers, Mask, Pixels, Reach
 from copart_engine.settings import Settings
-from copart_engine.soft.anchors import SQUARE_POSES, is_distinctive, is_one_ink
+from copart_engine.soft.anchors import is_distinctive
 from copart_engine.soft.edges import rgb_to_ycc
 from copart_engine.soft.matting import matte
 from copart_engine.soft.verification import contrast
@@ -81,10 +81,7 @@ def consensus(
     if (rgba[..., 3] >= 128).sum() < _LEAST_AREA:
         return None
     rgba = np.ascontiguousarray(rgba[box_to_window(mask_to_box(rgba[..., 3] > 0))])
-    better = Template(rgba, noise, len(poses), reach)
-    if reach == Reach.ANY and is_one_ink(better) and stack.salient[ring].mean() < 0.5:
-        # In a drawing, every edge is like every other, and a search of all poses never ends.
-        better = replace(better, reach=Reach.SQUARE)
+    better = Template(rgba, noise, len(poses), reach, "soft")
     return better if is_distinctive(better) else None
 
 
@@ -97,7 +94,7 @@ def _usual_frame(maps: Floats) -> tuple[Floats, Reach]:
     if usual.mean() >= _NEARLY_ALL:
         return frame, Reach.UPRIGHT
     relative = maps @ np.linalg.inv(frame)
-    off_square = np.abs(relative[:, None] - SQUARE_POSES).max((2, 3)).min(1)
+    off_square = np.abs(relative[:, None] - turns(4)).max((2, 3)).min(1)
     if np.mean(off_square <= 1.5 * _SAME_POSE) >= _NEARLY_ALL:
         return frame, Reach.SQUARE
     sizes = scales / np.sqrt(abs(np.linalg.det(frame)))

@@ -62,7 +62,7 @@ def _thin(planes: Floats, across: Floats, down: Floats) -> tuple[Floats, Integer
         for x in range(1, width - 1):
             own, nx, ny = slopes[y, x, 0], slopes[y, x, 1], slopes[y, x, 2]
             if own >= _LEAST_SLOPE:
-                ahead, behind = _at(slopes, x + nx, y + ny, 0), _at(slopes, x - nx, y - ny, 0)
+                ahead, behind = sample(slopes, x + nx, y + ny, 0), sample(slopes, x - nx, y - ny, 0)
                 if own > ahead and own >= behind:
                     shifts[y, x] = (ahead - behind) / (2 * (2 * own - ahead - behind))
                     numbers[y, x] = count
@@ -78,13 +78,13 @@ def _thin(planes: Floats, across: Floats, down: Floats) -> tuple[Floats, Integer
                 halves[row, NORMAL_X], halves[row, NORMAL_Y] = nx, ny
                 halves[row, ANGLE] = np.arctan2(ny, nx)
                 for c in range(3):
-                    inside = _at(planes, u - SIDE_STEP * nx, v - SIDE_STEP * ny, c)
+                    inside = sample(planes, u - SIDE_STEP * nx, v - SIDE_STEP * ny, c)
                     halves[row, INSIDE + c] = halves[row ^ 1, OUTSIDE + c] = inside
     return halves, numbers
 
 
 @inner_kernel
-def _at(planes: Floats, x: float, y: float, channel: int) -> float:
+def sample(planes: Floats, x: float, y: float, channel: int) -> float:
     """Bilinear, with the border repeated."""
     x, y = min(max(x, 0), planes.shape[1] - 1.001), min(max(y, 0), planes.shape[0] - 1.001)
     left, top = int(x), int(y)

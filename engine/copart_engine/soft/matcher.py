@@ -6,10 +6,11 @@ from weakref import WeakKeyDictionary
 
 from copart_engine.hypotheses import Hypotheses
 from copart_engine.observation import Observation
-from copart_engine.records import Floats, Reach
+from copart_engine.poses import SCALES
+from copart_engine.records import Floats
 from copart_engine.settings import Settings
 from copart_engine.soft.alignment import align
-from copart_engine.soft.anchors import SCALES, templates_to_anchors
+from copart_engine.soft.anchors import templates_to_anchors
 from copart_engine.soft.edges import Edges, find_edges, rgb_to_ycc
 from copart_engine.soft.guesses import LEAK, SHARE, best_of_each, distinct, guesses_to_placements
 from copart_engine.soft.verification import contrast, templates_to_planes, weigh
@@ -32,24 +33,19 @@ _FEATURES: WeakKeyDictionary[Observation, _Features] = WeakKeyDictionary()
 
 
 class SoftMatcher:
-    """Searches each template as far as `reach`, or as far as it has been seen to go."""
+    """Searches each template as far as it has been seen to go."""
 
     def __init__(
-        self,
-        templates: Sequence[Template],
-        settings: Settings,
-        reach: Reach = Reach.UPRIGHT,
-        scales: Sequence[float] = SCALES,
+        self, templates: Sequence[Template], settings: Settings, scales: Sequence[float] = SCALES
     ) -> None:
-        reaches = [max(template.reach, reach) for template in templates]
-        self._anchors = templates_to_anchors(templates, reaches, scales)
+        self._anchors = templates_to_anchors(templates, scales, settings)
         self._planes, self._settings = templates_to_planes(templates), settings
 
     def propose(self, observation: Observation) -> Floats:
         seen, table, settings = self._features(observation), self._anchors, self._settings
         height, width = observation.ground.shape
         most = _PLACES + height * width // _PIXELS_PER_PLACE
-        guesses = vote(seen.by_colour, table, height, width, most, settings.least_visible)
+        guesses = vote(seen.by_colour, table, height, width, most, settings)
         guesses = best_of_each(guesses, table, 3 * most)
         align(seen.colours, seen.edges, table, guesses)
         good = (guesses[:, SHARE] >= settings.least_visible) & (

@@ -1,6 +1,6 @@
 """Estimating each template again from its instances, and splitting off the look-alikes."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 import cv2
 import numpy as np
@@ -23,10 +23,10 @@ _COMPARED = 150  # instances searched for look-alikes
 _DIFFERENT = 35  # levels, after a blur that forgives the misplacing of an edge
 
 
-def refinements(selection: Selection) -> Iterator[tuple[Template, Template]]:
-    """Each surviving template with its better estimate, which may be itself."""
+def refinements(selection: Selection, sightings: Mapping[Template, Sightings]) -> Iterator[tuple[Template, Template]]:
+    """Each template with its better estimate, which may be itself."""
     settings = selection.settings
-    for template, seen in selection.sightings().items():
+    for template, seen in sightings.items():
         better = restacked(template, seen, selection.observations, selection.arrangements, settings)
         if better is None or better.support < template.support:
             better = template
@@ -64,10 +64,10 @@ def _usable(seen: Sightings, arrangements: Sequence[Arrangement] | None) -> list
     ]
 
 
-def look_alikes(selection: Selection) -> Iterator[Template]:
+def look_alikes(selection: Selection, sightings: Mapping[Template, Sightings]) -> Iterator[Template]:
     """Where a template's instances fall into groups that differ in one place, a view of each."""
     settings = selection.settings
-    for template, seen in selection.sightings().items():
+    for template, seen in sightings.items():
         seen = seen.only(np.flatnonzero(seen.in_sight >= _IN_FULL_VIEW)[:_COMPARED])
         if (seen.flaws > settings.most_flaws).sum() < settings.least_occurrences:
             continue

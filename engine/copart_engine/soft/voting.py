@@ -6,6 +6,7 @@ import numpy as np
 
 from copart_engine.compiled import inner_kernel, kernel
 from copart_engine.records import Floats, Integers, Reach
+from copart_engine.settings import Settings
 from copart_engine.soft.anchors import AnchorTable
 from copart_engine.soft.edges import ANGLE, INSIDE, NORMAL_X, NORMAL_Y, Edges, X, Y, like_colours
 from copart_engine.soft.guesses import CENTRE_X, CENTRE_Y, COS, FLIP, LEVEL, SHARE, SIN
@@ -36,6 +37,7 @@ class _Ballots(NamedTuple):
     columns: int
     rows: int
     turned: bool
+    mirrored: bool
 
 
 @kernel
@@ -74,7 +76,7 @@ def _direction(angle: float) -> int:
 
 @kernel
 def vote(
-    index: EdgeIndex, table: AnchorTable, height: int, width: int, most: int, least_share: float
+    index: EdgeIndex, table: AnchorTable, height: int, width: int, most: int, settings: Settings
 ) -> Floats:
     """Up to `most` guesses for each level. The upright anchors vote for other sizes too."""
     guesses, count = np.zeros((len(table.scales) * most, 9)), 0
@@ -85,7 +87,7 @@ def vote(
         reach = table.reaches[level]
         if reach in (0, _SQUARE):
             voters = table.anchors[table.starts[level] : table.starts[level + 1]]
-            needed, radius, present = max(6, int(1.25 * least_share * len(voters))), 0.0, 0
+            needed, radius, present = max(6, int(1.25 * settings.least_visible * len(voters))), 0.0, 0
             any_way = level + 1 < len(table.scales) and table.reaches[level + 1] == _ANY
             for a in range(len(voters)):
                 if len(likes) < like_starts[a] + len(index.halves):
@@ -95,13 +97,14 @@ def vote(
                 radius += np.hypot(voters[a, X], voters[a, Y]) / len(voters)
         if present < needed:
             continue
+        turned = reach == _ANY
         side = max(1.5, radius * table.scales[level] * _CELL_SIDES[reach])
         columns, rows = int(width / side) + 2 * _BORDER, int(height / side) + 2 * _BORDER
-        cells = columns * rows * (2 * _TURNS if reach == _ANY else 1)
+        cells = columns * rows * (2 * _TURNS if turned else 1)
         if len(bits) < cells:
             bits, marked = np.zeros(cells, np.int64), np.empty(cells + 1, np.int64)
             noticed = np.empty(cells + 1, np.int64)
-        ballots = _Ballots(bits, marked, noticed, side, columns, rows, reach == _ANY)
+        ballots = _Ballots(bits, marked, noticed, side, columns, rows, turned, turned and settings.mirroring)
         used, seen = _cast(voters, table.scales[level], index.halves, likes, like_starts, ballots)
         found = _peaks(ballots, noticed[:seen], needed, guesses[count : count + most])
         for guess in guesses[count : count + found]:
@@ -147,7 +150,7 @@ def _cast(
     used = seen = 0
     for a in range(len(voters)):
         bit = np.int64(1) << a
-        for flip in range(1 + ballots.turned):
+        for flip in range(1 + ballots.mirrored):
             sign = 1 - 2 * flip
             u, v = sign * scale * voters[a, X], scale * voters[a, Y]
             nx, ny = sign * voters[a, NORMAL_X], voters[a, NORMAL_Y]

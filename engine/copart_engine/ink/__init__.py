@@ -1,0 +1,1 @@
+"""The descriptor for strokes on plain paper: the symbols of a drawing, and small icons."""

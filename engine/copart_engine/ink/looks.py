@@ -1,0 +1,98 @@
+"""A template as it looks at each pitch at which it is searched for, aligned and verified."""
+
+from collections.abc import Callable
+from functools import cache
+from typing import NamedTuple
+
+import cv2
+import numpy as np
+
+from copart_engine.ink.pyramid import as_blob, coarsened
+from copart_engine.masks import dilated, spread_order
+from copart_engine.records import Floats
+from copart_engine.soft.edges import rgb_to_ycc
+from copart_engine.templates import Template, per_template
+
+_SEARCHED_SIDE, _VERIFIED_SIDE = 15, 30  # pitches across a template, within a factor of 1.2
+_PAPER = 3  # pitches around a look
+_STIFFNESS = 0.01  # against a change of shape that the strokes do not pin down
+
+
+class Look(NamedTuple):
+    """Points are in pitches from the template's centre, and colours are less the paper's."""
+
+    planes: Floats  # (height, width, 5) YCC, opacity, and the slope of the luma
+    centre: Floats  # (2,) in the planes
+    points: Floats  # (n, 3) x, y and luma within the mask; any first few mix ink and paper
+    steps: Floats  # (5, n) from luma errors to shifts, stretches in x and y, and a turn
+    stroke: Floats  # (2,) where the ink is strongest
+    blob: Floats  # (2,) the middle of the ink
+    pitch: float  # in the template's pixels
+    peak: float  # levels of its strongest ink
+    contrast: float  # the same before blurring; negative for dark ink
+
+
+def pitches(template: Template, scale: float) -> tuple[float, float]:
+    """The image's pitches for searching and for verifying. Both are powers of root 2."""
+    side = scale * np.sqrt(template.mask.size)
+    least = max(np.round(2 * np.log2(scale) + 0.01), 0)  # no finer than the template is
+    coarse, fine = (
+        float(2 ** (max(np.round(2 * np.log2(side / wanted)), least) / 2))
+        for wanted in (_SEARCHED_SIDE, _VERIFIED_SIDE)
+    )
+    return coarse, fine
+
+
+def look_of(template: Template, pitch: float) -> Look:
+    return _looks(template)(round(4 * np.log2(pitch)))
+
+
+@per_template
+def _looks(template: Template) -> Callable[[int], Look]:
+    colours, mask = rgb_to_ycc(template.rgba[..., :3]), template.mask
+    rim = mask & dilated(~np.pad(mask, 1))[1:-1, 1:-1]
+    ink = (colours - np.median(colours[rim], axis=0)) * mask[..., None]
+    planes = np.dstack([ink, mask]).astype(np.float32)
+    return cache(lambda quarters: _look(planes, 2 ** (quarters / 4)))
+
+
+def _look(sharp: Floats, pitch: float) -> Look:
+    margin = int(np.ceil(_PAPER * pitch))
+    padded = np.pad(sharp, ((margin, margin), (margin, margin), (0, 0)))
+    planes = coarsened(padded, pitch)
+    # Beyond the mask nothing is known, so what is within it must not fade towards its edge.
+    planes[..., :3] /= np.maximum(planes[..., 3:], 0.3)
+    centre = np.array(padded.shape[1::-1]) / 2 / pitch - 0.5
+    sign = np.sign(sharp[..., 0].sum()) or 1.0
+    luma = np.ascontiguousarray(planes[..., 0])
+    ink = np.maximum(sign * luma, 0)
+    rows, columns = np.nonzero(planes[..., 3] >= min(0.5, planes[..., 3].max()))
+    values = luma[rows, columns]
+    order = spread_order((values - values.mean()) ** 2 + 1e-3)
+    rows, columns, values = rows[order], columns[order], values[order]
+    x, y = columns - centre[0], rows - centre[1]
+    down, across = np.gradient(luma)
+    dx, dy = across[rows, columns], down[rows, columns]
+    inner = cv2.blur(ink, (2, 2)) * planes[..., 3] + ink * planes[..., 3] ** 2
+    stroke, blob = (
+        np.unravel_index(int(picture.argmax()), ink.shape)[::-1] - centre
+        for picture in (inner, as_blob(ink))
+    )
+    return Look(
+        planes=np.dstack([planes, np.hypot(across, down)]),
+        centre=centre,
+        points=np.column_stack([x, y, values]),
+        steps=_steps(np.stack([dx, dy, x * dx, y * dy, x * dy - y * dx]), np.mean(x**2 + y**2)),
+        stroke=stroke,
+        blob=blob,
+        pitch=pitch,
+        peak=max(float(np.abs(planes[rows, columns, :3]).max()), 1.0),
+        contrast=float(sign * max(np.abs(sharp[..., :3]).max(), 1.0)),
+    )
+
+
+def _steps(slopes: Floats, squared_radius: float) -> Floats:
+    """Damped least squares, solved once for all images."""
+    normal = slopes @ slopes.T
+    damping = _STIFFNESS * (normal[0, 0] + normal[1, 1] + 1) * np.array([1, 1, *[squared_radius] * 3])
+    return np.linalg.solve(normal + np.diag(damping + 1e-6), slopes)

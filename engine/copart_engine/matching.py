@@ -1,0 +1,50 @@
+"""One matcher over templates of any descriptors, as a taught view need not be like the others."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from copart_engine.exact.matcher import ExactMatcher
+from copart_engine.hypotheses import TEMPLATE, Hypotheses, Matcher, joined, renumbered
+from copart_engine.ink.matcher import InkMatcher
+from copart_engine.observation import Observation
+from copart_engine.records import Floats
+from copart_engine.settings import SETTINGS, Settings
+from copart_engine.soft.matcher import SoftMatcher
+from copart_engine.templates import Template
+
+_MATCHERS: dict[str, Callable[[Sequence[Template], Settings], Matcher]] = {
+    "exact": ExactMatcher,
+    "soft": SoftMatcher,
+    "ink": InkMatcher,
+}
+
+
+def matcher_of(templates: Sequence[Template], settings: Settings) -> Matcher:
+    """Each template is compared under its descriptor's settings, at the poses that these allow."""
+    names = np.array([template.descriptor for template in templates], str)
+    members = []
+    for name in sorted(set(names.tolist())):
+        numbers = np.flatnonzero(names == name)
+        own = SETTINGS[name]._replace(rotation=settings.rotation, mirroring=settings.mirroring)
+        members.append((_MATCHERS[name]([templates[n] for n in numbers], own), numbers))
+    return members[0][0] if len(members) == 1 else _Mixed(members, len(templates))
+
+
+class _Mixed:
+    def __init__(self, members: Sequence[tuple[Matcher, np.ndarray]], count: int) -> None:
+        self._members, self._count = members, count
+
+    def propose(self, observation: Observation) -> Floats:
+        found = [renumbered(m.propose(observation), numbers) for m, numbers in self._members]
+        return np.concatenate([np.empty((0, 9)), *found])
+
+    def verify(self, observation: Observation, placements: Floats) -> Hypotheses:
+        weighed = []
+        for matcher, numbers in self._members:
+            within = np.full(self._count, -1)
+            within[numbers] = np.arange(len(numbers))
+            weighed.append(matcher.verify(observation, renumbered(placements, within)))
+            own = weighed[-1].placements
+            own[:, TEMPLATE] = numbers[own[:, TEMPLATE].astype(int)]
+        return joined(weighed)

@@ -1,0 +1,47 @@
+"""Whether a learned template shows the same thing as a taught example."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from copart_engine.arrangement import arrange
+from copart_engine.ink.strokes import ink_of
+from copart_engine.matching import matcher_of
+from copart_engine.observation import Observation
+from copart_engine.records import Reach
+from copart_engine.settings import SETTINGS, Settings
+from copart_engine.templates import Template
+
+_MARGIN = 16  # pixels of backdrop
+_COVERED = 0.85  # of the example that its twin must cover
+_FEW_FLAWS = 0.004  # of its pixels; a look-alike's glyph has more
+
+
+def twin_of(
+    example: Template, templates: Sequence[Template], settings: Settings
+) -> Template | None:
+    """The one that explains a picture of the example, whole and cleanly, if any does."""
+    observation = _pictured(example)
+    matcher = matcher_of([replace(t, reach=Reach.ANY) for t in templates], settings)
+    found = arrange(observation, matcher, settings)
+    thing = ~observation.ground
+    covered = np.bincount(found.depths[thing] + 1, minlength=len(found.numbers) + 1)[1:]
+    for depth in np.flatnonzero(covered >= _COVERED * thing.sum()):
+        twin = templates[found.numbers[depth]]
+        clean = found.matches[depth] >= SETTINGS[twin.descriptor].clean_score
+        if clean and found.flaws[depth] <= _FEW_FLAWS * covered[depth] + 1:
+            return twin
+    return None
+
+
+def _pictured(example: Template) -> Observation:
+    rgba = np.pad(example.rgba, ((_MARGIN, _MARGIN), (_MARGIN, _MARGIN), (0, 0)))
+    colours, opacity = rgba[..., :3], rgba[..., 3:] / 255
+    thing, usual = opacity[..., 0] >= 0.5, np.median(example.rgba[example.mask][:, :3], axis=0)
+    # Strokes go on their own paper, and anything else on a colour far from its own.
+    backdrop = usual if example.descriptor == "ink" else (usual + 128) % 256
+    pixels = np.rint(opacity * colours + (1 - opacity) * backdrop).astype(np.uint8)
+    if example.descriptor == "ink":
+        thing = ink_of(pixels)
+    return Observation(pixels, ~thing, thing * np.float32(SETTINGS["soft"].most_surprise), None)
