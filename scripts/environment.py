@@ -39,6 +39,12 @@ def set_up(*, dev: bool) -> None:
     STAMP.write_text(_stamp(dev=dev), "utf-8")
 
 
+def compile_engine() -> None:
+    """Once and beforehand, or every process that the tests start would compile at the same time."""
+    code = "from copart_workers.compilation import ensure_compiled; ensure_compiled()"
+    _run_step("Preparing the engine", "Mend that error first.", str(_program("python")), "-c", code)
+
+
 def hand_over(program: str, *arguments: str) -> NoReturn:
     """Run a program from .venv in place of this one, so that it gets signals such as Ctrl-C."""
     command = [str(_program(program)), *arguments]

@@ -1,4 +1,4 @@
-"""Ten toy objects, drawn in code so that the demo and the tests need no image files."""
+"""Toy objects, drawn in code so that the demo and the tests need no image files."""
 
 from collections.abc import Callable
 
@@ -154,6 +154,22 @@ NAMES = tuple(drawing.__name__.replace("_", " ") for drawing in DRAWINGS)
 def cutouts() -> list[NDArray[np.uint8]]:
     """Every object as tightly cropped (h, w, 4) RGBA with alpha 0 or 255, in `NAMES` order."""
     return [_cutout(drawing) for drawing in DRAWINGS]
+
+
+def random_cutouts(count: int, side: int, seed: int) -> list[NDArray[np.uint8]]:
+    """Any number of different badges, as cropped RGBA of at most `side` pixels each way."""
+    rng = np.random.default_rng(seed)
+    badges = []
+    for _ in range(count):
+        canvas = Image.new("RGBA", (side, side))
+        pen = ImageDraw(canvas)
+        for reach in (1.0, 0.75, 0.5, 0.3):
+            angles = (np.arange(7) + rng.random(7)) * 2 * np.pi / 7
+            radii = side / 2 * reach * rng.uniform(0.65, 1, 7)
+            corners = side / 2 + radii[:, None] * np.column_stack([np.cos(angles), np.sin(angles)])
+            pen.polygon(corners.ravel().tolist(), tuple(rng.integers(0, 256, 3).tolist()))
+        badges.append(np.array(canvas.crop(canvas.getbbox())))
+    return badges
 
 
 def _cutout(drawing: Callable[[ImageDraw], None]) -> NDArray[np.uint8]:

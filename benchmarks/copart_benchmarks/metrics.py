@@ -1,5 +1,6 @@
 """How well found masks agree with true ones. Every figure is a share from 0 to 1."""
 
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
 
 import numpy as np
@@ -8,6 +9,13 @@ from scipy.optimize import linear_sum_assignment
 
 # One image's masks: an (N, H, W) array, or N arrays of (H, W).
 Masks = NDArray[np.bool_] | Sequence[NDArray[np.bool_]]
+Box = tuple[int, int, int, int]  # x, y, width, height
+
+
+def box_iou(a: Box, b: Box) -> float:
+    across, down = (min(a[n] + a[n + 2], b[n] + b[n + 2]) - max(a[n], b[n]) for n in (0, 1))
+    shared = max(across, 0) * max(down, 0)
+    return shared / (a[2] * a[3] + b[2] * b[3] - shared)
 
 
 def iou_matrix(true: Masks, found: Masks) -> NDArray[np.float64]:
@@ -54,3 +62,19 @@ def detection_f1(images: Iterable[tuple[Masks, Masks]], least_iou: float = 0.5) 
         hits += int(np.count_nonzero(matched_ious(true, found) >= least_iou))
         masks += len(true) + len(found)
     return 2 * hits / masks if masks else 1.0
+
+
+def named_f1(
+    images: Sequence[tuple[Sequence[tuple[int, Box]], Sequence[tuple[int, Box]]]],
+    least_iou: float = 0.5,
+) -> float:
+    """F1 of (id, box) pairs over (true, found) images, once each found id has its commonest kind."""
+    kinds: dict[int, Counter[int]] = defaultdict(Counter)
+    for true, found in images:
+        iou = np.array([[box_iou(a, b) for _, b in found] for _, a in true])
+        iou = iou.reshape(len(true), len(found))
+        for row, column in zip(*linear_sum_assignment(iou, maximize=True), strict=True):
+            if iou[row, column] >= least_iou:
+                kinds[found[column][0]][true[row][0]] += 1
+    boxes = sum(len(true) + len(found) for true, found in images)
+    return 2 * sum(max(votes.values()) for votes in kinds.values()) / boxes if boxes else 1.0

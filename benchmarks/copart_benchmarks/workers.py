@@ -7,19 +7,13 @@ It starts the API and the workers itself, so no others may be using these server
 """
 
 import argparse
-import json
 import os
 import statistics
-import subprocess
 import sys
-import tempfile
 import time
 import uuid
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack
 from itertools import count, islice
-from pathlib import Path
-from typing import Any
 from urllib.parse import urlsplit
 
 import numpy as np
@@ -29,35 +23,10 @@ from scipy import ndimage
 
 from copart import Client
 from copart_benchmarks.scenes import Scene, drawn_scenes
+from copart_benchmarks.services import Service, run_service
 
 _TO_LEARN = 120
 _GAP = 4  # pixels; objects that touch may be pieces of a larger one, which discovery looks into
-
-
-class Service:
-    def __init__(self, process: subprocess.Popen[bytes], log: Path) -> None:
-        self.process, self._log = psutil.Process(process.pid), log
-
-    def events(self, start: str) -> list[dict[str, Any]]:
-        lines = self._log.read_text("utf-8").split("\n")[:-1]
-        events = (json.loads(line) for line in lines if line.startswith("{"))
-        return [event for event in events if event["event"].startswith(start)]
-
-
-@contextmanager
-def run_service(ready: str, *arguments: str) -> Iterator[Service]:
-    with tempfile.NamedTemporaryFile() as log:
-        process = subprocess.Popen([sys.executable, "-m", "copart_cli", *arguments], stderr=log)
-        try:
-            service = Service(process, Path(log.name))
-            while not service.events(ready):
-                if process.poll() is not None:
-                    sys.exit(Path(log.name).read_text("utf-8"))
-                time.sleep(0.1)
-            yield service
-        finally:
-            process.terminate()
-            process.wait()
 
 
 def stand_apart(scene: Scene) -> bool:

@@ -44,7 +44,9 @@ class FolderBlobs:
     def put(self, blobs: Mapping[str, Callable[[], bytes]]) -> None:
         paths = {self._folder / key: read for key, read in blobs.items()}
         with self._explained("written"):
-            new = [path for path in paths if not path.exists()]
+            new = [
+                path for path in paths if not path.exists() or path.read_bytes() != paths[path]()
+            ]
             with ThreadPoolExecutor(_WRITERS) as writers:
                 list(writers.map(lambda path: write_whole(path, paths[path]()), new))
             if new:

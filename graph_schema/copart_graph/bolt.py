@@ -1,24 +1,36 @@
 """The production engine: a Neo4j server, which many processes share.
 
 Neo4j isolates transactions only as "read committed". Copart gets more by locking a collection's
-node: every writer does so first, and so does a reader that needs several statements to agree.
+node: every writer does so first, and counts its write there. A request takes no lock, and reads
+again if that count moved meanwhile.
 """
 
-from collections.abc import Iterator, Mapping
+import time
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
 import neo4j
-from neo4j import exceptions, graph, time
+from neo4j import exceptions, graph
+from neo4j.time import Duration
 
 from copart_engine.records import Floats
-from copart_graph.database import Engine, Row, Table, Transaction, to_json
-from copart_graph.errors import QueryError, QueryTimeoutError, StoreError, UnavailableError
+from copart_graph.database import Engine, Result, Row, Table, Transaction, to_json
+from copart_graph.errors import (
+    MissingError,
+    QueryError,
+    QueryTimeoutError,
+    StoreError,
+    UnavailableError,
+)
 
 _DATABASE = "neo4j"  # the only one that the Community edition has
 _FORBIDDEN_OPERATORS = ("LoadCSV", "ProcedureCall")  # these too count as reading
 # Not faults of the statement: a race with another process, or a transaction that the server ended.
 _PASSING = (".Schema.", ".Statement.EntityNotFound", ".Transaction.")
+_TRIES_FOR_QUIET = 3  # on a busy collection, an answer that spans a commit is better than none
+_PAUSES_AFTER_FAULTS = (0.01, 0.05, 0.1, 0.2, 0.4, 0.8)  # seconds for a commit to become whole
+_OURS = {"application": "copart"}
 
 
 class Neo4jTransaction:
@@ -33,7 +45,7 @@ class Neo4jTransaction:
         return [dict(zip(columns, record, strict=True)) for record in result]
 
     def lock(self, label: str, key: str) -> None:
-        self.run(f"MATCH (n:{label} {{key: $key}}) SET n.locked = true REMOVE n.locked", key=key)
+        self.run(f"MATCH (n:{label} {{key: $key}}) SET n.locks = coalesce(n.locks, 0) + 1", key=key)
 
     def pack_numbers(self, numbers: Floats) -> Any:
         return numbers.ravel().astype(float).tolist()
@@ -46,6 +58,7 @@ class Neo4jDatabase:
     engine: Engine = "neo4j"
 
     def __init__(self, url: str, user: str, password: str) -> None:
+        self._still_since: dict[tuple[Any, ...], float] = {}  # by a transaction's state
         try:
             self._driver = neo4j.GraphDatabase.driver(
                 url,
@@ -72,6 +85,39 @@ class Neo4jDatabase:
             tx = Neo4jTransaction(transaction)
             tx.lock("Collection", collection)
             yield tx
+
+    def glance(self, collection: str, read: Callable[[Transaction], Result]) -> Result:
+        tries, pauses = 0, iter(_PAUSES_AFTER_FAULTS)
+        while True:
+            tries += 1
+            with self.read() as tx:
+                before = _count_locks(tx, collection)
+            try:
+                with self.read() as tx:
+                    result = read(tx)
+                    if tries >= _TRIES_FOR_QUIET or _count_locks(tx, collection) == before:
+                        return result
+            except Exception as error:  # half a commit can trip a reader in any way
+                pause = next(pauses, None)
+                if pause is None or (isinstance(error, MissingError) and tries > 1):
+                    raise
+                time.sleep(pause)
+
+    def end_stalled_writes(self, seconds: float) -> None:
+        with self.read() as tx:
+            rows = tx.run(
+                "SHOW TRANSACTIONS YIELD transactionId, metaData, status, currentQueryId, "
+                "activeLockCount, pageHits, pageFaults WHERE metaData = $ours "
+                "RETURN transactionId, status, currentQueryId, activeLockCount, "
+                "pageHits, pageFaults",
+                ours=_OURS,
+            )
+            now = time.monotonic()
+            states = [tuple(row.values()) for row in rows if row["status"] == "Running"]
+            self._still_since = {state: self._still_since.get(state, now) for state in states}
+            stalled = [s[0] for s, since in self._still_since.items() if now - since > seconds]
+            if stalled and any(row["status"].startswith("Blocked") for row in rows):
+                tx.run("TERMINATE TRANSACTIONS $ids", ids=stalled)
 
     @contextmanager
     def write(self) -> Iterator[Transaction]:
@@ -110,7 +156,9 @@ class Neo4jDatabase:
         with self._driver.session(
             database=_DATABASE, default_access_mode=access, fetch_size=fetch_size
         ) as session:
-            yield session.begin_transaction(timeout=seconds)
+            yield session.begin_transaction(
+                _OURS if access == neo4j.WRITE_ACCESS else None, seconds
+            )
 
 
 @contextmanager
@@ -132,6 +180,10 @@ def _explained() -> Iterator[None]:
         ) from error
 
 
+def _count_locks(tx: Transaction, collection: str) -> list[Row]:
+    return tx.run("MATCH (c:Collection {key: $key}) RETURN c.locks AS locks", key=collection)
+
+
 def _check_plan(summary: neo4j.ResultSummary) -> None:
     steps = [summary.plan or {}]
     for step in steps:
@@ -151,7 +203,7 @@ def _plain(value: Any) -> Any:
             return {"type": value.type, "start": start, "end": end, "properties": dict(value)}
         case graph.Path():
             return {"nodes": value.nodes, "relationships": value.relationships}
-        case time.Duration():  # a tuple, which would lose its units
+        case Duration():  # a tuple, which would lose its units
             return value.iso_format()
         case _:
             return value

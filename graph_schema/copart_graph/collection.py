@@ -19,6 +19,7 @@ class Collection:
     next_object_id: int = 1
     next_view_id: int = 1
     next_background_id: int = 1
+    digest: str | None = None  # of what memory holds at this revision
     descriptor: str | None = None
     rotation: bool = True
     mirroring: bool = True
@@ -29,6 +30,7 @@ class Collection:
 @dataclass(frozen=True)
 class Totals:
     images: int
+    pending_images: int
     objects: int
     backgrounds: int
     instances: int  # of remembered objects
@@ -80,6 +82,7 @@ def read_totals(tx: Transaction, name: str) -> Totals:
 
     return Totals(
         images=count("Image"),
+        pending_images=count("Image", "(n.stale OR n.wave = 0) AND n.failure IS NULL"),
         objects=count("Object"),
         backgrounds=count("Background"),
         instances=count("Instance", "n.object_id IS NOT NULL"),

@@ -5,10 +5,11 @@ import math
 from collections.abc import Callable, Mapping
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
-from typing import Any, Literal, Protocol
+from typing import Any, Literal, Protocol, TypeVar
 
 from copart_engine.records import Floats
 
+Result = TypeVar("Result")
 Row = dict[str, Any]
 Engine = Literal["ladybug", "neo4j"]
 
@@ -45,10 +46,16 @@ class Database(Protocol):
         """A transaction that changes nothing. Others may commit between its statements."""
 
     def snapshot(self, collection: str) -> AbstractContextManager[Transaction]:
-        """Like `read`, but the collection stays as it is. Keep it short: its writers may wait."""
+        """Like `read`, but the collection stays as it is. It and the writers may wait in turn."""
+
+    def glance(self, collection: str, read: Callable[[Transaction], Result]) -> Result:
+        """Read a collection without waiting for its writers. `read` may be called several times."""
 
     def write(self) -> AbstractContextManager[Transaction]:
         """A transaction that commits whole when the block ends, or not at all."""
+
+    def end_stalled_writes(self, seconds: float) -> None:
+        """Roll back writes that keep others waiting, if calls have seen them idle for so long."""
 
     def query(
         self, statement: str, parameters: Mapping[str, Any], *, seconds: float, max_rows: int

@@ -2,16 +2,18 @@
 
 import math
 import threading
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import AbstractContextManager, contextmanager, suppress
 from decimal import Decimal
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import ladybug
 
 from copart_engine.records import Floats
-from copart_graph.database import Engine, Row, Table, Transaction, to_json
+from copart_graph.branching import safe_form
+from copart_graph.database import Engine, Result, Row, Table, Transaction, to_json
 from copart_graph.errors import QueryError, QueryTimeoutError, StoreError
 
 
@@ -58,6 +60,13 @@ class EmbeddedDatabase:
     def snapshot(self, collection: str) -> AbstractContextManager[Transaction]:
         return self.read()
 
+    def glance(self, collection: str, read: Callable[[Transaction], Result]) -> Result:
+        with self.read() as tx:
+            return read(tx)
+
+    def end_stalled_writes(self, seconds: float) -> None:
+        """No other process writes."""
+
     @contextmanager
     def write(self) -> Iterator[Transaction]:
         with self._one_writer, self._transaction("BEGIN TRANSACTION") as connection:
@@ -71,6 +80,7 @@ class EmbeddedDatabase:
         with self._transaction("BEGIN TRANSACTION READ ONLY") as connection:
             connection.set_query_timeout(math.ceil(seconds * 1000))
             try:
+                statement = safe_form(statement, partial(self._plan, parameters=dict(parameters)))
                 with _execute(connection, statement, dict(parameters)) as result:
                     rows = [to_json(row, _plain) for row in result.get_n(max_rows)]
                     return Table(result.get_column_names(), rows, truncated=result.has_next())
@@ -82,6 +92,16 @@ class EmbeddedDatabase:
     def close(self) -> None:
         with self._one_writer:
             self._database.close()
+
+    def _plan(self, statement: str, parameters: dict[str, Any]) -> str:
+        """Empty for a faulty query, so that running it reports the fault in the user's words."""
+        with (
+            self._transaction("BEGIN TRANSACTION READ ONLY") as connection,
+            suppress(RuntimeError),
+            _execute(connection, f"EXPLAIN LOGICAL {statement}", parameters) as result,
+        ):
+            return "".join(str(text) for row in result for text in row)
+        return ""
 
     @contextmanager
     def _transaction(self, begin: str) -> Iterator[ladybug.Connection]:

@@ -10,12 +10,14 @@ class UnavailableError(StoreError):
 
 
 class LostBytesError(StoreError):
-    """An image's bytes are not in the store."""
+    """An image's bytes are not in the store, or not as they were stored."""
 
-    def __init__(self, place: str) -> None:
+    def __init__(self, place: str, name: str = "an image") -> None:
         super().__init__(
-            f"The stored image {place} is missing. Learning the same file again restores it."
+            f"The stored copy of {name} is missing or damaged ({place}). "
+            "Learn the same file again to restore it, or delete the image."
         )
+        self.place = place
 
 
 class FolderInUseError(StoreError):

@@ -72,6 +72,11 @@ def check_parameters(parameters: Mapping[str, Any]) -> None:
         _refuse(f"a parameter nests more than {MAX_NESTING} deep. Flatten it")
 
 
+def scan(query: str) -> list[re.Match[str]]:
+    """The words and signs of a query that has passed the check, with their places."""
+    return [match for match in _TOKEN.finditer(query) if not match["blank"]]
+
+
 def _tokenize(query: str) -> list[str]:
     """Tokens in capitals. Strings and quoted names keep their quotes, so none equals a keyword."""
     tokens = []

@@ -10,9 +10,10 @@ from dataclasses import dataclass
 from typing import Any
 
 from copart_graph import bulk
+from copart_graph.blobs import Blobs, content_hash
 from copart_graph.collection import lock_collection
 from copart_graph.database import Row, Transaction
-from copart_graph.errors import MissingError
+from copart_graph.errors import LostBytesError, MissingError
 from copart_graph.keys import key_in
 
 
@@ -41,7 +42,7 @@ class StoredImage:
     instance_count: int
     part_count: int
     blob: str  # the key of its bytes
-    failure: str | None  # why the engine could not use it; it then takes no part in learning
+    failure: str | None  # why it cannot be used; it then takes no part in learning
 
     @property
     def pixels(self) -> int:
@@ -109,6 +110,17 @@ def read_image(tx: Transaction, collection: str, digest: str) -> StoredImage:
     )
 
 
+def read_bytes(blobs: Blobs, image: StoredImage) -> bytes:
+    """Raises `LostBytesError`, with the image's name, unless they are as they were stored."""
+    try:
+        data = blobs.get(image.blob)
+    except LostBytesError as error:
+        raise LostBytesError(error.place, image.names[-1]) from None
+    if content_hash(data) != image.hash:
+        raise LostBytesError(image.blob, image.names[-1])
+    return data
+
+
 def list_images(
     tx: Transaction, collection: str, *, after: str, limit: int, name: str | None = None
 ) -> list[StoredImage]:
@@ -127,6 +139,16 @@ def stale_images(tx: Transaction, collection: str) -> list[StoredImage]:
 def unexplained_images(tx: Transaction, collection: str) -> list[StoredImage]:
     """Images in which memory left something over."""
     return _select(tx, collection, "i.unexplained = true")
+
+
+def failed_images(tx: Transaction, collection: str) -> list[StoredImage]:
+    return _select(tx, collection, "i.failure IS NOT NULL")
+
+
+def newest_images(tx: Transaction, collection: str, limit: int) -> list[StoredImage]:
+    """Some that discovery has yet to consider, and the last that it did."""
+    waiting = _select(tx, collection, "i.wave = 0", limit=limit)
+    return waiting + _select(tx, collection, "i.wave > 0", order="wave DESC, hash", limit=limit)
 
 
 def waiting_images(tx: Transaction, collection: str) -> list[StoredImage]:
@@ -168,6 +190,22 @@ def mark_considered(tx: Transaction, collection: str, hashes: Iterable[str]) -> 
 def mark_stale(tx: Transaction, collection: str, hashes: Iterable[str]) -> None:
     rows = [{"key": key_in(collection, digest), "stale": True} for digest in sorted(set(hashes))]
     bulk.update_nodes(tx, "Image", rows)
+
+
+def mark_all_stale(tx: Transaction, collection: str) -> None:
+    tx.run(
+        "MATCH (i:Image {collection: $collection}) WHERE i.stale = false AND i.failure IS NULL "
+        "SET i.stale = true",
+        collection=collection,
+    )
+
+
+def count_stale(tx: Transaction, collection: str) -> int:
+    rows = tx.run(
+        "MATCH (i:Image {collection: $collection}) WHERE i.stale = true RETURN count(*) AS n",
+        collection=collection,
+    )
+    return int(rows[0]["n"])
 
 
 def hashes_explained_early(tx: Transaction, collection: str) -> list[str]:

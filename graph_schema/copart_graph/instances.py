@@ -101,7 +101,7 @@ def clear_images(tx: Transaction, collection: str, images: Sequence[StoredImage]
 
 
 def store_failures(tx: Transaction, collection: str, reasons: Mapping[str, str]) -> None:
-    """Set aside the images, by hash, on which the engine failed. Their bytes are kept."""
+    """Set aside the images, by hash, that cannot be used. Their bytes are kept."""
     images = read_images(tx, collection, reasons)
     clear_images(tx, collection, images)
     blank = {"stale": False, "unexplained": False, "leftover": None, "background_id": None}

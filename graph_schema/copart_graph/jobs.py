@@ -1,34 +1,37 @@
-"""Learning jobs. Their state is in the graph, so it outlives the process that runs them."""
+"""Jobs. Their state is in the graph, so it outlives the process that runs them."""
 
 import json
 import time
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 from copart_graph import bulk
 from copart_graph.collection import lock_collection
 from copart_graph.database import Row, Transaction
 from copart_graph.errors import MissingError
-from copart_graph.leases import drop_chunks
+from copart_graph.leases import drop_chunks, without_writer
 
+Kind = Literal["learn", "teach", "configure"]
 Status = Literal["queued", "running", "succeeded", "failed", "cancelled"]
-Stage = Literal["waiting", "compiling", "discovering", "explaining", "finished"]
+Stage = Literal["waiting", "paused", "compiling", "discovering", "explaining", "finished"]
 
 
 @dataclass(frozen=True)
 class StoredJob:
     key: str
     collection: str
+    kind: Kind
     status: Status
     stage: Stage
     progress: float  # 0 to 1
     done: int
-    total: int  # files that were accepted
+    total: int  # files that were accepted, or stored images to explain again
     new_images: int
     rejected: list[tuple[str, str]]  # name and reason
     error: str | None
     upload: str  # a digest of the files, to tell a repeated request from a different one
+    object_id: int | None  # that was taught
     created: float
     started: float | None
     updated: float
@@ -47,23 +50,28 @@ def create_job(
     key: str,
     collection: str,
     *,
-    hashes: Sequence[str],
-    new_images: int,
-    rejected: Sequence[tuple[str, str]],
+    kind: Kind,
+    total: int,
     upload: str,
+    hashes: Sequence[str] = (),
+    new_images: int = 0,
+    rejected: Sequence[tuple[str, str]] = (),
+    object_id: int | None = None,
 ) -> None:
     now = time.time()
     row = {
         "key": key,
+        "kind": kind,
         "status": "queued",
         "stage": "waiting",
         "progress": 0.0,
         "done": 0,
-        "total": len(hashes),
+        "total": total,
         "new_images": new_images,
         "hashes": sorted(set(hashes)) or None,
         "rejected": json.dumps(list(rejected)),
         "upload": upload,
+        "object_id": object_id,
         "created": now,
         "updated": now,
     }
@@ -94,9 +102,12 @@ def list_jobs(
     limit: int,
 ) -> list[StoredJob]:
     """A page of jobs, newest first. `after` is the (created, key) that ended the last."""
-    filters = {"collection": collection, "status": status}
+    unfinished = status in ("queued", "running")  # `as_they_stand` tells these two apart
+    filters = {"collection": collection, "status": None if unfinished else status}
     parameters: Row = {name: value for name, value in filters.items() if value}
     conditions = [f"j.{name} = ${name}" for name in parameters]
+    if unfinished:
+        conditions.append(_UNFINISHED)
     if after:
         conditions.append("(j.created < $created OR (j.created = $created AND j.key > $key))")
         parameters["created"], parameters["key"] = after
@@ -107,6 +118,17 @@ def list_jobs(
         **parameters,
     )
     return _rows_to_jobs(rows)
+
+
+def as_they_stand(tx: Transaction, stored: Sequence[StoredJob]) -> list[StoredJob]:
+    """A job whose writer has gone could not record that. It is back in the queue, paused."""
+    left = without_writer(tx, sorted({job.collection for job in stored if job.status == "running"}))
+    return [
+        replace(job, status="queued", stage="paused")
+        if job.status == "running" and job.collection in left
+        else job
+        for job in stored
+    ]
 
 
 def next_job(tx: Transaction, collection: str) -> StoredJob | None:
@@ -151,8 +173,13 @@ def report_progress(tx: Transaction, key: str, stage: Stage, progress: float, do
     return _update(tx, key, stage=stage, progress=float(progress), done=done)
 
 
-def mark_succeeded(tx: Transaction, key: str, rejected: Sequence[tuple[str, str]]) -> None:
-    """`rejected` names the accepted images that then proved unusable, with the reasons."""
+def mark_succeeded(
+    tx: Transaction,
+    key: str,
+    rejected: Sequence[tuple[str, str]],
+    earlier: Sequence[tuple[str, str]] = (),
+) -> None:
+    """Name, with the reasons, the images that proved unusable: the job's own, and earlier ones."""
     job = read_job(tx, key)
     total = job.total - len(rejected)
     _update(
@@ -164,7 +191,7 @@ def mark_succeeded(tx: Transaction, key: str, rejected: Sequence[tuple[str, str]
         done=total,
         total=total,
         new_images=max(job.new_images - len(rejected), 0),
-        rejected=json.dumps([*job.rejected, *rejected]),
+        rejected=json.dumps([*job.rejected, *rejected, *earlier]),
     )
 
 

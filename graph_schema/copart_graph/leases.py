@@ -66,6 +66,11 @@ def release(tx: Transaction, lease: Lease) -> None:
         bulk.update_nodes(tx, label, rows)
 
 
+def lapse_all(tx: Transaction) -> None:
+    """For a process that knows itself to be the only one, and so need not wait for the clock."""
+    tx.run("MATCH (c:Collection) WHERE c.held_until IS NOT NULL SET c.held_until = NULL")
+
+
 def post_chunks(tx: Transaction, lease: Lease, groups: Sequence[Sequence[str]]) -> list[str]:
     """Offer groups of images, by hash, to whoever will explain them. Returns their keys."""
     keys = [key_in(lease.collection, hashes[0]) for hashes in groups]

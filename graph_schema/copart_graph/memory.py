@@ -1,21 +1,22 @@
 """A collection's memory: read whole, and changed one revision at a time."""
 
+import hashlib
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from copart_engine.records import Background, Memory, Reach, View
 from copart_graph import bulk
-from copart_graph.collection import lock_collection, read_collection
+from copart_graph.collection import Collection, lock_collection, read_collection
 from copart_graph.database import Row, Transaction
 from copart_graph.encoding import pixels_to_png, png_to_pixels
-from copart_graph.errors import ConflictError
+from copart_graph.errors import ConflictError, UnavailableError
 from copart_graph.instances import move_instances
 from copart_graph.keys import key_in, numbered_keys
 from copart_graph.part_graphs import create_part_graphs, read_part_graphs
 
-_LEARNED = ("png", "noise", "support")  # what views and backgrounds both have
+_LEARNED = ("id", "png", "noise", "support")  # what views and backgrounds both have
 _OF_VIEWS = ("object_id", "outline", "reach", "taught", "descriptor")
 
 
@@ -50,38 +51,12 @@ class MemoryChange:
         return MemoryChange(self.after, self.before).added_backgrounds
 
 
-def read_memory(tx: Transaction, collection: str) -> Memory:
-    stored = read_collection(tx, collection)
-    rows = _all(tx, "View", collection, *_LEARNED, *_OF_VIEWS)
-    graphs = read_part_graphs(tx, "View", [row["key"] for row in rows])
-    views = tuple(
-        View(
-            id=row["id"],
-            object_id=row["object_id"],
-            rgba=png_to_pixels(row["png"]),
-            noise=row["noise"],
-            support=row["support"],
-            outline=np.array(row["outline"]).reshape(-1, 2),
-            parts=graphs[row["key"]],
-            reach=Reach(row["reach"]),
-            taught=row["taught"],
-            descriptor=row["descriptor"],
-        )
-        for row in rows
-    )
-    backgrounds = tuple(
-        Background(
-            id=row["id"],
-            layers=png_to_pixels(row["png"]).reshape(row["layers"], -1, row["width"], 4),
-            noise=row["noise"],
-            support=row["support"],
-            tiled=row["tiled"],
-        )
-        for row in _all(tx, "Background", collection, *_LEARNED, "layers", "width", "tiled")
-    )
-    return Memory(
-        views,
-        backgrounds,
+def read_memory(tx: Transaction, collection: str, earlier: Memory | None = None) -> Memory:
+    """With an `earlier` memory of this collection, only what was added since is fetched."""
+    stored, earlier = read_collection(tx, collection), earlier or Memory()
+    memory = Memory(
+        _read_views(tx, collection, {view.id: view for view in earlier.views}),
+        _read_backgrounds(tx, collection, {each.id: each for each in earlier.backgrounds}),
         read_retired(tx, collection),
         next_object_id=stored.next_object_id,
         next_view_id=stored.next_view_id,
@@ -90,6 +65,10 @@ def read_memory(tx: Transaction, collection: str) -> Memory:
         rotation=stored.rotation,
         mirroring=stored.mirroring,
     )
+    # Neo4j shows a commit piece by piece, and half a memory must not be kept as a revision.
+    if stored.digest and stored.digest != _digest(memory):
+        raise UnavailableError("Memory changed while it was read. Try again.")
+    return memory
 
 
 def read_retired(tx: Transaction, collection: str) -> dict[int, int | None]:
@@ -138,6 +117,7 @@ def commit_memory(tx: Transaction, collection: str, revision: int, change: Memor
     row = {
         "key": collection,
         "revision": revision + 1,
+        "digest": _digest(replace(change.after, retired={**change.before.retired, **retired})),
         "next_object_id": int(change.after.next_object_id),
         "next_view_id": int(change.after.next_view_id),
         "next_background_id": int(change.after.next_background_id),
@@ -146,6 +126,58 @@ def commit_memory(tx: Transaction, collection: str, revision: int, change: Memor
         "mirroring": bool(change.after.mirroring),
     }
     bulk.update_nodes(tx, "Collection", [row])
+
+
+def commit_switches(tx: Transaction, changed: Collection) -> None:
+    """Store the revision that follows a locked collection's, with only its switches changed."""
+    switches = {"rotation": changed.rotation, "mirroring": changed.mirroring}
+    row = {"key": changed.name, "revision": changed.revision + 1, **switches}
+    bulk.update_nodes(tx, "Collection", [row])
+
+
+def _digest(memory: Memory) -> str:
+    views = sorted((int(v.id), int(v.object_id), len(v.parts.areas)) for v in memory.views)
+    backgrounds = sorted(int(background.id) for background in memory.backgrounds)
+    retired = sorted((int(old), int(new or 0)) for old, new in memory.retired.items())
+    return hashlib.sha256(repr((views, backgrounds, retired)).encode()).hexdigest()[:32]
+
+
+def _read_views(tx: Transaction, collection: str, known: dict[int, View]) -> tuple[View, ...]:
+    listed = _all(tx, "View", collection, "object_id")
+    new = [row["key"] for row in listed if row["id"] not in known]
+    graphs = read_part_graphs(tx, "View", new)
+    for key, row in bulk.read_nodes(tx, "View", new, *_LEARNED, *_OF_VIEWS).items():
+        known[row["id"]] = View(
+            id=row["id"],
+            object_id=row["object_id"],
+            rgba=png_to_pixels(row["png"]),
+            noise=row["noise"],
+            support=row["support"],
+            outline=np.array(row["outline"]).reshape(-1, 2),
+            parts=graphs[key],
+            reach=Reach(row["reach"]),
+            taught=row["taught"],
+            descriptor=row["descriptor"],
+        )
+    owned = ((known[row["id"]], row["object_id"]) for row in listed)
+    return tuple(v if v.object_id == owner else replace(v, object_id=owner) for v, owner in owned)
+
+
+def _read_backgrounds(
+    tx: Transaction, collection: str, known: dict[int, Background]
+) -> tuple[Background, ...]:
+    listed = _all(tx, "Background", collection)
+    new = [row["key"] for row in listed if row["id"] not in known]
+    rows = bulk.read_nodes(tx, "Background", new, *_LEARNED, "layers", "width", "tiled")
+    for row in rows.values():
+        known[row["id"]] = Background(
+            id=row["id"],
+            layers=png_to_pixels(row["png"]).reshape(row["layers"], -1, row["width"], 4),
+            noise=row["noise"],
+            support=row["support"],
+            tiled=row["tiled"],
+        )
+    return tuple(known[row["id"]] for row in listed)
 
 
 def _create_objects(tx: Transaction, collection: str, ids: Sequence[int]) -> None:

@@ -17,6 +17,7 @@ class StoredView:
     count: int
     width: int
     height: int
+    taught: bool
 
 
 @dataclass(frozen=True)
@@ -67,6 +68,20 @@ def read_names(tx: Transaction, collection: str) -> dict[int, str]:
         collection=collection,
     )
     return {row["id"]: row["name"] for row in rows}
+
+
+def find_named(tx: Transaction, collection: str, name: str) -> int | None:
+    """The id of the oldest object with this name."""
+    rows = tx.run(
+        "MATCH (o:Object {collection: $collection}) WHERE o.name = $name RETURN o.id AS id",
+        collection=collection,
+        name=name,
+    )
+    return min((row["id"] for row in rows), default=None)
+
+
+def set_name(tx: Transaction, collection: str, object_id: int, name: str) -> None:
+    bulk.update_nodes(tx, "Object", [{"key": key_in(collection, object_id), "name": name}])
 
 
 def find_view_key(tx: Transaction, collection: str, object_id: int, view_id: int | None) -> str:

@@ -1,7 +1,7 @@
 """Part graphs as nodes and relationships, under an image or under a view.
 
-A view's parts are kept exactly, since memory is rebuilt from them. Images have so many parts that
-each one's shape is packed as 16-bit floats, which is five times as fast to write as a list.
+A part's `shape` is packed as 16-bit floats, which is five times as fast to write as a list. A
+view's parts also have the list, as `vectors`, since memory is rebuilt from them exactly.
 """
 
 from collections import defaultdict
@@ -19,7 +19,8 @@ Owner = Literal["Image", "View"]
 
 _LABELS = {"Image": "Part", "View": "ViewPart"}
 _PACKED = np.dtype("<f2")
-_PROPERTIES = ("number", "area", "centroid_x", "centroid_y", "red", "green", "blue", "shape")
+_SHARED = ("number", "area", "centroid_x", "centroid_y", "red", "green", "blue", "shape")
+_PROPERTIES = {"Image": _SHARED, "View": (*_SHARED, "vectors")}
 
 
 def create_part_graphs(
@@ -51,7 +52,9 @@ def read_part_graphs(tx: Transaction, owner: Owner, keys: Sequence[str]) -> dict
     label = _LABELS[owner]
     match = f"UNWIND $keys AS k MATCH (o:{owner} {{key: k}}) MATCH (o)-[:HAS_PART]->(p:{label})"
     parts: dict[str, list[Row]] = defaultdict(list)
-    for row in tx.run(f"{match} RETURN k, {bulk.columns('p', *_PROPERTIES)}", keys=list(keys)):
+    for row in tx.run(
+        f"{match} RETURN k, {bulk.columns('p', *_PROPERTIES[owner])}", keys=list(keys)
+    ):
         parts[row["k"]].append(row)
     edges: dict[str, list[tuple[int, int]]] = defaultdict(list)
     adjacent = f"{match}-[:ADJACENT_TO]->(q:{label}) RETURN k, p.number AS a, q.number AS b"
@@ -88,11 +91,11 @@ def _create_nested(
     for key, graph in graphs.items():
         parts = _parts(owner, key, graph)
         if owner == "View":
-            parts = [part | {"shape": tx.pack_numbers(part["shape"])} for part in parts]
+            parts = [part | {"vectors": tx.pack_numbers(part["vectors"])} for part in parts]
         rows.append({"key": key, "parts": parts, "edges": _edges(graph)})
     if not rows:
         return
-    fields = ", ".join(f"{name}: r.{name}" for name in ("key", *_PROPERTIES))
+    fields = ", ".join(f"{name}: r.{name}" for name in ("key", *_PROPERTIES[owner]))
     tx.run(
         f"UNWIND $rows AS g MATCH (o:{owner} {{key: g.key}}) "
         "CALL (g, o) { UNWIND g.parts AS r "
@@ -107,7 +110,7 @@ def _create_nested(
 
 def _parts(owner: Owner, parent: str, graph: PartGraph) -> list[Row]:
     areas, centroids = graph.areas.tolist(), graph.centroids.tolist()
-    shapes = graph.shapes if owner == "View" else [s.tobytes() for s in _packed(graph.shapes)]
+    shapes = _packed(graph.shapes)
     return [
         {
             "key": key_in(parent, number),
@@ -118,7 +121,8 @@ def _parts(owner: Owner, parent: str, graph: PartGraph) -> list[Row]:
             "red": red,
             "green": green,
             "blue": blue,
-            "shape": shapes[number],
+            "shape": shapes[number].tobytes(),
+            **({"vectors": graph.shapes[number]} if owner == "View" else {}),
         }
         for number, (red, green, blue) in enumerate(graph.colours.tolist())
     ]
@@ -136,10 +140,7 @@ def _packed(shapes: Floats) -> Floats:
 
 def _rows_to_graph(parts: list[Row], edges: list[tuple[int, int]]) -> PartGraph:
     parts.sort(key=lambda part: part["number"])
-    shapes = [
-        np.frombuffer(p["shape"], _PACKED) if isinstance(p["shape"], bytes) else p["shape"]
-        for p in parts
-    ]
+    shapes = [p["vectors"] if "vectors" in p else np.frombuffer(p["shape"], _PACKED) for p in parts]
     return PartGraph(
         areas=np.array([p["area"] for p in parts], np.int64),
         centroids=np.array([(p["centroid_x"], p["centroid_y"]) for p in parts]).reshape(-1, 2),

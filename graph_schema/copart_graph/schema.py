@@ -14,13 +14,13 @@ from copart_graph.errors import NewerFormatError
 Migration = Mapping[Engine, Sequence[str]]
 
 _PART = """number INT64, area INT64, centroid_x DOUBLE, centroid_y DOUBLE,
-    red DOUBLE, green DOUBLE, blue DOUBLE"""
+    red DOUBLE, green DOUBLE, blue DOUBLE, shape BLOB"""
 
 _FIRST_NODES = {
     "Collection": """name STRING, created DOUBLE, revision INT64, waves INT64,
         next_object_id INT64, next_view_id INT64, next_background_id INT64,
         descriptor STRING, rotation BOOLEAN, mirroring BOOLEAN,
-        uid STRING, frees INT64, deleting BOOLEAN,
+        digest STRING, uid STRING, frees INT64, deleting BOOLEAN,
         holder STRING, held_until DOUBLE, takeovers INT64""",
     "Image": """hash STRING, name STRING, names STRING[], width INT64, height INT64,
         revision INT64, wave INT64, stale BOOLEAN, background_id INT64, leftover BLOB,
@@ -37,12 +37,12 @@ _FIRST_NODES = {
         taught BOOLEAN, descriptor STRING""",
     "Background": """id INT64, width INT64, height INT64, layers INT64,
         png BLOB, noise DOUBLE, support INT64, tiled BOOLEAN""",
-    "Part": f"{_PART}, shape BLOB",
-    "ViewPart": f"{_PART}, shape DOUBLE[]",
+    "Part": _PART,
+    "ViewPart": f"{_PART}, vectors DOUBLE[]",
     "Candidate": "hash STRING",
-    "Job": """status STRING, stage STRING, progress DOUBLE, done INT64, total INT64,
+    "Job": """kind STRING, status STRING, stage STRING, progress DOUBLE, done INT64, total INT64,
         new_images INT64, hashes STRING[], rejected STRING, error STRING, upload STRING,
-        created DOUBLE, started DOUBLE, updated DOUBLE""",
+        object_id INT64, created DOUBLE, started DOUBLE, updated DOUBLE""",
     "Chunk": "hashes STRING[], holder STRING, held_until DOUBLE",
 }
 

@@ -14,7 +14,15 @@ from copart_service.backend import Backend
 from copart_service.metrics import Metrics
 from copart_service.middleware import Recorded, SameOriginOnly
 from copart_service.requests import check_key
-from copart_service.routes import collections, cypher, images, learning, objects, segmenting
+from copart_service.routes import (
+    collections,
+    cypher,
+    images,
+    learning,
+    objects,
+    segmenting,
+    teaching,
+)
 
 
 def create_app(backend: Backend, token: str | None = None, *, loopback: bool) -> FastAPI:
@@ -35,7 +43,7 @@ def create_app(backend: Backend, token: str | None = None, *, loopback: bool) ->
     app.add_middleware(SameOriginOnly, loopback=loopback, allowed_hosts=hosts)
     app.add_middleware(Recorded, metrics=app.state.metrics)
     bearer = Depends(HTTPBearer(auto_error=False))  # only documents the key; the route checks it
-    for routes in (learning, segmenting, collections, objects, images, cypher):
+    for routes in (learning, segmenting, collections, objects, teaching, images, cypher):
         app.include_router(
             routes.router, prefix="/v1", responses=problems.DOCUMENTED, dependencies=[bearer]
         )

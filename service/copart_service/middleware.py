@@ -35,7 +35,8 @@ class SameOriginOnly:
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         objection = self._objection(Headers(scope=scope)) if scope["type"] == "http" else None
-        await (problem(403, objection) if objection else self._app)(scope, receive, send)
+        answer = problem("foreign-origin", objection) if objection else self._app
+        await answer(scope, receive, send)
 
     def _objection(self, headers: Headers) -> str | None:
         host, origin = headers.get("host", "").lower(), headers.get("origin", "").lower()

@@ -1,7 +1,6 @@
 """Every error as an RFC 9457 problem document."""
 
 from collections.abc import Mapping
-from http import HTTPStatus
 from typing import Any
 
 from fastapi import FastAPI, Request
@@ -9,18 +8,55 @@ from fastapi.exceptions import RequestValidationError
 from fastapi.responses import JSONResponse
 from starlette.exceptions import HTTPException
 
-from copart.models import Problem
+from copart.models import PROBLEM_PREFIX, Problem
+from copart_engine.records import TeachingError
 from copart_graph.errors import (
     ConflictError,
+    LostBytesError,
     MissingError,
     QueryError,
+    QueryTimeoutError,
     RetiredError,
     StoreError,
     UnavailableError,
 )
 
 _MEDIA_TYPE = "application/problem+json"
-_STATUSES = {MissingError: 404, RetiredError: 410, ConflictError: 409, QueryError: 400}
+_KINDS = {  # the end of a problem's type, with its status and title
+    "bad-request": (400, "Bad request"),
+    "bad-query": (400, "The query was refused or failed"),
+    "query-timeout": (400, "The query took too long"),
+    "key-needed": (401, "The API key is missing or wrong"),
+    "foreign-origin": (403, "Another origin or host"),
+    "not-found": (404, "Not found"),
+    "no-such-route": (404, "No such route"),
+    "wrong-method": (405, "Wrong method"),
+    "conflict": (409, "Conflict with what is stored"),
+    "retired": (410, "The object was retired"),
+    "invalid-request": (422, "Invalid request"),
+    "bad-example": (422, "The example cannot be taught"),
+    "internal-error": (500, "Copart failed"),
+    "lost-image": (503, "A stored image is lost"),
+    "storage-failure": (503, "Storage failed"),
+    "unavailable": (503, "A server is away"),
+}
+_KIND_OF_ERROR: dict[type[Exception], str] = {
+    StoreError: "storage-failure",
+    QueryError: "bad-query",
+    QueryTimeoutError: "query-timeout",
+    MissingError: "not-found",
+    ConflictError: "conflict",
+    RetiredError: "retired",
+    LostBytesError: "lost-image",
+    UnavailableError: "unavailable",
+    TeachingError: "bad-example",
+}
+_KIND_OF_STATUS = {
+    401: "key-needed",
+    404: "no-such-route",
+    405: "wrong-method",
+    422: "invalid-request",
+}
 
 DOCUMENTED: dict[int | str, dict[str, Any]] = {
     status: {"description": text, "content": {_MEDIA_TYPE: {"schema": Problem.model_json_schema()}}}
@@ -30,26 +66,31 @@ DOCUMENTED: dict[int | str, dict[str, Any]] = {
 
 def answer_errors_as_problems(app: FastAPI) -> None:
     @app.exception_handler(StoreError)
-    def store_error(request: Request, error: StoreError) -> JSONResponse:
-        status = next((s for kind, s in _STATUSES.items() if isinstance(error, kind)), 503)
-        passing = isinstance(error, UnavailableError)
-        return problem(status, str(error), {"Retry-After": "1"} if passing else None)
+    @app.exception_handler(TeachingError)
+    def known_error(request: Request, error: Exception) -> JSONResponse:
+        kind = next(_KIND_OF_ERROR[each] for each in type(error).__mro__ if each in _KIND_OF_ERROR)
+        return problem(kind, str(error), {"Retry-After": "1"} if kind == "unavailable" else None)
 
     @app.exception_handler(HTTPException)
     def http_error(request: Request, error: HTTPException) -> JSONResponse:
-        return problem(error.status_code, error.detail, error.headers)
+        kind, detail = _KIND_OF_STATUS.get(error.status_code, "bad-request"), error.detail
+        if kind in ("no-such-route", "wrong-method"):
+            detail = f"There is no route {request.method} {request.url.path}. /docs lists them."
+        return problem(kind, detail, error.headers)
 
     @app.exception_handler(RequestValidationError)
     def invalid_request(request: Request, error: RequestValidationError) -> JSONResponse:
         faults = (f"{'.'.join(map(str, e['loc']))}: {e['msg']}." for e in error.errors()[:5])
-        return problem(422, " ".join(faults))
+        return problem("invalid-request", " ".join(faults))
 
     @app.exception_handler(Exception)
     def unexpected_error(request: Request, error: Exception) -> JSONResponse:
-        return problem(500, f"Copart failed with {type(error).__name__}. Its log has the details.")
+        detail = f"Copart failed with {type(error).__name__}. Its log has the details."
+        return problem("internal-error", detail)
 
 
-def problem(status: int, detail: str, headers: Mapping[str, str] | None = None) -> JSONResponse:
+def problem(kind: str, detail: str, headers: Mapping[str, str] | None = None) -> JSONResponse:
     detail = detail.encode(errors="backslashreplace").decode()  # it may quote broken text
-    document = Problem(title=HTTPStatus(status).phrase, status=status, detail=detail)
+    status, title = _KINDS[kind]
+    document = Problem(type=PROBLEM_PREFIX + kind, title=title, status=status, detail=detail)
     return JSONResponse(document.model_dump(), status, headers, _MEDIA_TYPE)

@@ -31,7 +31,7 @@ def production_backend(settings: Settings) -> Iterator[Backend]:
         _wait_for(settings, lambda: migrate(store.graph), broker.queue_depths, store.blobs.check)
         with (
             ThreadPoolExecutor(settings.threads, "copart-segment") as segmenters,
-            closing(CeleryRunner(store, broker)) as runner,
+            closing(CeleryRunner(store, broker, settings.lease_seconds)) as runner,
         ):
             yield Backend(settings, store, runner, Recall(), segmenters)
 

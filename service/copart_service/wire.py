@@ -18,10 +18,12 @@ from copart_graph.sightings import Sighting
 _PROGRESS_TO_GO_BY = 0.02
 
 
-def job_to_wire(job: StoredJob) -> models.Job:
+def job_to_wire(job: StoredJob, hold_up: str | None = None) -> models.Job:
     rejected = [{"name": name, "reason": reason} for name, reason in job.rejected]
     derived = {"id": job.key, "rejected": rejected, "seconds_left": _seconds_left(job)}
-    return models.Job.model_validate(asdict(job) | derived)
+    return models.Job.model_validate(
+        asdict(job) | derived | {"hold_up": hold_up if job.status == "queued" else None}
+    )
 
 
 def object_to_wire(stored: StoredObject) -> models.Object:
@@ -103,7 +105,7 @@ def _seconds_left(job: StoredJob) -> float | None:
     """At the pace so far, once there is enough of it to go by."""
     if job.finished:
         return 0
-    if job.started is None or job.progress < _PROGRESS_TO_GO_BY:
+    if job.status == "queued" or job.started is None or job.progress < _PROGRESS_TO_GO_BY:
         return None
     return round(max(time.time() - job.started, 0) * (1 - job.progress) / job.progress, 1)
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from copart_benchmarks.metrics import detection_f1, iou_matrix, matched_ious, mean_iou
+from copart_benchmarks.metrics import detection_f1, iou_matrix, matched_ious, mean_iou, named_f1
 
 
 def masks(*rows):
@@ -51,3 +51,11 @@ def test_without_objects_f1_is_perfect_and_mean_iou_is_undefined():
 def test_masks_of_different_shapes_are_refused():
     with pytest.raises(ValueError, match="differ in shape"):
         iou_matrix(masks("#"), masks("##"))
+
+
+def test_an_id_counts_only_for_its_commonest_kind():
+    a, b, c = (0, 0, 4, 4), (10, 0, 4, 4), (20, 0, 4, 4)
+    true = [(1, a), (1, b), (2, c)]
+    assert named_f1([(true, [(7, a), (8, b), (9, c)])]) == 1
+    assert named_f1([(true, [(7, a), (7, b), (7, c)])]) == 2 / 3
+    assert named_f1([(true, []), ([], [(7, a)])]) == 0

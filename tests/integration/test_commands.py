@@ -2,6 +2,7 @@ import json
 import os
 import shutil
 
+import cv2
 import numpy as np
 import pytest
 from deployments import KEY
@@ -20,6 +21,7 @@ def test_learn_names_a_broken_file_and_learns_the_rest(copart, scene_folder, tmp
     assert "notes.txt" not in done.stderr
     assert "Learned 60 new images (1 skipped)" in done.stdout
     assert "copart segment" in done.stdout
+    assert "'exact' descriptor" in done.stdout
     objects = json.loads(copart("objects", "--json", cwd=tmp_path).stdout)
     assert f"Memory holds {len(objects)} objects" in done.stdout
 
@@ -96,6 +98,25 @@ def test_learn_hands_over_to_a_server_and_jobs_follows_it(copart, deployment, sc
     [job] = json.loads(run("jobs", job_id, "--json").stdout)
     assert (job["status"], job["done"], job["seconds_left"]) == ("succeeded", 60, 0)
     assert "already succeeded" in run("jobs", job_id, "--cancel").stderr
+
+
+def test_a_wrong_url_is_not_an_empty_memory(copart, embedded):
+    variables = os.environ | {"COPART_API_KEY": KEY}
+    done = copart("objects", "--url", f"{embedded.urls[0]}/v1", status=1, env=variables)
+    assert "Check the URL" in done.stderr
+
+
+def test_a_video_is_learned_and_segmented(copart, scenes, tmp_path):
+    writer = cv2.VideoWriter(tmp_path / "clip.mkv", cv2.VideoWriter.fourcc(*"FFV1"), 10, (96, 96))
+    for scene in scenes:
+        for _ in range(2):
+            writer.write(cv2.cvtColor(scene.pixels, cv2.COLOR_RGB2BGR))
+    writer.release()
+    learned = copart("learn", "clip.mkv", "--every", 2, cwd=tmp_path).stdout
+    assert "Learned 60 new images." in learned
+    assert "Memory holds 10 objects" in learned
+    copart("segment", "clip.mkv", "--sample", 2, "--out=out", "--format=overlay", cwd=tmp_path)
+    assert sorted(os.listdir(tmp_path / "out/clip.mkv")) == ["000000.png", "000060.png"]
 
 
 def test_not_waiting_needs_a_server(copart, scene_folder, tmp_path):

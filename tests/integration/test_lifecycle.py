@@ -6,7 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 from deployments import until
 
-from copart import Client, JobError, NotFoundError
+from copart import Client, JobError, NotFoundError, ServerError
 from copart_graph.errors import LostBytesError
 
 
@@ -85,7 +85,8 @@ def test_cancelling_keeps_what_was_committed(client, many, scenes, contents):
     with pytest.raises(JobError, match="cancelled"):
         batch.wait()
     assert [job.id for job in client.jobs("cancelled")] == [batch.jobs[0].id]
-    client.learn([b"no image"]).wait()  # runs only once the cancelled job has let go
+    client.wait(client.learn(b"no image").jobs[0].id)  # runs once the cancelled job has let go
+    assert client.summary().pending_images
     assert not all(image.learned for image in client.images())
     assert contents(client) == kept
     client.learn(many).wait()
@@ -101,6 +102,44 @@ def test_an_image_can_be_deleted_while_it_is_learned(client, many, contents):
     assert client.summary().images == 60 + len(many) - 8
     assert all(image.learned for image in client.images())
     contents(client)
+
+
+@pytest.mark.parametrize("fate", ["lost", "damaged"])
+def test_a_lost_file_is_named_and_stops_no_job(
+    client, deployment, scene_folder, contents, fate, name
+):
+    key = blob_keys(client)["07.png"]
+    deployment.blobs.delete(key)
+    if fate == "damaged":
+        deployment.blobs.put({key: lambda: b"\x89PNG"})
+    with pytest.raises(ServerError, match=r"07\.png"):
+        client.image_file("07.png")
+    before = client.summary().instances
+    job = client.wait(client.configure(rotation=False).job_id)
+    assert [each.name for each in job.rejected] == ["07.png"]
+    assert key in job.rejected[0].reason
+    assert not client.learn(scene_folder / "07.png").wait().rejected
+    assert client.summary().instances == before
+    contents(client)
+    client.delete_collection(name)
+
+
+def test_discovery_goes_on_without_a_lost_file(deployment, name, scene_folder):
+    files = sorted(scene_folder.iterdir())
+    with deployment.client(name) as client:
+        client.learn(files[:3]).wait()
+        deployment.blobs.delete(blob_keys(client)["01.png"])
+        batch = client.learn(files[3:]).wait()
+        assert (batch.done, [each.name for each in batch.rejected]) == (57, ["01.png"])
+
+
+def test_losing_every_file_fails_the_job_and_keeps_the_counts(client, deployment, contents):
+    before = contents(client)
+    for key in blob_keys(client).values():
+        deployment.blobs.delete(key)
+    with pytest.raises(JobError, match="No stored image can be found"):
+        client.wait(client.configure(rotation=False).job_id)
+    assert contents(client) == before
 
 
 def test_segmenting_answers_throughout_and_sees_new_memory(deployment, name, scenes, many):

@@ -8,6 +8,8 @@ import time
 
 import httpx
 import pytest
+from deployments import until
+from PIL import Image
 
 from copart import Client, NotFoundError
 
@@ -53,6 +55,24 @@ def test_an_interrupted_job_resumes_to_the_same_memory(
     with Client(path=tmp_path) as resumed, Client(path=learned) as undisturbed:
         assert contents(resumed) == contents(undisturbed)
         assert resumed.query("MATCH (j:Job) RETURN DISTINCT j.status").rows == [["succeeded"]]
+
+
+@pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGKILL])
+def test_an_interrupted_job_is_shown_as_such(how, start, copart, many, tmp_path):
+    for number, pixels in enumerate(many):
+        Image.fromarray(pixels).save(tmp_path / f"{number}.png")
+    data = tmp_path / "data"
+    process, _ = start(data, "learn", tmp_path)
+    with Client(path=data) as guest:
+        until(lambda: list(guest.jobs("running")))
+    process.send_signal(how)
+    process.wait()
+    assert "counts are partial" in copart("objects", "--data", data).stderr
+    shown = copart("jobs", "--data", data)
+    assert "paused" in shown.stdout
+    assert "run the same command again" in shown.stderr
+    with Client(path=data) as client:
+        assert (len(list(client.jobs("running"))), len(list(client.jobs("queued")))) == (0, 1)
 
 
 def _has_objects(client):

@@ -2,7 +2,9 @@
 
 import json
 import os
+import signal
 import subprocess
+from contextlib import closing
 
 import httpx
 import pytest
@@ -11,6 +13,9 @@ from programs import find
 from servers import NEO4J_SAFEGUARDS
 
 from copart import Client, ServerError
+from copart_graph.bolt import Neo4jDatabase
+from copart_graph.collection import lock_collection
+from copart_graph.errors import UnavailableError
 
 
 @pytest.fixture(autouse=True)
@@ -90,6 +95,36 @@ def test_a_writer_that_is_told_to_stop_hands_its_job_on(production, many, expect
     assert not writer.events("Job succeeded", collection="handed-on")
 
 
+def test_a_stalled_write_holds_up_no_read_and_no_job(production, scenes, contents):
+    variables = production.stack.variables()
+    graph = Neo4jDatabase(variables["COPART_NEO4J_URL"], "neo4j", production.stack.password)
+    with closing(graph), production.client("stalled", api=1, timeout=60, retries=0) as client:
+        client.learn([scene.pixels for scene in scenes[:40]]).wait()
+        before = contents(client)
+        with pytest.raises(UnavailableError), graph.write() as tx:  # noqa: PT012
+            lock_collection(tx, "stalled")
+            assert contents(client) == before
+            assert client.summary().images == len(list(client.images())) == 40
+            assert client.image_instances("image-0.png")
+            assert client.object_graph(before[0][0].id)
+            assert client.segment(scenes[0].pixels)[0].instances
+            lock_collection(tx, "stalled")  # nothing has waited for it, so it was left alone
+            assert client.learn(scenes[40].pixels).wait(timeout=300).done == 1
+
+
+def test_a_batch_outlives_a_frozen_writer(production, many, expected, contents):
+    with production.client("frozen") as client:
+        batch = client.learn(many)
+        until(lambda: any(chunks_of(worker, "frozen") for worker in production.workers))
+        [writer] = [w for w in production.workers if w.events("Job started", collection="frozen")]
+        os.killpg(writer.process.pid, signal.SIGSTOP)
+        try:
+            batch.wait(timeout=300)
+        finally:
+            os.killpg(writer.process.pid, signal.SIGCONT)
+        assert contents(client) == expected
+
+
 def test_a_job_waits_for_the_image_store(production, scenes):
     need("weed")
     for worker in production.workers:
@@ -120,7 +155,7 @@ def test_a_batch_is_accepted_without_redis_and_learned_once_it_is_back(productio
         assert batch.wait(timeout=300).done == 20
 
 
-def test_work_queues_until_there_is_a_worker(production, scenes):
+def test_work_queues_until_there_is_a_worker(production, scenes, caplog):
     def metrics():
         headers = {"Authorization": f"Bearer {KEY}"}
         return httpx.get(f"{production.urls[0]}/metrics", headers=headers, trust_env=False).text
@@ -132,6 +167,10 @@ def test_work_queues_until_there_is_a_worker(production, scenes):
         batch = client.learn(scenes[0].pixels)
         until(lambda: 'copart_queue_depth{queue="cpu"} 0.0' not in metrics())
         assert 'copart_jobs{status="queued"} 1.0' in metrics()
+        until(lambda: batch.refresh().jobs[0].hold_up)
+        with pytest.raises(TimeoutError, match="copart worker"):
+            batch.wait(timeout=0)
+        assert "No worker is running" in caplog.text
         production.restore_workers()
         assert batch.wait(timeout=300).done == 1
 

@@ -84,28 +84,48 @@ def test_cypher_binds_the_collection(http):
 
 
 @pytest.mark.parametrize(
-    ("method", "path", "body", "status"),
+    ("method", "path", "body", "status", "kind"),
     [
-        ("GET", "/v1/jobs/none", None, 404),
-        ("GET", "/v1/collections/none/objects", None, 404),
-        ("GET", "/v1/collections/default/objects/99999999999999999999999", None, 404),
-        ("GET", "/v1/collections/default/images/none/parts", None, 404),
-        ("GET", "/v1/collections/-bad/objects", None, 422),
-        ("POST", "/v1/collections/default/batches", None, 422),
-        ("POST", "/v1/cypher", {"query": "CREATE (:Object {key: 'x'})"}, 400),
-        ("POST", "/v1/cypher", {"query": "RETURN nonsense("}, 400),
-        ("POST", "/v1/cypher", {"query": "RETURN $n", "parameters": {"n": 10**60}}, 400),
-        ("POST", "/v1/jobs/none/cancel", None, 404),
-        ("DELETE", "/v1/collections/none", None, 404),
-        ("DELETE", "/v1/collections/default/images/none", None, 404),
-        ("GET", "/elsewhere", None, 404),
+        ("GET", "/v1/jobs/none", None, 404, "not-found"),
+        ("GET", "/v1/collections/none/objects", None, 404, "not-found"),
+        ("GET", f"/v1/collections/default/objects/{10**22}", None, 404, "not-found"),
+        ("GET", "/v1/collections/default/images/none/parts", None, 404, "not-found"),
+        ("GET", "/v1/collections/-bad/objects", None, 422, "invalid-request"),
+        ("GET", "/v1/jobs?state=running", None, 422, "invalid-request"),
+        ("POST", "/v1/collections/default/batches", None, 422, "invalid-request"),
+        ("POST", "/v1/cypher", {"query": "CREATE (:Object {key: 'x'})"}, 400, "bad-query"),
+        ("POST", "/v1/cypher", {"query": "RETURN nonsense("}, 400, "bad-query"),
+        (
+            "POST",
+            "/v1/cypher",
+            {"query": "RETURN $n", "parameters": {"n": 10**60}},
+            400,
+            "bad-query",
+        ),
+        ("POST", "/v1/cypher", {"query": "RETURN 1", "colection": "a"}, 422, "invalid-request"),
+        ("POST", "/v1/jobs/none/cancel", None, 404, "not-found"),
+        ("DELETE", "/v1/collections/none", None, 404, "not-found"),
+        ("DELETE", "/v1/collections/default/images/none", None, 404, "not-found"),
+        ("PUT", "/v1/cypher", None, 405, "wrong-method"),
+        ("GET", "/elsewhere", None, 404, "no-such-route"),
     ],
 )
-def test_errors_are_problem_documents(http, method, path, body, status):
+def test_errors_are_problem_documents(http, method, path, body, status, kind):
     answer = http.request(method, path, json=body)
     assert answer.headers["Content-Type"] == "application/problem+json"
     assert answer.status_code == answer.json()["status"] == status
+    assert answer.json()["type"] == f"urn:copart:problem:{kind}"
     assert answer.json()["detail"]
+
+
+def test_a_mistyped_or_misplaced_filter_is_refused(http, files):
+    def detail(**options):
+        answer = http.post("/v1/collections/default/segment", files=files, **options)
+        assert answer.status_code == 422
+        return answer.json()["detail"]
+
+    assert "min_score" in detail(params={"minscore": 0.5})
+    assert "in the URL" in detail(data={"min_score": 0.5})
 
 
 def test_jobs_and_collections_are_paged(http, files):

@@ -1,6 +1,8 @@
 """The same calls on a data folder, on a server of one, and in production."""
 
 import asyncio
+import base64
+import math
 import re
 import shutil
 import subprocess
@@ -52,6 +54,8 @@ def test_filters_choose_among_the_instances(client, scenes):
     first, *others = client.segment(pixels)[0].instances
     assert others
     assert client.segment(pixels, objects=[first.object_id])[0].instances == [first]
+    with pytest.raises(NotFoundError, match="no object 999"):
+        client.segment(pixels, objects=[999])
     y, x = np.argwhere(first.mask.to_numpy())[0].tolist()
     assert client.segment(pixels, region=(x, y, 1, 1))[0].instances == [first]
 
@@ -100,6 +104,57 @@ def test_errors_carry_the_cause(client):
         client.image_graph("absent.png")
     with pytest.raises(RequestError, match="only read"):
         client.query("MATCH (o:Object) DETACH DELETE o")
+
+
+def test_results_line_up_with_the_images_given(client, scene_folder, tmp_path):
+    a, b = scene_folder / "00.png", shutil.copy(scene_folder / "01.png", tmp_path / ".b.png")
+    results = client.segment([a, b, a])
+    assert [image.name for image in results] == ["00.png", ".b.png", "00.png"]
+    assert results[0] == results[2] != results[1]
+    (tmp_path / "notes.txt").write_text("no image")
+    with pytest.raises(InputError, match=r"notes\.txt: not an image"):
+        client.segment([a, tmp_path / "notes.txt"])
+
+
+def test_learning_nothing_is_an_error(place, scene_folder):
+    with Client(**place, collection="nothing") as client:
+        for images in ("typo/", [scene_folder, "typo/"]):
+            with pytest.raises(InputError, match="typo/: no such file"):
+                client.learn(images)
+        assert not list(client.jobs())
+        with pytest.raises(InputError, match="image-0: not an image"):
+            client.learn(b"nothing").wait()
+
+
+def test_patterns_that_branch_lose_no_rows(client, scenes):
+    image = "(i:Image {collection: $collection})"
+    a, b = (f"-[:SHOWS]->(:Instance)-[:INSTANCE_OF]->({name}:Object)" for name in "ab")
+    pairs = sum(math.comb(len(scene.kinds), 2) for scene in scenes)
+    for pattern in (
+        f"{image}{a} MATCH (i){b}",
+        f"{image}{a}, (i){b}",
+        f"(a:Object)<-[:INSTANCE_OF]-(:Instance)<-[:SHOWS]-{image}{b}",
+    ):
+        match = f"MATCH {pattern} WHERE a.id < b.id"
+        assert client.query(f"{match} RETURN count(*)").rows == [[pairs]]
+        everything = client.query(f"{match} RETURN *")
+        assert (sorted(everything.columns), len(everything.rows)) == (["a", "b", "i"], pairs)
+
+
+def test_a_branching_pattern_that_cannot_be_mended_is_refused(learned):
+    with Client(path=learned) as client, pytest.raises(RequestError, match="WITH"):
+        client.query(
+            "MATCH p = (:Object)<-[:INSTANCE_OF]-(:Instance)<-[:SHOWS]-(:Image {name: '00.png'})"
+            "-[:SHOWS]->(:Instance)-[:INSTANCE_OF]->(:Object) RETURN count(*)"
+        )
+
+
+def test_a_shape_is_stored_alike_on_both_kinds_of_part(client):
+    [[of_image]] = client.query("MATCH (p:Part) RETURN p.shape LIMIT 1").rows
+    [[of_view, vectors]] = client.query("MATCH (p:ViewPart) RETURN p.shape, p.vectors LIMIT 1").rows
+    assert len(of_image) == len(of_view)
+    unpacked = np.frombuffer(base64.b64decode(of_view), "<f2")
+    np.testing.assert_allclose(unpacked, vectors, atol=0.02)
 
 
 def test_stored_instances_are_those_that_segmenting_finds(client, scene_folder):

@@ -5,7 +5,7 @@ import pytest
 from PIL import Image
 
 from copart import Client, InputError
-from copart.sources import NamedFile, find_files, read_in_groups
+from copart.sources import NamedFile, find_files, list_files, read_in_groups
 
 
 def write(path, data=b"\x89PNG"):
@@ -32,6 +32,23 @@ def test_files_that_share_a_name_get_their_folders_in_front(tmp_path):
         write(tmp_path / name)
     found, _ = names([tmp_path / "a", tmp_path / "b", tmp_path / "b" / "y.png"])
     assert found == ["a/x.png", "b/x.png", "y.png"]
+
+
+def test_a_hidden_file_is_taken_by_name_and_notes_are_not(tmp_path):
+    write(tmp_path / ".a.png")
+    write(tmp_path / "notes.txt", b"as the shell's * would name them")
+    assert names([tmp_path / ".a.png", tmp_path / "notes.txt"]) == ([".a.png"], [])
+
+
+def test_listed_files_line_up_with_their_sources(tmp_path):
+    paths = [tmp_path / name for name in ("a/x.png", "b/x.png", "a/x.png", ".y.png", "z.txt")]
+    for path in paths:
+        write(path, b"text")
+    (tmp_path / "empty").mkdir()
+    rejected = []
+    files = list_files([*paths, tmp_path / "empty"], rejected.append)
+    assert [file.name for file in files] == ["a/x.png", "b/x.png", "a/x.png", ".y.png", "z.txt"]
+    assert [rejection.reason for rejection in rejected] == ["the folder holds no images"]
 
 
 def test_a_missing_path_is_reported(tmp_path):

@@ -2,7 +2,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from copart_graph.images import StoredImage
-from copart_workers.waves import split_into_waves, top_up
+from copart_workers.waves import budget_for, split_into_waves, top_up
 
 
 def image(digest, pixels):
@@ -21,6 +21,15 @@ def test_every_image_is_in_one_wave_of_about_the_budget(sizes, budget):
     assert [each for wave in waves for each in wave] == images
     for wave in waves:
         assert 0 < sum(each.pixels for each in wave) <= budget + max(each.pixels for each in wave)
+
+
+def test_a_wave_holds_four_large_images_but_no_more_than_four_4k_screens():
+    def sizes(pixels):
+        images = [image(str(n), pixels) for n in range(12)]
+        return [len(wave) for wave in split_into_waves(images, budget_for(images, 4_000_000))]
+
+    assert sizes(1920 * 1080) == sizes(3840 * 2160) == [4, 4, 4]
+    assert sizes(16_000_000) == [2] * 6
 
 
 def test_a_small_wave_takes_the_earlier_images_that_fit():

@@ -22,6 +22,7 @@ LEAD, ASSIST = "copart.lead", "copart.assist"
 _SWEEP_SECONDS = 2
 _CALL_SECONDS = 30  # before a collection whose message is still queued gets another
 _MOST_HELPERS = 64
+_NO_WORKER = "No worker is running. Start one on the server with `copart worker`."
 _TIMEOUTS = {"socket_connect_timeout": 5, "socket_timeout": 5}
 
 
@@ -60,13 +61,17 @@ class Broker:
     def call_helpers(self, collection: str, count: int) -> None:
         """The writer takes whatever nobody else does, so no job depends on an answer."""
         with suppress(UnavailableError), _explained():
-            queues = ["gpu", "cpu"] if self._redis.exists("copart:gpu-worker") else ["cpu"]
+            queues = ["gpu", "cpu"] if self.has_worker("gpu") else ["cpu"]
             for queue in queues * min(count, _MOST_HELPERS):
                 self.app.send_task(ASSIST, [collection], queue=queue)
 
-    def note_gpu_worker(self) -> None:
+    def note_worker(self, queue: Queue) -> None:
         with _explained():
-            self._redis.set("copart:gpu-worker", 1, ex=5 * _SWEEP_SECONDS)
+            self._redis.set(f"copart:{queue}-worker", 1, ex=5 * _SWEEP_SECONDS)
+
+    def has_worker(self, queue: Queue) -> bool:
+        with _explained():
+            return bool(self._redis.exists(f"copart:{queue}-worker"))
 
     def queue_depths(self) -> dict[str, int]:
         with _explained():
@@ -81,8 +86,14 @@ class CeleryRunner:
     """The sweeper: calls a worker for each collection that has jobs and no living writer."""
 
     def __init__(
-        self, store: Store, broker: Broker, after_sweep: Callable[[], None] | None = None
+        self,
+        store: Store,
+        broker: Broker,
+        lease_seconds: float,
+        after_sweep: Callable[[], None] | None = None,
     ) -> None:
+        self._lease_seconds = lease_seconds
+        self._hold_up: str | None = None
         self._store, self._broker, self._after_sweep = store, broker, after_sweep
         self._woken, self._closed = threading.Event(), False
         self._thread = threading.Thread(target=self._work, name="copart-sweeper", daemon=True)
@@ -90,6 +101,9 @@ class CeleryRunner:
 
     def wake(self) -> None:
         self._woken.set()
+
+    def hold_up(self) -> str | None:
+        return self._hold_up
 
     def queue_depths(self) -> dict[str, int]:
         return self._broker.queue_depths()
@@ -109,16 +123,18 @@ class CeleryRunner:
             except Exception as error:  # recovery depends on this thread, so it must not end
                 if str(error) != complaint:
                     _log.warning("Jobs cannot be handed out for now. %s", error)
-                complaint = str(error)
+                complaint = self._hold_up = str(error)
             self._woken.wait(_SWEEP_SECONDS)
 
     def _sweep(self) -> None:
         with self._store.graph.read() as tx:
             waiting = leases.without_writer(tx, jobs.busy_collections(tx))
+        self._store.graph.end_stalled_writes(self._lease_seconds)
         for collection in waiting:
             self._broker.call_writer(collection)
         if self._after_sweep:
             self._after_sweep()
+        self._hold_up = None if self._broker.has_worker("cpu") else _NO_WORKER
 
 
 @contextmanager

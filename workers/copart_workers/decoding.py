@@ -1,6 +1,7 @@
 """From a file's bytes to the pixels that a viewer would show."""
 
 import io
+from collections.abc import Callable
 
 import numpy as np
 from PIL import Image, ImageOps, UnidentifiedImageError
@@ -18,6 +19,17 @@ class UnreadableError(ValueError):
 
 def decode_image(data: bytes, max_pixels: int | None = None) -> Pixels:
     """The first frame as (height, width, 3) RGB: upright, and over white where transparent."""
+    return _decode(data, max_pixels, _to_rgb)
+
+
+def decode_with_alpha(data: bytes, max_pixels: int | None = None) -> Pixels:
+    """The first frame as (height, width, 4) RGBA, upright."""
+    return _decode(data, max_pixels, lambda image: np.array(image.convert("RGBA")))
+
+
+def _decode(
+    data: bytes, max_pixels: int | None, convert: Callable[[Image.Image], Pixels]
+) -> Pixels:
     if not data:
         raise UnreadableError("the file is empty")
     try:
@@ -27,7 +39,8 @@ def decode_image(data: bytes, max_pixels: int | None = None) -> Pixels:
                     f"{image.width} x {image.height} pixels is over the limit of {max_pixels:,}; "
                     "shrink it, or raise COPART_MAX_PIXELS"
                 )
-            return _to_rgb(ImageOps.exif_transpose(image))
+            ImageOps.exif_transpose(image, in_place=True)
+            return convert(_to_eight_bits(image) if image.mode.startswith(("I", "F")) else image)
     except UnreadableError:
         raise
     except UnidentifiedImageError:
@@ -48,12 +61,10 @@ def media_type_of(data: bytes) -> str:
 
 
 def _to_rgb(image: Image.Image) -> Pixels:
-    if image.mode.startswith(("I", "F")):
-        image = _to_eight_bits(image)
     if image.has_transparency_data:
         backdrop = Image.new("RGBA", image.size, _BACKDROP)
         image = Image.alpha_composite(backdrop, image.convert("RGBA"))
-    return np.array(image.convert("RGB"))
+    return np.array(image if image.mode == "RGB" else image.convert("RGB"))
 
 
 def _to_eight_bits(image: Image.Image) -> Image.Image:
@@ -62,5 +73,6 @@ def _to_eight_bits(image: Image.Image) -> Image.Image:
     white = 65535 if image.mode != "F" else 1 if levels.max() <= 1 else 255
     grey = np.rint(levels.clip(0, white) * (255 / white)).astype(np.uint8)
     if "transparency" in image.info:
-        grey[levels == image.info["transparency"]] = _BACKDROP[0]
+        alpha = np.where(levels == image.info["transparency"], 0, 255).astype(np.uint8)
+        return Image.fromarray(np.dstack([grey, alpha]))
     return Image.fromarray(grey)

@@ -11,7 +11,7 @@ from copart_graph.database import Transaction
 from copart_graph.images import StoredImage, read_images
 from copart_graph.instances import ExplainedImage, layout_of, store_explanations, store_failures
 from copart_workers.decoding import decode_image
-from copart_workers.failures import Failure, describe_failure, read_unless_deleted
+from copart_workers.failures import Failure, describe_failure, read_stored
 from copart_workers.recall import Recall, Revision
 from copart_workers.tenure import Stopped, Tenure
 
@@ -65,16 +65,16 @@ class Explainer:
 
     def take_chunks(self, tenure: Tenure) -> Iterator[None]:
         """Explain chunks until none is free. Yields after each commit."""
-        # A lone process starts on the next chunk while it commits. One of several does not, since
-        # it would hold back a chunk that another could take.
+        # A lone process works one chunk ahead, so that no thread waits for a large image or a
+        # commit. One of several does not, since it would hold back what another could take.
         alone = self._call_helpers is None
         running, following = self._claim_and_start(tenure), None
         try:
             while running:
+                following = self._claim_and_start(tenure) if alone else None
                 began = time.perf_counter()
                 results = [future.result() for future in running.results]
                 explained = time.perf_counter()
-                following = self._claim_and_start(tenure) if alone else None
                 with tenure.commit() as tx:
                     kept = _store(tx, tenure, running, results)
                     claim = None if alone else _claim(tx, tenure)
@@ -132,9 +132,9 @@ def _explain(
 ) -> ExplainedImage | Failure | None:
     from copart_engine.image_parts import image_parts  # takes seconds to import
 
-    data = read_unless_deleted(tenure, image)
-    if data is None:
-        return None
+    data = read_stored(tenure, image)
+    if not isinstance(data, bytes):
+        return data
     try:
         pixels = decode_image(data)
         explanation = revision.explain(pixels)

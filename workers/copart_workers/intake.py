@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from copart_graph import images, jobs
 from copart_graph.blobs import content_hash
 from copart_graph.collection import ensure_collection
+from copart_graph.database import Transaction
 from copart_graph.errors import ConflictError
 from copart_graph.keys import key_in
 from copart_graph.store import Store
@@ -45,31 +46,37 @@ def accept_batch(
     with store.graph.write() as tx:
         before = ensure_collection(tx, collection)
     store.blobs.put({key_in(before.uid, digest): read for digest, read in readers.items()})
-    key = _job_key(collection, idempotency_key)
+    key = job_key(collection, idempotency_key)
     with store.graph.write() as tx:
         now = ensure_collection(tx, collection)
         if (now.uid, now.frees) != (before.uid, before.frees):  # a deletion may have taken some
             store.blobs.put({key_in(now.uid, digest): read for digest, read in readers.items()})
-        earlier = jobs.find_job(tx, key)
-        if earlier is None:
+        if not find_repeat(tx, key, fingerprint.hexdigest()):
             jobs.create_job(
                 tx,
                 key,
                 collection,
+                kind="learn",
+                total=len(arrivals),
                 hashes=[arrival.hash for arrival in arrivals],
                 new_images=images.add_images(tx, collection, arrivals),
                 rejected=rejected,
                 upload=fingerprint.hexdigest(),
             )
-        elif earlier.upload != fingerprint.hexdigest():
-            raise ConflictError(
-                "This Idempotency-Key was already used for other files. "
-                "Use a new key for each batch."
-            )
         return jobs.read_job(tx, key)
 
 
-def _job_key(collection: str, idempotency_key: str | None) -> str:
+def find_repeat(tx: Transaction, key: str, fingerprint: str) -> jobs.StoredJob | None:
+    """The job that an earlier try of the same request made."""
+    earlier = jobs.find_job(tx, key)
+    if earlier and earlier.upload != fingerprint:
+        raise ConflictError(
+            "This Idempotency-Key was already used for another request. Use a new key for each."
+        )
+    return earlier
+
+
+def job_key(collection: str, idempotency_key: str | None) -> str:
     if not idempotency_key:
         return uuid.uuid4().hex
     return content_hash(f"{collection}/{idempotency_key}".encode())

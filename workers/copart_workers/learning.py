@@ -1,4 +1,4 @@
-"""The learning job. Each step reads what is left from the graph, so running it again resumes it."""
+"""Running a job. Each step reads what is left from the graph, so running it again resumes it."""
 
 import logging
 import time
@@ -18,7 +18,7 @@ from copart_workers.progress import JobProgress
 from copart_workers.recall import Recall, Revision
 from copart_workers.revising import bound_candidates, is_empty, revise_memory
 from copart_workers.tenure import Stopped, Tenure
-from copart_workers.waves import split_into_waves
+from copart_workers.waves import budget_for, split_into_waves
 
 _log = logging.getLogger("copart")
 
@@ -87,6 +87,7 @@ class Learner:
                 )
             with tenure.snapshot() as tx:
                 hashes = jobs.read_job_hashes(tx, job.key)
+                failed_before = {image.hash for image in images.failed_images(tx, job.collection)}
             progress = JobProgress(tenure, job)
             _Run(tenure, progress, self._recall, self._explainer).learn(hashes, self._wave_pixels)
         except (Stopped, UnavailableError):
@@ -98,9 +99,13 @@ class Learner:
             _log.log(level, "Job failed", exc_info=error, extra=facts)
         else:
             with tenure.commit() as tx:
-                batch = images.read_images(tx, job.collection, hashes)
-                failures = [(image.names[-1], image.failure) for image in batch if image.failure]
-                jobs.mark_succeeded(tx, job.key, failures)
+                failed = {
+                    image.hash: (image.names[-1], image.failure or "")
+                    for image in images.failed_images(tx, job.collection)
+                }
+                own = [failed.pop(digest) for digest in hashes if digest in failed]
+                earlier = [failed[digest] for digest in failed if digest not in failed_before]
+                jobs.mark_succeeded(tx, job.key, own, earlier)
             seconds = round(time.monotonic() - began, 3)
             _log.info("Job succeeded", extra=facts | {"seconds": seconds})
 
@@ -120,24 +125,25 @@ class _Run:
         fresh = [image for image in batch if not image.wave]
         if not fresh and not stale:
             return
-        self._progress.expect(image.hash for image in batch if image.stale or not image.wave)
+        own = batch if hashes else stale  # a job without a batch follows up a user's change
+        self._progress.expect(image.hash for image in own if image.stale or not image.wave)
         if not is_cached():
             self._progress.span("compiling", 0, 0)
             ensure_compiled()
         from copart_engine.settings import DEFAULTS
 
-        budget = wave_pixels or DEFAULTS.discovery_pixels
-        waves = split_into_waves(fresh, budget)
+        usual = wave_pixels or DEFAULTS.discovery_pixels
+        waves = split_into_waves(fresh, budget_for(fresh, usual))
         start = self._progress.share
-        if stale:  # an interrupted job left these
+        if stale:  # from a user's change, or an interrupted job
             end = start + (1 - start) * len(stale) / (len(stale) + 2 * len(fresh))
-            self._explain_stale(budget, (start, end))
+            self._explain_stale(usual, (start, end))
             start = end
         marks = [start + (1 - start) * n / max(len(waves), 1) for n in range(len(waves) + 1)]
         for wave, span in zip(waves, pairwise(marks), strict=True):
-            self._learn_wave([image.hash for image in wave], budget, span)
+            self._learn_wave([image.hash for image in wave], usual, span)
 
-    def _learn_wave(self, hashes: Sequence[str], budget: int, span: Sequence[float]) -> None:
+    def _learn_wave(self, hashes: Sequence[str], usual: int, span: Sequence[float]) -> None:
         revision = self._recall.current(self._tenure.store.graph, self._collection)
         first = is_empty(revision.memory)
         steps = _FIRST_STEPS if first else _SETTLED_STEPS if self._settled else _STEPS
@@ -149,10 +155,10 @@ class _Run:
         else:
             advance = self._progress.span("discovering", marks[1], marks[2])
             began = time.monotonic()
-            revise_memory(self._tenure, revision, self._usable(hashes), budget, advance)
+            revise_memory(self._tenure, self._recall, self._usable(hashes), usual, advance)
             facts = {"collection": self._collection, "seconds": round(time.monotonic() - began, 3)}
             _log.info("Discovery committed", extra=facts)
-        self._explain_stale(budget, marks[2:])
+        self._explain_stale(usual, marks[2:])
         self._progress.finish(hashes)
 
     def _explains(self, revision: Revision, hashes: Sequence[str], span: Sequence[float]) -> bool:
@@ -165,16 +171,20 @@ class _Run:
         for committed in self._explainer.explain(self._tenure, stale):
             done += len(committed)
             advance(done / len(stale))
-        return is_settled(revision.memory, [image.leftover for image in self._usable(hashes)])
+        wave = self._usable(hashes)
+        if any(image.stale for image in wave):  # a user changed memory, so leftovers say nothing
+            return False
+        return is_settled(revision.memory, [image.leftover for image in wave])
 
-    def _explain_stale(self, budget: int, span: Sequence[float]) -> None:
+    def _explain_stale(self, usual: int, span: Sequence[float]) -> None:
         advance = self._progress.span("explaining", *span)
-        stale, done = self._stale(), 0
-        for committed in self._explainer.explain(self._tenure, stale):
-            done += len(committed)
-            self._progress.finish(committed)
-            advance(done / len(stale))
-        bound_candidates(self._tenure, budget)
+        while stale := self._stale():  # more than once if a user changes memory meanwhile
+            done = 0
+            for committed in self._explainer.explain(self._tenure, stale):
+                done += len(committed)
+                self._progress.finish(committed)
+                advance(done / len(stale))
+        bound_candidates(self._tenure, usual)
 
     def _stale(self) -> list[StoredImage]:
         with self._tenure.snapshot() as tx:

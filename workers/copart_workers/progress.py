@@ -39,7 +39,7 @@ class JobProgress:
         if stage == self._stage and now - self._reported < _SECONDS_BETWEEN_REPORTS:
             return
         self._stage, self.share, self._reported = stage, max(self.share, min(share, 1)), now
-        done = self._job.total - len(self._remaining)
+        done = max(self._job.total - len(self._remaining), 0)
         with self._tenure.store.graph.write() as tx:
             if not jobs.report_progress(tx, self._job.key, stage, self.share, done):
                 raise Stopped  # it was cancelled, or its collection deleted

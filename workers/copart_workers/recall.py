@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING
 
 from copart_engine.records import Explanation, Memory, Pixels
 from copart_graph.collection import Collection, read_collection
-from copart_graph.database import Database
+from copart_graph.database import Database, Transaction
+from copart_graph.errors import UnavailableError
 from copart_graph.memory import read_memory
 from copart_workers.compilation import ensure_compiled
 
@@ -21,6 +22,7 @@ _COLLECTIONS_KEPT = 8
 class Revision:
     """One state of a collection's memory, with its index once that is needed."""
 
+    uid: str  # the collection's
     number: int
     memory: Memory
     _recogniser: "Recogniser | None" = None
@@ -42,27 +44,33 @@ class Revision:
 class Recall:
     def __init__(self) -> None:
         self._revisions: OrderedDict[str, Revision] = OrderedDict()  # by the collection's uid
-        self._lock = threading.Lock()
+        self._lock, self._loading = threading.Lock(), threading.Lock()
 
     def current(self, graph: Database, collection: str) -> Revision:
-        """The latest memory. Only a change of revision makes this wait for a writer."""
+        """The latest memory. This never waits for a writer."""
         with graph.read() as tx:
             stored = read_collection(tx, collection)
-        if revision := self._kept(stored):
+        if (revision := self._kept(stored)) and revision.number == stored.revision:
             return revision
-        with graph.snapshot(collection) as tx:
-            stored = read_collection(tx, collection)
-            revision = self._kept(stored) or Revision(stored.revision, read_memory(tx, collection))
-            with self._lock:
-                self._revisions[stored.uid] = revision
-                if len(self._revisions) > _COLLECTIONS_KEPT:
-                    self._revisions.popitem(last=False)
+        with self._loading:  # threads share one revision, and so one index
+            return graph.glance(collection, lambda tx: self._load(tx, collection))
+
+    def _load(self, tx: Transaction, collection: str) -> Revision:
+        stored = read_collection(tx, collection)
+        revision = self._kept(stored)
+        if revision is None or revision.number != stored.revision:
+            memory = read_memory(tx, collection, revision.memory if revision else None)
+            if read_collection(tx, collection).revision != stored.revision:
+                raise UnavailableError("Memory changed while it was read. Try again.")
+            revision = Revision(stored.uid, stored.revision, memory)
+        with self._lock:
+            self._revisions[stored.uid] = revision
+            if len(self._revisions) > _COLLECTIONS_KEPT:
+                self._revisions.popitem(last=False)
         return revision
 
     def _kept(self, stored: Collection) -> Revision | None:
         with self._lock:
-            revision = self._revisions.get(stored.uid)
-            if revision is None or revision.number != stored.revision:
-                return None
-            self._revisions.move_to_end(stored.uid)
-            return revision
+            if stored.uid in self._revisions:
+                self._revisions.move_to_end(stored.uid)
+            return self._revisions.get(stored.uid)

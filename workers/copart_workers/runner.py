@@ -4,7 +4,7 @@ import logging
 import threading
 from typing import Protocol
 
-from copart_graph import jobs
+from copart_graph import jobs, leases
 from copart_graph.store import Store
 from copart_workers.learning import Learner
 
@@ -15,6 +15,9 @@ class Runner(Protocol):
     def wake(self) -> None:
         """Say that the graph may hold unfinished jobs. Saying so twice does no harm."""
 
+    def hold_up(self) -> str | None:
+        """Why no job can start now, with the remedy."""
+
     def queue_depths(self) -> dict[str, int]:
         """The messages that wait in each of the broker's queues. Raises if it is down."""
 
@@ -24,12 +27,21 @@ class LocalRunner:
 
     def __init__(self, store: Store, learner: Learner) -> None:
         self._store, self._learner = store, learner
+        with store.graph.write() as tx:
+            leases.lapse_all(tx)
+        self._hold_up: str | None = (
+            "It was interrupted. To go on, run the same command again, or `copart serve`."
+        )
         self._woken, self._stop = threading.Event(), threading.Event()
         self._thread = threading.Thread(target=self._work, name="copart-jobs", daemon=True)
         self._thread.start()
 
     def wake(self) -> None:
+        self._hold_up = None
         self._woken.set()
+
+    def hold_up(self) -> str | None:
+        return self._hold_up
 
     def queue_depths(self) -> dict[str, int]:
         return {}

@@ -2,21 +2,40 @@
 
 import math
 from collections.abc import Iterable, Sequence
+from itertools import accumulate
 
 from copart_graph.images import StoredImage
+
+_IMAGES_TO_COMPARE = 4  # with fewer, discovery cannot see a thing recur between images
+_MOST_PIXELS = 34_000_000  # four 4K screens
+
+
+def budget_for(images: Sequence[StoredImage], usual: int) -> int:
+    """The pixels that discovery may take at once: more than usual where the images are large.
+
+    The size that counts is that of the image which holds the median pixel, so that one large
+    image among many small ones does not enlarge every wave.
+    """
+    sizes = sorted(image.pixels for image in images)
+    half = sum(sizes) / 2
+    typical = next((s for s, upto in zip(sizes, accumulate(sizes), strict=True) if upto > half), 0)
+    return max(usual, min(_IMAGES_TO_COMPARE * typical, _MOST_PIXELS))
 
 
 def split_into_waves(images: Sequence[StoredImage], budget: int) -> list[list[StoredImage]]:
     """Cut the images, in order, into runs of even size that hold about `budget` pixels at most."""
     total = sum(image.pixels for image in images)
     count = math.ceil(total / budget)
-    waves: list[list[StoredImage]] = [[] for _ in range(count)]
-    before = 0
+    waves: list[list[StoredImage]] = []
+    before, share, held = 0, -1, 0
     for image in images:
-        middle = before + image.pixels // 2
-        waves[middle * count // total].append(image)
-        before += image.pixels
-    return [wave for wave in waves if wave]
+        previous, share = share, (before + image.pixels // 2) * count // total
+        if share != previous or held + image.pixels > max(budget, _MOST_PIXELS):
+            waves.append([])
+            held = 0
+        waves[-1].append(image)
+        before, held = before + image.pixels, held + image.pixels
+    return waves
 
 
 def take_within(images: Iterable[StoredImage], budget: int) -> list[StoredImage]:

@@ -38,7 +38,7 @@ class _Process:
             call_helpers=self._broker.call_helpers,
             lease_seconds=self._lease_seconds,
         )
-        self.runner = CeleryRunner(store, self._broker, after_sweep)
+        self.runner = CeleryRunner(store, self._broker, self._lease_seconds, after_sweep)
 
 
 def run_worker(
@@ -63,10 +63,9 @@ def run_worker(
         return True
 
     def show_life() -> None:
-        if "gpu" in queues:
-            broker.note_gpu_worker()
+        for queue in queues:
+            broker.note_worker(queue)
         if alive_file:
-            broker.queue_depths()
             alive_file.touch()
 
     @broker.app.task(name=LEAD)

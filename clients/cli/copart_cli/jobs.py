@@ -3,9 +3,9 @@
 from datetime import timedelta
 from itertools import islice
 
-from copart import InputError, Job
+from copart import Client, InputError, Job
 from copart_cli.target import Target
-from copart_cli.terminal import note, say, say_json, say_table
+from copart_cli.terminal import count, note, say, say_json, say_table
 
 
 def run_jobs(target: Target, job_id: str | None, cancel: bool, limit: int, as_json: bool) -> None:
@@ -24,17 +24,31 @@ def run_jobs(target: Target, job_id: str | None, cancel: bool, limit: int, as_js
         note(f"The collection '{target.collection}' has no jobs.")
     else:
         say_table(
-            ("id", "status", "progress", "images", "rejected", "left", "sent"), map(_row, jobs)
+            ("id", "kind", "status", "progress", "images", "rejected", "left", "sent"),
+            map(_row, jobs),
         )
         if job_id is not None:
             _say_details(jobs[0])
+    if held := next((job for job in jobs if job.hold_up), None):
+        note(f"Nothing works on job {held.id}. {held.hold_up}")
+
+
+def note_unfinished_learning(client: Client, target: Target) -> None:
+    summary = client.summary()
+    if summary.pending_images:
+        note(
+            f"Learning is unfinished for {summary.pending_images:,} of "
+            f"{count(summary.images, 'image')}, so objects and counts are partial. "
+            f"For its state, run: {target.command('jobs')}"
+        )
 
 
 def _row(job: Job) -> tuple[str | int, ...]:
     left = "?" if job.seconds_left is None else str(timedelta(seconds=round(job.seconds_left)))
     return (
         job.id,
-        job.stage if job.status == "running" else job.status,
+        job.kind,
+        job.status if job.stage in ("waiting", "finished") else job.stage,
         f"{job.progress:.0%}",
         f"{job.done}/{job.total}",
         len(job.rejected),

@@ -1,26 +1,26 @@
 """`copart learn`."""
 
 from collections.abc import Sequence
-from pathlib import Path
 
 from copart import Batch, Client, Collection, InputError, NotFoundError
 from copart.sources import NamedFile
-from copart_cli.inputs import find_inputs
+from copart_cli.descriptions import describe_descriptor
+from copart_cli.inputs import Inputs, open_inputs
 from copart_cli.target import Target
 from copart_cli.terminal import Skipped, count, note, progress_display, say
 
 _STAGES = {
     "waiting": "Waiting to start",
+    "paused": "Waiting to go on",
     "compiling": "Compiling",
     "discovering": "Looking for what recurs",
     "explaining": "Finding objects in the images",
 }
 
 
-def run_learn(target: Target, paths: Sequence[Path]) -> int:
+def run_learn(target: Target, inputs: Inputs) -> int:
     skipped = Skipped()
-    files = find_inputs(paths, target, skipped)
-    with target.open() as client:
+    with open_inputs(inputs, target, skipped) as files, target.open() as client:
         found = learn_and_report(client, files, skipped)
     say()
     if found.objects:
@@ -32,7 +32,7 @@ def run_learn(target: Target, paths: Sequence[Path]) -> int:
     return skipped.exit_status
 
 
-def run_upload(target: Target, paths: Sequence[Path]) -> int:
+def run_upload(target: Target, inputs: Inputs) -> int:
     """Hand the images to a server, and print the id of each job."""
     from copart_service.ownership import find_owner
 
@@ -42,8 +42,7 @@ def run_upload(target: Target, paths: Sequence[Path]) -> int:
             "data folder, or drop --no-wait."
         )
     skipped = Skipped()
-    files = find_inputs(paths, target, skipped)
-    with target.open() as client:
+    with open_inputs(inputs, target, skipped) as files, target.open() as client:
         batch = client.learn(files)
     for rejection in batch.rejected:
         skipped(rejection)
@@ -60,13 +59,13 @@ def learn_and_report(client: Client, files: Sequence[NamedFile], skipped: Skippe
     except NotFoundError:
         known = set()
     batch = _learn(client, files, skipped)
-    if not batch.total:
-        raise InputError("None of the files could be used, so nothing was learned.")
     summary = client.summary()
     say(_describe_batch(batch, skipped))
     if summary.objects:
         new = sum(item.id not in known for item in client.objects())
         say(_describe_memory(summary, new if known else None))
+        if summary.descriptor:
+            say(describe_descriptor(summary.descriptor))
     else:
         say(_explain_no_objects(summary))
     return summary
@@ -84,6 +83,8 @@ def _learn(client: Client, files: Sequence[NamedFile], skipped: Skipped) -> Batc
         unreadable = batch.rejected
         for rejection in unreadable:
             skipped(rejection)
+        if not batch.total:
+            raise InputError("None of the files could be used, so nothing was learned.")
         try:
             batch.wait(on_progress=show_batch)
         except KeyboardInterrupt:

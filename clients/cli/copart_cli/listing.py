@@ -6,6 +6,7 @@ from contextlib import suppress
 from typing import Any
 
 from copart import InputError, NotFoundError, Object
+from copart_cli.jobs import note_unfinished_learning
 from copart_cli.target import Target
 from copart_cli.terminal import note, say_json, say_table
 
@@ -15,6 +16,7 @@ def run_objects(target: Target, as_json: bool) -> None:
     if not target.is_blank:
         with target.open() as client, suppress(NotFoundError):
             objects = client.objects()
+            note_unfinished_learning(client, target)
     if not objects:
         note(
             f"The collection '{target.collection}' in {target.url or target.folder} has no "
@@ -36,6 +38,8 @@ def run_query(target: Target, cypher: str, assignments: Sequence[str], as_json: 
     parameters = dict(map(_parse_parameter, assignments))
     with target.open_existing() as client:
         result = client.query(cypher, parameters)
+        with suppress(NotFoundError):
+            note_unfinished_learning(client, target)
     if as_json:
         say_json({"columns": result.columns, "rows": result.rows})
     else:

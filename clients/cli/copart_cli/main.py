@@ -32,7 +32,7 @@ class Queue(StrEnum):
 
 Paths = Annotated[
     list[Path],
-    typer.Argument(metavar="PATH...", help="Image files, or folders to search.", readable=False),
+    typer.Argument(metavar="PATH...", help="Images, videos, or folders to search.", readable=False),
 ]
 Data = Annotated[
     Path | None,
@@ -44,6 +44,16 @@ Url = Annotated[
 ]
 Collection = Annotated[
     str, typer.Option(metavar="NAME", envvar="COPART_COLLECTION", help="The collection to use.")
+]
+Every = Annotated[
+    int | None,
+    typer.Option(metavar="N", min=1, help="Take every Nth frame of videos, those in folders too."),
+]
+Sample = Annotated[
+    int | None, typer.Option(metavar="N", min=1, help="Take only N images, evenly spread.")
+]
+Search = Annotated[
+    bool, typer.Option("--wait/--no-wait", help="Wait until the stored images have been searched.")
 ]
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 
@@ -85,6 +95,8 @@ def demo(
 @app.command()
 def learn(
     paths: Paths,
+    every: Every = None,
+    sample: Sample = None,
     wait: Annotated[
         bool,
         typer.Option(help="Wait for the result, or print the job's id and leave it to a server."),
@@ -94,13 +106,61 @@ def learn(
     collection: Collection = "default",
 ) -> None:
     """Find the objects that recur in images, and remember them."""
+    from copart_cli.inputs import Inputs
     from copart_cli.learning import run_learn, run_upload
     from copart_cli.target import choose_target
     from copart_cli.terminal import plain_errors
 
     with plain_errors():
         run = run_learn if wait else run_upload
-        raise typer.Exit(run(choose_target(data, url, collection), paths))
+        raise typer.Exit(run(choose_target(data, url, collection), Inputs(paths, every, sample)))
+
+
+@app.command()
+def teach(
+    image: Annotated[
+        Path, typer.Argument(help="A cut-out, or an image that shows the thing.", readable=False)
+    ],
+    name: Annotated[
+        str, typer.Option("--name", metavar="NAME", help="An object of this name gains a view.")
+    ],
+    box: Annotated[
+        str | None, typer.Option(metavar="X,Y,W,H", help="Where it is. A cut-out needs none.")
+    ] = None,
+    wait: Search = True,
+    data: Data = None,
+    url: Url = None,
+    collection: Collection = "default",
+) -> None:
+    """Make an object from one example."""
+    from copart_cli.amending import run_teach
+    from copart_cli.target import choose_target
+    from copart_cli.terminal import plain_errors
+
+    with plain_errors():
+        run_teach(choose_target(data, url, collection), image, box, name, wait)
+
+
+@app.command()
+def configure(
+    rotation: Annotated[
+        bool | None, typer.Option(help="Whether a turned thing is the same thing.")
+    ] = None,
+    mirroring: Annotated[
+        bool | None, typer.Option(help="Whether a mirror image is the same thing.")
+    ] = None,
+    wait: Search = True,
+    data: Data = None,
+    url: Url = None,
+    collection: Collection = "default",
+) -> None:
+    """Show or change the poses that a collection allows."""
+    from copart_cli.amending import run_configure
+    from copart_cli.target import choose_target
+    from copart_cli.terminal import plain_errors
+
+    with plain_errors():
+        run_configure(choose_target(data, url, collection), rotation, mirroring, wait)
 
 
 @app.command()
@@ -133,18 +193,23 @@ def segment(
     output_format: Annotated[
         Format, typer.Option("--format", help="COCO annotations, label images or overlays.")
     ] = Format.coco,
+    every: Every = None,
+    sample: Sample = None,
     data: Data = None,
     url: Url = None,
     collection: Collection = "default",
 ) -> None:
     """Outline remembered objects in images."""
+    from copart_cli.inputs import Inputs
     from copart_cli.segmenting import run_segment
     from copart_cli.target import choose_target
     from copart_cli.terminal import plain_errors
 
     with plain_errors():
         target = choose_target(data, url, collection)
-        raise typer.Exit(run_segment(target, paths, out, output_format.value))
+        raise typer.Exit(
+            run_segment(target, Inputs(paths, every, sample), out, output_format.value)
+        )
 
 
 @app.command()

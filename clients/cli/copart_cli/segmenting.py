@@ -7,16 +7,16 @@ from pathlib import Path
 from copart import Client, SegmentedImage
 from copart.sources import NamedFile
 from copart_cli.formats import WRITERS
-from copart_cli.inputs import find_inputs, path_of
+from copart_cli.inputs import Inputs, open_inputs, path_of
+from copart_cli.jobs import note_unfinished_learning
 from copart_cli.target import Target
 from copart_cli.terminal import Skipped, count, note, progress_display, say
 
 _FILES_BETWEEN_REPORTS = 32
 
 
-def run_segment(target: Target, paths: Sequence[Path], out: Path, output_format: str) -> int:
+def run_segment(target: Target, inputs: Inputs, out: Path, output_format: str) -> int:
     skipped = Skipped()
-    files = find_inputs(paths, target, skipped, out)
     tally: Counter[str] = Counter()
 
     def tallied(images: Iterator[SegmentedImage]) -> Iterator[SegmentedImage]:
@@ -25,8 +25,13 @@ def run_segment(target: Target, paths: Sequence[Path], out: Path, output_format:
             tally.update("unknown" if i.object_id is None else "known" for i in image.instances)
             yield image
 
-    with target.open_existing() as client, progress_display() as show:
+    with (
+        open_inputs(inputs, target, skipped, out) as files,
+        target.open_existing() as client,
+        progress_display() as show,
+    ):
         objects = client.objects()
+        note_unfinished_learning(client, target)
         if not objects:
             note("Memory holds no objects yet, so whatever stands out comes back as unknown.")
         out.mkdir(parents=True, exist_ok=True)

@@ -14,6 +14,7 @@ from copart.errors import (
 )
 from copart.models import (
     Collection,
+    ConfiguredCollection,
     Image,
     Instance,
     Job,
@@ -24,6 +25,7 @@ from copart.models import (
     Rejection,
     SegmentedImage,
     StoredInstance,
+    TaughtObject,
 )
 
 __all__ = [
@@ -32,6 +34,7 @@ __all__ = [
     "Batch",
     "Client",
     "Collection",
+    "ConfiguredCollection",
     "CopartError",
     "Image",
     "InputError",
@@ -48,5 +51,6 @@ __all__ = [
     "SegmentedImage",
     "ServerError",
     "StoredInstance",
+    "TaughtObject",
     "UnreachableError",
 ]

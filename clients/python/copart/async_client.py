@@ -2,7 +2,7 @@
 
 import asyncio
 import os
-from collections.abc import AsyncIterator, Iterable, Iterator, Mapping, Sequence
+from collections.abc import AsyncIterator, Callable, Iterable, Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, Self
 
 from copart import models
@@ -47,6 +47,26 @@ class AsyncClient:
         unsent: list[models.Rejection] = []
         jobs = await self._send_each(self._calls.learn(images, unsent))
         return AsyncBatch(jobs, unsent, self.job)
+
+    async def teach(
+        self, image: Source, name: str, *, box: Sequence[float] | None = None
+    ) -> models.TaughtObject:
+        return await self._send(await asyncio.to_thread(self._calls.teach, image, name, box))
+
+    async def configure(
+        self, *, rotation: bool | None = None, mirroring: bool | None = None
+    ) -> models.ConfiguredCollection:
+        return await self._send(self._calls.configure(rotation, mirroring))
+
+    async def wait(
+        self,
+        job_id: str,
+        timeout: float | None = None,
+        on_progress: Callable[[models.Job], None] | None = None,
+    ) -> models.Job:
+        batch = AsyncBatch([await self.job(job_id)], [], self.job)
+        await batch.wait(timeout, on_progress and (lambda now: on_progress(now.jobs[0])))
+        return batch.jobs[0]
 
     async def job(self, job_id: str) -> models.Job:
         return await self._send(self._calls.job(job_id))

@@ -1,11 +1,14 @@
 """The handle for one call of `learn`, however many requests it took."""
 
 import asyncio
+import logging
 import time
 from collections.abc import Awaitable, Callable, Iterator, Sequence
 
-from copart.errors import JobError
+from copart.errors import InputError, JobError
 from copart.models import Job, Rejection
+
+_log = logging.getLogger("copart")
 
 _FIRST_POLL_SECONDS = 0.02
 _LONGEST_POLL_SECONDS = 0.25
@@ -56,18 +59,36 @@ class _Progress:
     def _pauses(self, timeout: float | None) -> Iterator[float]:
         """How long to sleep before each look, until all has ended. Raises unless it ended well."""
         started, pause = time.monotonic(), _FIRST_POLL_SECONDS
+        told = None
         yield 0
         while not all(job.finished for job in self.jobs):
+            hold_up = next((job.hold_up for job in self.jobs if job.hold_up), None)
+            if hold_up and hold_up != told:
+                _log.warning("Waiting. %s", hold_up)  # reaches stderr even if logging is not set up
+            told = hold_up
             if timeout is not None and time.monotonic() - started > timeout:
-                raise TimeoutError(f"Still learning after {timeout:g} s. Call wait() again.")
+                raise TimeoutError(f"Not done after {timeout:g} s. {told or 'Call wait() again.'}")
             yield pause
             pause = min(2 * pause, _LONGEST_POLL_SECONDS)
         for job in self.jobs:
             if job.status != "succeeded":
-                raise JobError(
-                    f"Learning stopped: {(job.error or 'it was cancelled').rstrip('.')}. What was "
-                    "learned is kept, and learning the same images again takes up the rest."
-                )
+                raise JobError(_why_stopped(job))
+        if self.rejected and not self.total:
+            first = self.rejected[0]
+            raise InputError(f"None of the files could be used. {first.name}: {first.reason}")
+
+
+def _why_stopped(job: Job) -> str:
+    cause = (job.error or "it was cancelled").rstrip(".")
+    if job.kind == "learn":
+        return (
+            f"Learning stopped: {cause}. What was learned is kept, and learning the same images "
+            "again takes up the rest."
+        )
+    return (
+        f"The search of the stored images stopped: {cause}. The change to memory is kept, and the "
+        "collection's next job takes up the rest."
+    )
 
 
 class Batch(_Progress):

@@ -13,8 +13,16 @@ import httpx
 from pydantic import BaseModel, ValidationError
 
 from copart import models
+from copart.arguments import check_object_name, parse_box
 from copart.errors import CopartError, InputError, NotFoundError
-from copart.sources import Source, find_files, read_in_groups
+from copart.sources import (
+    Source,
+    find_files,
+    find_one_file,
+    list_files,
+    read_in_groups,
+    require_paths,
+)
 
 if TYPE_CHECKING:
     import PIL.Image
@@ -55,7 +63,7 @@ class Calls:
         self, images: "Source | Iterable[Source]", unsent: list[models.Rejection]
     ) -> Iterator[Call[models.Job]]:
         """Each call has a key of its own, by which the server knows a retry of it."""
-        files = find_files(images, unsent.append)
+        files = find_files(require_paths(images), unsent.append)
         if not files and not unsent:
             raise InputError("No images were found. Give image files, or folders that hold some.")
         most = models.MAX_FILES_PER_REQUEST
@@ -88,9 +96,30 @@ class Calls:
                 reject(rejection)
             return answer.images
 
-        files = find_files(images, reject)
+        files = list_files(images, reject)
         for group in read_in_groups(files, _SEGMENT_FILES, _REQUEST_BYTES, reject):
             yield Call("POST", f"{self._root}/segment", read, filters, _multipart(group))
+
+    def teach(
+        self, image: Source, name: str, box: Sequence[float] | None
+    ) -> Call[models.TaughtObject]:
+        check_object_name(name)
+        fields = {"name": name}
+        if box is not None:
+            text = box if isinstance(box, str) else ",".join(map(str, box))
+            fields["box"] = ",".join(map(str, parse_box(text)))
+        options = {
+            "headers": {"Idempotency-Key": uuid.uuid4().hex},
+            "data": fields,
+            "files": {"file": ("image", find_one_file(image).read(), "application/octet-stream")},
+        }
+        return Call("POST", f"{self._root}/objects", _as(models.TaughtObject), options=options)
+
+    def configure(
+        self, rotation: bool | None, mirroring: bool | None
+    ) -> Call[models.ConfiguredCollection]:
+        options = {"json": {"rotation": rotation, "mirroring": mirroring}}
+        return Call("PATCH", self._root, _as(models.ConfiguredCollection), options=options)
 
     def job(self, job_id: str) -> Call[models.Job]:
         return _get(models.Job, _job_path(job_id))
@@ -141,7 +170,7 @@ class Calls:
                 )
             if not ids and not re.fullmatch(_ID, name_or_id):
                 message = f"No learned image is named '{name_or_id}'. images() lists their names."
-                raise NotFoundError(message, 404)
+                raise NotFoundError(message, 404, "not-found")
             return ids[0] if ids else name_or_id
 
         return Call("GET", f"{self._root}/images", read, {"named": name_or_id})
@@ -186,7 +215,8 @@ def _collection_path(name: str) -> str:
 
 def _job_path(job_id: str) -> str:
     if not re.fullmatch(_ID, job_id):
-        raise NotFoundError(f"There is no job '{job_id}'. Use an id that jobs() lists.", 404)
+        message = f"There is no job '{job_id}'. Use an id that jobs() lists."
+        raise NotFoundError(message, 404, "not-found")
     return f"/v1/jobs/{job_id}"
 
 

@@ -1,7 +1,7 @@
 """The client: every call is one or more requests to the REST API."""
 
 import os
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, Self
 
 from copart import models
@@ -49,6 +49,32 @@ class Client:
         jobs = [self._send(call) for call in self._calls.learn(images, unsent)]
         return Batch(jobs, unsent, self.job)
 
+    def teach(
+        self, image: Source, name: str, *, box: Sequence[float] | None = None
+    ) -> models.TaughtObject:
+        """Make an object from a cut-out, or from an (x, y, width, height) box in an image.
+
+        An object that has this name gains a view. `segment` finds it at once; its `count` is
+        complete after `wait(taught.job_id)`.
+        """
+        return self._send(self._calls.teach(image, name, box))
+
+    def configure(
+        self, *, rotation: bool | None = None, mirroring: bool | None = None
+    ) -> models.ConfiguredCollection:
+        """Say whether a turned or mirrored thing is the same thing. None leaves a switch alone."""
+        return self._send(self._calls.configure(rotation, mirroring))
+
+    def wait(
+        self,
+        job_id: str,
+        timeout: float | None = None,
+        on_progress: Callable[[models.Job], None] | None = None,
+    ) -> models.Job:
+        """Return once a job has succeeded. Raises as `Batch.wait` does."""
+        batch = Batch([self.job(job_id)], [], self.job)
+        return batch.wait(timeout, on_progress and (lambda now: on_progress(now.jobs[0]))).jobs[0]
+
     def job(self, job_id: str) -> models.Job:
         return self._send(self._calls.job(job_id))
 
@@ -72,7 +98,8 @@ class Client:
     ) -> list[models.SegmentedImage]:
         """Find remembered objects in images, which are not stored.
 
-        An unreadable file raises `InputError`, unless `on_rejected` is there to be told of it.
+        There is one result for each image, in order. An unreadable file raises `InputError`; with
+        `on_rejected`, that is told of it instead and the file has no result.
         """
         calls = self._calls.segment(images, objects, region, min_score, parts, on_rejected)
         return [image for call in calls for image in self._send(call)]
@@ -82,7 +109,7 @@ class Client:
         return self._pages(self._calls.collections())
 
     def summary(self) -> models.Collection:
-        """How many images, objects and instances the collection holds."""
+        """How many images, objects and instances the collection holds, and its settings."""
         return self._send(self._calls.summary())
 
     def delete_collection(self, name: str) -> None:

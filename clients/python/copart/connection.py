@@ -7,11 +7,12 @@ from collections.abc import AsyncIterator, Iterator
 from typing import Any, TypeVar
 
 import httpx
+from pydantic import ValidationError
 
 from copart.calls import Answer, Call
 from copart.endpoint import Address, Endpoint
 from copart.errors import NotFoundError, RequestError, ServerError, UnreachableError
-from copart.models import Page
+from copart.models import PROBLEM_PREFIX, Page, Problem
 
 Item = TypeVar("Item")
 
@@ -117,22 +118,37 @@ class _Attempts:
         return self._pause(int(asked) if asked.isdecimal() else 0)
 
     def checked(self, response: httpx.Response) -> httpx.Response:
-        status = response.status_code
-        deleted_before = self._failed and status == 404 and response.request.method == "DELETE"
-        if response.is_success or deleted_before:
+        if response.is_success:
             return response
-        try:
-            message = str(response.json()["detail"])
-        except (ValueError, KeyError, TypeError):
-            message = f"{response.url} answered {status}. Check that it is a Copart server."
-        if status in (404, 410):
-            raise NotFoundError(message, status)
-        raise (ServerError if response.is_server_error else RequestError)(message, status)
+        status, problem = response.status_code, _problem_in(response)
+        kind = problem.type.removeprefix(PROBLEM_PREFIX) if problem else None
+        if kind == "not-found" and self._failed and response.request.method == "DELETE":
+            return response  # an earlier try deleted it
+        if problem is None or kind == "no-such-route":
+            message = (
+                f"{response.url.copy_with(query=None)} answered {status}, which Copart's API would "
+                "not. Check the URL: it is the server's own, like http://localhost:8000, "
+                "without /v1."
+            )
+        else:
+            message = problem.detail
+        if kind in ("not-found", "retired"):
+            raise NotFoundError(message, status, kind)
+        raise (ServerError if response.is_server_error else RequestError)(message, status, kind)
 
     def _pause(self, at_least: float) -> float:
         doubled = _FIRST_PAUSE_SECONDS * (1 << min(self._failed, 16)) * random.uniform(0.75, 1.25)
         self._failed += 1
         return min(max(at_least, doubled), _LONGEST_PAUSE_SECONDS)
+
+
+def _problem_in(response: httpx.Response) -> Problem | None:
+    """Copart's own account of an error. A proxy or another server gives none."""
+    try:
+        problem = Problem.model_validate_json(response.content)
+    except ValidationError:
+        return None
+    return problem if problem.type.startswith(PROBLEM_PREFIX) else None
 
 
 def _client_options(endpoint: Endpoint, timeout: float) -> dict[str, Any]:

@@ -18,11 +18,14 @@ class JobError(CopartError):
 
 
 class RequestError(CopartError):
-    """The server refused a request. The message is the server's own."""
+    """The server refused a request. The message is the server's own.
 
-    def __init__(self, message: str, status: int) -> None:
+    `kind` ends the problem document's type, as "conflict" does. It is None if there was none.
+    """
+
+    def __init__(self, message: str, status: int, kind: str | None = None) -> None:
         super().__init__(message)
-        self.status = status
+        self.status, self.kind = status, kind
 
 
 class NotFoundError(RequestError):

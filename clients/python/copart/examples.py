@@ -19,6 +19,9 @@ _INSTANCE = {
     "depth": 0,
     "occludes": [],
     "pose": [[1.0, 0.0, 2.0], [0.0, 1.0, 1.0]],
+    "scale": 1.0,
+    "rotation": 0.0,
+    "mirrored": False,
 }
 _SHAPE = [[1.0, 0.0], [0.0, 1.0], [-1.0, 0.0], [0.0, -1.0]]
 _PARTS = [
@@ -26,18 +29,25 @@ _PARTS = [
     {"id": 1, "area": 3, "centroid": [3.0, 3.0], "colour": [40, 40, 200], "shape": _SHAPE},
 ]
 _REJECTION = {"name": "b.png", "reason": "the file is empty"}
-_VIEW = {"id": 1, "count": 42, "width": 3, "height": 3}
+_VIEW = {"id": 1, "count": 42, "width": 3, "height": 3, "taught": False}
+_COLLECTION = {
+    "name": "default",
+    "revision": 3,
+    "images": 400,
+    "pending_images": 0,
+    "objects": 10,
+    "backgrounds": 1,
+    "instances": 1180,
+    "unknown_instances": 2,
+    "descriptor": "soft",
+    "rotation": False,
+    "mirroring": True,
+}
 
 EXAMPLES: dict[str, Any] = {
-    "Collection": {
-        "name": "default",
-        "revision": 3,
-        "images": 400,
-        "objects": 10,
-        "backgrounds": 1,
-        "instances": 1180,
-        "unknown_instances": 2,
-    },
+    "Collection": _COLLECTION,
+    "Configuration": {"rotation": False},
+    "ConfiguredCollection": {**_COLLECTION, "job_id": EXAMPLE_ID},
     "Health": {"status": "ok"},
     "Image": {
         "id": EXAMPLE_ID,
@@ -51,6 +61,7 @@ EXAMPLES: dict[str, Any] = {
     "Job": {
         "id": EXAMPLE_ID,
         "collection": "default",
+        "kind": "learn",
         "status": "running",
         "stage": "explaining",
         "progress": 0.75,
@@ -59,6 +70,7 @@ EXAMPLES: dict[str, Any] = {
         "new_images": 400,
         "rejected": [_REJECTION],
         "error": None,
+        "hold_up": None,
         "created": "2026-01-15T10:00:00Z",
         "started": "2026-01-15T10:00:01Z",
         "updated": "2026-01-15T10:00:10Z",
@@ -67,8 +79,8 @@ EXAMPLES: dict[str, Any] = {
     "Object": {"id": 1, "name": "object-1", "count": 42, "views": [_VIEW]},
     "PartGraph": {"parts": _PARTS, "edges": [{"source": 0, "target": 1, "offset": [0.0, 1.5]}]},
     "Problem": {
-        "type": "about:blank",
-        "title": "Not Found",
+        "type": "urn:copart:problem:not-found",
+        "title": "Not found",
         "status": 404,
         "detail": "The collection 'default' has no object 7. List its objects to see their ids.",
     },
@@ -83,5 +95,12 @@ EXAMPLES: dict[str, Any] = {
         "rejected": [_REJECTION],
     },
     "StoredInstance": {**_INSTANCE, "image_id": EXAMPLE_ID},
+    "TaughtObject": {
+        "id": 11,
+        "name": "save button",
+        "count": 0,
+        "views": [{**_VIEW, "id": 12, "count": 0, "taught": True}],
+        "job_id": EXAMPLE_ID,
+    },
     "View": _VIEW,
 }

@@ -3,11 +3,12 @@
 Coordinates are pixels of the image as displayed, with x to the right and y down.
 """
 
+import math
 import warnings
 from datetime import datetime
 from typing import TYPE_CHECKING, Any, Generic, Literal, TypeVar
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import BaseModel, ConfigDict, Field, StrictBool, computed_field
 
 from copart.examples import EXAMPLES
 
@@ -18,9 +19,11 @@ if TYPE_CHECKING:
 
 COLLECTION_PATTERN = r"^\w[\w.-]{0,63}$"
 MAX_FILES_PER_REQUEST = 5000
+PROBLEM_PREFIX = "urn:copart:problem:"
 
 Box = tuple[int, int, int, int]
 Point = tuple[float, float]
+Pose = tuple[tuple[float, float, float], tuple[float, float, float]]
 JobStatus = Literal["queued", "running", "succeeded", "failed", "cancelled"]
 Item = TypeVar("Item")
 
@@ -68,9 +71,30 @@ class Instance(_Model):
     visible_fraction: float
     depth: int = Field(description="0 is nearest.")
     occludes: list[int] = Field(description="The depths of the instances that it partly hides.")
-    pose: tuple[tuple[float, float, float], tuple[float, float, float]] | None = Field(
-        description="The affine map from the view's pixels to the image's."
-    )
+    pose: Pose | None = Field(description="The affine map from the view's pixels to the image's.")
+
+    @computed_field(description="Its size as a multiple of its view's. Null without a pose.")
+    @property
+    def scale(self) -> float | None:
+        return self.pose and round(math.sqrt(abs(_determinant(self.pose))), 4)
+
+    @computed_field(description="Degrees anticlockwise, above -180 and up to 180.")
+    @property
+    def rotation(self) -> float | None:
+        if self.pose is None:
+            return None
+        # From where the view's downward axis goes, which mirroring leaves alone.
+        degrees = round(math.degrees(math.atan2(self.pose[0][1], self.pose[1][1])), 2)
+        return 180.0 if degrees == -180 else degrees + 0.0
+
+    @computed_field(description="Whether the view is flipped left to right before it is turned.")
+    @property
+    def mirrored(self) -> bool | None:
+        return self.pose and _determinant(self.pose) < 0
+
+
+def _determinant(pose: Pose) -> float:
+    return pose[0][0] * pose[1][1] - pose[0][1] * pose[1][0]
 
 
 class StoredInstance(Instance):
@@ -139,6 +163,7 @@ class View(_Model):
     count: int
     width: int
     height: int
+    taught: bool = Field(description="Whether it comes from a user's example.")
 
 
 class Object(_Model):
@@ -146,6 +171,10 @@ class Object(_Model):
     name: str
     count: int = Field(description="Its instances in the learned images.")
     views: list[View] = Field(description="Most frequent first.")
+
+
+class TaughtObject(Object):
+    job_id: str = Field(description="The job that searches the stored images, and so sets `count`.")
 
 
 class Image(_Model):
@@ -164,23 +193,46 @@ class Collection(_Model):
     name: str
     revision: int = Field(description="Rises with every change to memory.")
     images: int
+    pending_images: int = Field(description="Yet to be searched. Until then, counts are partial.")
     objects: int
     backgrounds: int
     instances: int = Field(description="Of remembered objects.")
     unknown_instances: int
+    descriptor: str | None = Field(
+        description="How learning chose to compare things: exact, soft or ink. Null until then."
+    )
+    rotation: bool = Field(description="Whether a turned thing is the same thing.")
+    mirroring: bool = Field(description="Whether a mirror image is the same thing.")
+
+
+class Configuration(_Model):
+    """Changes to a collection. What is null or left out stays as it is."""
+
+    model_config = ConfigDict(extra="forbid")
+
+    rotation: StrictBool | None = None
+    mirroring: StrictBool | None = None
+
+
+class ConfiguredCollection(Collection):
+    job_id: str = Field(description="The job that explains the stored images again.")
 
 
 class Job(_Model):
     id: str
     collection: str
+    kind: str = Field(description="What began it: learn, teach or configure.")
     status: JobStatus
-    stage: str = Field(description="waiting, compiling, discovering, explaining or finished.")
+    stage: str = Field(
+        description="waiting, paused, compiling, discovering, explaining or finished."
+    )
     progress: float = Field(description="The share of the work that is done, from 0 to 1.")
     done: int
-    total: int = Field(description="The files that were accepted.")
+    total: int = Field(description="The files that were accepted, or the stored images to search.")
     new_images: int = Field(description="Those that the collection did not have yet.")
     rejected: list[Rejection]
     error: str | None
+    hold_up: str | None = Field(description="Why nothing works on it now, with the remedy.")
     created: datetime
     started: datetime | None
     updated: datetime
@@ -197,6 +249,8 @@ class Page(_Model, Generic[Item]):
 
 
 class Query(_Model):
+    model_config = ConfigDict(extra="forbid")
+
     query: str = Field(description="One statement that only reads.")
     parameters: dict[str, Any] | None = None
     collection: str | None = Field(None, pattern=COLLECTION_PATTERN)
@@ -215,7 +269,7 @@ class Health(_Model):
 class Problem(_Model):
     """An error, as RFC 9457 describes it."""
 
-    type: str = "about:blank"
+    type: str = Field(description=f"{PROBLEM_PREFIX} and then the kind of error.")
     title: str
     status: int
     detail: str

@@ -5,8 +5,9 @@ import os
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias, TypeGuard
 
 from copart.errors import InputError
 from copart.models import Rejection
@@ -35,20 +36,62 @@ class NamedFile:
 
 
 def find_files(
+    sources: "Source | Iterable[Source]",
+    reject: Callable[[Rejection], None],
+    other_suffixes: frozenset[str] = frozenset(),
+) -> list[NamedFile]:
+    """Name every image once. Those in a folder get their path within it, and come in name order.
+
+    A file that is plainly no image is passed over even if it is named, as `*` would name it.
+    """
+    wanted = partial(_may_be_image, suffixes=_IMAGE_SUFFIXES | other_suffixes)
+    files = [
+        file
+        for number, source in enumerate(_as_iterable(sources))
+        for file in _files_of(source, number, wanted, reject)
+        if not _is_path(source) or Path(source) != file.content or wanted(Path(source))
+    ]
+    return list({_identity(n, f): f for n, f in enumerate(_with_distinct_names(files))}.values())
+
+
+def list_files(
     sources: "Source | Iterable[Source]", reject: Callable[[Rejection], None]
 ) -> list[NamedFile]:
-    """Name every image. Those in a folder get their path within it, and come in name order."""
-    files: list[NamedFile] = []
-    for number, source in enumerate(_as_iterable(sources)):
-        if isinstance(source, NamedFile):
-            files.append(source)
-        elif isinstance(source, str | os.PathLike):
-            files += _files_at(Path(source), reject)
-        elif isinstance(source, bytes):
-            files.append(NamedFile(f"image-{number}", source))
-        else:
-            files.append(NamedFile(f"image-{number}.png", _to_png(source)))
-    return _with_distinct_names(files)
+    """One file for each source, in order and with repeats. A folder stands for its images."""
+    wanted = partial(_may_be_image, suffixes=_IMAGE_SUFFIXES)
+    return _with_distinct_names(
+        [
+            file
+            for number, source in enumerate(_as_iterable(sources))
+            for file in _files_of(source, number, wanted, reject, may_be_empty=False)
+        ]
+    )
+
+
+def require_paths(sources: "Source | Iterable[Source]") -> list[Source]:
+    """The sources, once it is sure that each path among them exists."""
+    listed = list(_as_iterable(sources))
+    for path in filter(_is_path, listed):
+        try:
+            Path(path).stat()
+        except OSError as error:
+            name = _text(os.fspath(path))
+            raise InputError(f"{name}: {_reason(error)}. Check the path.") from error
+    return listed
+
+
+def find_one_file(source: Source) -> NamedFile:
+    """One image, read now. A file is taken whatever it is called, since it was chosen by name."""
+    if isinstance(source, str | os.PathLike):
+        source = NamedFile(_text(os.fspath(source)), Path(source))
+    elif isinstance(source, bytes):
+        source = NamedFile("image", source)
+    elif not isinstance(source, NamedFile):
+        source = NamedFile("image.png", _to_png(source))
+    try:
+        return NamedFile(source.name, source.read())
+    except OSError as error:
+        raise InputError(f"{source.name}: {_reason(error)}. Give one image file.") from error
 
 
 def read_in_groups(
@@ -82,15 +125,35 @@ def _as_iterable(sources: Any) -> Iterable[Any]:
     return [sources] if single else sources
 
 
-def _files_at(path: Path, reject: Callable[[Rejection], None]) -> list[NamedFile]:
+def _is_path(source: object) -> "TypeGuard[str | os.PathLike[str]]":
+    return isinstance(source, str | os.PathLike)
+
+
+def _files_of(
+    source: Any,
+    number: int,
+    wanted: Callable[[Path], bool],
+    reject: Callable[[Rejection], None],
+    *,
+    may_be_empty: bool = True,
+) -> list[NamedFile]:
+    if isinstance(source, NamedFile):
+        return [source]
+    if isinstance(source, bytes):
+        return [NamedFile(f"image-{number}", source)]
+    if not _is_path(source):
+        return [NamedFile(f"image-{number}.png", _to_png(source))]
+    path = Path(source)
     try:
         path.stat()
     except OSError as error:
         reject(Rejection(name=_text(str(path)), reason=_reason(error)))
         return []
     if not path.is_dir():
-        return [NamedFile(_text(path.name), path)] if _may_be_image(path) else []
-    found = sorted(_walk(path, reject))
+        return [NamedFile(_text(path.name), path)]
+    found = sorted(filter(wanted, _walk(path, reject)))
+    if not found and not may_be_empty:
+        reject(Rejection(name=_text(str(path)), reason="the folder holds no images"))
     return [NamedFile(_text(file.relative_to(path).as_posix()), file) for file in found]
 
 
@@ -106,14 +169,14 @@ def _walk(root: Path, reject: Callable[[Rejection], None]) -> Iterator[Path]:
             continue
         seen.add(real)
         folders[:] = sorted(name for name in folders if not name.startswith("."))
-        yield from filter(_may_be_image, (Path(folder, name) for name in names))
+        yield from (Path(folder, name) for name in names if not name.startswith("."))
 
 
-def _may_be_image(path: Path) -> bool:
+def _may_be_image(path: Path, suffixes: frozenset[str]) -> bool:
     """A file that is named like an image counts even if broken, so that it gets reported."""
-    if path.name.startswith(".") or (path.exists() and not path.is_file()):
+    if path.exists() and not path.is_file():
         return False
-    if path.suffix.lower() in _IMAGE_SUFFIXES:
+    if path.suffix.lower() in suffixes:
         return True
     try:
         with path.open("rb") as file:
@@ -126,17 +189,16 @@ def _may_be_image(path: Path) -> bool:
 
 def _with_distinct_names(files: list[NamedFile]) -> list[NamedFile]:
     """Put folder names in front of the names that different files share."""
-    unique: dict[tuple[str, object], NamedFile] = {}
-    for number, file in enumerate(files):
-        identity = os.path.realpath(file.content) if isinstance(file.content, Path) else number
-        unique.setdefault((file.name, identity), file)
-    files = list(unique.values())
     while True:
-        uses = Counter(file.name for file in files)
+        uses = Counter(name for name, _ in {_identity(n, file) for n, file in enumerate(files)})
         longer = [_with_parent(file) if uses[file.name] > 1 else file for file in files]
         if longer == files:
             return files
         files = longer
+
+
+def _identity(place: int, file: NamedFile) -> tuple[str, object]:
+    return file.name, os.path.realpath(file.content) if isinstance(file.content, Path) else place
 
 
 def _with_parent(file: NamedFile) -> NamedFile:

@@ -6,10 +6,12 @@ from fastapi import APIRouter
 
 from copart import models
 from copart_graph import collection, deletion
+from copart_graph.database import Transaction
 from copart_graph.errors import MissingError
 from copart_service.backend import Backend
 from copart_service.paging import Cursor, PageSize
 from copart_service.requests import CollectionName, GuardedRoute, TheBackend
+from copart_workers.amending import allow_poses
 
 router = APIRouter(prefix="/collections", route_class=GuardedRoute, tags=["collections"])
 
@@ -30,8 +32,22 @@ def list_collections(
 
 @router.get("/{name}")
 def get_collection(name: CollectionName, backend: TheBackend) -> models.Collection:
-    """How many images, objects and instances a collection holds."""
+    """How many images, objects and instances a collection holds, and how it compares things."""
     return _summarise(backend, name)
+
+
+@router.patch("/{name}")
+def configure_collection(
+    name: CollectionName, changes: models.Configuration, backend: TheBackend
+) -> models.ConfiguredCollection:
+    """Turn rotation and mirroring on or off. This creates the collection if need be.
+
+    Segmenting honours the change at once. The job explains the stored images again.
+    """
+    job = allow_poses(backend.store.graph, name, **changes.model_dump())
+    if not job.finished:
+        backend.runner.wake()
+    return models.ConfiguredCollection(**dict(_summarise(backend, name)), job_id=job.key)
 
 
 @router.delete("/{name}", status_code=204)
@@ -41,7 +57,10 @@ def delete_collection(name: CollectionName, backend: TheBackend) -> None:
 
 
 def _summarise(backend: Backend, name: str) -> models.Collection:
-    with backend.store.graph.snapshot(name) as tx:
-        revision = collection.read_collection(tx, name).revision
+
+    def read(tx: Transaction) -> models.Collection:
+        stored = collection.read_collection(tx, name)
         totals = collection.read_totals(tx, name)
-    return models.Collection(name=name, revision=revision, **vars(totals))
+        return models.Collection.model_validate(vars(stored) | vars(totals))
+
+    return backend.store.graph.glance(name, read)

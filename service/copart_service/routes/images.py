@@ -32,17 +32,23 @@ def list_images(
     limit: PageSize = 100,
 ) -> models.Page[models.Image]:
     """Stored images, in the order of their ids."""
-    with backend.store.graph.snapshot(name) as tx:
+
+    def read(tx: Transaction) -> models.Page[models.Image]:
         read_collection(tx, name)
         found = images.list_images(tx, name, after=cursor, limit=limit + 1, name=named)
-    return page_of([image_to_wire(image) for image in found], limit, lambda image: image.id)
+        return page_of([image_to_wire(image) for image in found], limit, lambda image: image.id)
+
+    return backend.store.graph.glance(name, read)
 
 
 @router.get("/{image_id}")
 def get_image(name: CollectionName, image_id: ImageId, backend: TheBackend) -> models.Image:
     """One image's names, size and state."""
-    with backend.store.graph.snapshot(name) as tx:
+
+    def read(tx: Transaction) -> models.Image:
         return image_to_wire(images.read_image(tx, name, image_id))
+
+    return backend.store.graph.glance(name, read)
 
 
 @router.delete("/{image_id}", status_code=204)
@@ -58,9 +64,8 @@ def delete_image(name: CollectionName, image_id: ImageId, backend: TheBackend) -
 )
 def get_image_file(name: CollectionName, image_id: ImageId, backend: TheBackend) -> Response:
     """The file as it was uploaded."""
-    with backend.store.graph.snapshot(name) as tx:
-        image = images.read_image(tx, name, image_id)
-    data = backend.store.blobs.get(image.blob)
+    image = backend.store.graph.glance(name, lambda tx: images.read_image(tx, name, image_id))
+    data = images.read_bytes(backend.store.blobs, image)
     headers = {"X-Content-Type-Options": "nosniff"}
     return Response(data, media_type=media_type_of(data), headers=headers)
 
@@ -74,12 +79,15 @@ def list_image_instances(
     limit: PageSize = 100,
 ) -> models.Page[models.StoredInstance]:
     """What was found in a learned image, nearest first."""
-    with backend.store.graph.snapshot(name) as tx:
+
+    def read(tx: Transaction) -> models.Page[models.StoredInstance]:
         image = _read_learned(tx, name, image_id)
         found = sightings_in(tx, name, image, start=int(cursor or 0), limit=limit + 1)
         names = read_names(tx, name)
-    items = [sighting_to_wire(sighting, names) for sighting in found]
-    return page_of(items, limit, lambda instance: str(instance.depth + 1))
+        items = [sighting_to_wire(sighting, names) for sighting in found]
+        return page_of(items, limit, lambda instance: str(instance.depth + 1))
+
+    return backend.store.graph.glance(name, read)
 
 
 @router.get("/{image_id}/parts")
@@ -87,10 +95,13 @@ def get_image_parts(
     name: CollectionName, image_id: ImageId, backend: TheBackend
 ) -> models.PartGraph:
     """The stored part graph of a learned image."""
-    with backend.store.graph.snapshot(name) as tx:
+
+    def read(tx: Transaction) -> models.PartGraph:
         _read_learned(tx, name, image_id)
         parts = read_image_parts(tx, name, image_id)
-    return graph_to_wire(parts.graph, parts.depths)
+        return graph_to_wire(parts.graph, parts.depths)
+
+    return backend.store.graph.glance(name, read)
 
 
 def _read_learned(tx: Transaction, collection: str, image_id: str) -> images.StoredImage:

@@ -37,7 +37,7 @@ def learn(
     )
     backend.runner.wake()
     response.headers["Location"] = f"/v1/jobs/{job.key}"
-    return job_to_wire(job)
+    return job_to_wire(job, backend.runner.hold_up())
 
 
 @router.get("/jobs")
@@ -59,8 +59,10 @@ def list_jobs(
         found = jobs.list_jobs(
             tx, collection=collection, status=status, after=after, limit=limit + 1
         )
+        found = jobs.as_they_stand(tx, found)
     last = found[limit - 1] if len(found) > limit else None
-    items = [job_to_wire(job) for job in found[:limit]]
+    hold_up = backend.runner.hold_up()
+    items = [job_to_wire(job, hold_up) for job in found[:limit] if status in (None, job.status)]
     return models.Page(items=items, next=f"{last.created!r}-{last.key}" if last else None)
 
 
@@ -68,10 +70,10 @@ def list_jobs(
 def get_job(job_id: JobId, backend: TheBackend) -> models.Job:
     """A job's state and progress, and the files that it rejected."""
     with backend.store.graph.read() as tx:
-        job = jobs.read_job(tx, job_id)
+        [job] = jobs.as_they_stand(tx, [jobs.read_job(tx, job_id)])
     if not job.finished:
         backend.runner.wake()  # the process that began it may have gone
-    return job_to_wire(job)
+    return job_to_wire(job, backend.runner.hold_up())
 
 
 @router.post("/jobs/{job_id}/cancel")

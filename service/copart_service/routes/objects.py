@@ -6,6 +6,7 @@ from fastapi import APIRouter, Path, Query, Response
 
 from copart import models
 from copart_graph import objects
+from copart_graph.database import Transaction
 from copart_graph.part_graphs import read_part_graphs
 from copart_graph.sightings import sightings_of
 from copart_service.paging import CURSOR, Cursor, NumberCursor, PageSize, page_of
@@ -34,16 +35,22 @@ def list_objects(
     if cursor:
         count, object_id = cursor.split("-")
         after = int(count), int(object_id)
-    with backend.store.graph.snapshot(name) as tx:
+
+    def read(tx: Transaction) -> models.Page[models.Object]:
         found = objects.list_objects(tx, name, after=after, limit=limit + 1)
-    return page_of([object_to_wire(o) for o in found], limit, lambda o: f"{o.count}-{o.id}")
+        return page_of([object_to_wire(o) for o in found], limit, lambda o: f"{o.count}-{o.id}")
+
+    return backend.store.graph.glance(name, read)
 
 
 @router.get("/{object_id}")
 def get_object(name: CollectionName, object_id: ObjectId, backend: TheBackend) -> models.Object:
     """One object. A retired id gives its successor, or 410 if it has none."""
-    with backend.store.graph.snapshot(name) as tx:
+
+    def read(tx: Transaction) -> models.Object:
         return object_to_wire(objects.read_object(tx, name, object_id))
+
+    return backend.store.graph.glance(name, read)
 
 
 @router.get("/{object_id}/views")
@@ -69,11 +76,14 @@ def list_object_instances(
     limit: PageSize = 100,
 ) -> models.Page[models.StoredInstance]:
     """Where the object appears in the learned images, image by image."""
-    with backend.store.graph.snapshot(name) as tx:
+
+    def read(tx: Transaction) -> models.Page[models.StoredInstance]:
         item = objects.read_object(tx, name, object_id)
         found = sightings_of(tx, name, item.id, after=cursor, limit=limit + 1)
-    items = [sighting_to_wire(sighting, {item.id: item.name}) for sighting in found]
-    return page_of(items, limit, lambda instance: f"{instance.image_id}/{instance.depth}")
+        items = [sighting_to_wire(sighting, {item.id: item.name}) for sighting in found]
+        return page_of(items, limit, lambda instance: f"{instance.image_id}/{instance.depth}")
+
+    return backend.store.graph.glance(name, read)
 
 
 @router.get(
@@ -85,9 +95,12 @@ def get_object_picture(
     name: CollectionName, object_id: ObjectId, backend: TheBackend, view: ViewId = None
 ) -> Response:
     """An RGBA cut-out of one of the object's views."""
-    with backend.store.graph.snapshot(name) as tx:
+
+    def read(tx: Transaction) -> Response:
         png = objects.read_view_png(tx, objects.find_view_key(tx, name, object_id, view))
-    return Response(png, media_type="image/png")
+        return Response(png, media_type="image/png")
+
+    return backend.store.graph.glance(name, read)
 
 
 @router.get("/{object_id}/parts")
@@ -95,6 +108,9 @@ def get_object_parts(
     name: CollectionName, object_id: ObjectId, backend: TheBackend, view: ViewId = None
 ) -> models.PartGraph:
     """The part graph of one of the object's views."""
-    with backend.store.graph.snapshot(name) as tx:
+
+    def read(tx: Transaction) -> models.PartGraph:
         key = objects.find_view_key(tx, name, object_id, view)
         return graph_to_wire(read_part_graphs(tx, "View", [key])[key])
+
+    return backend.store.graph.glance(name, read)

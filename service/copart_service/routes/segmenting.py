@@ -8,6 +8,8 @@ from pydantic import BaseModel, Field
 
 from copart import models
 from copart_engine.records import Instance
+from copart_graph.errors import MissingError
+from copart_graph.memory import successor_of
 from copart_graph.objects import read_names
 from copart_graph.part_graphs import rounded
 from copart_service.requests import CollectionName, GuardedRoute, TheBackend, Uploads
@@ -56,6 +58,7 @@ def segment(
     revision = backend.recall.current(backend.store.graph, name)
     with backend.store.graph.read() as tx:
         names = read_names(tx, name)
+    options.objects = [_living(object_id, revision) for object_id in options.objects]
     revision.prepare()  # a failure here is no image's fault
 
     def attempt(upload: Upload) -> models.SegmentedImage | models.Rejection:
@@ -72,6 +75,14 @@ def segment(
         images=[result for result in results if isinstance(result, models.SegmentedImage)],
         rejected=[result for result in results if isinstance(result, models.Rejection)],
     )
+
+
+def _living(object_id: int, revision: Revision) -> int:
+    """The id under which an object is found now."""
+    successor = successor_of(object_id, revision.memory.retired)
+    if successor is None or (successor and successor not in revision.memory.object_ids):
+        raise MissingError(f"Memory holds no object {object_id}. List the objects for their ids.")
+    return successor
 
 
 def _segment(

@@ -12,7 +12,7 @@ from copart import Client
 from copart.sources import NamedFile
 from copart_benchmarks.scenes import Scene, drawn_scenes
 from copart_cli.demo.pictures import Example, Remembered, draw_masks, draw_memory, draw_part_graphs
-from copart_cli.inputs import find_inputs
+from copart_cli.inputs import Inputs, open_inputs
 from copart_cli.learning import learn_and_report
 from copart_cli.target import Target
 from copart_cli.terminal import Skipped, count, note, say
@@ -38,16 +38,35 @@ def run_demo(target: Target, folder: Path | None, out: Path) -> int:
         note(f"Drawing {_SCENES_TO_LEARN} scenes. Copart is not told what is in them.")
         to_learn = _save_scenes(islice(drawn_scenes(seed=0), _SCENES_TO_LEARN), out / "scenes")
         to_show = _save_scenes(_most_hidden_scenes(), out / "new-scenes")
+        _show(target, to_learn, to_show, out, skipped, "new, overlapping scene")
     else:
-        to_learn = find_inputs([folder], target, skipped, out)
-        to_show = to_learn[:: max(1, len(to_learn) // _EXAMPLES)][:_EXAMPLES]
+        with open_inputs(Inputs([folder]), target, skipped, out) as to_learn:
+            to_show = to_learn[:: max(1, len(to_learn) // _EXAMPLES)][:_EXAMPLES]
+            _show(target, to_learn, to_show, out, skipped, "sample image")
+    say()
+    say("Next:")
+    say(f"  {target.command('objects')}")
+    if folder is None:
+        say("  copart demo FOLDER    (the same on your own images)")
+    else:
+        say(f"  {target.command('segment IMAGES --out results')}")
+    return skipped.exit_status
+
+
+def _show(
+    target: Target,
+    to_learn: Sequence[NamedFile],
+    to_show: Sequence[NamedFile],
+    out: Path,
+    skipped: Skipped,
+    which: str,
+) -> None:
     out.mkdir(parents=True, exist_ok=True)
     with target.open() as client:
         summary = learn_and_report(client, to_learn, skipped)
         examples = _segment(client, to_show)
         remembered = _recall(client)
     found = sum(i.object_id is not None for e in examples for i in e.segmented.instances)
-    which = "new, overlapping scene" if folder is None else "sample image"
     say(f"Found {count(found, 'object')} in {count(len(examples), which)}.")
     say()
     say("Pictures:")
@@ -58,14 +77,6 @@ def run_demo(target: Target, folder: Path | None, out: Path) -> int:
     ):
         picture.save(out / name)
         say(f"  {out / name}")
-    say()
-    say("Next:")
-    say(f"  {target.command('objects')}")
-    if folder is None:
-        say("  copart demo FOLDER    (the same on your own images)")
-    else:
-        say(f"  {target.command('segment IMAGES --out results')}")
-    return skipped.exit_status
 
 
 def _most_hidden_scenes() -> list[Scene]:

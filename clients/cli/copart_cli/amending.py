@@ -1,0 +1,76 @@
+"""`copart teach` and `copart configure`: changes to memory, which a job then follows up."""
+
+from contextlib import suppress
+from pathlib import Path
+
+from copart import Client, Collection, InputError, Job, NotFoundError
+from copart.arguments import check_object_name, parse_box
+from copart.sources import find_one_file
+from copart_cli.descriptions import describe_descriptor, describe_switches
+from copart_cli.target import Target
+from copart_cli.terminal import count, note, progress_display, say
+
+
+def run_teach(target: Target, image: Path, box: str | None, name: str, wait: bool) -> None:
+    check_object_name(name)  # these three before a data folder is made
+    bounds = None if box is None else parse_box(box)
+    file = find_one_file(image)
+    with target.open() as client:
+        taught = client.teach(file, name, box=bounds)
+        say(f"Taught '{name}': object {taught.id}, with {count(len(taught.views), 'view')}.")
+        if job := _follow(client, taught.job_id, wait):
+            times = count(client.object(taught.id).count, "time")
+            say(f"Found it {times} in {count(job.total, 'stored image')}.")
+
+
+def run_configure(
+    target: Target, rotation: bool | None, mirroring: bool | None, wait: bool
+) -> None:
+    if rotation is None and mirroring is None:
+        _say_settings(_summary(target))
+        return
+    with target.open() as client:
+        configured = client.configure(rotation=rotation, mirroring=mirroring)
+        _say_settings(configured)
+        if job := _follow(client, configured.job_id, wait):
+            say(f"Searched {count(job.total, 'stored image')} again.")
+
+
+def _summary(target: Target) -> Collection:
+    if not target.is_blank:
+        with target.open() as client, suppress(NotFoundError):
+            return client.summary()
+    raise InputError(
+        f"There is no collection '{target.collection}' in {target.url or target.folder} yet. A new "
+        "one allows rotation and mirroring. To change that, run: "
+        + target.command("configure --no-rotation --no-mirroring")
+    )
+
+
+def _say_settings(collection: Collection) -> None:
+    say(describe_switches(collection))
+    if collection.descriptor:
+        say(describe_descriptor(collection.descriptor))
+
+
+def _follow(client: Client, job_id: str, wait: bool) -> Job | None:
+    """The job once it has ended, if it had images to search and the user waits for it."""
+    if not wait:
+        return None
+    job = client.job(job_id)
+    if not job.total:
+        return None
+    doing = f"Searching {count(job.total, 'stored image')}"
+    with progress_display() as show:
+
+        def report(now: Job) -> None:
+            show("Waiting to start" if now.status == "queued" else doing, now.progress)
+
+        try:
+            job = client.wait(job_id, on_progress=report)
+        except KeyboardInterrupt:
+            note("Stopping. The change is kept; run the same command again to end the search.")
+            raise
+    for rejection in job.rejected:
+        note(f"Skipped {rejection.name}: {rejection.reason}")
+    return job

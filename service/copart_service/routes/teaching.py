@@ -1,0 +1,62 @@
+"""Making an object from one example."""
+
+from typing import Annotated
+from urllib.parse import quote
+
+from fastapi import APIRouter, File, Form, Header, HTTPException, Response, UploadFile
+
+from copart import InputError, models
+from copart.arguments import LONGEST_NAME, check_object_name, parse_box
+from copart_engine.records import TeachingError
+from copart_graph.objects import read_object
+from copart_service.requests import CollectionName, GuardedRoute, TheBackend, read_file
+from copart_service.wire import object_to_wire
+from copart_workers.amending import teach_object
+from copart_workers.decoding import UnreadableError, decode_with_alpha
+
+router = APIRouter(route_class=GuardedRoute, tags=["memory"])
+
+
+@router.post("/collections/{name}/objects", status_code=201)
+def teach(
+    name: CollectionName,
+    file: Annotated[UploadFile, File(description="A cut-out, or an image that shows the thing.")],
+    object_name: Annotated[
+        str,
+        Form(
+            alias="name",
+            description=f"Up to {LONGEST_NAME} characters. An object of this name gains a view.",
+            examples=["save button"],
+        ),
+    ],
+    backend: TheBackend,
+    response: Response,
+    box: Annotated[
+        str | None,
+        Form(description="x,y,width,height. By default, the whole image.", examples=["2,1,3,3"]),
+    ] = None,
+    idempotency_key: Annotated[
+        str | None, Header(description="A request that repeats a key teaches nothing more.")
+    ] = None,
+) -> models.TaughtObject:
+    """Teach an object from one example. This creates the collection if need be.
+
+    Segmenting finds it at once. The job searches the stored images for it.
+    """
+    graph, settings = backend.store.graph, backend.settings
+    try:
+        check_object_name(object_name)
+        bounds = parse_box(box) if box else None
+        rgba = decode_with_alpha(read_file(file, settings.max_file_bytes), settings.max_pixels)
+        job = teach_object(graph, backend.recall, name, rgba, bounds, object_name, idempotency_key)
+    except UnreadableError as error:
+        raise TeachingError(f"The example cannot be read: {error}.") from None
+    except InputError as error:
+        raise HTTPException(422, str(error)) from None
+    if not job.finished:
+        backend.runner.wake()
+    object_id = job.object_id
+    assert object_id is not None
+    taught = graph.glance(name, lambda tx: object_to_wire(read_object(tx, name, object_id)))
+    response.headers["Location"] = f"/v1/collections/{quote(name)}/objects/{taught.id}"
+    return models.TaughtObject(**dict(taught), job_id=job.key)

@@ -1,0 +1,60 @@
+import cv2
+import numpy as np
+import pytest
+from PIL import Image
+
+from copart import InputError
+from copart_cli.inputs import Inputs, open_inputs, path_of
+from copart_cli.target import choose_target
+from copart_cli.terminal import Skipped
+
+
+@pytest.fixture
+def clip(tmp_path):
+    """Frame n has 20 n of red and no blue."""
+    writer = cv2.VideoWriter(tmp_path / "clip.mp4", cv2.VideoWriter.fourcc(*"mp4v"), 10, (64, 48))
+    for number in range(12):
+        writer.write(np.full((48, 64, 3), (0, 90, 20 * number), np.uint8))
+    writer.release()
+    return tmp_path / "clip.mp4"
+
+
+def choose(*paths, skipped=None, **options):
+    target = choose_target(None, "http://localhost:8000", "default")
+    with open_inputs(Inputs(paths, **options), target, skipped or Skipped()) as files:
+        chosen = {file.name: np.array(Image.open(path_of(file))) for file in files}
+    return chosen, files
+
+
+def test_every_nth_frame_is_taken_in_its_colours_and_then_removed(clip):
+    frames, files = choose(clip, every=5)
+    assert list(frames) == ["clip.mp4/000000.png", "clip.mp4/000005.png", "clip.mp4/000010.png"]
+    np.testing.assert_allclose(frames["clip.mp4/000010.png"][9, 9], (200, 90, 0), atol=8)
+    assert not any(path_of(file).exists() for file in files)
+
+
+def test_a_video_in_a_folder_is_taken_only_on_request(clip):
+    Image.new("RGB", (4, 4)).save(clip.with_name("a.png"))
+    assert list(choose(clip.parent)[0]) == ["a.png"]
+    assert len(choose(clip.parent, every=1)[0]) == 13
+
+
+def test_a_sample_is_spread_over_images_and_frames(clip):
+    for number in range(6):
+        Image.new("RGB", (4, 4)).save(clip.with_name(f"{number}.png"))
+    assert list(choose(clip.parent, sample=3)[0]) == ["0.png", "2.png", "4.png"]
+    assert len(choose(clip.parent, sample=99)[0]) == 6
+    assert list(choose(clip.parent, every=2, sample=4)[0]) == [
+        *("0.png", "3.png", "clip.mp4/000000.png", "clip.mp4/000006.png")
+    ]
+
+
+@pytest.mark.parametrize("sample", [None, 2])
+def test_a_broken_video_is_named_and_the_rest_are_taken(clip, capfd, sample):
+    broken, skipped = clip.with_name("broken.mp4"), Skipped()
+    broken.write_bytes(clip.read_bytes()[:300])
+    assert len(choose(broken, clip, skipped=skipped, every=6, sample=sample)[0]) == 2
+    assert "Skipped broken.mp4: no frame" in capfd.readouterr().err
+    assert skipped.exit_status == 1
+    with pytest.raises(InputError, match="No images"):
+        choose(broken, sample=sample)

@@ -1,0 +1,128 @@
+"""Changes that a user makes to memory. Each commits at once, with a job that follows it up.
+
+They do not wait for the collection's writer: it sees the new revision, and redoes its step.
+"""
+
+import hashlib
+from dataclasses import replace
+
+import numpy as np
+
+from copart_engine.records import Box, Memory, Pixels, TeachingError, View
+from copart_graph import images, jobs, objects
+from copart_graph.collection import Collection, ensure_collection
+from copart_graph.database import Database, Transaction
+from copart_graph.errors import MissingError
+from copart_graph.memory import MemoryChange, commit_memory, commit_switches
+from copart_workers.compilation import ensure_compiled
+from copart_workers.intake import find_repeat, job_key
+from copart_workers.recall import Recall, Revision
+
+
+def teach_object(
+    graph: Database,
+    recall: Recall,
+    collection: str,
+    rgba: Pixels,
+    box: Box | None,
+    name: str,
+    idempotency_key: str | None = None,
+) -> jobs.StoredJob:
+    """Give the object of this name a view, making the object if need be. The job has its id."""
+    _check_box(box, rgba)
+    ensure_compiled()
+    from copart_engine.teaching import teach  # takes seconds to import
+
+    key = job_key(collection, idempotency_key)
+    fingerprint = hashlib.sha256(repr((name, box, rgba.shape)).encode() + rgba.data).hexdigest()
+    while True:  # the engine works outside the lock, so memory may move on meanwhile
+        revision = _latest(graph, recall, collection)
+        before = revision.memory if revision else Memory()
+        with graph.read() as tx:
+            owner = objects.find_named(tx, collection, name)
+        after = teach(before, rgba, box, owner if owner in before.object_ids else None)
+        view = after.views[-1]
+        with graph.write() as tx:
+            stored = ensure_collection(tx, collection)
+            if earlier := find_repeat(tx, key, fingerprint):
+                return earlier
+            if not _is_at(stored, revision) or objects.find_named(tx, collection, name) != owner:
+                continue
+            if not any(_same_lesson(view, known) for known in before.views):
+                _commit(tx, stored, before, after)
+                objects.set_name(tx, collection, view.object_id, name)
+            return _follow_up(tx, key, collection, "teach", fingerprint, int(view.object_id))
+
+
+def allow_poses(
+    graph: Database, collection: str, *, rotation: bool | None, mirroring: bool | None
+) -> jobs.StoredJob:
+    """Set whether a turned or mirrored thing is the same thing. None leaves a switch as it is."""
+    with graph.write() as tx:
+        stored = ensure_collection(tx, collection)
+        wanted = replace(
+            stored,
+            rotation=stored.rotation if rotation is None else rotation,
+            mirroring=stored.mirroring if mirroring is None else mirroring,
+        )
+        if wanted != stored:
+            commit_switches(tx, wanted)
+            images.mark_all_stale(tx, collection)
+        return _follow_up(tx, job_key(collection, None), collection, "configure")
+
+
+def _check_box(box: Box | None, rgba: Pixels) -> None:
+    if box is None:
+        return
+    (x, y, width, height), (rows, columns) = box, rgba.shape[:2]
+    given = f"The box {x},{y},{width},{height}"
+    if width < 1 or height < 1:
+        raise TeachingError(f"{given} is empty. Give its left, top, width and height in pixels.")
+    if x < 0 or y < 0 or x + width > columns or y + height > rows:
+        raise TeachingError(
+            f"{given} does not lie within the image, which is {columns} x {rows}. "
+            "Give its left, top, width and height in pixels."
+        )
+
+
+def _latest(graph: Database, recall: Recall, collection: str) -> Revision | None:
+    """None if there is no such collection. An example that is refused must not make one."""
+    try:
+        return recall.current(graph, collection)
+    except MissingError:
+        return None
+
+
+def _is_at(stored: Collection, revision: Revision | None) -> bool:
+    if revision is None:
+        return stored.revision == 0
+    return (stored.uid, stored.revision) == (revision.uid, revision.number)
+
+
+def _same_lesson(view: View, known: View) -> bool:
+    same_object = known.taught and known.object_id == view.object_id
+    return same_object and np.array_equal(known.rgba, view.rgba)
+
+
+def _commit(tx: Transaction, stored: Collection, before: Memory, after: Memory) -> None:
+    commit_memory(tx, stored.name, stored.revision, MemoryChange(before, after))
+    # A taught view matches loosely, so leftover colours cannot say which images may show it.
+    images.mark_all_stale(tx, stored.name)
+
+
+def _follow_up(
+    tx: Transaction,
+    key: str,
+    collection: str,
+    kind: jobs.Kind,
+    fingerprint: str = "",
+    object_id: int | None = None,
+) -> jobs.StoredJob:
+    """A job that explains the stale images again. If there are none, it has already ended."""
+    total = images.count_stale(tx, collection)
+    jobs.create_job(
+        tx, key, collection, kind=kind, total=total, upload=fingerprint, object_id=object_id
+    )
+    if not total:
+        jobs.mark_succeeded(tx, key, [])
+    return jobs.read_job(tx, key)
