@@ -68,7 +68,7 @@ def named_f1(
     images: Sequence[tuple[Sequence[tuple[int, Box]], Sequence[tuple[int, Box]]]],
     least_iou: float = 0.5,
 ) -> float:
-    """F1 of (id, box) pairs over (true, found) images, once each found id has its commonest kind."""
+    """F1 of (id, box) pairs over (true, found) images, with each id as its commonest kind."""
     kinds: dict[int, Counter[int]] = defaultdict(Counter)
     for true, found in images:
         iou = np.array([[box_iou(a, b) for _, b in found] for _, a in true])

@@ -29,11 +29,13 @@ from copart_benchmarks.scene_sets import SceneSet, read_scene_set, write_scene_s
 from copart_benchmarks.scenes import Scene, composed_scenes
 from copart_benchmarks.services import Service, run_service
 from copart_benchmarks.template_matching import ERRORS, Match, match_templates
+from copart_engine.settings import DEFAULTS
 from copart_graph.encoding import pixels_to_png
 from copart_workers.compilation import ensure_compiled
 
 Result = TypeVar("Result")
 
+_PARTS = {"scale": DEFAULTS.part_scale, "sigma": 0, "min_size": 1}  # as the engine calls it
 _GROWTH = 10  # the large memory has this many times the objects of the small one
 _SCENES_PER_KIND = 3
 _SCENES_TO_TIME = 100
@@ -117,7 +119,7 @@ def measure_segmenting(client: Client, scenes: SceneSet, compared: int, rounds: 
 def measure_learning(client: Client, server: Service, scenes: SceneSet, segmenting: float) -> None:
     """Learn the test images, which show only what memory already holds."""
     pictures = [read_pixels(path) for path in scenes.test]
-    _, parts = timed(lambda: [felzenszwalb(pixels).max() for pixels in pictures])
+    _, parts = timed(lambda: [felzenszwalb(pixels, **_PARTS).max() for pixels in pictures])
     earlier = len(server.events(""))
     _, learning = timed(lambda: client.learn(scenes.test).wait())
     events = server.events("")[earlier:]

@@ -116,7 +116,7 @@ def test_a_video_is_learned_and_segmented(copart, scenes, tmp_path):
     assert "Learned 60 new images." in learned
     assert "Memory holds 10 objects" in learned
     copart("segment", "clip.mkv", "--sample", 2, "--out=out", "--format=overlay", cwd=tmp_path)
-    assert sorted(os.listdir(tmp_path / "out/clip.mkv")) == ["000000.png", "000060.png"]
+    assert {path.stem for path in tmp_path.glob("out/clip.mkv/*.png")} == {"000000", "000060"}
 
 
 def test_not_waiting_needs_a_server(copart, scene_folder, tmp_path):

@@ -85,7 +85,8 @@ def test_cancelling_keeps_what_was_committed(client, many, scenes, contents):
     with pytest.raises(JobError, match="cancelled"):
         batch.wait()
     assert [job.id for job in client.jobs("cancelled")] == [batch.jobs[0].id]
-    client.wait(client.learn(b"no image").jobs[0].id)  # runs once the cancelled job has let go
+    after = client.learn(b"no image")  # runs only once the cancelled job has let go
+    until(lambda: after.refresh().status == "succeeded")
     assert client.summary().pending_images
     assert not all(image.learned for image in client.images())
     assert contents(client) == kept
