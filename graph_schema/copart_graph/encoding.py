@@ -1,6 +1,7 @@
 """Arrays in the standard forms that the graph stores: PNG, and COCO's run lengths."""
 
 import io
+from itertools import pairwise
 
 import numpy as np
 from PIL import Image
@@ -25,12 +26,15 @@ def mask_to_rle(mask: Mask, box: Box, width: int, height: int) -> str:
 
     The runs come from the box alone, so a small thing in a large image is cheap.
     """
-    columns, rows = np.nonzero(mask.T)
-    places = (columns + box[0]) * height + rows + box[1]
-    starts = places[np.diff(places, prepend=-2) > 1]
-    ends = places[np.diff(places, append=width * height + 1) > 1] + 1
-    borders = np.column_stack([starts, ends]).ravel()
-    counts = np.diff(borders, prepend=0, append=width * height).tolist()
+    rows, columns = mask.shape
+    padded = np.zeros((columns, rows + 2), bool)
+    padded[:, 1:-1] = mask.T
+    column, row = np.nonzero(padded[:, 1:] != padded[:, :-1])
+    borders = (column + box[0]) * height + row + box[1]
+    if rows == height:  # a run may then go on into the next column
+        places, uses = np.unique(borders, return_counts=True)
+        borders = places[uses == 1]
+    counts = [b - a for a, b in pairwise([0, *borders.tolist(), width * height])]
     if counts[-1] == 0:
         counts.pop()
     rle = coco_mask.frPyObjects({"size": [height, width], "counts": counts}, height, width)

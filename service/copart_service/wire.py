@@ -38,17 +38,19 @@ def image_to_wire(image: StoredImage) -> models.Image:
 def instance_to_wire(
     instance: records.Instance, names: Mapping[int, str], width: int, height: int
 ) -> models.Instance:
-    box = instance.amodal_box
+    box, area = instance.amodal_box, int(np.count_nonzero(instance.visible))
+    mask = _mask(instance.visible, box, width, height)
+    hidden = np.count_nonzero(instance.whole) > area
     return models.Instance(
         object_id=instance.object_id,
         view_id=instance.view_id,
         name=_name(instance.object_id, names),
         score=instance.score,
         bbox=instance.box,
-        area=int(np.count_nonzero(instance.visible)),
-        mask=_mask(instance.visible, box, width, height),
+        area=area,
+        mask=mask,
         amodal_bbox=box,
-        amodal_mask=_mask(instance.whole, box, width, height),
+        amodal_mask=_mask(instance.whole, box, width, height) if hidden else mask,
         visible_fraction=instance.visible_fraction,
         depth=instance.depth,
         occludes=list(instance.occludes),

@@ -1,9 +1,12 @@
 """Taking a batch in: when this returns, the images and their job are safely stored."""
 
 import hashlib
+import os
 import uuid
 from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
+from functools import partial
 
 from copart_graph import images, jobs
 from copart_graph.blobs import content_hash
@@ -13,6 +16,8 @@ from copart_graph.errors import ConflictError
 from copart_graph.keys import key_in
 from copart_graph.store import Store
 from copart_workers.decoding import UnreadableError, decode_image
+
+_CHECKERS = min(os.cpu_count() or 1, 4)  # each holds one decoded image
 
 
 @dataclass(frozen=True)
@@ -32,17 +37,15 @@ def accept_batch(
     """Check and store the files, and queue a job. A repeated key gives the first job back."""
     arrivals, rejected, readers = [], [], {}
     fingerprint = hashlib.sha256()
-    for upload in uploads:
-        try:
-            data = upload.read()
-            height, width, _ = decode_image(data, max_pixels).shape
-        except UnreadableError as error:
-            rejected.append((upload.name, str(error)))
+    with ThreadPoolExecutor(_CHECKERS) as checkers:
+        checked = list(checkers.map(partial(_check, max_pixels=max_pixels), uploads))
+    for upload, result in zip(uploads, checked, strict=True):
+        if isinstance(result, str):
+            rejected.append((upload.name, result))
             continue
-        digest = content_hash(data)
-        arrivals.append(images.Arrival(digest, upload.name, width, height))
-        readers[digest] = upload.read
-        fingerprint.update(repr((digest, upload.name)).encode())
+        arrivals.append(result)
+        readers[result.hash] = upload.read
+        fingerprint.update(repr((result.hash, upload.name)).encode())
     with store.graph.write() as tx:
         before = ensure_collection(tx, collection)
     store.blobs.put({key_in(before.uid, digest): read for digest, read in readers.items()})
@@ -64,6 +67,16 @@ def accept_batch(
                 upload=fingerprint.hexdigest(),
             )
         return jobs.read_job(tx, key)
+
+
+def _check(upload: Upload, max_pixels: int | None) -> images.Arrival | str:
+    """The image that a file holds, or why it holds none."""
+    try:
+        data = upload.read()
+        height, width, _ = decode_image(data, max_pixels).shape
+    except UnreadableError as error:
+        return str(error)
+    return images.Arrival(content_hash(data), upload.name, width, height)
 
 
 def find_repeat(tx: Transaction, key: str, fingerprint: str) -> jobs.StoredJob | None:

@@ -2,6 +2,7 @@
 
 import threading
 from collections import OrderedDict
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
@@ -10,6 +11,7 @@ from copart_graph.collection import Collection, read_collection
 from copart_graph.database import Database, Transaction
 from copart_graph.errors import UnavailableError
 from copart_graph.memory import read_memory
+from copart_graph.objects import read_names
 from copart_workers.compilation import ensure_compiled
 
 if TYPE_CHECKING:
@@ -25,6 +27,7 @@ class Revision:
     uid: str  # the collection's
     number: int
     memory: Memory
+    names: Mapping[int, str]  # of its objects, so naming one must make a new revision
     _recogniser: "Recogniser | None" = None
     _building: threading.Lock = field(default_factory=threading.Lock)
 
@@ -60,9 +63,10 @@ class Recall:
         revision = self._kept(stored)
         if revision is None or revision.number != stored.revision:
             memory = read_memory(tx, collection, revision.memory if revision else None)
+            names = read_names(tx, collection)
             if read_collection(tx, collection).revision != stored.revision:
                 raise UnavailableError("Memory changed while it was read. Try again.")
-            revision = Revision(stored.uid, stored.revision, memory)
+            revision = Revision(stored.uid, stored.revision, memory, names)
         with self._lock:
             self._revisions[stored.uid] = revision
             if len(self._revisions) > _COLLECTIONS_KEPT:

@@ -1,6 +1,5 @@
 """Finding remembered objects in new images. Nothing is written."""
 
-from collections.abc import Mapping
 from typing import Annotated
 
 from fastapi import APIRouter, Query, Request
@@ -10,7 +9,6 @@ from copart import models
 from copart_engine.records import Instance
 from copart_graph.errors import MissingError
 from copart_graph.memory import successor_of
-from copart_graph.objects import read_names
 from copart_graph.part_graphs import rounded
 from copart_service.requests import CollectionName, GuardedRoute, TheBackend, Uploads
 from copart_service.wire import graph_to_wire, instance_to_wire
@@ -56,15 +54,13 @@ def segment(
 ) -> models.Segmentation:
     """Outline what each image shows. Files that cannot be read are listed under `rejected`."""
     revision = backend.recall.current(backend.store.graph, name)
-    with backend.store.graph.read() as tx:
-        names = read_names(tx, name)
     options.objects = [_living(object_id, revision) for object_id in options.objects]
     revision.prepare()  # a failure here is no image's fault
 
     def attempt(upload: Upload) -> models.SegmentedImage | models.Rejection:
         try:
             with request.app.state.metrics.segmenting.time():
-                return _segment(upload, revision, names, options, backend.settings.max_pixels)
+                return _segment(upload, revision, options, backend.settings.max_pixels)
         except UnreadableError as error:
             return models.Rejection(name=upload.name, reason=str(error))
         except Exception as error:
@@ -86,7 +82,7 @@ def _living(object_id: int, revision: Revision) -> int:
 
 
 def _segment(
-    upload: Upload, revision: Revision, names: Mapping[int, str], options: Options, max_pixels: int
+    upload: Upload, revision: Revision, options: Options, max_pixels: int
 ) -> models.SegmentedImage:
     pixels = decode_image(upload.read(), max_pixels)
     height, width, _ = pixels.shape
@@ -97,7 +93,9 @@ def _segment(
 
         parts = image_parts(pixels, instances)
         graph = graph_to_wire(rounded(parts.graph), parts.depths, part_labels(pixels, instances))
-    kept = [instance_to_wire(i, names, width, height) for i in instances if options.keep(i)]
+    kept = [
+        instance_to_wire(i, revision.names, width, height) for i in instances if options.keep(i)
+    ]
     return models.SegmentedImage(
         name=upload.name, width=width, height=height, instances=kept, parts=graph
     )

@@ -20,7 +20,7 @@ def test_bytes_are_kept_until_they_are_deleted(blobs):
     assert [blobs.get(key).decode() for key in keys] == keys
     for _ in range(2):
         blobs.delete("one/a")
-    with pytest.raises(LostBytesError, match="restores it"):
+    with pytest.raises(LostBytesError, match="restore it"):
         blobs.get("one/a")
     assert blobs.get("one/b")
     for _ in range(2):

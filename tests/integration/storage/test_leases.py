@@ -16,7 +16,7 @@ from copart_workers.tenure import Stopped, Tenure
 @pytest.fixture
 def job(shelf):
     with shelf.store.graph.write() as tx:
-        jobs.create_job(tx, "job", shelf.name, hashes=[], new_images=0, rejected=[], upload="")
+        jobs.create_job(tx, "job", shelf.name, kind="learn", total=0, upload="")
     return "job"
 
 
