@@ -24,6 +24,7 @@ from skimage.segmentation import felzenszwalb
 from copart import Client
 from copart_benchmarks.art import random_cutouts
 from copart_benchmarks.backdrops import clutter
+from copart_benchmarks.graph_write import time_graph_write
 from copart_benchmarks.metrics import named_f1
 from copart_benchmarks.scene_sets import SceneSet, read_scene_set, write_scene_set
 from copart_benchmarks.scenes import Scene, composed_scenes
@@ -51,9 +52,8 @@ def read_pixels(path: Path) -> NDArray[np.uint8]:
 
 
 @contextmanager
-def fresh_server() -> Iterator[tuple[Client, Service]]:
+def serve(data: str) -> Iterator[tuple[Client, Service]]:
     with (
-        tempfile.TemporaryDirectory() as data,
         run_service("Serving", "serve", "--port", "0", "--data", data) as server,
         Client(server.events("Serving")[0]["url"]) as client,
     ):
@@ -116,19 +116,30 @@ def measure_segmenting(client: Client, scenes: SceneSet, compared: int, rounds: 
     return batched * len(scenes.test)
 
 
-def measure_learning(client: Client, server: Service, scenes: SceneSet, segmenting: float) -> None:
+def time_learning(client: Client, server: Service, scenes: SceneSet) -> float:
     """Learn the test images, which show only what memory already holds."""
+    earlier = len(server.events("Discovery"))
+    _, seconds = timed(lambda: client.learn(scenes.test).wait())
+    discovery = sum(event["seconds"] for event in server.events("Discovery")[earlier:])
+    print(
+        f"  Learning {len(scenes.test)} more: {seconds:.1f} s, with {discovery:.1f} s of discovery"
+    )
+    return seconds
+
+
+def measure_scene_set(scenes: SceneSet, compared: int, rounds: int) -> None:
+    print(f"{scenes.name}, with a load average of {os.getloadavg()[0]:.1f}")
+    with tempfile.TemporaryDirectory() as data:
+        with serve(data) as (client, server):
+            measure_peak_memory(client, server, scenes)
+            segmenting = measure_segmenting(client, scenes, compared, rounds)
+            learning = time_learning(client, server, scenes)
+        graph = time_graph_write(Path(data), scenes.test)
     pictures = [read_pixels(path) for path in scenes.test]
     _, parts = timed(lambda: [felzenszwalb(pixels, **_PARTS).max() for pixels in pictures])
-    earlier = len(server.events(""))
-    _, learning = timed(lambda: client.learn(scenes.test).wait())
-    events = server.events("")[earlier:]
-    graph = sum(event.get("graph_seconds", 0) for event in events)
-    discovery = sum(e["seconds"] for e in events if e["event"].startswith("Discovery"))
     print(
-        f"  Learning {len(pictures)} more: {learning:.1f} s, of which discovery {discovery:.1f} s. "
-        f"Segmenting {segmenting:.1f} + Felzenszwalb {parts:.1f} + graph write {graph:.1f} s\n"
-        f"  Learning takes {learning / (segmenting + parts + graph):.2f} times their sum"
+        f"  Segmenting them {segmenting:.1f} s, Felzenszwalb {parts:.1f} s, the graph write "
+        f"{graph:.1f} s. Learning takes {learning / (segmenting + parts + graph):.2f} times the sum"
     )
 
 
@@ -143,7 +154,7 @@ def measure_growth(kinds: int, rounds: int) -> None:
     test = draw(groups[0], _GROWTH, _SCENES_TO_TIME)
     print("Memory size, on drawn scenes")
     medians = []
-    with fresh_server() as (client, _):
+    with tempfile.TemporaryDirectory() as data, serve(data) as (client, _):
         for number, group in enumerate(groups):
             client.learn(draw(group, number, _SCENES_PER_KIND * kinds)).wait()
             if number in (0, _GROWTH - 1):
@@ -197,12 +208,7 @@ def main() -> None:
     ensure_compiled()
     with tempfile.TemporaryDirectory() as scratch:
         for folder in arguments.folders or draw_scene_sets(Path(scratch)):
-            scenes = read_scene_set(folder)
-            print(f"{scenes.name}, with a load average of {os.getloadavg()[0]:.1f}", flush=True)
-            with fresh_server() as (client, server):
-                measure_peak_memory(client, server, scenes)
-                seconds = measure_segmenting(client, scenes, arguments.compared, arguments.rounds)
-                measure_learning(client, server, scenes, seconds)
+            measure_scene_set(read_scene_set(folder), arguments.compared, arguments.rounds)
     if arguments.kinds:
         measure_growth(arguments.kinds, arguments.rounds)
 

@@ -1,13 +1,14 @@
 """Memory that grows batch by batch, and wave by wave."""
 
-import importlib
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
 
-from copart import Batch, Client, JobError
+from copart import Client, InputError
+from copart_engine import discovery
+from copart_engine.recognition import Recogniser
 from copart_graph import jobs
 from copart_graph.encoding import pixels_to_png
 from copart_graph.store import open_folder
@@ -57,19 +58,19 @@ def test_the_pool_of_candidates_stays_bounded(tmp_path):
     pictures = np.zeros((12, 32, 32, 3), np.uint8)
     for number, picture in enumerate(pictures):
         picture[number : number + 8, 4:12] = rng.integers(40, 256, (8, 8, 3))
-    learn_in_waves(tmp_path, list(pictures), per_wave=3)
+    learn_in_waves(tmp_path, list(pictures), per_wave=4)
     with Client(path=tmp_path) as client:
         waiting = client.query("MATCH (:Candidate)-[:WAITS_IN]->(i:Image) RETURN i.wave")
-        assert waiting.rows == [[4]] * 3
+        assert waiting.rows == [[3]] * 4
 
 
-def test_a_job_that_fails_says_why_and_can_be_made_good(scenes, tmp_path):
+def test_a_file_lost_before_it_is_learned_can_be_sent_again(scenes, tmp_path):
     with open_folder(tmp_path) as store:
         key = queue(store, [scenes[0].pixels])
     next((tmp_path / "images").glob("*/*")).unlink()
     with Client(path=tmp_path) as client:
-        with pytest.raises(JobError, match="restores it"):
-            Batch([client.job(key)], [], client.job).wait()
+        with pytest.raises(InputError, match="learn the same file again"):
+            client.wait(key)
         client.learn(pixels_to_png(scenes[0].pixels)).wait()
         assert client.query("MATCH (i:Image) RETURN i.stale").rows == [[False]]
 
@@ -79,17 +80,18 @@ def test_an_image_on_which_the_engine_raises_is_set_aside(
     step, scenes, tmp_path, contents, monkeypatch
 ):
     poison = np.zeros((13, 13, 3), np.uint8)
-    module = importlib.import_module(f"copart_engine.{step}")
-    observe = module.observe
+    owner, function = (discovery, "discover") if step == "discovery" else (Recogniser, "explain")
+    sound = getattr(owner, function)
 
-    def fragile(pixels, *arguments):
-        if pixels.shape == poison.shape:
+    def fragile(*arguments):
+        images = arguments[0] if step == "discovery" else arguments[1:]
+        if any(pixels.shape == poison.shape for pixels in images):
             raise ZeroDivisionError("an engine fault")
-        return observe(pixels, *arguments)
+        return sound(*arguments)
 
     with Client(path=tmp_path) as client:
         with monkeypatch.context() as patch:
-            patch.setattr(module, "observe", fragile)
+            patch.setattr(owner, function, fragile)
             batch = client.learn([poison, *(scene.pixels for scene in scenes[:50])]).wait()
             [rejection] = batch.rejected
             assert (rejection.name, batch.done, batch.total) == ("image-0.png", 50, 50)

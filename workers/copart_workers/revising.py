@@ -89,7 +89,7 @@ def _revise(
         instances.store_failures(tx, collection, lost | failures)
         if revised is not revision.memory:
             change = memory.MemoryChange(revision.memory, revised)
-            stale = _affected_images(tx, collection, change) | {image.hash for image in shown}
+            stale = affected_images(tx, collection, change) | {image.hash for image in shown}
             memory.commit_memory(tx, collection, revision.number, change)
             images.mark_stale(tx, collection, stale)
         images.mark_considered(tx, collection, (image.hash for image in wave))
@@ -129,7 +129,8 @@ def _find_culprits(
     return culprits
 
 
-def _affected_images(tx: Transaction, collection: str, change: memory.MemoryChange) -> set[str]:
+def affected_images(tx: Transaction, collection: str, change: memory.MemoryChange) -> set[str]:
+    """The hashes of the images whose explanation this change could alter."""
     from copart_engine.leftover import could_show
 
     removed_views = [int(view.id) for view in change.removed_views]

@@ -3,7 +3,9 @@ import pytest
 
 from copart_engine.records import Background, Memory
 from copart_graph import images, memory, objects
-from copart_graph.errors import ConflictError, MissingError, RetiredError
+from copart_graph.errors import ConflictError, MissingError, RetiredError, UnavailableError
+from copart_workers.recall import Recall
+from copart_workers.revising import affected_images
 
 
 def test_memory_comes_back_exactly(shelf):
@@ -31,6 +33,34 @@ def test_the_descriptor_and_the_allowed_poses_come_back(shelf):
     assert stored() == ("soft", False, True)
     shelf.remember({}, mirroring=False)
     assert stored() == (None, True, False)
+
+
+def test_half_a_commit_is_not_taken_for_a_memory(shelf):
+    shelf.remember({1: 1, 2: 2})
+    with shelf.store.graph.write() as tx:
+        tx.run("MATCH (v:View {id: 2}) DETACH DELETE v")
+    with pytest.raises(UnavailableError, match="Try again"):
+        Recall().current(shelf.store.graph, shelf.name)
+
+
+@pytest.mark.parametrize("store", ["neo4j"], indirect=True)
+def test_a_glance_that_a_commit_cuts_in_two_is_repeated(shelf):
+    def read(tx):
+        first = images.count_stale(tx, shelf.name)
+        if not first:
+            shelf.add("a")
+        return first, images.count_stale(tx, shelf.name)
+
+    assert shelf.store.graph.glance(shelf.name, read) == (1, 1)
+
+
+@pytest.mark.parametrize(("tiled", "affected"), [(False, set()), (True, {"a"})])
+def test_only_a_tiled_background_affects_images_of_another_size(shelf, tiled, affected):
+    shelf.add("a")
+    background = Background(1, np.zeros((1, 4, 4, 4), np.uint8), 0, 3, tiled=tiled)
+    change = memory.MemoryChange(Memory(), Memory(backgrounds=(background,)))
+    with shelf.store.graph.read() as tx:
+        assert affected_images(tx, shelf.name, change) == affected
 
 
 def test_a_regrouped_view_takes_its_instances_along(shelf):
