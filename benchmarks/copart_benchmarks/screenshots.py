@@ -38,6 +38,8 @@ _SCREENS: dict[str, list[tuple[str, dict[str, Any]]]] = {
     ],
     "editor": [(_OPEN, {"path": "plot.py"}), ("running:show-panel", {})],
 }
+# The list of workspaces is filled by a slow poll, long after the screen seems to be at rest.
+_LATE_ICONS = {"editor": '.jp-RunningSessions svg[data-icon="ui-components:check"]'}
 _ICONS = "svg[data-icon], img.jp-Launcher-kernelIcon"  # the second is the Python logo again
 _LIST_ICONS = """selector => [...document.querySelectorAll(selector)].map(icon => {
     const {x, y, width, height} = icon.getBoundingClientRect();
@@ -99,6 +101,8 @@ def take_screenshots(chromium: str, scales: Sequence[float]) -> list[Screenshot]
             for screen, commands in _SCREENS.items():
                 for command in commands:
                     page.evaluate("async c => { await jupyterapp.commands.execute(...c) }", command)
+                if screen in _LATE_ICONS:
+                    page.wait_for_selector(_LATE_ICONS[screen])
                 shots.append(_capture(page, screen, scale))
             page.close()
     return shots

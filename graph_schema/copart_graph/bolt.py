@@ -1,11 +1,12 @@
 """The production engine: a Neo4j server, which many processes share.
 
 Neo4j isolates transactions only as "read committed". Copart gets more by locking a collection's
-node: every writer does so first, and counts its write there. A request takes no lock, and reads
-again if that count moved meanwhile.
+node: every writer does so first, and leaves a new stamp there. A request takes no lock, and reads
+again if the stamp changed meanwhile.
 """
 
 import time
+import uuid
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
@@ -45,7 +46,9 @@ class Neo4jTransaction:
         return [dict(zip(columns, record, strict=True)) for record in result]
 
     def lock(self, label: str, key: str) -> None:
-        self.run(f"MATCH (n:{label} {{key: $key}}) SET n.locks = coalesce(n.locks, 0) + 1", key=key)
+        # Not a counter: a write that reads its own property takes further locks, which deadlock.
+        statement = f"MATCH (n:{label} {{key: $key}}) SET n.stamp = $stamp"
+        self.run(statement, key=key, stamp=uuid.uuid4().hex)
 
     def pack_numbers(self, numbers: Floats) -> Any:
         return numbers.ravel().astype(float).tolist()
@@ -91,11 +94,11 @@ class Neo4jDatabase:
         while True:
             tries += 1
             with self.read() as tx:
-                before = _count_locks(tx, collection)
+                before = _read_stamp(tx, collection)
             try:
                 with self.read() as tx:
                     result = read(tx)
-                    if tries >= _TRIES_FOR_QUIET or _count_locks(tx, collection) == before:
+                    if tries >= _TRIES_FOR_QUIET or _read_stamp(tx, collection) == before:
                         return result
             except Exception as error:  # half a commit can trip a reader in any way
                 pause = next(pauses, None)
@@ -180,8 +183,8 @@ def _explained() -> Iterator[None]:
         ) from error
 
 
-def _count_locks(tx: Transaction, collection: str) -> list[Row]:
-    return tx.run("MATCH (c:Collection {key: $key}) RETURN c.locks AS locks", key=collection)
+def _read_stamp(tx: Transaction, collection: str) -> list[Row]:
+    return tx.run("MATCH (c:Collection {key: $key}) RETURN c.stamp AS stamp", key=collection)
 
 
 def _check_plan(summary: neo4j.ResultSummary) -> None:

@@ -1,8 +1,12 @@
+from concurrent.futures import ThreadPoolExecutor
+
 import numpy as np
 import pytest
+from deployments import until
 
 from copart_engine.records import Background, Memory
 from copart_graph import images, memory, objects
+from copart_graph.collection import lock_collection
 from copart_graph.errors import ConflictError, MissingError, RetiredError, UnavailableError
 from copart_workers.recall import Recall
 from copart_workers.revising import affected_images
@@ -52,6 +56,20 @@ def test_a_glance_that_a_commit_cuts_in_two_is_repeated(shelf):
         return first, images.count_stale(tx, shelf.name)
 
     assert shelf.store.graph.glance(shelf.name, read) == (1, 1)
+
+
+@pytest.mark.parametrize("store", ["neo4j"], indirect=True)
+def test_a_writer_goes_on_while_another_waits_for_its_lock(shelf):
+    def blocked():
+        with shelf.store.graph.read() as tx:
+            return any("Blocked" in row["status"] for row in tx.run("SHOW TRANSACTIONS"))
+
+    with ThreadPoolExecutor(1) as other, shelf.store.graph.write() as tx:
+        lock_collection(tx, shelf.name)
+        waiting = other.submit(shelf.add, "b")
+        until(blocked)
+        images.add_images(tx, shelf.name, [images.Arrival("a", "a.png", 4, 4)])
+    assert waiting.result() == 1
 
 
 @pytest.mark.parametrize(("tiled", "affected"), [(False, set()), (True, {"a"})])
