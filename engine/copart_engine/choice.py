@@ -8,7 +8,8 @@ import numpy as np
 
 from copart_engine.background import update_backgrounds
 from copart_engine.co_parts import Seed, Spent, find_seeds
-from copart_engine.ink.strokes import ink_of, is_drawing, wires
+from copart_engine.ink.strokes import ink_of, is_drawing
+from copart_engine.ink.wires import wires
 from copart_engine.masks import colour_distance, dilated
 from copart_engine.observation import Observation, observe
 from copart_engine.part_table import tabulate_parts

@@ -6,6 +6,7 @@ import numpy as np
 from skimage.segmentation import felzenszwalb
 
 from copart_engine.compiled import kernel
+from copart_engine.masks import pieces
 from copart_engine.records import Floats, Integers, Mask, PartGraph, Pixels
 from copart_engine.settings import DEFAULTS, Settings
 
@@ -22,7 +23,16 @@ def find_parts(pixels: Pixels, keep: Mask | None = None, settings: Settings = DE
             parts = felzenszwalb(pixels[tile], scale=settings.part_scale, sigma=0, min_size=1)
             labels[tile] = np.where(keep[tile], parts + count, -1)
             count += int(parts.max()) + 1
-    areas = np.bincount(labels[keep], minlength=count + 1)  # label -1 picks the last
+    return _largest(labels, settings)
+
+
+def find_strokes(ink: Mask, settings: Settings) -> Integers:
+    """As `find_parts`, for two colours: there Felzenszwalb's parts are the connected pieces."""
+    return _largest(pieces(ink) - 1, settings)
+
+
+def _largest(labels: Integers, settings: Settings) -> Integers:
+    areas = np.append(np.bincount(labels[labels >= 0]), 0)  # label -1 picks the last
     dropped = areas < settings.least_part
     dropped[np.argsort(-areas, kind="stable")[settings.most_parts :]] = True
     labels[dropped[labels]] = -1

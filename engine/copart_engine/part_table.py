@@ -7,7 +7,7 @@ import cv2
 import numpy as np
 
 from copart_engine.observation import Observation
-from copart_engine.part_graph import find_parts, labels_to_graph
+from copart_engine.part_graph import find_parts, find_strokes, labels_to_graph
 from copart_engine.records import Floats, Integers, Mask, PartGraph
 from copart_engine.settings import Settings
 
@@ -53,9 +53,10 @@ def tabulate_parts(observations: Sequence[Observation], settings: Settings) -> P
     columns, edges, all_labels, count = [], [], [], 0
     for number, observation in enumerate(observations):
         salient = observation.surprise >= settings.salient
-        # Wires would join all the symbols of a drawing into one part.
-        picture = np.dstack([salient * np.uint8(255)] * 3) if settings.ink else observation.pixels
-        labels = find_parts(picture, salient, settings)
+        if settings.ink:
+            labels = find_strokes(salient, settings)
+        else:
+            labels = find_parts(observation.pixels, salient, settings)
         graph = labels_to_graph(observation.pixels, labels, settings)
         inside = np.flatnonzero(labels >= 0)
         owners = labels.ravel()[inside]

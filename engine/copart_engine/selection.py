@@ -1,21 +1,23 @@
 """Keeping the templates that shorten the description of the images, and no others."""
 
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from copart_engine.arrangement import Arrangement, arrange
-from copart_engine.hypotheses import LEAK, TEMPLATE, renumbered
+from copart_engine.hypotheses import LEAK, TEMPLATE, placements_to_poses, renumbered
 from copart_engine.masks import pieces
 from copart_engine.matching import matcher_of
 from copart_engine.observation import Observation
 from copart_engine.parallel import each
-from copart_engine.records import Integers, Mask
+from copart_engine.records import Floats, Integers, Mask
 from copart_engine.settings import Settings
 from copart_engine.sightings import Sightings, gather
 from copart_engine.templates import Template
 
 _MOSTLY = 0.5  # of an instance in sight, for it to vouch for its template
+_FEW_PLACEMENTS = 30  # are quicker to weigh again than to sort out
 _COMPACT = 0.05  # of an image; a larger unexplained region may be ground that was not learned
 
 
@@ -31,6 +33,7 @@ class Selection:
     ) -> None:
         self.observations, self.templates, self.settings = observations, list(templates), settings
         self._matcher = matcher_of(templates, settings)
+        self._halves = np.array([t.mask.shape[::-1] for t in templates]).reshape(-1, 2, 1) / 2
         self.alive = np.ones(len(templates), bool)
         self.arrangements = each(self._arranger(earlier), range(len(observations)))
         # (images, templates) each: all instances, those that vouch, and those that stand alone
@@ -111,9 +114,7 @@ class Selection:
         loss, missed, without = 0.0, 0, {}
         for image in np.flatnonzero(self.uses[:, number]).tolist():
             before, own = self.arrangements[image], self.uses[image, number]
-            among = before.considered[self.alive[before.considered[:, TEMPLATE].astype(int)]]
-            after = arrange(self.observations[image], self._matcher, settings, among)
-            without[image] = after
+            without[image] = after = self._rearranged(image, number)
             added = np.bincount(after.numbers, minlength=len(alone)) - self.uses[image]
             free = max(added[established].sum() - own, 0)
             lost = before.saving - after.saving - settings.instance_cost * free
@@ -123,6 +124,33 @@ class Selection:
             if weight * loss > price and missed >= settings.least_missed * uses[number]:
                 return None
         return without
+
+    def _rearranged(self, image: int, number: int) -> Arrangement:
+        """The image without this template. Only placements near its instances get a new chance."""
+        before = self.arrangements[image]
+        gone = before.numbers == number
+        living = before.considered[self.alive[before.considered[:, TEMPLATE].astype(int)]]
+        among = living
+        if len(living) > _FEW_PLACEMENTS:
+            both = np.vstack([living, before.placements[~gone]])
+            near = self._overlap(both, before.placements[gone])
+            chosen = np.arange(len(both)) >= len(living)
+            among = both[near != chosen]
+            among = among[np.argsort(among[:, TEMPLATE], kind="stable")]
+        after = arrange(self.observations[image], self._matcher, self.settings, among)
+        return replace(after, considered=living)
+
+    def _overlap(self, placements: Floats, others: Floats) -> Mask:
+        """Whether the bounds of each placement meet those of any of the others."""
+        (middles, reaches), (other_middles, other_reaches) = map(self._bounds, (placements, others))
+        meet = np.abs(middles[:, None] - other_middles) <= reaches[:, None] + other_reaches
+        return np.asarray(meet.all(2).any(1))
+
+    def _bounds(self, placements: Floats) -> tuple[Floats, Floats]:
+        """(n, 2) middles, and half of the widths and heights."""
+        poses, halves = placements_to_poses(placements), self._halves[placements[:, 0].astype(int)]
+        maps = poses[:, :, :2]
+        return (maps @ halves)[..., 0] + poses[:, :, 2], (np.abs(maps) @ halves)[..., 0]
 
     def _tally(self, observation: Observation, arrangement: Arrangement) -> Integers:
         vouches = arrangement.clean(self.settings) & (arrangement.in_sight >= _MOSTLY)

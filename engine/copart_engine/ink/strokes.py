@@ -1,12 +1,12 @@
-"""Telling a drawing's ink from its paper, and its symbols from its wires."""
+"""Telling a drawing's ink from its paper."""
 
 from collections.abc import Sequence
 
 import cv2
 import numpy as np
-from scipy import ndimage
 
-from copart_engine.masks import colour_distance, dilated, pieces
+from copart_engine.ink.wires import leads, runs, wires
+from copart_engine.masks import colour_distance, dilated
 from copart_engine.observation import Observation
 from copart_engine.records import Background, Mask, Pixels
 from copart_engine.settings import INK, Settings
@@ -15,7 +15,7 @@ _FAINTEST = 48  # levels from the paper
 _MOST_INK = 0.2  # of a drawing
 _MOST_SOLID = 0.25  # of its ink that is thicker than a stroke
 _ONE_INK = 0.9  # of its ink that must be a shade of one colour
-_MARGIN = 3  # pixels of paper around a symbol, which show that its strokes end there
+_MARGIN = 5  # pixels of paper around a symbol, which show that its strokes end there
 
 
 def observe_drawing(
@@ -24,7 +24,8 @@ def observe_drawing(
     """Paper and wires are the background."""
     pixels = np.require(pixels, np.uint8, ["C", "W"])
     ink = ink_of(pixels)
-    ink &= ~wires(ink, settings)
+    wired = wires(ink, settings)
+    ink &= ~wired & ~leads(ink, wired, settings)
     return Observation(pixels, ~ink, ink * np.float32(settings.most_surprise), None)
 
 
@@ -44,35 +45,11 @@ def is_drawing(pixels: Pixels) -> bool:
     ink = ink_of(pixels)
     if not 0 < ink.mean() < _MOST_INK:
         return False
-    if _runs(ink, INK.wire_width, INK.wire_width).sum() > _MOST_SOLID * ink.sum():
+    if runs(ink, INK.wire_width, INK.wire_width).sum() > _MOST_SOLID * ink.sum():
         return False
     hues = pixels[ink] - paper_of(pixels).astype(np.float32)
     hues /= np.linalg.norm(hues, axis=1, keepdims=True)
     return bool(np.mean(hues @ np.median(hues, axis=0) > 0.98) > _ONE_INK)
-
-
-def wires(ink: Mask, settings: Settings = INK) -> Mask:
-    """Thin, level or upright lines that go on."""
-    return _level_wires(ink, settings) | _level_wires(ink.T, settings).T
-
-
-def _level_wires(ink: Mask, settings: Settings) -> Mask:
-    length, width = settings.wire_length, settings.wire_width
-    lines = pieces(_runs(ink, 1, length))
-    beside = ink & ~dilated(lines > 0)
-    is_wire = [False]
-    for rows, columns in ndimage.find_objects(lines):
-        band = beside[max(rows.start - width, 0) : rows.stop + width]
-        ends = (band[:, max(x - width, 0) : x + width] for x in (columns.start, columns.stop))
-        # A short line that ends freely on both sides is a symbol's bar.
-        is_wire.append(columns.stop - columns.start > 2 * length or any(map(np.any, ends)))
-    return np.asarray(np.array(is_wire)[lines] & ~_runs(ink, width, 1))
-
-
-def _runs(ink: Mask, rows: int, columns: int) -> Mask:
-    """The ink in which a block of this size fits."""
-    block = np.ones((rows, columns), np.uint8)
-    return np.asarray(cv2.morphologyEx(ink.astype(np.uint8), cv2.MORPH_OPEN, block) > 0)
 
 
 def paper_around(ink: Mask, margin: int = _MARGIN) -> Mask:
