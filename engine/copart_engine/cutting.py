@@ -27,7 +27,7 @@ _PLAIN = 0.6  # of a box's surroundings that have one colour, for that to be the
 _SOLID = 0.4  # of a thing that is over 4 pixels thick; with less, it is strokes
 _SMALL = 20  # pixels a side; a smaller thing is all edge
 _LEAST_PIXELS = 6
-_STRAY = 0.15  # of the largest piece; a smaller one that the box cuts is some neighbour's
+_STRAY = 0.08  # of the largest piece; a smaller one that the box cuts is some neighbour's
 _CONTEXT = 0.5  # of a box's side, around it, that shows what the background is like
 
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
-from copart_engine.ink.pyramid import as_blob, coarsened
+from copart_engine.ink.pyramid import as_blob, blurred, resampled, solids
 from copart_engine.masks import dilated, spread_order
 from copart_engine.records import Floats
 from copart_engine.soft.edges import rgb_to_ycc
@@ -21,7 +21,7 @@ _STIFFNESS = 0.01  # against a change of shape that the strokes do not pin down
 class Look(NamedTuple):
     """Points are in pitches from the template's centre, and colours are less the paper's."""
 
-    planes: Floats  # (height, width, 5) YCC, opacity, and the slope of the luma
+    planes: Floats  # (height, width, 6) YCC, opacity, the slope of the luma, and `solids`
     centre: Floats  # (2,) in the planes
     points: Floats  # (n, 3) x, y and luma within the mask; any first few mix ink and paper
     steps: Floats  # (5, n) from luma errors to shifts, stretches in x and y, and a turn
@@ -59,7 +59,7 @@ def _looks(template: Template) -> Callable[[int], Look]:
 def _look(sharp: Floats, pitch: float) -> Look:
     margin = int(np.ceil(_PAPER * pitch))
     padded = np.pad(sharp, ((margin, margin), (margin, margin), (0, 0)))
-    planes = coarsened(padded, pitch)
+    planes = blurred(resampled(padded, pitch))
     # Beyond the mask nothing is known, so what is within it must not fade towards its edge.
     planes[..., :3] /= np.maximum(planes[..., 3:], 0.3)
     centre = np.array(padded.shape[1::-1]) / 2 / pitch - 0.5
@@ -79,7 +79,7 @@ def _look(sharp: Floats, pitch: float) -> Look:
         for picture in (inner, as_blob(ink))
     )
     return Look(
-        planes=np.dstack([planes, np.hypot(across, down)]),
+        planes=np.dstack([planes, np.hypot(across, down), solids(padded[..., 0], sign < 0, 1, pitch)]),
         centre=centre,
         points=np.column_stack([x, y, values]),
         steps=_steps(np.stack([dx, dy, x * dx, y * dy, x * dy - y * dx]), np.mean(x**2 + y**2)),

@@ -72,10 +72,11 @@ class InkMatcher:
         for number, scale in np.unique(groups, axis=0).tolist():
             own, template = (groups == (number, scale)).all(1), self._templates[int(number)]
             pitch = pitches(template, scale)[1]
-            colours, look = _pyramid(observation)[pitch].colours, look_of(template, pitch / scale)
+            tier, look = _pyramid(observation)[pitch], look_of(template, pitch / scale)
+            seen = tier.colours, tier.solids(look.contrast < 0, scale), pitch
             boxes = np.array([clipped(template.bounds(pose), shape) for pose in poses[own]])
             placed = placements[own], boxes, _middle(template), shape[1]
-            weighed.append(Hypotheses(*weigh(colours, pitch, look, *placed, self._settings)))
+            weighed.append(Hypotheses(*weigh(*seen, look, *placed, self._settings)))
         return joined(weighed)
 
     def _find(self, pyramid: _Pyramid, template: Template, most: int) -> Floats:

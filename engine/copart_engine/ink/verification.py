@@ -12,6 +12,7 @@ from copart_engine.soft.edges import sample
 _BARE = 0.2  # of the strongest ink; less is only the fringe of the blur
 _SLACK, _INK_SLACK = 0.17, 0.12  # of the strongest ink, and of the ink in the pixel
 _SHIFT = 0.6  # pitches by which a stroke may be out of place
+_FILL_SLACK, _FILL_WEIGHT = 0.15, 5.0  # for a difference in what is solid
 _OWN_SHARE = 0.4  # of its evidence that no other instance may have, as ink hides nothing
 _POSE_COST = 0.03  # of the evidence, so that a symmetric thing is taken to be upright
 
@@ -19,6 +20,7 @@ _POSE_COST = 0.03  # of the evidence, so that a symmetric thing is taken to be u
 @kernel
 def weigh(
     colours: Floats,
+    solids: Floats,
     pitch: float,
     look: Look,
     placements: Floats,
@@ -32,11 +34,11 @@ def weigh(
     where, gains = np.empty(room, np.int32), np.empty(room, np.float32)
     kept, starts = np.empty_like(placements), np.zeros(len(placements) + 1, np.int64)
     costs, areas = np.empty(len(placements)), np.empty(len(placements))
-    pairs, fit = np.empty(((boxes[:, 2] * boxes[:, 3]).max(), 2, 4)), np.empty(4)
+    pairs, fit = np.empty(((boxes[:, 2] * boxes[:, 3]).max(), 2, 5)), np.empty(4)
     count = 0
     for n, placement in enumerate(placements):
         begin = starts[count]
-        size = _pair(colours, pitch, look, placement, boxes[n], middle, width, where[begin:], pairs)
+        size = _pair(colours, solids, pitch, look, placement, boxes[n], middle, width, where[begin:], pairs)
         _fit(pairs[:size], fit)
         size, hope, matches = _compare(look, pairs[:size], fit, where[begin:], gains[begin:])
         if matches > settings.least_score * size:
@@ -56,6 +58,7 @@ def weigh(
 @inner_kernel
 def _pair(
     colours: Floats,
+    solids: Floats,
     pitch: float,
     look: Look,
     placement: Floats,
@@ -74,11 +77,12 @@ def _pair(
             u = ((d * dx - b * dy) / area - middle[0]) / look.pitch + look.centre[0]
             v = ((a * dy - c * dx) / area - middle[1]) / look.pitch + look.centre[1]
             if sample(look.planes, u, v, 3) >= 0.6:
+                across, down = (x + 0.5) / pitch - 0.5, (y + 0.5) / pitch - 0.5
                 for channel in range(3):
                     pairs[size, 0, channel] = sample(look.planes, u, v, channel)
-                    pairs[size, 1, channel] = sample(
-                        colours, (x + 0.5) / pitch - 0.5, (y + 0.5) / pitch - 0.5, channel
-                    )
+                    pairs[size, 1, channel] = sample(colours, across, down, channel)
+                pairs[size, 0, 4] = sample(look.planes, u, v, 5)
+                pairs[size, 1, 4] = sample(solids, across, down, 0)
                 pairs[size, 0, 3] = sample(look.planes, u, v, 4)
                 where[size] = y * width + x
                 size += 1
@@ -118,6 +122,8 @@ def _compare(
             error /= _SLACK + _INK_SLACK * max(own, seen) + _SHIFT * pairs[p, 0, 3] / look.peak
             # In proportion to the ink, which is the same in all whatever the blur.
             ink = (own + seen) / 2 * look.peak / abs(look.contrast)
-            where[size], gains[size] = where[p], ink * max(1 - error**2, -3)
+            filled = abs(pairs[p, 1, 4] - fit[0] - pairs[p, 0, 4]) / abs(look.contrast)
+            where[size] = where[p]
+            gains[size] = ink * max(1 - error**2, -3) - _FILL_WEIGHT * max(filled - _FILL_SLACK, 0)
             hope, matches, size = hope + max(gains[size], 0), matches + (error <= 1), size + 1
     return size, hope, matches
