@@ -12,6 +12,8 @@ from copart_engine.masks import colour_distance, dilated, pieces
 from copart_engine.observation import flat_regions, scenery, shows
 from copart_engine.records import Background, Floats, Mask, Memory, Pixels
 from copart_engine.settings import DEFAULTS, Settings
+from copart_engine.tiles.learning import learn_tiles
+from copart_engine.tiles.paving import pave
 
 _SAMPLED_PIXELS = 400  # enough to tell a share to a few per cent
 _VOTERS = 48  # images that choose a pixel's usual colour; the work grows with their square
@@ -22,10 +24,13 @@ def update_backgrounds(
     images: Sequence[Pixels], memory: Memory, settings: Settings = DEFAULTS
 ) -> Memory:
     """Add the backgrounds of these images, replacing those that rested on fewer images."""
+    memory = _update_tiles(images, memory, settings)
     kept, next_id = list(memory.backgrounds), memory.next_background_id
+    tile_sets = [known.layers[..., :3] for known in kept if known.tiled]
     by_size = defaultdict(list)
     for image in images:
-        by_size[image.shape].append(image)
+        if not any(pave(image, tiles, settings) for tiles in tile_sets):
+            by_size[image.shape].append(image)
     for group in by_size.values():
         for members in _sharing_scenery(_spread(group, settings.background_images), settings):
             fresh = _estimate(members, next_id, settings)
@@ -38,6 +43,18 @@ def update_backgrounds(
     if next_id == memory.next_background_id:
         return memory
     return replace(memory, backgrounds=tuple(kept), next_background_id=next_id)
+
+
+def _update_tiles(images: Sequence[Pixels], memory: Memory, settings: Settings) -> Memory:
+    known = next((known for known in memory.backgrounds if known.tiled), None)
+    before = None if known is None else known.layers[..., :3]
+    tiles = learn_tiles(images[: settings.background_images], before, settings)
+    if tiles is None or tiles is before:
+        return memory
+    layers = np.stack([_as_layer(tile, np.ones(tile.shape[:2], bool)) for tile in tiles])
+    fresh = Background(memory.next_background_id, layers, 0, len(images), tiled=True)
+    kept = (*(other for other in memory.backgrounds if other is not known), fresh)
+    return replace(memory, backgrounds=kept, next_background_id=fresh.id + 1)
 
 
 def _spread(images: Sequence[Pixels], most: int) -> Pixels:
@@ -75,7 +92,7 @@ def _sharing_scenery(stack: Pixels, settings: Settings) -> list[Pixels]:
 
 
 def _same_scenery(known: Background, fresh: Background, settings: Settings) -> bool:
-    if known.layers.shape[1:] != fresh.layers.shape[1:]:
+    if known.tiled or known.layers.shape[1:] != fresh.layers.shape[1:]:
         return False
     same = colour_distance(known.layers[0], fresh.layers[0]) <= settings.tolerance
     return bool(same.mean() > 1 - settings.background_gain)

@@ -31,7 +31,9 @@ def choose_descriptor(images: Sequence[Pixels]) -> str:
     drawings = np.mean([is_drawing(image) for image in sample]) > 0.5
     if drawings and _wired(sample) > _WIRED:
         return "ink"
-    if near_misses([observe(image, backgrounds) for image in sample]) < _FEW_NEAR_MISSES:
+    observations = [observe(image, backgrounds) for image in sample]
+    well_lit = [seen for seen in observations if seen.slack <= EXACT.tolerance]
+    if near_misses(well_lit or observations) < _FEW_NEAR_MISSES:
         return "exact"
     return "ink" if drawings else "soft"
 

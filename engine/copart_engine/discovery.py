@@ -45,13 +45,16 @@ def discover(
     settings = descriptor.settings
     memory = descriptor.backgrounds(images, memory, settings)
     observations = each(lambda image: descriptor.observe(image, memory.backgrounds, settings), images)
+    observations = [seen for seen in observations if seen.slack <= settings.most_slack]
+    if not observations:
+        return memory
     report(0.1)
     origins = {view_to_template(view): view for view in sorted(memory.views, key=lambda v: v.id)}
     first = Selection(observations, list(origins), settings)
     last = _search(first, descriptor, origins, elsewhere or {}, report)
     known = {template: view.object_id for template, view in origins.items()}
     known |= _namesakes(last.survivors, origins, settings)
-    objects = group_views(last.sightings(), known, len(images), settings)
+    objects = group_views(last.sightings(), known, len(observations), settings)
     report(1.0)
     revised = update_memory(memory, objects, origins, _heirs(first, last, origins), settings)
     return memory if revised is memory else replace(revised, descriptor=descriptor.name)

@@ -8,6 +8,7 @@ import numpy as np
 from copart_engine.compiled import kernel
 from copart_engine.records import Background, Floats, Integers, Mask, Pixels
 from copart_engine.settings import DEFAULTS, Settings
+from copart_engine.tiles.paving import pave
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,6 +19,7 @@ class Observation:
     ground: Mask  # certainly background
     surprise: Floats  # nats by which the background fails to explain each pixel; 0 on ground
     background_id: int | None
+    slack: int = 0  # levels by which `pixels` may be wrong, where a change of light was undone
 
 
 def observe(
@@ -26,18 +28,24 @@ def observe(
     """Use the learned background that the image shows most, or else the image's own colours."""
     pixels = np.require(pixels, np.uint8, ["C", "W"])  # one layout, so one compiled version
     ground, background_id = np.zeros(pixels.shape[:2], bool), None
-    best = settings.background_share
+    best, slack, as_given = settings.background_share, 0, pixels
     for background in backgrounds:
-        if background.layers.shape[1:3] == ground.shape:
-            shown = shows(pixels, background.layers, settings.tolerance)
+        if background.tiled:
+            paving = pave(as_given, background.layers[..., :3], settings)
+            if paving and paving.shown.mean() > (0 if background_id is None else best):
+                pixels, ground, slack, _ = paving
+                best, background_id = ground.mean(), background.id
+        elif background.layers.shape[1:3] == ground.shape:
+            shown = shows(as_given, background.layers, settings.tolerance)
             if shown.mean() > best:
-                best, ground, background_id = shown.mean(), shown, background.id
+                pixels, ground, slack = as_given, shown, 0
+                best, background_id = shown.mean(), background.id
     ground = ground | scenery(pixels, ~ground, settings)
     least = 0.0 if background_id is None else settings.changed_surprise
     surprise = (
         np.clip(_rarity(pixels, settings.tolerance // 4), least, settings.most_surprise) * ~ground
     )
-    return Observation(pixels, ground, surprise.astype(np.float32), background_id)
+    return Observation(pixels, ground, surprise.astype(np.float32), background_id, slack)
 
 
 def shows(pixels: Pixels, layers: Pixels, tolerance: int) -> Mask:

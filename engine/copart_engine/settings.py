@@ -18,6 +18,7 @@ class Settings(NamedTuple):
     soft: bool = False  # whether things recur only nearly, and perhaps scaled or turned
     ink: bool = False  # whether they are strokes on paper
     tolerance: int = 2  # levels within which colours are the same; rounding moves even PNG pixels
+    most_slack: int = 6  # levels of doubt about an image's light, for it to be learned from
     plainly_different: int = 16  # levels; a step that a person sees as an edge
 
     # Background

@@ -30,11 +30,11 @@ def consensus(
     """
     (left, top), (right, bottom) = points.min(0).tolist(), points.max(0).tolist()
     height, width = np.max([observations[n].ground.shape for n in places[:, 0]], axis=0)
-    margin = _MARGIN
+    margin, slack = _MARGIN, int(np.median([observations[n].slack for n in places[:, 0]]))
     while True:
         box = padded((left, top, right - left + 1, bottom - top + 1), margin)
         stack, seen, salient = _stack(observations, box, places, usable, settings)
-        colours, agrees = commonest(stack, seen, settings.tolerance)
+        colours, agrees = commonest(stack, seen, settings.tolerance + slack)
         votes = agrees.sum(0)
         needed = np.maximum(settings.agreement * seen.sum(0), 2 + (len(places) > 5))
         shared = (votes >= needed) & ((agrees & salient).sum(0) >= _STANDS_OUT * votes)

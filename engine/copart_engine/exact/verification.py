@@ -15,7 +15,7 @@ def verify(
 ) -> Hypotheses:
     pixels, ground, surprise = observation.pixels, observation.ground, observation.surprise
     corners = np.ascontiguousarray(placements[:, :3], np.int64)
-    kept, leaks, *weighed = _verify(pixels, ground, surprise, table, corners, settings)
+    kept, leaks, *weighed = _verify(pixels, ground, surprise, table, corners, observation.slack, settings)
     placements = placements[kept]
     placements[:, LEAK] = leaks
     return Hypotheses._make([placements, *weighed])
@@ -28,6 +28,7 @@ def _verify(
     surprise: Floats,
     table: TemplateTable,
     placements: Integers,
+    slack: int,
     settings: Settings,
 ) -> tuple[Integers, Floats, Floats, Floats, Integers, Integers, Floats]:
     height, width = ground.shape
@@ -49,7 +50,7 @@ def _verify(
             if not (0 <= x < width and 0 <= y < height):
                 cost += settings.hidden_cost / 10  # only to prefer the smaller of equals
                 continue
-            if _matches(pixels, x, y, table.points, p, 0):
+            if _matches(pixels, x, y, table.points, p, slack):
                 gain = surprise[y, x]
                 hope += gain
                 for bit, (dx, dy) in enumerate(SIDES):
@@ -57,8 +58,8 @@ def _verify(
                     is_open = table.points[p, OPEN_SIDES] >> bit & 1
                     if is_open and gain > 0 and 0 <= u < width and 0 <= v < height:
                         outline += 1
-                        slack = 0 if ground[v, u] else settings.plainly_different // 2
-                        if _matches(pixels, u, v, table.points, p, slack):
+                        loose = 0 if ground[v, u] else settings.plainly_different // 2
+                        if _matches(pixels, u, v, table.points, p, loose):
                             leaking += 1
                             cost += settings.leak_weight * surprise[v, u]
             elif ground[y, x]:

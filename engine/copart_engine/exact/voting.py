@@ -15,7 +15,7 @@ def propose(observation: Observation, table: TemplateTable, settings: Settings) 
     """(n, 3) placements worth verifying: a template's number, and the x and y of its corner."""
     pixels = observation.pixels
     first, following = _index_colours(pixels, observation.surprise, settings.salient)
-    return _vote(pixels, first, following, table, settings.anchors, settings.least_visible)
+    return _vote(pixels, first, following, table, observation.slack, settings)
 
 
 @kernel
@@ -39,8 +39,8 @@ def _vote(
     first: Integers,
     following: Integers,
     table: TemplateTable,
-    anchors: int,
-    least_visible: float,
+    slack: int,
+    settings: Settings,
 ) -> Integers:
     height, width = pixels.shape[:2]
     colours = pixels.reshape(-1, 3)
@@ -50,10 +50,10 @@ def _vote(
     voted = np.empty(len(votes), np.int32)
     placements = []
     for template in range(len(table.sizes)):
-        voters = table.points[table.starts[template] : table.starts[template + 1]][:anchors]
+        voters = table.points[table.starts[template] : table.starts[template + 1]][: settings.anchors]
         count = 0
         for point in voters:
-            red, green, blue, reach = point[RED], point[GREEN], point[BLUE], point[TOLERANCE]
+            red, green, blue, reach = point[RED], point[GREEN], point[BLUE], point[TOLERANCE] + slack
             shift = (margin - point[Y]) * stride + margin - point[X]
             for r in range(max(red - reach, 0) >> 3, (min(red + reach, 255) >> 3) + 1):
                 for g in range(max(green - reach, 0) >> 3, (min(green + reach, 255) >> 3) + 1):
@@ -70,7 +70,7 @@ def _vote(
                                 count += votes[cell] == 0
                                 votes[cell] += 1
                             pixel = following[pixel]
-        needed = max(2, int(least_visible * len(voters)))
+        needed = max(2, int(settings.least_visible * len(voters)))
         most = 64 + height * width // _PIXELS_PER_PLACE
         for cell in _peaks(votes, voted[:count], stride, needed, most):
             placements.append((template, cell % stride - margin, cell // stride - margin))

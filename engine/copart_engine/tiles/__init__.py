@@ -1,0 +1,1 @@
+"""The background of a tile map, which may scroll and whose light may change."""
