@@ -3,14 +3,13 @@
 from collections.abc import Sequence
 from itertools import islice
 
-import cv2
 import numpy as np
 
 from copart_engine.background import update_backgrounds
 from copart_engine.co_parts import Seed, Spent, find_seeds
 from copart_engine.ink.strokes import ink_of, is_drawing
 from copart_engine.ink.wires import wires
-from copart_engine.masks import colour_distance, dilated
+from copart_engine.masks import colour_distance, dilated, steps
 from copart_engine.observation import Observation, observe
 from copart_engine.part_table import tabulate_parts
 from copart_engine.records import Memory, Pixels
@@ -67,9 +66,8 @@ def _near_misses_of(sample: Sequence[Observation], seed: Seed) -> float:
     first = images[seed.places[0, 0]]
     mask = np.zeros(first.shape[:2], bool)
     mask[seed.points[:, 1], seed.points[:, 0]] = True
-    steps = cv2.morphologyEx(first, cv2.MORPH_GRADIENT, np.ones((3, 3), np.uint8)).max(2)
     # Flat colour is the same at any pose and between any pixels, so only edges tell.
-    rows, columns = np.nonzero(~dilated(~dilated(mask, 2), 2) & (steps > EXACT.plainly_different))
+    rows, columns = np.nonzero(~dilated(~dilated(mask, 2), 2) & (steps(first) > EXACT.plainly_different))
     distances = []
     for image, dx, dy in seed.places[1:].tolist():
         height, width = images[image].shape[:2]

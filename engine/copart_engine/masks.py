@@ -63,3 +63,10 @@ def colour_distance(first: Pixels, second: Pixels) -> Pixels:
         for c in range(3)
     )
     return np.asarray(np.maximum(np.maximum(red, green), blue))
+
+
+def steps(pixels: Pixels, reach: int = 1) -> Pixels:
+    """The range of colour around each pixel, in the channel where it is largest."""
+    square = np.ones((2 * reach + 1, 2 * reach + 1), np.uint8)
+    red, green, blue = cv2.split(cv2.morphologyEx(pixels, cv2.MORPH_GRADIENT, square))
+    return np.asarray(np.maximum(np.maximum(red, green), blue))

@@ -1,12 +1,14 @@
 """The part graphs of many images as one graph, in the flat arrays that discovery works on."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import NamedTuple
 
-import cv2
 import numpy as np
 
+from copart_engine.masks import steps
 from copart_engine.observation import Observation
+from copart_engine.parallel import each
 from copart_engine.part_graph import find_parts, find_strokes, labels_to_graph
 from copart_engine.records import Floats, Integers, Mask, PartGraph
 from copart_engine.settings import Settings
@@ -51,33 +53,12 @@ def shapes_to_directions(shapes: Floats) -> Integers:
 def tabulate_parts(observations: Sequence[Observation], settings: Settings) -> PartTable:
     """Build the part graph of whatever is salient in each image."""
     columns, edges, all_labels, count = [], [], [], 0
-    for number, observation in enumerate(observations):
-        salient = observation.surprise >= settings.salient
-        if settings.ink:
-            labels = find_strokes(salient, settings)
-        else:
-            labels = find_parts(observation.pixels, salient, settings)
-        graph = labels_to_graph(observation.pixels, labels, settings)
-        inside = np.flatnonzero(labels >= 0)
-        owners = labels.ravel()[inside]
-        middle = inside[
-            np.argsort(owners, kind="stable")[np.cumsum(graph.areas) - 1 - graph.areas // 2]
-        ]
-        columns.append(
-            (
-                np.full(len(middle), number),
-                np.stack(np.divmod(middle, labels.shape[1])[::-1], 1),
-                graph.areas,
-                graph.centroids,
-                graph.colours,
-                _proportions(graph, settings),
-                shapes_to_directions(graph.shapes),
-                np.bincount(owners, _evidence(observation, settings).ravel()[inside]).astype(float),
-            )
-        )
-        edges.append((graph.edges + count).astype(np.int32))
-        all_labels.append(np.where(labels < 0, -1, labels + count).ravel())
-        count += len(middle)
+    for number, (labels, own_edges, own) in enumerate(each(partial(_parts, settings), observations)):
+        columns.append((np.full(len(own[0]), number), *own))
+        edges.append((own_edges + count).astype(np.int32))
+        labels[labels >= 0] += count
+        all_labels.append(labels.ravel())
+        count += len(own[0])
     both_ways = np.concatenate([*edges, *(edge[:, ::-1] for edge in edges)])
     sizes = np.array([observation.ground.shape[::-1] for observation in observations])
     return PartTable._make(
@@ -92,6 +73,31 @@ def tabulate_parts(observations: Sequence[Observation], settings: Settings) -> P
             np.concatenate(all_labels),
         ]
     )
+
+
+def _parts(
+    settings: Settings, observation: Observation
+) -> tuple[Integers, Integers, tuple[Integers | Floats, ...]]:
+    """One image's labels, its edges, and its rows of the table from `pixels` to `evidence`."""
+    salient = observation.surprise >= settings.salient
+    if settings.ink:
+        labels = find_strokes(salient, settings)
+    else:
+        labels = find_parts(observation.pixels, salient, settings)
+    graph = labels_to_graph(observation.pixels, labels, settings)
+    inside = np.flatnonzero(labels >= 0)
+    owners = labels.ravel()[inside]
+    middles = np.cumsum(graph.areas) - 1 - graph.areas // 2
+    rows = (
+        np.stack(np.divmod(inside[np.argsort(owners, kind="stable")[middles]], labels.shape[1])[::-1], 1),
+        graph.areas,
+        graph.centroids,
+        graph.colours,
+        _proportions(graph, settings),
+        shapes_to_directions(graph.shapes),
+        np.bincount(owners, _evidence(observation, settings).ravel()[inside]).astype(float),
+    )
+    return labels, graph.edges, rows
 
 
 def _proportions(graph: PartGraph, settings: Settings) -> Floats:
@@ -109,5 +115,7 @@ def _evidence(observation: Observation, settings: Settings) -> Floats:
     """Each pixel's worth to its part. Smooth patches match loosely by chance, so edges count."""
     if not settings.soft:
         return observation.surprise
-    steps = cv2.morphologyEx(observation.pixels, cv2.MORPH_GRADIENT, np.ones((3, 3), np.uint8))
-    return np.asarray(observation.surprise * np.clip(steps.max(2) / _FULL_EDGE, 0.1, 1))
+    # A ramp rises twice as far over twice the distance, and a crisp edge does not.
+    crisp = 2 * steps(observation.pixels).astype(np.float32) - steps(observation.pixels, 2)
+    edginess = np.clip(crisp / _FULL_EDGE, 0.05, 1)
+    return np.asarray(observation.surprise * edginess**2)

@@ -13,6 +13,7 @@ from copart_engine.masks import (
     mask_to_box,
     padded,
     pieces,
+    steps,
     window_to_box,
 )
 from copart_engine.observation import Observation
@@ -60,9 +61,8 @@ def find_unknowns(
 
 def _edge_share(pixels: Pixels, region: Mask, ground: Mask, settings: Settings) -> float:
     """Of the ground beside the region, the share from which the colour changes plainly."""
-    side = 5 if settings.soft else 3  # a soft edge takes two pixels to rise
-    steps = cv2.morphologyEx(pixels, cv2.MORPH_GRADIENT, np.ones((side, side), np.uint8)).max(2)
-    plain = steps[ground & dilated(region)] > settings.plainly_different
+    reach = 2 if settings.soft else 1  # a soft edge takes two pixels to rise
+    plain = steps(pixels, reach)[ground & dilated(region)] > settings.plainly_different
     return float(plain.mean()) if plain.size else 0.0
 
 

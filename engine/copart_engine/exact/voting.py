@@ -9,6 +9,7 @@ from copart_engine.records import Floats, Integers, Pixels
 from copart_engine.settings import Settings
 
 _PIXELS_PER_PLACE = 100  # caps the places tried for a template, where a flat colour fits anywhere
+_SHARE_PER_SLACK = 0.015  # more of a view must show where its colours may be further off
 
 
 def propose(observation: Observation, table: TemplateTable, settings: Settings) -> Integers:
@@ -70,7 +71,7 @@ def _vote(
                                 count += votes[cell] == 0
                                 votes[cell] += 1
                             pixel = following[pixel]
-        needed = max(2, int(settings.least_visible * len(voters)))
+        needed = max(2, int((settings.least_visible + slack * _SHARE_PER_SLACK) * len(voters)))
         most = 64 + height * width // _PIXELS_PER_PLACE
         for cell in _peaks(votes, voted[:count], stride, needed, most):
             placements.append((template, cell % stride - margin, cell // stride - margin))

@@ -1,14 +1,16 @@
 """From seeds to candidate views: align the places of a seed, stack them, and search for more."""
 
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
+import cv2
 import numpy as np
 
 from copart_engine.arrangement import arrange
 from copart_engine.co_parts import Seed, Spent
 from copart_engine.hypotheses import X, Y
-from copart_engine.masks import box_to_window, clipped, dilated, padded
+from copart_engine.masks import box_to_window, clipped, dilated, padded, steps
 from copart_engine.observation import Observation
 from copart_engine.parallel import each
 from copart_engine.part_table import PartTable
@@ -24,9 +26,11 @@ from copart_engine.templates import Template, cut_out
 
 _PLACES = 16  # of a seed that are aligned; a search of all images finds the rest
 _PATIENCE = 60  # seeds in a row that come to nothing; the rest are texture
+_PATIENCE_WITHIN = 12  # the same, for seeds that recur mostly within one image
 _ALIGNED = 0.75  # share of a seed's pixels that must match at a place
 _SEED_SCALES = SCALES[2:5]  # like parts are alike in size
 _COVERED = 0.7  # of a seed that lies within one instance, for it to be nothing new
+_CRISP = 0.65  # of the rise across five pixels that an edge makes across three
 _SEED_NOISE = 3.0  # levels, assumed until there is a stack to measure
 
 
@@ -35,8 +39,12 @@ def seeds_to_candidates(
 ) -> Iterator[Template | None]:
     """For each seed that is stacked, its template or None."""
     observations, settings = selection.observations, selection.settings
-    failures = 0
+    failures, failures_within = 0, Counter[int]()
     for seed in seeds:
+        images, counts = np.unique(seed.places[:, 0], return_counts=True)
+        home = int(images[counts.argmax()]) if 2 * counts.max() > counts.sum() else -1
+        if home >= 0 and failures_within[home] >= _PATIENCE_WITHIN:
+            continue
         arrangement = selection.arrangements[seed.places[0, 0]]
         depths = arrangement.depths[seed.points[:, 1], seed.points[:, 0]]
         if np.bincount(depths + 1, minlength=2)[1:].max() >= _COVERED * len(depths):
@@ -50,6 +58,7 @@ def seeds_to_candidates(
             spent[seed.parts[::2]] = Spent.FOR_GOOD  # so that later rounds dig deeper
         yield template
         failures = 0 if template else failures + 1
+        failures_within[home] = 0 if template else failures_within[home] + 1
         if failures == _PATIENCE:
             return
 
@@ -57,12 +66,9 @@ def seeds_to_candidates(
 def _stack_seed(
     observations: Sequence[Observation], seed: Seed, settings: Settings
 ) -> Template | None:
-    pixels = observations[seed.places[0, 0]].pixels
-    mask = np.zeros(pixels.shape[:2], bool)
-    mask[seed.points[:, 1], seed.points[:, 0]] = True
-    # The slivers between parts belong to it too.
-    mask = ~dilated(~dilated(mask)) & ~observations[seed.places[0, 0]].ground | mask
-    template = cut_out(pixels, mask, _SEED_NOISE, 1)
+    template = _cut_seed(observations[seed.places[0, 0]], seed.points, settings)
+    if template is None:
+        return None
     height, width = template.mask.shape
     pivot, radius = np.rint(seed.pivot).astype(int), int(np.hypot(width, height))
     matcher = SoftMatcher([replace(template, reach=Reach.ANY)], settings, _SEED_SCALES)
@@ -82,6 +88,20 @@ def _stack_seed(
         return None
     seen = Occurrences(np.array(images), np.array(placements))
     return consensus(observations, template, seen, settings)
+
+
+def _cut_seed(observation: Observation, points: Integers, settings: Settings) -> Template | None:
+    """None if it fades into its surroundings, as a patch of smooth texture does."""
+    left, top, width, height = cv2.boundingRect(points.astype(np.int32))
+    box = clipped(padded((left, top, width, height), 3), observation.ground.shape)
+    near, mask = _cropped(observation, box), np.zeros(box[:1:-1], bool)
+    mask[points[:, 1] - box[1], points[:, 0] - box[0]] = True
+    # The slivers between parts belong to it too.
+    mask = ~dilated(~dilated(mask)) & ~near.ground | mask
+    rise, wider = (steps(near.pixels, reach)[mask & dilated(~mask)] for reach in (1, 2))
+    if np.sum((rise > settings.plainly_different) & (rise > _CRISP * wider)) <= len(rise) / 3:
+        return None
+    return cut_out(near.pixels, mask, _SEED_NOISE, 1)
 
 
 def _cropped(observation: Observation, box: Box) -> Observation:

@@ -21,6 +21,7 @@ from copart_engine.soft.verification import contrast
 from copart_engine.templates import Template
 
 _MARGIN = 12  # pixels around the template at first; it doubles while the thing reaches it
+_MOST_GROWTH = 1.5  # template sizes; what agrees further out is a smooth backdrop
 _WIDEST = 0.9  # of a side; what recurs across the whole image is scenery
 _LEAST_NOISE = 0.5  # levels; resampling alone leaves this much
 _MOST_NOISE = 8.0  # levels; places that differ more only resemble each other
@@ -70,6 +71,8 @@ def consensus(
             return None
         if min(x, y, box[2] - x - w, box[3] - y - h) > 2 * _REACH:
             break
+        if margin > _MOST_GROWTH * max(start[2:]) + _MARGIN:
+            return None
         margin *= 2
     ring = dilated(core, 4) & ~dilated(core, 2)
     if ((spread > 4 + 3 * noise) | (stack.salient < 0.5))[ring].mean() < _BOUNDED:

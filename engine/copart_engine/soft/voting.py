@@ -16,6 +16,7 @@ _DIRECTIONS = 16  # bins of an edge's normal in the index
 _BORDER = 4  # cells around the image, so that neighbours need no checks
 _SHORTLIST = 20  # cells weighed for each guess that is wanted
 _NOTICED = 3  # votes in one cell at which its neighbourhood is counted
+_MOST_CELLS = 4_000_000
 _SQUARE, _ANY = int(Reach.SQUARE), int(Reach.ANY)
 _CELL_SIDES = (0.04, 0.1, 0.08, 0.15)  # of a template's radius, for each `Reach`
 
@@ -28,7 +29,11 @@ class EdgeIndex(NamedTuple):
 
 
 class _Ballots(NamedTuple):
-    """A grid over (mirror, turn, y, x) in which each anchor has one bit."""
+    """A grid over (mirror, turn, y, x) in which each anchor has one bit.
+
+    Its cells wrap around in `bits`, whose length is a power of two. A large image's grid is nearly
+    all blank, and would take gigabytes.
+    """
 
     bits: Integers
     marked: Integers  # the cells that are not blank
@@ -100,11 +105,14 @@ def vote(
         turned = reach == _ANY
         side = max(1.5, radius * table.scales[level] * _CELL_SIDES[reach])
         columns, rows = int(width / side) + 2 * _BORDER, int(height / side) + 2 * _BORDER
-        cells = columns * rows * (2 * _TURNS if turned else 1)
+        votes = 2 * like_starts[len(voters)]
+        cells = min(columns * rows * (2 * _TURNS if turned else 1), 16 * votes, _MOST_CELLS)
+        cells = 1 << int(np.log2(cells) + 1)
         if len(bits) < cells:
-            bits, marked = np.zeros(cells, np.int64), np.empty(cells + 1, np.int64)
-            noticed = np.empty(cells + 1, np.int64)
-        ballots = _Ballots(bits, marked, noticed, side, columns, rows, turned, turned and settings.mirroring)
+            bits = np.zeros(cells, np.int64)
+        if len(marked) <= votes:
+            marked, noticed = np.empty(2 * votes, np.int64), np.empty(2 * votes, np.int64)
+        ballots = _Ballots(bits[:cells], marked, noticed, side, columns, rows, turned, turned and settings.mirroring)
         used, seen = _cast(voters, table.scales[level], index.halves, likes, like_starts, ballots)
         found = _peaks(ballots, noticed[:seen], needed, guesses[count : count + most])
         for guess in guesses[count : count + found]:
@@ -148,6 +156,7 @@ def _cast(
     """Mark the pose that each like edge implies. Counts the cells marked, and those noticed."""
     bits, columns, rows, per_pixel = ballots.bits, ballots.columns, ballots.rows, 1 / ballots.side
     used = seen = 0
+    wrap = len(bits) - 1
     for a in range(len(voters)):
         bit = np.int64(1) << a
         for flip in range(1 + ballots.mirrored):
@@ -171,9 +180,9 @@ def _cast(
                 y = (halves[h, Y] - sin * u - cos * v) * per_pixel + (_BORDER + 0.5)
                 if 1 <= x < columns - 1 and 1 <= y < rows - 1:
                     cell = (plane * rows + int(y)) * columns + int(x)
-                    before = bits[cell]
-                    bits[cell] = before | bit
-                    ballots.marked[used], ballots.noticed[seen] = cell, cell
+                    before = bits[cell & wrap]
+                    bits[cell & wrap] = before | bit
+                    ballots.marked[used], ballots.noticed[seen] = cell & wrap, cell
                     used += before == 0
                     seen += (before & bit == 0) & (_count(before) == _NOTICED - 1)
     return used, seen
@@ -184,15 +193,15 @@ def _peaks(ballots: _Ballots, cells: Integers, needed: int, guesses: Floats) -> 
     """Fill `guesses` from the cells around which most anchors voted, none beside a better one."""
     bits, columns, area = ballots.bits, ballots.columns, ballots.columns * ballots.rows
     scores, best = np.zeros(len(cells)), np.empty(len(cells), np.int64)
-    count = 0
+    count, wrap = 0, len(bits) - 1
     for cell in cells:
         plane, around = cell // area, 0
         for turn in range(-ballots.turned, ballots.turned + 1):
             middle = cell + ((plane & _TURNS | (plane + turn) & (_TURNS - 1)) - plane) * area
             for row in (middle - columns, middle, middle + columns):
-                around |= bits[row - 1] | bits[row] | bits[row + 1]
+                around |= bits[row - 1 & wrap] | bits[row & wrap] | bits[row + 1 & wrap]
         if _count(around) >= needed:
-            scores[count], best[count] = (_count(around) + _count(bits[cell])) / 2, cell
+            scores[count], best[count] = (_count(around) + _count(bits[cell & wrap])) / 2, cell
             count += 1
     if count > _SHORTLIST * len(guesses):  # as in line art, where every edge is like every other
         shortlist = np.argsort(-scores[:count])[: _SHORTLIST * len(guesses)]

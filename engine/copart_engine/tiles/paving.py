@@ -32,7 +32,8 @@ def pave(pixels: Pixels, tiles: Pixels, settings: Settings) -> Paving | None:
     same = np.mean(colour_distance(expected, seen) <= settings.tolerance // 2) > 0.99
     light = DAYLIGHT if same else fit_light(expected, seen)
     # Dim light comes with noise.
-    shown = _showing(pixels, light.shed_on(tiles), corner, settings.tolerance + light.slack // 4)
+    tolerance = settings.tolerance + (not same) + light.slack // 3
+    shown = _showing(pixels, light.shed_on(tiles), corner, tolerance)
     return Paving(_relit(pixels, light, _whole_cells(shown, corner, side)), shown, light.slack, corner)
 
 
