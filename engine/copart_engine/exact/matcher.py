@@ -2,6 +2,9 @@
 
 from collections.abc import Sequence
 
+import numpy as np
+
+from copart_engine.exact.blocks import look_up, templates_to_blocks
 from copart_engine.exact.table import templates_to_table
 from copart_engine.exact.verification import verify
 from copart_engine.exact.voting import propose
@@ -15,9 +18,18 @@ from copart_engine.templates import Template
 class ExactMatcher:
     def __init__(self, templates: Sequence[Template], settings: Settings) -> None:
         self._table, self._settings = templates_to_table(templates), settings
+        self._blocks = templates_to_blocks(templates)
 
     def propose(self, observation: Observation) -> Floats:
-        return corners_to_placements(propose(observation, self._table, self._settings))
+        settings, found = self._settings, [np.empty((0, 3), np.int64)]
+        # In a changed light, no block is quite the same.
+        plain = (self._blocks.counts == 0) | (observation.slack > 0)
+        if plain.any():
+            found.append(propose(observation, self._table, np.flatnonzero(plain), settings))
+        if not plain.all():
+            found.append(look_up(observation, self._blocks, settings))
+        corners = np.concatenate(found)
+        return corners_to_placements(corners[np.argsort(corners[:, 0], kind="stable")])
 
     def verify(self, observation: Observation, placements: Floats) -> Hypotheses:
         return verify(observation, self._table, placements, self._settings)

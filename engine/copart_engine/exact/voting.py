@@ -12,11 +12,11 @@ _PIXELS_PER_PLACE = 100  # caps the places tried for a template, where a flat co
 _SHARE_PER_SLACK = 0.015  # more of a view must show where its colours may be further off
 
 
-def propose(observation: Observation, table: TemplateTable, settings: Settings) -> Integers:
+def propose(observation: Observation, table: TemplateTable, numbers: Integers, settings: Settings) -> Integers:
     """(n, 3) placements worth verifying: a template's number, and the x and y of its corner."""
     pixels = observation.pixels
     first, following = _index_colours(pixels, observation.surprise, settings.salient)
-    return _vote(pixels, first, following, table, observation.slack, settings)
+    return _vote(pixels, first, following, table, numbers, observation.slack, settings)
 
 
 @kernel
@@ -40,6 +40,7 @@ def _vote(
     first: Integers,
     following: Integers,
     table: TemplateTable,
+    numbers: Integers,
     slack: int,
     settings: Settings,
 ) -> Integers:
@@ -50,7 +51,7 @@ def _vote(
     votes = np.zeros((height + margin + 1) * stride, np.uint8)
     voted = np.empty(len(votes), np.int32)
     placements = []
-    for template in range(len(table.sizes)):
+    for template in numbers:
         voters = table.points[table.starts[template] : table.starts[template + 1]][: settings.anchors]
         count = 0
         for point in voters:

@@ -13,7 +13,7 @@ from copart_engine.masks import box_to_window, dilated, mask_to_box, padded, pie
 from copart_engine.observation import Observation
 from copart_engine.poses import turns
 from copart_engine.records import Box, Floats, Integers, Mask, Pixels, Reach
-from copart_engine.settings import Settings
+from copart_engine.settings import DEFAULTS, Settings
 from copart_engine.soft.anchors import is_distinctive
 from copart_engine.soft.edges import rgb_to_ycc
 from copart_engine.soft.matting import matte
@@ -31,6 +31,7 @@ _SAME_POSE = 0.08  # of the scale, in each entry of a linear map
 _REACH = 4  # pixels
 _MARKED = 0.35  # of the places that share a colour in a hole, for it to be a mark
 _NEARLY_ALL = 0.85
+_PLENTY = 16  # places, among which backdrops no longer agree by chance
 _LEAST_AREA = 24  # pixels; smaller things drown in their own soft edges
 
 
@@ -77,6 +78,9 @@ def consensus(
     ring = dilated(core, 4) & ~dilated(core, 2)
     if ((spread > 4 + 3 * noise) | (stack.salient < 0.5))[ring].mean() < _BOUNDED:
         return None
+    if len(poses) < _PLENTY:
+        chance = _agreeing_by_chance(stack.colours, core, noise)
+        core[chance], spread[chance] = False, np.median(spread[ring])
     marks, colours = _marks(stack, core, noise)
     median[marks], spread[marks] = colours[marks], 0
     core |= marks
@@ -175,6 +179,15 @@ def _core(
     regions = pieces(agreed | (dilated(agreed, _REACH) & ~salient), settings.gap) * agreed
     overlap = np.bincount(regions[known], minlength=2)[1:]
     return (regions == overlap.argmax() + 1) & (2 * overlap.max() > known.sum()), noise
+
+
+def _agreeing_by_chance(colours: Floats, core: Mask, noise: float) -> Mask:
+    """Backdrop that a few places happen to share: some differ there, and no edge shuts it in."""
+    edges = np.stack([contrast(np.nan_to_num(one)).max(2) for one in colours])
+    smooth = np.median(edges, axis=0) <= DEFAULTS.plainly_different
+    regions = pieces(smooth & (_median_and_spread(colours, _NEARLY_ALL)[1] > 3 + 3 * noise))
+    outside = np.unique(regions[~dilated(ndimage.binary_fill_holes(core), 2)])
+    return np.isin(regions, outside[outside > 0])
 
 
 def _marks(stack: Stack, core: Mask, noise: float) -> tuple[Mask, Pixels]:
