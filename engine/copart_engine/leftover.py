@@ -22,7 +22,7 @@ def open_pixels(observation: "Observation", arrangement: "Arrangement", settings
     pieces of something larger.
     """
     closed = np.append(arrangement.clean(settings) & ~arrangement.touches, False)
-    explained = closed[arrangement.depths] & arrangement.matched
+    explained = closed.take(arrangement.depths) & arrangement.matched
     return np.asarray((observation.surprise >= settings.salient) & ~explained)
 
 
@@ -30,10 +30,8 @@ def summarise_leftover(
     observation: "Observation", arrangement: "Arrangement", settings: Settings
 ) -> bytes:
     """One bit for each coarse colour of the open pixels. Empty if there are none."""
-    colours = observation.pixels[open_pixels(observation, arrangement, settings)]
-    if not len(colours):
-        return b""
-    return np.packbits(np.bincount(_codes(colours), minlength=_COLOURS) > 0).tobytes()
+    codes = _codes(observation.pixels)[open_pixels(observation, arrangement, settings)]
+    return np.packbits(np.bincount(codes, minlength=_COLOURS) > 0).tobytes() if codes.size else b""
 
 
 def could_show(leftover: bytes, views: Sequence[View], settings: Settings = DEFAULTS) -> bool:
@@ -46,5 +44,5 @@ def could_show(leftover: bytes, views: Sequence[View], settings: Settings = DEFA
 
 
 def _codes(colours: Pixels) -> Integers:
-    coarse = colours.astype(np.int32) >> 4
-    return coarse[:, 0] << 8 | coarse[:, 1] << 4 | coarse[:, 2]
+    coarse = (colours >> 4).astype(np.int16)
+    return coarse[..., 0] << 8 | coarse[..., 1] << 4 | coarse[..., 2]

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
-from scipy import ndimage
 
+from copart_engine.compiled import kernel
 from copart_engine.masks import (
     box_to_window,
     clipped,
@@ -13,11 +13,10 @@ from copart_engine.masks import (
     dilated,
     padded,
     pieces,
-    window_to_box,
     within,
 )
 from copart_engine.observation import Observation
-from copart_engine.records import Box, Instance, Integers, Mask
+from copart_engine.records import Box, Instance, Integers, Mask, Pixels
 from copart_engine.settings import Settings
 
 
@@ -27,19 +26,45 @@ def with_outgrowths(
     """Join each small unexplained patch of one colour to the instance that it continues."""
     grown, depths = list(instances), visible_depths(instances, observation.ground.shape)
     patches = pieces(~observation.ground & (depths < 0))
-    attached = np.unique(patches[dilated(depths >= 0)])
-    windows, tolerance = ndimage.find_objects(patches), settings.tolerance
-    for number in attached[attached > 0]:
-        box = clipped(padded(window_to_box(windows[number - 1]), 1), depths.shape)
+    tolerance = settings.tolerance
+    for number, *bounds in _continuing(observation.pixels, patches, depths, tolerance).tolist():
+        left, top, right, bottom = bounds
+        box = clipped(padded((left, top, right - left, bottom - top), 1), depths.shape)
         window = box_to_window(box)
         patch, pixels = patches[window] == number, observation.pixels[window]
         same = colour_distance(pixels, pixels[patch][0]) <= tolerance
         bordering = depths[window][dilated(patch) & same & (depths[window] >= 0)]
-        if same[patch].all() and bordering.size:
-            host = grown[np.bincount(bordering).argmax()]
-            if patch.sum() <= settings.most_outgrowth * instances[host.depth].visible.sum():
-                grown[host.depth] = _joined(host, patch, box)
+        host = grown[np.bincount(bordering).argmax()]
+        if patch.sum() <= settings.most_outgrowth * instances[host.depth].visible.sum():
+            grown[host.depth] = _joined(host, patch, box)
     return grown
+
+
+@kernel
+def _continuing(pixels: Pixels, patches: Integers, depths: Integers, tolerance: int) -> Integers:
+    """(n, 5) number, left, top, right and bottom of the one-colour patches that continue one."""
+    height, width = patches.shape
+    rows = np.zeros((patches.max() + 1, 5), np.int64)
+    colours = np.empty((len(rows), 3), np.int64)
+    mixed, continues = np.zeros(len(rows), np.bool_), np.zeros(len(rows), np.bool_)
+    for y in range(height):
+        for x in range(width):
+            n = patches[y, x]
+            if n == 0 or mixed[n]:
+                continue
+            if rows[n, 0] == 0:
+                rows[n, 0], rows[n, 1], rows[n, 2] = n, x, y
+                for c in range(3):
+                    colours[n, c] = pixels[y, x, c]
+            rows[n, 1], rows[n, 3], rows[n, 4] = min(rows[n, 1], x), max(rows[n, 3], x + 1), y + 1
+            for v in range(max(y - 1, 0), min(y + 2, height)):
+                for u in range(max(x - 1, 0), min(x + 2, width)):
+                    distance = 0
+                    for c in range(3):
+                        distance = max(distance, abs(pixels[v, u, c] - colours[n, c]))
+                    mixed[n] |= patches[v, u] == n and distance > tolerance
+                    continues[n] |= depths[v, u] >= 0 and distance <= tolerance
+    return rows[continues & ~mixed]
 
 
 def visible_depths(instances: Sequence[Instance], shape: tuple[int, ...]) -> Integers:

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property, wraps
+from math import ceil, floor
 from typing import TypeVar
 from weakref import WeakKeyDictionary
 
@@ -41,12 +42,13 @@ class Template:
     def bounds(self, pose: Floats) -> Box:
         """A box around the template under an affine pose."""
         height, width = self.mask.shape
-        corners = pose @ np.array(
-            [[0, width - 1, 0, width - 1], [0, 0, height - 1, height - 1], [1] * 4]
-        )
-        reach = (np.abs(pose[:, :2]).sum(1) - 1).clip(0) / 2  # an enlarged pixel sticks out
-        left, top = np.floor(corners.min(1) - reach).astype(int).tolist()
-        right, bottom = np.ceil(corners.max(1) + reach).astype(int).tolist()
+        ends = []
+        for across, down, shift in pose.tolist():
+            u, v = across * (width - 1), down * (height - 1)
+            reach = max(abs(across) + abs(down) - 1, 0) / 2  # an enlarged pixel sticks out
+            least, most = shift + min(u, 0) + min(v, 0), shift + max(u, 0) + max(v, 0)
+            ends.append((floor(least - reach), ceil(most + reach)))
+        (left, right), (top, bottom) = ends
         return left, top, right - left + 1, bottom - top + 1
 
     def posed_mask(self, pose: Floats, box: Box) -> Mask:

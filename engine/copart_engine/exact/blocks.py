@@ -16,7 +16,7 @@ from copart_engine.settings import Settings
 from copart_engine.templates import Template, per_template
 
 _LEAST_BLOCKS, _MOST_BLOCKS = 40, 160
-_REACH, _COVERED = 4, 0.93  # pixels from a block, for this share of a template; or detail may hide
+_REACH, _COVERED = 4, 0.78  # pixels from a block, for this share of a template; or detail may hide
 _BUCKETS = 1 << 18
 _BORDER = 1 << 12  # pixels by which a corner may lie off the image
 
