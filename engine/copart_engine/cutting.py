@@ -6,7 +6,7 @@ import cv2
 import numpy as np
 from scipy import ndimage
 
-from copart_engine.ink.strokes import paper_around
+from copart_engine.ink.strokes import DRAWN, RENDERED, paper_around
 from copart_engine.masks import (
     box_to_window,
     clipped,
@@ -26,6 +26,7 @@ _NOISE = 2.0  # levels, assumed as one example cannot tell
 _PLAIN = 0.6  # of a box's surroundings that have one colour, for that to be the ground
 _SOLID = 0.4  # of a thing that is over 4 pixels thick; with less, it is strokes
 _SMALL = 20  # pixels a side; a smaller thing is all edge
+_SYMBOL = 48  # pixels a side; larger strokes are a drawing's symbol, and not an icon
 _LEAST_PIXELS = 6
 _STRAY = 0.08  # of the largest piece; a smaller one that the box cuts is some neighbour's
 _CONTEXT = 0.5  # of a box's side, around it, that shows what the background is like
@@ -42,7 +43,7 @@ def cut_example(rgba: Pixels, box: Box | None) -> Template:
         boxed = np.zeros(around[:1:-1], bool)
         boxed[within(box, around)] = True
         template = _from_box(np.ascontiguousarray(rgba[box_to_window(around)][..., :3]), boxed)
-    return replace(template, noise=_NOISE, reach=Reach.ANY, taught=True)
+    return replace(template, reach=Reach.ANY, taught=True)
 
 
 def _from_cut_out(rgba: Pixels) -> Template:
@@ -57,7 +58,7 @@ def _from_cut_out(rgba: Pixels) -> Template:
     rgba = np.pad(rgba, ((4, 4), (4, 4), (0, 0)))
     paper, opacity = 255 * (colours.mean() < 160), rgba[..., 3:] / 255
     picture = np.rint(opacity * rgba[..., :3] + (1 - opacity) * paper).astype(np.uint8)
-    return _as_ink(picture, paper_around(rgba[..., 3] >= 128, 2))
+    return _as_ink(picture, paper_around(rgba[..., 3] >= 128, 2), max(thing.shape) >= _SYMBOL)
 
 
 def _from_box(pixels: Pixels, boxed: Mask) -> Template:
@@ -72,11 +73,15 @@ def _from_box(pixels: Pixels, boxed: Mask) -> Template:
             "Nothing stands out in it. Draw the box a little outside one whole thing, "
             "or give a cut-out with a transparent background."
         )
-    solid = replace(cut_out(pixels, ndimage.binary_fill_holes(thing), 0, 1), descriptor="soft")
+    solid = replace(cut_out(pixels, ndimage.binary_fill_holes(thing), _NOISE, 1), descriptor="soft")
     wired = _is_one_ink(pixels[thing]) and (dilated(thing) & marked & ~boxed).any()
     if plain and (wired or _is_strokes(thing) or not is_distinctive(solid)):
         strays = dilated(marked & boxed & ~thing) & ~thing
-        return _as_ink(np.where(strays[..., None], ground, pixels), _spanned(thing, boxed))
+        drawn = wired or max(mask_to_box(thing)[2:]) >= _SYMBOL
+        # An icon shows its shape only against some paper, however tight the box is.
+        rim = paper_around(thing, 2) & (distance <= SOFT.plainly_different) & (not drawn)
+        cleaned = np.where(strays[..., None], ground, pixels)
+        return _as_ink(cleaned, _spanned(thing, boxed) | rim, drawn)
     if not is_distinctive(solid):
         raise TeachingError("It is too small or too plain to find again. Give a larger example.")
     return solid
@@ -120,10 +125,8 @@ def _spanned(ink: Mask, boxed: Mask) -> Mask:
     """The paper that the strokes span, with as much of a margin as the user gave them."""
     (x, y, w, h), (left, top, width, height) = mask_to_box(ink), mask_to_box(boxed)
     margins = x - left, y - top, left + width - x - w, top + height - y - h
-    if max(margins) < 1:  # a filled shape shows only against some paper
-        return paper_around(ink, 1)
-    return paper_around(ink, min(max(margins), max(max(w, h) // 4, 4))) & boxed
+    return paper_around(ink, min(max(margins), max(max(w, h) // 4, 6))) & boxed
 
 
-def _as_ink(pixels: Pixels, mask: Mask) -> Template:
-    return replace(cut_out(pixels, mask, 0, 1), descriptor="ink")
+def _as_ink(pixels: Pixels, mask: Mask, drawn: bool) -> Template:
+    return replace(cut_out(pixels, mask, DRAWN if drawn else RENDERED, 1), descriptor="ink")

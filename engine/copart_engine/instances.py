@@ -7,12 +7,14 @@ import numpy as np
 from scipy import ndimage
 
 from copart_engine.arrangement import Arrangement
-from copart_engine.hypotheses import placements_to_poses
+from copart_engine.hypotheses import LEAK, placements_to_poses
 from copart_engine.masks import box_to_window, clipped, dilated, mask_to_box
 from copart_engine.observation import Observation
 from copart_engine.records import Box, Floats, Instance, Mask, View
 from copart_engine.settings import SETTINGS, Settings
 from copart_engine.templates import Template
+
+_USUAL_LEAK = 0.25  # of a thing's edges, which a backdrop of its own colour may take away
 
 
 def arrangement_to_instances(
@@ -71,9 +73,10 @@ def _with_paper(arrangement: Arrangement, strokes: Mapping[int, Template]) -> Ar
 
 
 def _scores(arrangement: Arrangement, instance_costs: Floats) -> Floats:
-    """The share in sight that matches, lowered where it is too little to be sure of."""
+    """The share in sight that matches, lowered where it is too little or lacks its edges."""
     sure = 1 - np.exp(-arrangement.evidence / (2 * instance_costs))
-    return np.asarray(arrangement.matches * sure)
+    edges = 1 - np.maximum(arrangement.placements[:, LEAK] - _USUAL_LEAK, 0)
+    return np.asarray(arrangement.matches * sure * edges)
 
 
 def _visible(

@@ -9,7 +9,7 @@ from copart_engine.arrangement import arrange
 from copart_engine.co_parts import Seed, Spent
 from copart_engine.hypotheses import placements_to_poses
 from copart_engine.ink.matcher import InkMatcher
-from copart_engine.ink.strokes import ink_of, paper_around, paper_of
+from copart_engine.ink.strokes import DRAWN, ink_of, paper_around, paper_of
 from copart_engine.masks import box_to_window, clipped, dilated, mask_to_box, padded, pieces
 from copart_engine.observation import Observation
 from copart_engine.parallel import each
@@ -109,7 +109,7 @@ def _restacked(
 def _symbol(picture: Pixels, strokes: Mask, support: int, settings: Settings) -> Template | None:
     if _is_bare(strokes, settings):
         return None
-    template = cut_out(picture, paper_around(strokes), 0.0, support)
+    template = cut_out(picture, paper_around(strokes), DRAWN, support)
     return replace(template, reach=Reach.SQUARE, descriptor="ink")
 
 

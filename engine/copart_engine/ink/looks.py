@@ -8,6 +8,7 @@ import cv2
 import numpy as np
 
 from copart_engine.ink.pyramid import as_blob, blurred, resampled, solids
+from copart_engine.ink.strokes import DRAWN
 from copart_engine.masks import dilated, spread_order
 from copart_engine.records import Floats
 from copart_engine.soft.edges import rgb_to_ycc
@@ -30,6 +31,7 @@ class Look(NamedTuple):
     pitch: float  # in the template's pixels
     peak: float  # levels of its strongest ink
     contrast: float  # the same before blurring; negative for dark ink
+    looseness: float  # 1 for a symbol that is drawn anew each time, and less for an icon
 
 
 def pitches(template: Template, scale: float) -> tuple[float, float]:
@@ -53,10 +55,10 @@ def _looks(template: Template) -> Callable[[int], Look]:
     rim = mask & dilated(~np.pad(mask, 1))[1:-1, 1:-1]
     ink = (colours - np.median(colours[rim], axis=0)) * mask[..., None]
     planes = np.dstack([ink, mask]).astype(np.float32)
-    return cache(lambda quarters: _look(planes, 2 ** (quarters / 4)))
+    return cache(lambda quarters: _look(planes, 2 ** (quarters / 4), template.noise / DRAWN))
 
 
-def _look(sharp: Floats, pitch: float) -> Look:
+def _look(sharp: Floats, pitch: float, looseness: float) -> Look:
     margin = int(np.ceil(_PAPER * pitch))
     padded = np.pad(sharp, ((margin, margin), (margin, margin), (0, 0)))
     planes = blurred(resampled(padded, pitch))
@@ -88,6 +90,7 @@ def _look(sharp: Floats, pitch: float) -> Look:
         pitch=pitch,
         peak=max(float(np.abs(planes[rows, columns, :3]).max()), 1.0),
         contrast=float(sign * max(np.abs(sharp[..., :3]).max(), 1.0)),
+        looseness=looseness,
     )
 
 

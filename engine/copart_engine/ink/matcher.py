@@ -19,6 +19,7 @@ from copart_engine.ink.search import (
     correlate,
     foremost,
 )
+from copart_engine.ink.strokes import DRAWN
 from copart_engine.ink.verification import weigh
 from copart_engine.masks import clipped
 from copart_engine.observation import Observation
@@ -31,7 +32,7 @@ from copart_engine.templates import Template
 _FREE_TURNS = 24
 _LEAST_SIDE = 11  # pixels to which a template may shrink; any speck of text is like a smaller one
 _ALIGNED_POSES, _VERIFIED_POSES = 8, 3  # in one place
-_LEAST_LIKENESS = 0.78
+_MOST_UNLIKE = 0.22  # one less the correlation
 _PLACES, _PIXELS_PER_PLACE = 40, 4000  # tried for one template: some, and more in a large image
 
 _CENTRE, _MAP = [CENTRE_X, CENTRE_Y], slice(A, D + 1)
@@ -90,9 +91,9 @@ class InkMatcher:
         for scale in np.unique(sizes).tolist():
             pitch = pitches(template, scale)[1]
             own = _repitched(hits[sizes == scale], 1 / pitch, 1 / scale)
-            align(pyramid[pitch].colours, look_of(template, pitch / scale), own)
+            align(pyramid[pitch].colours, look_of(template, pitch / scale), own, self._settings.rotation)
             hits[sizes == scale] = _repitched(own, pitch, scale)
-        hits = hits[hits[:, LIKENESS] >= _LEAST_LIKENESS]
+        hits = hits[1 - hits[:, LIKENESS] <= _MOST_UNLIKE * template.noise / DRAWN]
         return _foremost(hits, side, _VERIFIED_POSES, _VERIFIED_POSES * most)
 
     def _search(self, pyramid: _Pyramid, template: Template, scale: float) -> Floats:

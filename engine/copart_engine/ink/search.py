@@ -113,10 +113,11 @@ def foremost(hits: Floats, reach: float, per_place: int, most: int) -> Integers:
 
 
 @kernel
-def align(colours: Floats, look: Look, hits: Floats) -> None:
+def align(colours: Floats, look: Look, hits: Floats, turning: bool) -> None:
     """Shift, stretch and turn each hit, in the image's pitches, until its strokes fit best."""
     count = len(look.points)
     levels, step = np.empty(count), np.empty(5)
+    most_skew = _MOST_STRETCH ** (2 * look.looseness**2)  # between width and height
     for hit in hits:
         wider = taller = 1.0
         for done in range(_STEPS + 1):
@@ -138,6 +139,9 @@ def align(colours: Floats, look: Look, hits: Floats) -> None:
                     step[k] += look.steps[k, p] * (look.points[p, 2] - (levels[p] - paper) / gain)
             step[2] = min(max(1 + step[2], 1 / (_MOST_STRETCH * wider)), _MOST_STRETCH / wider)
             step[3] = min(max(1 + step[3], 1 / (_MOST_STRETCH * taller)), _MOST_STRETCH / taller)
+            skew = wider * step[2] / (taller * step[3])
+            mend = (min(max(skew, 1 / most_skew), most_skew) / skew) ** 0.5
+            step[2], step[3], step[4] = step[2] * mend, step[3] / mend, step[4] * turning
             wider, taller = wider * step[2], taller * step[3]
             _move(hit, step)
 

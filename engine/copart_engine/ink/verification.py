@@ -42,8 +42,9 @@ def weigh(
         _fit(pairs[:size], fit)
         size, hope, matches = _compare(look, pairs[:size], fit, where[begin:], gains[begin:])
         if matches > settings.least_score * size:
-            hope *= settings.most_surprise
-            gains[begin : begin + size] *= settings.most_surprise
+            nats = settings.most_surprise / look.looseness**0.5  # a closer match says more
+            hope *= nats
+            gains[begin : begin + size] *= nats
             turned = placement[A] < 0 or placement[D] < 0 or abs(placement[B]) > 0.1
             costs[count] = settings.instance_cost + (_OWN_SHARE + _POSE_COST * turned) * hope
             for column in range(len(placement)):
@@ -120,6 +121,7 @@ def _compare(
             error = max(error, abs(shown - expected) * (2 if channel else 1))
         if max(own, seen) > _BARE:
             error /= _SLACK + _INK_SLACK * max(own, seen) + _SHIFT * pairs[p, 0, 3] / look.peak
+            error /= look.looseness
             # In proportion to the ink, which is the same in all whatever the blur.
             ink = (own + seen) / 2 * look.peak / abs(look.contrast)
             filled = abs(pairs[p, 1, 4] - fit[0] - pairs[p, 0, 4]) / abs(look.contrast)
