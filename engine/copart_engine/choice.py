@@ -67,7 +67,9 @@ def _near_misses_of(sample: Sequence[Observation], seed: Seed) -> float:
     mask = np.zeros(first.shape[:2], bool)
     mask[seed.points[:, 1], seed.points[:, 0]] = True
     # Flat colour is the same at any pose and between any pixels, so only edges tell.
-    rows, columns = np.nonzero(~dilated(~dilated(mask, 2), 2) & (steps(first) > EXACT.plainly_different))
+    rows, columns = np.nonzero(
+        ~dilated(~dilated(mask, 2), 2) & (steps(first) > EXACT.plainly_different)
+    )
     distances = []
     for image, dx, dy in seed.places[1:].tolist():
         height, width = images[image].shape[:2]

@@ -77,7 +77,7 @@ def _from_box(pixels: Pixels, boxed: Mask) -> Template:
     wired = _is_one_ink(pixels[thing]) and (dilated(thing) & marked & ~boxed).any()
     if plain and (wired or _is_strokes(thing) or not is_distinctive(solid)):
         strays = dilated(marked & boxed & ~thing) & ~thing
-        drawn = wired or max(mask_to_box(thing)[2:]) >= _SYMBOL
+        drawn = bool(wired) or max(mask_to_box(thing)[2:]) >= _SYMBOL
         # An icon shows its shape only against some paper, however tight the box is.
         rim = paper_around(thing, 2) & (distance <= SOFT.plainly_different) & (not drawn)
         cleaned = np.where(strays[..., None], ground, pixels)
@@ -105,7 +105,8 @@ def _on_clutter(pixels: Pixels, boxed: Mask) -> Mask:
         return boxed
     labels = np.where(boxed, cv2.GC_PR_FGD, cv2.GC_BGD).astype(np.uint8)
     cv2.setRNGSeed(0)
-    cv2.grabCut(pixels, labels, (0, 0, 0, 0), *np.zeros((2, 1, 65)), 5, cv2.GC_INIT_WITH_MASK)
+    behind, before = np.zeros((2, 1, 65))  # its colour models
+    cv2.grabCut(pixels, labels, (0, 0, 0, 0), behind, before, 5, cv2.GC_INIT_WITH_MASK)
     numbers = pieces(labels == cv2.GC_PR_FGD)
     areas = np.bincount(numbers.ravel(), minlength=2)
     return np.asarray((numbers > 0) & (areas >= _STRAY * areas[1:].max())[numbers])

@@ -44,7 +44,9 @@ def discover(
     descriptor = descriptor_named(memory.descriptor or choose_descriptor(images), memory)
     settings = descriptor.settings
     memory = descriptor.backgrounds(images, memory, settings)
-    observations = each(lambda image: descriptor.observe(image, memory.backgrounds, settings), images)
+    observations = each(
+        lambda image: descriptor.observe(image, memory.backgrounds, settings), images
+    )
     observations = [seen for seen in observations if seen.slack <= settings.most_slack]
     if not observations:
         return memory

@@ -15,6 +15,7 @@ from copart_engine.settings import SETTINGS, Settings
 from copart_engine.templates import Template
 
 _USUAL_LEAK = 0.25  # of a thing's edges, which a backdrop of its own colour may take away
+_LEAK_WEIGHT = 6
 
 
 def arrangement_to_instances(
@@ -75,8 +76,9 @@ def _with_paper(arrangement: Arrangement, strokes: Mapping[int, Template]) -> Ar
 def _scores(arrangement: Arrangement, instance_costs: Floats) -> Floats:
     """The share in sight that matches, lowered where it is too little or lacks its edges."""
     sure = 1 - np.exp(-arrangement.evidence / (2 * instance_costs))
-    edges = 1 - np.maximum(arrangement.placements[:, LEAK] - _USUAL_LEAK, 0)
-    return np.asarray(arrangement.matches * sure * edges)
+    # Wrong pixels and lost edges together mark a plain patch that merely has the view's colour.
+    weight = 1 + _LEAK_WEIGHT * np.maximum(arrangement.placements[:, LEAK] - _USUAL_LEAK, 0)
+    return np.asarray((1 - weight * (1 - arrangement.matches)).clip(0) * sure)
 
 
 def _visible(

@@ -27,7 +27,7 @@ def matcher_of(templates: Sequence[Template], settings: Settings) -> Matcher:
     for name in sorted(set(names.tolist())):
         numbers = np.flatnonzero(names == name)
         own = SETTINGS[name]._replace(rotation=settings.rotation, mirroring=settings.mirroring)
-        members.append((_MATCHERS[name]([templates[n] for n in numbers], own), numbers))
+        members.append((_MATCHERS[name]([templates[n] for n in numbers.tolist()], own), numbers))
     return members[0][0] if len(members) == 1 else _Mixed(members, len(templates))
 
 

@@ -53,7 +53,9 @@ def shapes_to_directions(shapes: Floats) -> Integers:
 def tabulate_parts(observations: Sequence[Observation], settings: Settings) -> PartTable:
     """Build the part graph of whatever is salient in each image."""
     columns, edges, all_labels, count = [], [], [], 0
-    for number, (labels, own_edges, own) in enumerate(each(partial(_parts, settings), observations)):
+    for number, (labels, own_edges, own) in enumerate(
+        each(partial(_parts, settings), observations)
+    ):
         columns.append((np.full(len(own[0]), number), *own))
         edges.append((own_edges + count).astype(np.int32))
         labels[labels >= 0] += count
@@ -89,7 +91,9 @@ def _parts(
     owners = labels.ravel()[inside]
     middles = np.cumsum(graph.areas) - 1 - graph.areas // 2
     rows = (
-        np.stack(np.divmod(inside[np.argsort(owners, kind="stable")[middles]], labels.shape[1])[::-1], 1),
+        np.stack(
+            np.divmod(inside[np.argsort(owners, kind="stable")[middles]], labels.shape[1])[::-1], 1
+        ),
         graph.areas,
         graph.centroids,
         graph.colours,

@@ -16,6 +16,7 @@ from copart_engine.records import Explanation, Instance, Memory, Pixels, Reach, 
 from copart_engine.templates import view_to_template
 from copart_engine.unknowns import find_unknowns
 
+_PLAINLY_BETTER = 1.3  # times the saving; a view that is a little too large earns a little more
 _CERTAIN = 0.85  # of a view and of its edges; a thing at the wrong size matches less
 
 
@@ -37,7 +38,8 @@ class Recogniser:
         observation, arrangement = search.run(pixels)
         if not _is_certain(arrangement) and self._loosely:
             loose = self._loosely.run(pixels)
-            if _is_certain(loose[1]) or search.settings.soft:
+            better = loose[1].saving > _PLAINLY_BETTER * arrangement.saving
+            if better if search.settings.soft else _is_certain(loose[1]):
                 search, (observation, arrangement) = self._loosely, loose
         named = search.instances(observation, arrangement)
         unknown = find_unknowns(observation, named, search.settings)

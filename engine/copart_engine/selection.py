@@ -144,7 +144,7 @@ class Selection:
         """Whether the bounds of each placement meet those of any of the others."""
         (middles, reaches), (other_middles, other_reaches) = map(self._bounds, (placements, others))
         meet = np.abs(middles[:, None] - other_middles) <= reaches[:, None] + other_reaches
-        return np.asarray(meet.all(2).any(1))
+        return np.asarray(np.any(np.all(meet, axis=2), axis=1))
 
     def _bounds(self, placements: Floats) -> tuple[Floats, Floats]:
         """(n, 2) middles, and half of the widths and heights."""

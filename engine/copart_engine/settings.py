@@ -118,6 +118,7 @@ SOFT = Settings(
     missing_cost=8.0,  # a loose match must not be a partial one too
     foreign_cost=8.0,
     hidden_cost=0.4,  # or a thin thing would be found again just behind itself
+    most_leak=0.55,
     least_score=0.8,
     least_unknown=100.0,
 )

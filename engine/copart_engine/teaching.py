@@ -27,7 +27,9 @@ def teach(memory: Memory, rgba: Pixels, box: Box | None, object_id: int | None =
     views, retired = memory.views, memory.retired
     if same and same != owner:
         views = tuple(replace(v, object_id=owner) if v.object_id == same else v for v in views)
-        retired = {old: owner if new == same else new for old, new in retired.items()} | {same: owner}
+        retired = {old: owner if new == same else new for old, new in retired.items()} | {
+            same: owner
+        }
     return replace(
         memory,
         views=(*views, template_to_view(example, memory.next_view_id, owner, settings)),

@@ -28,7 +28,7 @@ def twin_of(
     thing = ~observation.ground
     covered = np.bincount(found.depths[thing] + 1, minlength=len(found.numbers) + 1)[1:]
     for depth in np.flatnonzero(covered >= _COVERED * thing.sum()):
-        twin = templates[found.numbers[depth]]
+        twin = templates[int(found.numbers[depth])]
         clean = found.matches[depth] >= SETTINGS[twin.descriptor].clean_score
         if clean and found.flaws[depth] <= _FEW_FLAWS * covered[depth] + 1:
             return twin

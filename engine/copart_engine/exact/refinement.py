@@ -15,7 +15,9 @@ from copart_engine.templates import Template, cut_out
 _MUCH_COMMONER = 2
 
 
-def refinements(selection: Selection, sightings: Mapping[Template, Sightings]) -> Iterator[tuple[Template, Template]]:
+def refinements(
+    selection: Selection, sightings: Mapping[Template, Sightings]
+) -> Iterator[tuple[Template, Template]]:
     """Each template with its better estimate, which may be itself."""
     settings = selection.settings
     counts = {template.fingerprint: len(seen.images) for template, seen in sightings.items()}

@@ -15,7 +15,9 @@ def verify(
 ) -> Hypotheses:
     pixels, ground, surprise = observation.pixels, observation.ground, observation.surprise
     corners = np.ascontiguousarray(placements[:, :3], np.int64)
-    kept, leaks, *weighed = _verify(pixels, ground, surprise, table, corners, observation.slack, settings)
+    kept, leaks, *weighed = _verify(
+        pixels, ground, surprise, table, corners, observation.slack, settings
+    )
     placements = placements[kept]
     placements[:, LEAK] = leaks
     return Hypotheses._make([placements, *weighed])

@@ -12,7 +12,9 @@ _PIXELS_PER_PLACE = 100  # caps the places tried for a template, where a flat co
 _SHARE_PER_SLACK = 0.015  # more of a view must show where its colours may be further off
 
 
-def propose(observation: Observation, table: TemplateTable, numbers: Integers, settings: Settings) -> Integers:
+def propose(
+    observation: Observation, table: TemplateTable, numbers: Integers, settings: Settings
+) -> Integers:
     """(n, 3) placements worth verifying: a template's number, and the x and y of its corner."""
     pixels = observation.pixels
     first, following = _index_colours(pixels, observation.surprise, settings.salient)
@@ -52,10 +54,17 @@ def _vote(
     voted = np.empty(len(votes), np.int32)
     placements = []
     for template in numbers:
-        voters = table.points[table.starts[template] : table.starts[template + 1]][: settings.anchors]
+        voters = table.points[table.starts[template] : table.starts[template + 1]][
+            : settings.anchors
+        ]
         count = 0
         for point in voters:
-            red, green, blue, reach = point[RED], point[GREEN], point[BLUE], point[TOLERANCE] + slack
+            red, green, blue, reach = (
+                point[RED],
+                point[GREEN],
+                point[BLUE],
+                point[TOLERANCE] + slack,
+            )
             shift = (margin - point[Y]) * stride + margin - point[X]
             for r in range(max(red - reach, 0) >> 3, (min(red + reach, 255) >> 3) + 1):
                 for g in range(max(green - reach, 0) >> 3, (min(green + reach, 255) >> 3) + 1):

@@ -73,7 +73,7 @@ def _look(sharp: Floats, pitch: float, looseness: float) -> Look:
     order = spread_order((values - values.mean()) ** 2 + 1e-3)
     rows, columns, values = rows[order], columns[order], values[order]
     x, y = columns - centre[0], rows - centre[1]
-    down, across = np.gradient(luma)
+    across, down = (np.asarray(np.gradient(luma, axis=axis)) for axis in (1, 0))
     dx, dy = across[rows, columns], down[rows, columns]
     inner = cv2.blur(ink, (2, 2)) * planes[..., 3] + ink * planes[..., 3] ** 2
     stroke, blob = (
@@ -81,7 +81,9 @@ def _look(sharp: Floats, pitch: float, looseness: float) -> Look:
         for picture in (inner, as_blob(ink))
     )
     return Look(
-        planes=np.dstack([planes, np.hypot(across, down), solids(padded[..., 0], sign < 0, 1, pitch)]),
+        planes=np.dstack(
+            [planes, np.hypot(across, down), solids(padded[..., 0], sign < 0, 1, pitch)]
+        ),
         centre=centre,
         points=np.column_stack([x, y, values]),
         steps=_steps(np.stack([dx, dy, x * dx, y * dy, x * dy - y * dx]), np.mean(x**2 + y**2)),
@@ -97,5 +99,7 @@ def _look(sharp: Floats, pitch: float, looseness: float) -> Look:
 def _steps(slopes: Floats, squared_radius: float) -> Floats:
     """Damped least squares, solved once for all images."""
     normal = slopes @ slopes.T
-    damping = _STIFFNESS * (normal[0, 0] + normal[1, 1] + 1) * np.array([1, 1, *[squared_radius] * 3])
+    damping = (
+        _STIFFNESS * (normal[0, 0] + normal[1, 1] + 1) * np.array([1, 1, *[squared_radius] * 3])
+    )
     return np.linalg.solve(normal + np.diag(damping + 1e-6), slopes)

@@ -74,10 +74,10 @@ class InkMatcher:
             own, template = (groups == (number, scale)).all(1), self._templates[int(number)]
             pitch = pitches(template, scale)[1]
             tier, look = _pyramid(observation)[pitch], look_of(template, pitch / scale)
-            seen = tier.colours, tier.solids(look.contrast < 0, scale), pitch
+            seen = tier.colours, tier.solids(look.contrast < 0, scale), float(pitch), look
             boxes = np.array([clipped(template.bounds(pose), shape) for pose in poses[own]])
-            placed = placements[own], boxes, _middle(template), shape[1]
-            weighed.append(Hypotheses(*weigh(*seen, look, *placed, self._settings)))
+            placed = placements[own], boxes, _middle(template), int(shape[1])
+            weighed.append(Hypotheses(*weigh(*seen, *placed, self._settings)))
         return joined(weighed)
 
     def _find(self, pyramid: _Pyramid, template: Template, most: int) -> Floats:
@@ -91,7 +91,12 @@ class InkMatcher:
         for scale in np.unique(sizes).tolist():
             pitch = pitches(template, scale)[1]
             own = _repitched(hits[sizes == scale], 1 / pitch, 1 / scale)
-            align(pyramid[pitch].colours, look_of(template, pitch / scale), own, self._settings.rotation)
+            align(
+                pyramid[pitch].colours,
+                look_of(template, pitch / scale),
+                own,
+                self._settings.rotation,
+            )
             hits[sizes == scale] = _repitched(own, pitch, scale)
         hits = hits[1 - hits[:, LIKENESS] <= _MOST_UNLIKE * template.noise / DRAWN]
         return _foremost(hits, side, _VERIFIED_POSES, _VERIFIED_POSES * most)
@@ -116,7 +121,7 @@ def _pyramid(observation: Observation) -> _Pyramid:
 
 
 def _middle(template: Template) -> Floats:
-    return (np.array(template.mask.shape[::-1]) - 1) / 2
+    return np.asarray((np.array(template.mask.shape[::-1]) - 1) / 2)
 
 
 def _sizes(maps: Floats) -> Floats:

@@ -10,7 +10,12 @@ from copart_engine.soft.edges import sample
 # The columns of a hit. A point (u, v) of a look lands on the centre plus (A u + B v, C u + D v).
 CENTRE_X, CENTRE_Y, A, B, C, D, LIKENESS, COLUMNS = range(8)
 
-_GATES = ((8, 0.35), (20, 0.5), (48, 0.6), (1 << 30, 0.68))  # the correlation needed after so many points
+_GATES = (
+    (8, 0.35),
+    (20, 0.5),
+    (48, 0.6),
+    (1 << 30, 0.68),
+)  # the correlation needed after so many points
 _MOST_GAIN = 2.0  # between the strengths of like strokes
 _MOST_STRETCH = 1.22
 _STEPS = 8
@@ -72,7 +77,11 @@ def _sieve(
         seen = squares = shared = np.float32(0)
         for p in range(len(values)):
             level = luma[min(np.uint64(place + offsets[p]), last)] - np.float32(128)
-            seen, squares, shared = seen + level, squares + level * level, shared + level * values[p]
+            seen, squares, shared = (
+                seen + level,
+                squares + level * level,
+                shared + level * values[p],
+            )
         if spread < shared * _MOST_GAIN and shared < spread * _MOST_GAIN:
             likeness[count] = shared / np.sqrt(spread * (squares - seen * seen / len(values)))
             passed[count] = place
@@ -124,10 +133,17 @@ def align(colours: Floats, look: Look, hits: Floats, turning: bool) -> None:
             own = own_squares = seen = seen_squares = both = 0.0
             for p in range(count):
                 u, v, value = look.points[p, 0], look.points[p, 1], look.points[p, 2]
-                x, y = hit[CENTRE_X] + hit[A] * u + hit[B] * v, hit[CENTRE_Y] + hit[C] * u + hit[D] * v
+                x, y = (
+                    hit[CENTRE_X] + hit[A] * u + hit[B] * v,
+                    hit[CENTRE_Y] + hit[C] * u + hit[D] * v,
+                )
                 levels[p] = level = sample(colours, x, y, 0)
                 own, own_squares = own + value, own_squares + value**2
-                seen, seen_squares, both = seen + level, seen_squares + level**2, both + level * value
+                seen, seen_squares, both = (
+                    seen + level,
+                    seen_squares + level**2,
+                    both + level * value,
+                )
             hit[LIKENESS], gain = _likeness(count, own, own_squares, seen, seen_squares, both)
             if done == _STEPS or hit[LIKENESS] < 0.3 + 0.06 * done:
                 break

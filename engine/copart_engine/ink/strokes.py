@@ -52,7 +52,7 @@ def is_drawing(pixels: Pixels) -> bool:
     if runs(ink, INK.wire_width, INK.wire_width).sum() > _MOST_SOLID * ink.sum():
         return False
     hues = pixels[ink] - paper_of(pixels).astype(np.float32)
-    hues /= np.linalg.norm(hues, axis=1, keepdims=True)
+    hues = hues / np.linalg.norm(hues, axis=1, keepdims=True)
     return bool(np.mean(hues @ np.median(hues, axis=0) > 0.98) > _ONE_INK)
 
 

@@ -38,7 +38,9 @@ def weigh(
     count = 0
     for n, placement in enumerate(placements):
         begin = starts[count]
-        size = _pair(colours, solids, pitch, look, placement, boxes[n], middle, width, where[begin:], pairs)
+        size = _pair(
+            colours, solids, pitch, look, placement, boxes[n], middle, width, where[begin:], pairs
+        )
         _fit(pairs[:size], fit)
         size, hope, matches = _compare(look, pairs[:size], fit, where[begin:], gains[begin:])
         if matches > settings.least_score * size:
@@ -46,7 +48,10 @@ def weigh(
             hope *= nats
             gains[begin : begin + size] *= nats
             turned = placement[A] < 0 or placement[D] < 0 or abs(placement[B]) > 0.1
-            costs[count] = settings.instance_cost + (_OWN_SHARE + _POSE_COST * turned) * hope
+            costs[count] = (
+                settings.instance_cost
+                + (_OWN_SHARE + _POSE_COST * turned / look.looseness**1.5) * hope
+            )
             for column in range(len(placement)):
                 kept[count, column] = placement[column]
             areas[count] = size

@@ -23,7 +23,9 @@ _COMPARED = 150  # instances searched for look-alikes
 _DIFFERENT = 35  # levels, after a blur that forgives the misplacing of an edge
 
 
-def refinements(selection: Selection, sightings: Mapping[Template, Sightings]) -> Iterator[tuple[Template, Template]]:
+def refinements(
+    selection: Selection, sightings: Mapping[Template, Sightings]
+) -> Iterator[tuple[Template, Template]]:
     """Each template with its better estimate, which may be itself."""
     settings = selection.settings
     for template, seen in sightings.items():
@@ -64,7 +66,9 @@ def _usable(seen: Sightings, arrangements: Sequence[Arrangement] | None) -> list
     ]
 
 
-def look_alikes(selection: Selection, sightings: Mapping[Template, Sightings]) -> Iterator[Template]:
+def look_alikes(
+    selection: Selection, sightings: Mapping[Template, Sightings]
+) -> Iterator[Template]:
     """Where a template's instances fall into groups that differ in one place, a view of each."""
     settings = selection.settings
     for template, seen in sightings.items():

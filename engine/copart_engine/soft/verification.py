@@ -18,6 +18,7 @@ _OPACITY, _LUMA_SLACK, _CHROMA_SLACK, _RIM, _CHANNELS = 3, 4, 5, 6, 7
 
 _EDGE_SLACK = 0.24  # of the contrast around a pixel; resampling moves its colour this far
 _BRIGHTNESS_RANGE = 0.2
+_MOST_TINT = 0.05  # of the luma; a stronger one makes a look-alike
 _POSE_COST = 0.04  # of the evidence, so that a symmetric thing is taken to be upright
 
 
@@ -81,6 +82,7 @@ def weigh(
         size, area = _render(placement, table, height, width, where[begin:], expected)
         pixels = where[begin : begin + size]
         brightness = _fit_brightness(colours, pixels, expected, placement[BRIGHTNESS])
+        _tint(colours, pixels, expected, brightness)
         hope = _compare(
             colours, contrasts, surprise, pixels, expected, brightness, gains[begin:], settings
         )
@@ -161,6 +163,23 @@ def _fit_brightness(colours: Floats, pixels: Integers, expected: Floats, guess: 
             weight = 100 / expected[n, _LUMA_SLACK] ** 2
             seen, total = seen + weight * luma * own, total + weight * own * own
     return min(max(seen / total, 1 - _BRIGHTNESS_RANGE), 1 + _BRIGHTNESS_RANGE)
+
+
+@inner_kernel
+def _tint(colours: Floats, pixels: Integers, expected: Floats, brightness: float) -> None:
+    """Give `expected` the slight cast of colour that its nearly matching pixels share."""
+    width, blue_cast, red_cast, total = colours.shape[1], 0.0, 0.0, 2e5  # the prior is no cast
+    for n, pixel in enumerate(pixels):
+        y, x, luma = pixel // width, pixel % width, brightness * expected[n, 0]
+        blue = colours[y, x, 1] - brightness * expected[n, 1]
+        red = colours[y, x, 2] - brightness * expected[n, 2]
+        near = abs(colours[y, x, 0] - luma) < 20 and max(abs(blue), abs(red)) < 25
+        if near and expected[n, _RIM] < 0.1:
+            blue_cast, red_cast = blue_cast + blue * luma, red_cast + red * luma
+            total += luma**2
+    for n in range(len(pixels)):
+        expected[n, 1] += min(max(blue_cast / total, -_MOST_TINT), _MOST_TINT) * expected[n, 0]
+        expected[n, 2] += min(max(red_cast / total, -_MOST_TINT), _MOST_TINT) * expected[n, 0]
 
 
 @inner_kernel

@@ -92,7 +92,11 @@ def vote(
         reach = table.reaches[level]
         if reach in (0, _SQUARE):
             voters = table.anchors[table.starts[level] : table.starts[level + 1]]
-            needed, radius, present = max(6, int(1.25 * settings.least_visible * len(voters))), 0.0, 0
+            needed, radius, present = (
+                max(6, int(1.25 * settings.least_visible * len(voters))),
+                0.0,
+                0,
+            )
             any_way = level + 1 < len(table.scales) and table.reaches[level + 1] == _ANY
             for a in range(len(voters)):
                 if len(likes) < like_starts[a] + len(index.halves):
@@ -112,7 +116,16 @@ def vote(
             bits = np.zeros(cells, np.int64)
         if len(marked) <= votes:
             marked, noticed = np.empty(2 * votes, np.int64), np.empty(2 * votes, np.int64)
-        ballots = _Ballots(bits[:cells], marked, noticed, side, columns, rows, turned, turned and settings.mirroring)
+        ballots = _Ballots(
+            bits[:cells],
+            marked,
+            noticed,
+            side,
+            columns,
+            rows,
+            turned,
+            turned and settings.mirroring,
+        )
         used, seen = _cast(voters, table.scales[level], index.halves, likes, like_starts, ballots)
         found = _peaks(ballots, noticed[:seen], needed, guesses[count : count + most])
         for guess in guesses[count : count + found]:

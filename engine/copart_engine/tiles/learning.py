@@ -18,7 +18,9 @@ _MOST_TILES = 48
 _ROUNDS = 3  # each tile found tells the light of further images
 
 
-def learn_tiles(images: Sequence[Pixels], known: Pixels | None, settings: Settings) -> Pixels | None:
+def learn_tiles(
+    images: Sequence[Pixels], known: Pixels | None, settings: Settings
+) -> Pixels | None:
     """(n, side, side, 3) the known tiles and any new ones; the same array if there are none."""
     tiles = known if known is not None else _first_tile(images, settings)
     if tiles is None:
@@ -41,7 +43,11 @@ def _first_tile(images: Sequence[Pixels], settings: Settings) -> Pixels | None:
     side = _side(images[:: max(len(images) // _SAMPLED_IMAGES, 1)])
     if side is None:
         return None
-    maps = [to_cells(image, _corner(image, side), side) for image in images if min(image.shape[:2]) > 2 * side]
+    maps = [
+        to_cells(image, _corner(image, side), side)
+        for image in images
+        if min(image.shape[:2]) > 2 * side
+    ]
     tiles = _paving_cells(maps, settings)
     return np.stack(tiles[:1]) if tiles else None
 
@@ -57,7 +63,9 @@ def _side(images: Sequence[Pixels]) -> int | None:
 
 def _repeats(image: Pixels) -> Floats:
     height, width = image.shape[:2]
-    y, x = np.random.default_rng(0).integers((height, width), size=(_SAMPLED_PIXELS, 2)).T[..., None]
+    y, x = (
+        np.random.default_rng(0).integers((height, width), size=(_SAMPLED_PIXELS, 2)).T[..., None]
+    )
     own, right, below = image[y, x], x + _SIDES, y + _SIDES
     same = (right < width) & (below < height)
     same &= (own != image[y - 1, x]).any(2) | (own != image[y, x - 1]).any(2)
@@ -93,7 +101,9 @@ def _paving_cells(maps: Sequence[Pixels], settings: Settings) -> list[Pixels]:
                 kinds.append(cell)
                 tallies.append([1, count, pairs])
     chosen: list[Pixels] = []
-    for (images, count, pairs), cell in sorted(zip(tallies, kinds, strict=True), key=lambda k: -k[0][0]):
+    for (images, count, pairs), cell in sorted(
+        zip(tallies, kinds, strict=True), key=lambda k: -k[0][0]
+    ):
         often = images >= min(settings.least_occurrences, len(maps))
         if often and pairs >= 2 * _BESIDE_ITSELF * count and _is_new(cell, chosen):
             chosen.append(cell)
@@ -113,7 +123,9 @@ def _repeated_cells(cells: Pixels) -> list[tuple[Pixels, int, int]]:
     flat = cells.reshape(-1, *cells.shape[2:])
     numbers = np.array([names.setdefault(cell.tobytes(), n) for n, cell in enumerate(flat)], int)
     grid = numbers.reshape(cells.shape[:2])
-    beside = np.concatenate([grid[1:][grid[1:] == grid[:-1]], grid[:, 1:][grid[:, 1:] == grid[:, :-1]]])
+    beside = np.concatenate(
+        [grid[1:][grid[1:] == grid[:-1]], grid[:, 1:][grid[:, 1:] == grid[:, :-1]]]
+    )
     counts, pairs = (np.bincount(some, minlength=len(flat)) for some in (numbers, beside))
     return [
         (flat[n], int(counts[n]), int(pairs[n]))

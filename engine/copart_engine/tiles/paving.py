@@ -34,7 +34,9 @@ def pave(pixels: Pixels, tiles: Pixels, settings: Settings) -> Paving | None:
     # Dim light comes with noise.
     tolerance = settings.tolerance + (not same) + light.slack // 3
     shown = _showing(pixels, light.shed_on(tiles), corner, tolerance)
-    return Paving(_relit(pixels, light, _whole_cells(shown, corner, side)), shown, light.slack, corner)
+    return Paving(
+        _relit(pixels, light, _whole_cells(shown, corner, side)), shown, light.slack, corner
+    )
 
 
 def to_cells(picture: Pixels, corner: tuple[int, int], side: int) -> Pixels:
@@ -54,7 +56,9 @@ def _sight(pixels: Pixels, tiles: Pixels) -> tuple[tuple[int, int], Pixels, Pixe
     side = tiles.shape[1]
     if min(pixels.shape[:2]) < side:
         return None
-    top, left = (max(extent // side - _SEARCHED_TILES, 0) // 2 * side for extent in pixels.shape[:2])
+    top, left = (
+        max(extent // side - _SEARCHED_TILES, 0) // 2 * side for extent in pixels.shape[:2]
+    )
     middle = pixels[top:, left:][: _SEARCHED_TILES * side, : _SEARCHED_TILES * side]
     grey = _grey(middle)
     likeness = np.stack([cv2.matchTemplate(grey, _grey(t), cv2.TM_CCOEFF_NORMED) for t in tiles])
@@ -67,7 +71,9 @@ def _sight(pixels: Pixels, tiles: Pixels) -> tuple[tuple[int, int], Pixels, Pixe
     # One of each tile says all, and the best is the one that nothing lies on.
     on_grid = on_grid[np.argsort(-likeness[numbers, rows, columns][on_grid], kind="stable")]
     best = on_grid[np.unique(numbers[on_grid], return_index=True)[1]]
-    cells = [middle[y : y + side, x : x + side] for y, x in zip(rows[best], columns[best], strict=True)]
+    cells = [
+        middle[y : y + side, x : x + side] for y, x in zip(rows[best], columns[best], strict=True)
+    ]
     return (phase % side, phase // side), tiles[numbers[best]], np.stack(cells)
 
 
