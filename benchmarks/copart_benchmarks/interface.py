@@ -10,6 +10,7 @@ import tempfile
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass
+from functools import partial
 from pathlib import Path
 
 from copart import Client, Instance
@@ -35,20 +36,24 @@ class Tally:
 
 
 def compare(screens: Sequence[tuple[Sequence[Icon], Sequence[Instance]]]) -> Tally:
-    """A hit has an icon's name and overlaps its ink's box. Unknown things are no claim."""
+    """A hit has an icon's name and its box, or that of its ink. Unknown things are no claim."""
     tally = Tally(Counter(), Counter(), Counter())
     for icons, instances in screens:
         unused = [instance for instance in instances if instance.object_id is not None]
         for icon in icons:
             alike = (i for i in unused if i.name == icon.name)
-            best = max(alike, key=lambda i: box_iou(i.bbox, icon.ink), default=None)
-            if best and box_iou(best.bbox, icon.ink) >= _LEAST_IOU:
+            best = max(alike, key=partial(_overlap, icon), default=None)
+            if best and _overlap(icon, best) >= _LEAST_IOU:
                 unused.remove(best)
                 tally.hits[icon.name] += 1
             else:
                 tally.missed[icon.name] += 1
         tally.surplus.update(instance.name for instance in unused)
     return tally
+
+
+def _overlap(icon: Icon, instance: Instance) -> float:
+    return max(box_iou(instance.bbox, icon.box), box_iou(instance.bbox, icon.ink))
 
 
 def teach_icons(client: Client, shots: Sequence[Screenshot]) -> None:

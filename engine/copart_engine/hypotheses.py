@@ -44,8 +44,9 @@ class Hypotheses(NamedTuple):
 def joined(several: Sequence[Hypotheses]) -> Hypotheses:
     if len(several) == 1:
         return several[0]
-    none = np.empty((0, 9)), *np.empty((2, 0)), np.zeros(1, np.int64)
-    parts = [Hypotheses(*none, np.empty(0, np.int32), np.empty(0, np.float32)), *several]
+    none, starts = np.empty(0), np.zeros(1, np.int64)
+    pixels, gains = np.empty(0, np.int32), np.empty(0, np.float32)
+    parts = [Hypotheses(np.empty((0, 9)), none, none, starts, pixels, gains), *several]
     whole = Hypotheses._make(map(np.concatenate, zip(*parts, strict=True)))
     sizes = np.concatenate([[0], *(np.diff(part.starts) for part in parts)])
     return whole._replace(starts=np.cumsum(sizes))

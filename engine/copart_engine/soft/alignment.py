@@ -5,7 +5,7 @@ import numpy as np
 from copart_engine.compiled import inner_kernel, kernel
 from copart_engine.records import Floats
 from copart_engine.soft.anchors import AnchorTable
-from copart_engine.soft.edges import INSIDE, NORMAL_X, NORMAL_Y, Edges, X, Y, like_colours
+from copart_engine.soft.edges import INSIDE, NORMAL_X, NORMAL_Y, OUTSIDE, Edges, X, Y, like_colours
 from copart_engine.soft.guesses import (
     BRIGHTNESS,
     CENTRE_X,
@@ -18,6 +18,7 @@ from copart_engine.soft.guesses import (
     SIN,
 )
 
+_BOLD = 80  # levels
 _FREEDOMS = (2, 3, 3, 4)  # of each `Reach`
 
 
@@ -56,6 +57,7 @@ def _pair_edges(
     height, width = edges.numbers.shape
     cos, sin, halves = guess[COS], guess[SIN], edges.halves
     scale, paired, unpaired, seen, expected = np.hypot(cos, sin), 0, 0, 1e3, 1e3
+    bold_kept = bold_lost = 0
     for a in range(len(anchors)):
         u, v = guess[FLIP] * anchors[a, X], anchors[a, Y]
         dx, dy = cos * u - sin * v, sin * u + cos * v
@@ -71,6 +73,7 @@ def _pair_edges(
                 if abs(facing) > 0.8 and like_colours(anchors, a, halves, h + (facing < 0)):
                     like = h + (facing < 0)
                     break
+        bold = abs(anchors[a, INSIDE] - anchors[a, OUTSIDE]) > _BOLD  # never on the outline
         if like < 0:
             # An edge that is missing where its colour shows is not merely hidden.
             i, j = int(y - 1.2 * ny + 0.5), int(x - 1.2 * nx + 0.5)
@@ -78,9 +81,9 @@ def _pair_edges(
             for c in range(3 * shows):
                 own = anchors[a, INSIDE + c]
                 shows &= abs(colours[i, j, c] - own) < 12 + 0.12 * abs(own)
-            unpaired += shows
+            unpaired, bold_lost = unpaired + shows, bold_lost + (shows and bold)
             continue
-        paired += 1
+        paired, bold_kept = paired + 1, bold_kept + bold
         error = (halves[like, X] - x) * nx + (halves[like, Y] - y) * ny
         weight = 1 / (1 + (2 * error / distance) ** 2)
         row[0], row[1], row[2], row[3] = nx, ny, dx * nx + dy * ny, dx * ny - dy * nx
@@ -90,6 +93,8 @@ def _pair_edges(
                 equations[i, j] += weight * row[i] * row[j]
         seen += halves[like, INSIDE] * anchors[a, INSIDE]
         expected += anchors[a, INSIDE] ** 2
+    # A backdrop may take an outline away, but not a glyph.
+    unpaired += 4 * max(bold_lost - bold_kept, 0)
     guess[SHARE], guess[LEAK] = paired / len(anchors), unpaired / max(paired + unpaired, 1)
     guess[BRIGHTNESS] = seen / expected
 

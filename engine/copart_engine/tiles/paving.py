@@ -92,7 +92,7 @@ def _showing(pixels: Pixels, tiles: Pixels, corner: tuple[int, int], tolerance: 
         matches = (colour_distance(cells, tile) <= tolerance) & (inside > 0)
         counts = matches.sum((2, 3))
         shown[counts > most], most = matches[counts > most], np.maximum(most, counts)
-    whole = shown.swapaxes(1, 2).reshape(shown.shape[0] * side, -1)
+    whole = shown.swapaxes(1, 2).reshape(len(shown) * side, -1)
     return np.ascontiguousarray(whole[top : top + height, left : left + width])
 
 
