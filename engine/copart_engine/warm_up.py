@@ -7,6 +7,7 @@ import numpy as np
 from copart_engine.compiled import drop_outdated, note_cached
 from copart_engine.discovery import discover
 from copart_engine.image_parts import image_parts
+from copart_engine.ink.strokes import DRAWN
 from copart_engine.recognition import Recogniser
 from copart_engine.records import Memory
 
@@ -20,7 +21,10 @@ def warm_up() -> None:
         image[2 * n : 2 * n + 4, 3 * n + 3 : 3 * n + 5] = 40, 40, 200
     memory = discover(list(images), Memory())
     image_parts(images[0], Recogniser(memory).explain(images[0]).instances)
+    detail = np.random.default_rng(0).integers(256, size=(9, 9, 4), dtype=np.uint8) | np.uint8(128)
+    detailed = tuple(replace(view, rgba=detail) for view in memory.views)
+    Recogniser(replace(memory, views=detailed)).explain(images[0])
     for name in ("soft", "ink"):
-        views = tuple(replace(view, descriptor=name) for view in memory.views)
+        views = tuple(replace(view, descriptor=name, noise=DRAWN) for view in memory.views)
         Recogniser(replace(memory, views=views)).explain(images[0])
     note_cached()

@@ -1,47 +1,15 @@
 """Things that never recur exactly: between pixels, compressed, scaled or turned."""
 
-import io
 
-import cv2
 import numpy as np
 import pytest
-from PIL import Image
-from sketches import full_mask, learn
+from photographs import FISH, HOUSE, ROCKET, found_in, photograph
+from sketches import learn
 
-from copart_benchmarks import art
-from copart_engine.descriptors import EXACT_PIXELS, SOFT_PIXELS, choose_descriptor
+from copart_engine.choice import choose_descriptor
 from copart_engine.recognition import Recogniser
 from copart_engine.records import Reach
 from copart_engine.soft.edges import NORMAL_X, X, find_edges, rgb_to_ycc
-
-SIDE, FINE = 72, 5
-HOUSE, ROCKET, FISH = (np.asarray(cutout) for cutout in art.cutouts()[:3])
-
-
-def photograph(rgba, rng, degrees=0.0, scale=1.0, mirror=False, quality=None):
-    """One thing between the pixels of a random plain colour, and its mask."""
-    height, width = rgba.shape[:2]
-    pose = cv2.getRotationMatrix2D((width / 2, height / 2), degrees, scale)
-    pose[:, 2] += SIDE / 2 - np.array([width, height]) / 2 + rng.uniform(-6, 6, 2)
-    source = np.ascontiguousarray(rgba[:, ::-1] if mirror else rgba)
-    fine = cv2.warpAffine(source, FINE * pose, (FINE * SIDE,) * 2, flags=cv2.INTER_NEAREST)
-    opacity = fine[..., 3:] / 255
-    blended = opacity * fine[..., :3] + (1 - opacity) * rng.uniform(60, 240, 3)
-    pixels, cover = (
-        cv2.resize(p, (SIDE, SIDE), interpolation=cv2.INTER_AREA) for p in (blended, opacity)
-    )
-    pixels = pixels.round().astype(np.uint8)
-    if quality:
-        Image.fromarray(pixels).save(file := io.BytesIO(), "JPEG", quality=quality)
-        pixels = np.array(Image.open(file))
-    return pixels, cover >= 0.5
-
-
-def found_in(memory, pixels, mask):
-    (instance,) = Recogniser(memory).explain(pixels).instances
-    own = full_mask(instance, mask.shape)
-    assert (own & mask).sum() / (own | mask).sum() > 0.88
-    return instance
 
 
 @pytest.fixture(scope="module")
@@ -64,8 +32,8 @@ def test_an_edge_is_placed_between_pixels():
 
 
 def test_the_descriptor_is_chosen_from_the_images(compressed, scenes):
-    assert choose_descriptor(compressed) is SOFT_PIXELS
-    assert choose_descriptor([scene.pixels for scene in scenes]) is EXACT_PIXELS
+    assert choose_descriptor(compressed) == "soft"
+    assert choose_descriptor([scene.pixels for scene in scenes]) == "exact"
 
 
 def test_compressed_things_are_learned_and_told_apart(upright):
@@ -79,6 +47,12 @@ def test_compressed_things_are_learned_and_told_apart(upright):
 def test_a_thing_is_found_at_a_size_that_was_never_learned(upright, scale):
     instance = found_in(upright, *photograph(HOUSE, np.random.default_rng(2), scale=scale))
     assert instance.pose[:, :2] == pytest.approx(scale * np.eye(2), abs=0.06)
+
+
+def test_a_thing_is_found_under_a_cast_of_colour(upright):
+    pixels, mask = photograph(HOUSE, np.random.default_rng(2))
+    warm = (pixels * [1.0, 0.92, 0.84]).astype(np.uint8)
+    assert found_in(upright, warm, mask).object_id == found_in(upright, pixels, mask).object_id
 
 
 def test_a_stranger_gets_no_id(upright):

@@ -1,0 +1,59 @@
+"""Symbols on wires, drawn with strokes of several widths."""
+
+import cv2
+import numpy as np
+import pytest
+from sketches import learn
+
+from copart_engine.ink.strokes import observe_drawing
+from copart_engine.recognition import Recogniser
+from copart_engine.records import Memory
+from copart_engine.teaching import teach
+
+ZIGZAG = [(0, -20), (12, -14), (-12, -6), (12, 2), (-12, 12), (0, 20)]
+DIAMOND = [(0, -20), (18, 0), (0, 20), (-18, 0), (0, -20)]
+FLAG = [(0, -20), (22, -20), (0, -4), (-20, 8), (0, 20)]
+
+
+def circuit(*symbols, width=3):
+    """Each symbol is (points, x, y), on an upright wire from one rail to another."""
+    paper = np.full((200, 260, 3), 255, np.uint8)
+    lines = [[(10, 15), (250, 15)], [(10, 185), (250, 185)]]
+    for points, x, y in symbols:
+        lines += [[(x, 15), (x, y - 20)], np.add(points, (x, y)), [(x, y + 20), (x, 185)]]
+    cv2.polylines(paper, [np.array(line, np.int32) for line in lines], False, (20, 20, 20), width)
+    return paper
+
+
+def middles(memory, pixels):
+    instances = [i for i in Recogniser(memory).explain(pixels).instances if i.object_id]
+    found = [(i.box[0] + i.box[2] / 2, i.box[1] + i.box[3] / 2, i.object_id) for i in instances]
+    return np.array(sorted(found))
+
+
+def test_wires_and_short_leads_are_background():
+    ink = ~observe_drawing(circuit((ZIGZAG, 100, 60))).ground
+    assert ink[45:75, 85:115].sum() > 300
+    assert not ink[22:34].any()  # a lead of 25 pixels
+    assert not ink[86:178].any()
+    assert not ink[:, 130:].any()
+
+
+def test_symbols_are_learned_without_their_wires():
+    drawings = [
+        circuit((ZIGZAG, 40 + 9 * n, 55 + 13 * n), (DIAMOND, 215 - 7 * n, 140 - 11 * n))
+        for n in range(6)
+    ]
+    memory = learn(drawings)
+    assert memory.descriptor == "ink"
+    assert max(max(view.rgba.shape[:2]) for view in memory.views) < 64
+    found = middles(memory, circuit((DIAMOND, 60, 90), (ZIGZAG, 130, 120), (DIAMOND, 200, 70)))
+    assert found[:, :2] == pytest.approx(np.array([(60, 90), (130, 120), (200, 70)]), abs=4)
+    assert found[0, 2] == found[2, 2] != found[1, 2]
+
+
+def test_a_taught_symbol_is_found_turned_and_in_thinner_strokes():
+    example = np.dstack([circuit((FLAG, 100, 100)), np.full((200, 260), 255, np.uint8)])
+    memory = teach(Memory(), example, (75, 74, 52, 52))
+    other = np.rot90(circuit((FLAG, 60, 80), (DIAMOND, 130, 100), (ZIGZAG, 200, 100), width=2))
+    assert middles(memory, other) == pytest.approx(np.array([(80, 199, 1)]), abs=4)
