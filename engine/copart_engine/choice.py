@@ -38,11 +38,11 @@ def choose_descriptor(images: Sequence[Pixels]) -> str:
 
 
 def _wired(drawings: Sequence[Pixels]) -> float:
-    """The share of the ink that is wires, but for those that stay put as a game's walls do."""
+    """The share of the ink that is wires, leaving out what stays put as a game's walls do."""
     inks, shares = [ink_of(drawing) for drawing in drawings], []
     for ink, before in zip(inks, [inks[-1], *inks[:-1]], strict=True):
-        moving = wires(ink) & ~before if before.shape == ink.shape else wires(ink)
-        shares.append(moving.sum() / max(ink.sum(), 1))
+        moving = ink & ~before if before.shape == ink.shape else ink
+        shares.append((wires(ink) & moving).sum() / max(moving.sum(), 1))
     return float(np.mean(shares))
 
 

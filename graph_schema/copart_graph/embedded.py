@@ -15,17 +15,20 @@ from copart_engine.records import Floats
 from copart_graph.branching import safe_form
 from copart_graph.database import Engine, Result, Row, Table, Transaction, to_json
 from copart_graph.errors import QueryError, QueryTimeoutError, StoreError
+from copart_graph.turns import Turns
+
+_Turn = Callable[[], AbstractContextManager[None]]
 
 
 class EmbeddedTransaction:
     engine: Engine = "ladybug"
 
-    def __init__(self, connection: ladybug.Connection) -> None:
-        self._connection = connection
+    def __init__(self, connection: ladybug.Connection, turn: _Turn) -> None:
+        self._connection, self._turn = connection, turn
 
     def run(self, statement: str, /, **parameters: Any) -> list[Row]:
         try:
-            with _execute(self._connection, statement, parameters) as result:
+            with self._turn(), _execute(self._connection, statement, parameters) as result:
                 columns = result.get_column_names()
                 return [dict(zip(columns, row, strict=True)) for row in result]
         except RuntimeError as error:
@@ -51,11 +54,13 @@ class EmbeddedDatabase:
         except RuntimeError as error:
             raise StoreError(f"The graph database {file} cannot be opened: {error}") from error
         self._one_writer = threading.Lock()  # Ladybug fails a second writer and does not queue it
+        # Ladybug reads row versions without a lock, and can meet ones that a writer is moving.
+        self._turns = Turns()
 
     @contextmanager
     def read(self) -> Iterator[Transaction]:
-        with self._transaction("BEGIN TRANSACTION READ ONLY") as connection:
-            yield EmbeddedTransaction(connection)
+        with self._reader() as connection:
+            yield EmbeddedTransaction(connection, self._turns.reading)
 
     def snapshot(self, collection: str) -> AbstractContextManager[Transaction]:
         return self.read()
@@ -69,19 +74,23 @@ class EmbeddedDatabase:
 
     @contextmanager
     def write(self) -> Iterator[Transaction]:
-        with self._one_writer, self._transaction("BEGIN TRANSACTION") as connection:
-            transaction = EmbeddedTransaction(connection)
+        turn = self._turns.writing
+        with self._one_writer, self._transaction("BEGIN TRANSACTION", turn) as connection:
+            transaction = EmbeddedTransaction(connection, turn)
             yield transaction
             transaction.run("COMMIT")
 
     def query(
         self, statement: str, parameters: Mapping[str, Any], *, seconds: float, max_rows: int
     ) -> Table:
-        with self._transaction("BEGIN TRANSACTION READ ONLY") as connection:
+        with self._reader() as connection:
             connection.set_query_timeout(math.ceil(seconds * 1000))
             try:
                 statement = safe_form(statement, partial(self._plan, parameters=dict(parameters)))
-                with _execute(connection, statement, dict(parameters)) as result:
+                with (
+                    self._turns.reading(),
+                    _execute(connection, statement, dict(parameters)) as result,
+                ):
                     rows = [to_json(row, _plain) for row in result.get_n(max_rows)]
                     return Table(result.get_column_names(), rows, truncated=result.has_next())
             except (RuntimeError, TypeError, ValueError, OverflowError) as error:
@@ -96,22 +105,26 @@ class EmbeddedDatabase:
     def _plan(self, statement: str, parameters: dict[str, Any]) -> str:
         """Empty for a faulty query, so that running it reports the fault in the user's words."""
         with (
-            self._transaction("BEGIN TRANSACTION READ ONLY") as connection,
+            self._reader() as connection,
+            self._turns.reading(),
             suppress(RuntimeError),
             _execute(connection, f"EXPLAIN LOGICAL {statement}", parameters) as result,
         ):
             return "".join(str(text) for row in result for text in row)
         return ""
 
+    def _reader(self) -> AbstractContextManager[ladybug.Connection]:
+        return self._transaction("BEGIN TRANSACTION READ ONLY", self._turns.reading)
+
     @contextmanager
-    def _transaction(self, begin: str) -> Iterator[ladybug.Connection]:
+    def _transaction(self, begin: str, turn: _Turn) -> Iterator[ladybug.Connection]:
         # One thread each, or a heavy read takes them all and stalls the writer.
         with ladybug.Connection(self._database, num_threads=1) as connection:
-            EmbeddedTransaction(connection).run(begin)
+            EmbeddedTransaction(connection, turn).run(begin)
             try:
                 yield connection
             finally:
-                with suppress(RuntimeError):  # a commit or a failed statement has ended it already
+                with turn(), suppress(RuntimeError):  # a commit or a failure may have ended it
                     connection.execute("ROLLBACK")
 
 

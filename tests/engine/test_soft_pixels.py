@@ -1,6 +1,5 @@
 """Things that never recur exactly: between pixels, compressed, scaled or turned."""
 
-
 import numpy as np
 import pytest
 from photographs import FISH, HOUSE, ROCKET, found_in, photograph

@@ -1,0 +1,34 @@
+"""Readers and writers of the embedded database never run at once."""
+
+import threading
+import time
+from concurrent.futures import ThreadPoolExecutor
+
+from copart_graph.turns import Turns
+
+
+def test_a_writer_is_alone_and_everyone_gets_a_turn():
+    turns, inside, met = Turns(), [], set()
+
+    def work(kind):
+        for _ in range(50):
+            with getattr(turns, kind)():
+                inside.append(kind)
+                time.sleep(0.0005)
+                met.add(tuple(sorted(inside)))
+                inside.remove(kind)
+
+    with ThreadPoolExecutor(5) as pool:
+        list(pool.map(work, ["reading", "writing", "reading", "writing", "reading"]))
+    assert {company for company in met if "writing" in company} == {("writing",)}
+
+
+def test_readers_run_together():
+    turns, both = Turns(), threading.Barrier(2, timeout=30)
+
+    def read(_):
+        with turns.reading():
+            return both.wait()
+
+    with ThreadPoolExecutor(2) as pool:
+        assert sorted(pool.map(read, range(2))) == [0, 1]
