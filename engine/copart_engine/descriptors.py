@@ -7,6 +7,7 @@ from copart_engine.background import update_backgrounds
 from copart_engine.co_parts import Seed
 from copart_engine.exact import candidates as exact_candidates
 from copart_engine.exact import refinement as exact_refinement
+from copart_engine.exact.novelty import anything_new
 from copart_engine.ink import candidates as ink_candidates
 from copart_engine.ink.strokes import observe_drawing
 from copart_engine.observation import Observation, observe
@@ -34,12 +35,20 @@ class Descriptor:
     refinements: Callable[[Selection, _Seen], Iterator[tuple[Template, Template]]]
     # Things that a template was standing in for. By default, what differs is a seed like any other.
     look_alikes: Callable[[Selection, _Seen], Iterator[Template]] = lambda selection, seen: iter(())
+    # False if a search for new things would certainly be in vain.
+    anything_new: Callable[[Selection], bool] = lambda selection: True
     backgrounds: Callable[[Sequence[Pixels], Memory, Settings], Memory] = update_backgrounds
     observe: Callable[[Pixels, Sequence[Background], Settings], Observation] = observe
 
 
 _DESCRIPTORS = (
-    Descriptor("exact", EXACT, exact_candidates.seeds_to_candidates, exact_refinement.refinements),
+    Descriptor(
+        "exact",
+        EXACT,
+        exact_candidates.seeds_to_candidates,
+        exact_refinement.refinements,
+        anything_new=anything_new,
+    ),
     Descriptor(
         "soft",
         SOFT,

@@ -53,6 +53,8 @@ def discover(
     report(0.1)
     origins = {view_to_template(view): view for view in sorted(memory.views, key=lambda v: v.id)}
     first = Selection(observations, list(origins), settings)
+    if origins and not descriptor.anything_new(first):
+        return memory
     last = _search(first, descriptor, origins, elsewhere or {}, report)
     known = {template: view.object_id for template, view in origins.items()}
     known |= _namesakes(last.survivors, origins, settings)

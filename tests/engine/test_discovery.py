@@ -1,4 +1,5 @@
 from collections import Counter
+from dataclasses import replace
 from itertools import islice
 
 import numpy as np
@@ -42,6 +43,10 @@ def test_objects_are_learned_from_overlap_and_clutter_alone():
     memory = discover([one.pixels for one in scenes[:45]], Memory())
     assert len(memory.object_ids) == len(art.NAMES)
     assert detection_f1(list(masks(memory, scenes[45:], whole=False))) > 0.99
+    later = [one.pixels for one in scenes[30:]]
+    assert discover(later, memory) is memory
+    forgetful = replace(memory, views=memory.views[1:])
+    assert len(discover(later, forgetful).object_ids) == len(art.NAMES)
 
 
 def test_the_same_input_gives_the_same_memory():

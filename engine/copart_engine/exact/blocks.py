@@ -39,7 +39,7 @@ def templates_to_blocks(templates: Sequence[Template]) -> BlockTable:
 
 def look_up(observation: Observation, table: BlockTable, settings: Settings) -> Integers:
     """(n, 3) placements worth verifying: a template's number, and the x and y of its corner."""
-    ballots, votes = np.unique(_cast(_keys(observation.pixels), table), return_counts=True)
+    ballots, votes = np.unique(_cast(block_keys(observation.pixels), table), return_counts=True)
     placements = np.column_stack([ballots >> 40, ballots & 0xFFFFF, ballots >> 20 & 0xFFFFF])
     # Blocks on the rim of what shows are lost, so half the least visible share must do.
     needed = np.maximum(settings.least_visible / 2 * table.counts[placements[:, 0]], 3)
@@ -51,7 +51,7 @@ def _blocks_of(template: Template) -> Integers:
     """(n, 3) the key, x and y of blocks that occur once in it; none unless they cover it."""
     mask = template.mask
     rows, columns = np.nonzero(mask[1:, 1:] & mask[1:, :-1] & mask[:-1, 1:] & mask[:-1, :-1])
-    keys = _keys(np.ascontiguousarray(template.rgba[..., :3]))[rows, columns]
+    keys = block_keys(np.ascontiguousarray(template.rgba[..., :3]))[rows, columns]
     _, first, counts = np.unique(keys, return_index=True, return_counts=True)
     once = np.sort(first[counts == 1])
     once = once[spread_order(np.ones(len(once)))[:_MOST_BLOCKS]]
@@ -64,7 +64,7 @@ def _blocks_of(template: Template) -> Integers:
 
 
 @kernel
-def _keys(pixels: Pixels) -> Integers:
+def block_keys(pixels: Pixels) -> Integers:
     """(height - 1, width - 1) a hash of each block's colours, to 4 bits a channel."""
     height, width = pixels.shape[:2]
     codes = np.empty((height, width), np.int64)
