@@ -24,6 +24,7 @@ _WIRED = 0.25  # of a drawing's ink; wires cling to symbols, so that none recurs
 
 def choose_descriptor(images: Sequence[Pixels]) -> str:
     """Exact, unless the things that recur best in a sample of the images only nearly do."""
+    images = [image for image in images if (image != image[0, 0]).any()] or images  # not blanks
     sizes = np.cumsum([image.size // 3 for image in images])
     sample = images[: max(int(np.searchsorted(sizes, _TRIAL_PIXELS)), EXACT.least_occurrences)]
     backgrounds = update_backgrounds(sample, Memory()).backgrounds

@@ -28,6 +28,8 @@ _SOLID = 0.4  # of a thing that is over 4 pixels thick; with less, it is strokes
 _SMALL = 20  # pixels a side; a smaller thing is all edge
 _SYMBOL = 48  # pixels a side; larger strokes are a drawing's symbol, and not an icon
 _LEAST_PIXELS = 6
+_CUT_OUT = 0.005  # of a picture that is transparent; less is a flaw in a screenshot
+_FAINT = 16  # levels of opacity
 _STRAY = 0.08  # of the largest piece; a smaller one that the box cuts is some neighbour's
 _CONTEXT = 0.5  # of a box's side, around it, that shows what the background is like
 
@@ -36,7 +38,7 @@ def cut_example(rgba: Pixels, box: Box | None) -> Template:
     """The opaque pixels of a cut-out, or the thing that stands out in a box."""
     box = clipped(box or (0, 0, rgba.shape[1], rgba.shape[0]), rgba.shape)
     inside = rgba[box_to_window(box)]
-    if (inside[..., 3] < 128).any():
+    if np.mean(inside[..., 3] < 128) > _CUT_OUT:
         template = _from_cut_out(inside)
     else:
         around = clipped(padded(box, max(round(_CONTEXT * min(box[2:])), 2)), rgba.shape)
@@ -47,18 +49,19 @@ def cut_example(rgba: Pixels, box: Box | None) -> Template:
 
 
 def _from_cut_out(rgba: Pixels) -> Template:
-    thing = rgba[..., 3] >= 128
-    if thing.sum() < _LEAST_PIXELS:
+    if rgba[..., 3].max() < _FAINT:
         raise TeachingError("It is transparent all over. Give a cut-out that shows the thing.")
-    rgba = rgba[box_to_window(mask_to_box(rgba[..., 3] > 0))]
+    rgba = rgba[box_to_window(mask_to_box(rgba[..., 3] > 0))].copy()
+    rgba[..., 3] = rgba[..., 3] * 255.0 / rgba[..., 3].max()
     solid = Template(rgba * (rgba[..., 3:] > 0), _NOISE, 1, descriptor="soft")
     colours = rgba[solid.mask][:, :3]
     if is_distinctive(solid) and not (_is_one_ink(colours) and _is_strokes(solid.mask)):
         return solid
-    rgba = np.pad(rgba, ((4, 4), (4, 4), (0, 0)))
-    paper, opacity = 255 * (colours.mean() < 160), rgba[..., 3:] / 255
-    picture = np.rint(opacity * rgba[..., :3] + (1 - opacity) * paper).astype(np.uint8)
-    return _as_ink(picture, paper_around(rgba[..., 3] >= 128, 2), max(thing.shape) >= _SYMBOL)
+    # A stencil: one colour, on whatever paper an image has.
+    stencil = np.pad(rgba, ((2, 2), (2, 2), (0, 0)))
+    stencil[..., :3] = np.median(colours, axis=0)
+    noise = DRAWN if max(rgba.shape[:2]) >= _SYMBOL else RENDERED
+    return Template(stencil, noise, 1, descriptor="ink")
 
 
 def _from_box(pixels: Pixels, boxed: Mask) -> Template:

@@ -26,7 +26,7 @@ def arrangement_to_instances(
     """Nearest first. `views` is indexed by the arrangement's template numbers."""
     numbers, poses = arrangement.numbers, placements_to_poses(arrangement.placements)
     own = [SETTINGS[views[number][0].descriptor] for number in numbers]
-    scores = _scores(arrangement, np.array([settings.instance_cost for settings in own]))
+    scores = instance_scores(arrangement, np.array([settings.instance_cost for settings in own]))
     shown = [depth for depth, settings in enumerate(own) if scores[depth] > settings.least_score]
     papered = {depth: views[numbers[depth]][1] for depth in shown if own[depth].ink}
     arrangement = _with_paper(arrangement, papered) if papered else arrangement
@@ -73,7 +73,7 @@ def _with_paper(arrangement: Arrangement, strokes: Mapping[int, Template]) -> Ar
     return replace(arrangement, depths=depths)
 
 
-def _scores(arrangement: Arrangement, instance_costs: Floats) -> Floats:
+def instance_scores(arrangement: Arrangement, instance_costs: Floats | float) -> Floats:
     """The share in sight that matches, lowered where it is too little or lacks its edges."""
     sure = 1 - np.exp(-arrangement.evidence / (2 * instance_costs))
     # Wrong pixels and lost edges together mark a plain patch that merely has the view's colour.

@@ -52,7 +52,11 @@ class Recogniser:
             return None
         name = "ink" if self._memory.descriptor == "ink" else "soft"
         views = [_loosened(view) for view in self._views]
-        return _Search(views, descriptor_named(name, self._memory), self._memory)
+        # Tiles in another colour pass for a change of light, which the things may not share.
+        fixed = tuple(known for known in self._memory.backgrounds if not known.tiled)
+        return _Search(
+            views, descriptor_named(name, self._memory), replace(self._memory, backgrounds=fixed)
+        )
 
 
 class _Search:

@@ -2,12 +2,14 @@
 
 from dataclasses import replace
 
+import numpy as np
+
 from copart_engine.cutting import cut_example
 from copart_engine.descriptors import descriptor_named
 from copart_engine.memory import template_to_view
-from copart_engine.records import Box, Memory, Pixels
+from copart_engine.records import Box, Memory, Pixels, Reach, TeachingError
 from copart_engine.templates import view_to_template
-from copart_engine.twins import twin_of
+from copart_engine.twins import can_be_found, twin_of
 
 
 def teach(memory: Memory, rgba: Pixels, box: Box | None, object_id: int | None = None) -> Memory:
@@ -19,6 +21,14 @@ def teach(memory: Memory, rgba: Pixels, box: Box | None, object_id: int | None =
     """
     example = cut_example(rgba, box)
     settings = descriptor_named(memory.descriptor or example.descriptor, memory).settings
+    if not can_be_found(replace(example, reach=Reach.UPRIGHT), settings):
+        raise TeachingError("It is too small or too faint to find again. Give a larger example.")
+    for view in memory.views:
+        if view.taught and view.object_id != object_id and np.array_equal(view.rgba, example.rgba):
+            raise TeachingError(
+                f"This example already teaches object {view.object_id}, and one look cannot have "
+                "two names. Use that object's name, or another collection."
+            )
     taught = {view.object_id for view in memory.views if view.taught}
     learned = {view_to_template(v): v.object_id for v in memory.views if v.object_id not in taught}
     twin = twin_of(example, list(learned), settings) if learned else None

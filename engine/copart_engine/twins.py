@@ -6,7 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from copart_engine.arrangement import arrange
+from copart_engine.ink.looks import is_stencil
 from copart_engine.ink.strokes import ink_of
+from copart_engine.instances import instance_scores
 from copart_engine.matching import matcher_of
 from copart_engine.observation import Observation
 from copart_engine.records import Reach
@@ -35,13 +37,21 @@ def twin_of(
     return None
 
 
+def can_be_found(example: Template, settings: Settings) -> bool:
+    """Whether it would be named in a picture of itself."""
+    own = SETTINGS[example.descriptor]
+    found = arrange(_pictured(example), matcher_of([example], settings), own)
+    return bool((instance_scores(found, own.instance_cost) > own.least_score).any())
+
+
 def _pictured(example: Template) -> Observation:
     rgba = np.pad(example.rgba, ((_MARGIN, _MARGIN), (_MARGIN, _MARGIN), (0, 0)))
     colours, opacity = rgba[..., :3], rgba[..., 3:] / 255
     thing, usual = opacity[..., 0] >= 0.5, np.median(example.rgba[example.mask][:, :3], axis=0)
     # Strokes go on their own paper, and anything else on a colour far from its own.
-    backdrop = usual if example.descriptor == "ink" else (usual + 128) % 256
+    papered = example.descriptor == "ink" and not is_stencil(example)
+    backdrop = usual if papered else (usual + 128) % 256
     pixels = np.rint(opacity * colours + (1 - opacity) * backdrop).astype(np.uint8)
-    if example.descriptor == "ink":
+    if papered:
         thing = ink_of(pixels)
     return Observation(pixels, ~thing, thing * np.float32(SETTINGS["soft"].most_surprise), None)

@@ -19,6 +19,12 @@ def test_only_what_is_there_is_proposed_even_if_hidden_or_cut_off():
     assert found.tolist() == [[3, -4, -6], [7, 10, 10], [21, 14, 13]]
 
 
+def test_a_palette_on_the_steps_survives_rounding():
+    picture = np.where(PICTURES[0] > 127, 202, 10).astype(np.uint8)
+    table = templates_to_blocks([cut_out(picture, np.ones((12, 12), bool), 0, 1)])
+    assert look_up(observe(picture + 1), table, EXACT).tolist() == [[0, 0, 0]]
+
+
 def test_a_mostly_flat_sprite_is_left_to_voting():
     flat = np.full((40, 40, 3), 200, np.uint8)
     flat[:12, :12] = PICTURES[0]

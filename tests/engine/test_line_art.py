@@ -52,6 +52,37 @@ def test_symbols_are_learned_without_their_wires():
     assert found[0, 2] == found[2, 2] != found[1, 2]
 
 
+def icon(colour, plus=True):
+    cover = np.zeros((160, 160), np.uint8)
+    cv2.circle(cover, (80, 80), 70, 255, 14)
+    cv2.line(cover, (45, 80), (115, 80), 255, 14)
+    if plus:
+        cv2.line(cover, (80, 45), (80, 115), 255, 14)
+    alpha = cv2.resize(cover, (20, 20), interpolation=cv2.INTER_AREA)
+    return np.pad(np.dstack([np.full((20, 20, 3), colour, np.uint8), alpha]), ((20,), (20,), (0,)))
+
+
+def ids_on(paper, memory, rgba):
+    opacity = rgba[..., 3:] / 255
+    pixels = np.rint(opacity * rgba[..., :3] + (1 - opacity) * paper).astype(np.uint8)
+    return [i.object_id for i in Recogniser(memory).explain(pixels).instances if i.object_id]
+
+
+@pytest.mark.parametrize(
+    ("ink", "paper"),
+    [(0, 255), (0, 110), (170, 255), (120, 20), (255, (30, 136, 229)), ((255, 215, 60), 255)],
+)
+def test_a_one_colour_icon_is_found_on_any_paper(ink, paper):
+    memory = teach(Memory(), icon(ink), None)
+    assert ids_on(paper, memory, icon(ink)) == [1]
+    assert ids_on(paper, memory, icon(ink, plus=False)) == []
+
+
+def test_icons_that_differ_only_in_their_grey_stay_two_objects():
+    memory = teach(teach(Memory(), icon(0), None), icon(110), None)
+    assert [ids_on(255, memory, icon(grey)) for grey in (0, 110)] == [[1], [2]]
+
+
 def test_a_taught_symbol_is_found_turned_and_in_thinner_strokes():
     example = np.dstack([circuit((FLAG, 100, 100)), np.full((200, 260), 255, np.uint8)])
     memory = teach(Memory(), example, (75, 74, 52, 52))

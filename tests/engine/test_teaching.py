@@ -66,3 +66,20 @@ def test_learning_keeps_a_taught_view_and_its_id():
 def test_an_empty_example_is_refused_with_the_cause(alpha, cause):
     with pytest.raises(TeachingError, match=cause):
         teach(Memory(), np.full((20, 20, 4), (90, 90, 90, alpha), np.uint8), (4, 4, 12, 12))
+
+
+def test_an_example_too_small_to_find_is_refused():
+    speck = np.pad(np.full((2, 2, 4), 255, np.uint8), ((2,), (2,), (0,)))
+    with pytest.raises(TeachingError, match="too small"):
+        teach(Memory(), speck, None)
+
+
+def test_one_example_cannot_teach_two_objects():
+    with pytest.raises(TeachingError, match="already teaches object 1"):
+        teach(teach(Memory(), FISH, None), FISH, None)
+
+
+def test_a_board_full_of_one_thing_is_counted():
+    cell = np.pad(HOUSE, ((2,), (2,), (0,)))
+    board = np.tile(np.where(cell[..., 3:] > 127, cell[..., :3], 225), (8, 8, 1)).astype(np.uint8)
+    assert named(teach(Memory(), HOUSE, None), board) == [1] * 64

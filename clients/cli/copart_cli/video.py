@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 
 VIDEO_SUFFIXES = frozenset((".avi", ".m4v", ".mkv", ".mov", ".mp4", ".mpeg", ".mpg", ".webm"))
-_LEAST_SHARE_READ = 0.5  # the stated length may be a guess, so only a large gap means damage
+_LEAST_SHARE_READ = 0.8  # the stated length may be a guess, so only a large gap means damage
 
 
 class VideoError(ValueError):

@@ -12,7 +12,7 @@ from copart_engine.compiled import kernel
 from copart_engine.masks import dilated, spread_order
 from copart_engine.observation import Observation
 from copart_engine.records import Integers, Pixels
-from copart_engine.settings import Settings
+from copart_engine.settings import EXACT, Settings
 from copart_engine.templates import Template, per_template
 
 _LEAST_BLOCKS, _MOST_BLOCKS = 40, 160
@@ -33,7 +33,9 @@ def templates_to_blocks(templates: Sequence[Template]) -> BlockTable:
     blocks = np.concatenate([np.empty((0, 4), np.int64), *rows])
     buckets = blocks[:, 0] % _BUCKETS
     starts = np.append(0, np.cumsum(np.bincount(buckets, minlength=_BUCKETS))).astype(np.int32)
-    counts = np.array([len(blocks) for blocks in own], np.int64)
+    counts = np.array(
+        [len(np.unique(blocks[:, 1] << 20 | blocks[:, 2])) for blocks in own], np.int64
+    )
     return BlockTable(blocks[np.argsort(buckets, kind="stable")], starts, counts)
 
 
@@ -51,7 +53,11 @@ def _blocks_of(template: Template) -> Integers:
     """(n, 3) the key, x and y of blocks that occur once in it; none unless they cover it."""
     mask = template.mask
     rows, columns = np.nonzero(mask[1:, 1:] & mask[1:, :-1] & mask[:-1, 1:] & mask[:-1, :-1])
-    keys = block_keys(np.ascontiguousarray(template.rgba[..., :3]))[rows, columns]
+    colours = template.rgba[..., :3].astype(int)
+    keys, *shifted = (
+        block_keys(np.clip(colours + shift, 0, 255).astype(np.uint8))[rows, columns]
+        for shift in (0, -EXACT.tolerance, EXACT.tolerance)
+    )
     _, first, counts = np.unique(keys, return_index=True, return_counts=True)
     once = np.sort(first[counts == 1])
     once = once[spread_order(np.ones(len(once)))[:_MOST_BLOCKS]]
@@ -60,7 +66,9 @@ def _blocks_of(template: Template) -> Integers:
     reach = max(_REACH, max(mask.shape) // 8)
     if len(once) < _LEAST_BLOCKS or dilated(chosen, reach)[mask].mean() < _COVERED:
         once = once[:0]
-    return np.column_stack([keys[once], columns[once], rows[once]])
+    # A colour that lies on a step changes its keys with the least rounding.
+    blocks = [np.column_stack([own, columns, rows])[once] for own in (keys, *shifted)]
+    return np.unique(np.concatenate(blocks), axis=0)
 
 
 @kernel

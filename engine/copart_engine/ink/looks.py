@@ -8,7 +8,7 @@ import cv2
 import numpy as np
 
 from copart_engine.ink.pyramid import as_blob, blurred, resampled, solids
-from copart_engine.ink.strokes import DRAWN
+from copart_engine.ink.strokes import DRAWN, paper_around
 from copart_engine.masks import dilated, spread_order
 from copart_engine.records import Floats
 from copart_engine.soft.edges import rgb_to_ycc
@@ -16,6 +16,7 @@ from copart_engine.templates import Template, per_template
 
 _SEARCHED_SIDE, _VERIFIED_SIDE = 15, 30  # pitches across a template, within a factor of 1.2
 _PAPER = 3  # pitches around a look
+_STENCIL_CONTRAST = 90  # levels; within its gain of both faint and black ink
 _STIFFNESS = 0.01  # against a change of shape that the strokes do not pin down
 
 
@@ -32,6 +33,8 @@ class Look(NamedTuple):
     peak: float  # levels of its strongest ink
     contrast: float  # the same before blurring; negative for dark ink
     looseness: float  # 1 for a symbol that is drawn anew each time, and less for an icon
+    stencil: Floats  # (3,) the YCC of its ink if it has no paper of its own, or else empty
+    most_gain: float  # between the strengths of like strokes
 
 
 def pitches(template: Template, scale: float) -> tuple[float, float]:
@@ -45,20 +48,41 @@ def pitches(template: Template, scale: float) -> tuple[float, float]:
     return coarse, fine
 
 
-def look_of(template: Template, pitch: float) -> Look:
-    return _looks(template)(round(4 * np.log2(pitch)))
+def look_of(template: Template, pitch: float, sign: float) -> Look:
+    """`sign` is one of `signs`."""
+    return _looks(template)(round(4 * np.log2(pitch)), sign)
 
 
 @per_template
-def _looks(template: Template) -> Callable[[int], Look]:
+def is_stencil(template: Template) -> bool:
+    """Whether it is all one colour, and so has only its opacity to go by."""
+    return bool((template.rgba[..., :3] == template.rgba[0, 0, :3]).all())
+
+
+def signs(template: Template) -> tuple[int, ...]:
+    """A stencil may be darker than its paper or lighter."""
+    return (1, -1) if is_stencil(template) else (1,)
+
+
+@per_template
+def _looks(template: Template) -> Callable[[int, float], Look]:
     colours, mask = rgb_to_ycc(template.rgba[..., :3]), template.mask
     rim = mask & dilated(~np.pad(mask, 1))[1:-1, 1:-1]
     ink = (colours - np.median(colours[rim], axis=0)) * mask[..., None]
-    planes = np.dstack([ink, mask]).astype(np.float32)
-    return cache(lambda quarters: _look(planes, 2 ** (quarters / 4), template.noise / DRAWN))
+    stencil, looseness = np.empty(0), template.noise / DRAWN
+    if is_stencil(template):
+        ink = template.rgba[..., 3:] / 255 * [_STENCIL_CONTRAST, 0, 0]
+        stencil, mask = colours[0, 0].astype(float), paper_around(mask, 2)
+
+    @cache
+    def look(quarters: int, sign: float) -> Look:
+        planes = np.dstack([sign * ink, mask]).astype(np.float32)
+        return _look(planes, 2 ** (quarters / 4), looseness, stencil)
+
+    return look
 
 
-def _look(sharp: Floats, pitch: float, looseness: float) -> Look:
+def _look(sharp: Floats, pitch: float, looseness: float, stencil: Floats) -> Look:
     margin = int(np.ceil(_PAPER * pitch))
     padded = np.pad(sharp, ((margin, margin), (margin, margin), (0, 0)))
     planes = blurred(resampled(padded, pitch))
@@ -93,6 +117,8 @@ def _look(sharp: Floats, pitch: float, looseness: float) -> Look:
         peak=max(float(np.abs(planes[rows, columns, :3]).max()), 1.0),
         contrast=float(sign * max(np.abs(sharp[..., :3]).max(), 1.0)),
         looseness=looseness,
+        stencil=stencil,
+        most_gain=3.2 if stencil.size else 2.0,
     )
 
 

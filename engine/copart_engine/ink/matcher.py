@@ -5,8 +5,8 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from copart_engine.hypotheses import TEMPLATE, Hypotheses, joined, placements_to_poses
-from copart_engine.ink.looks import look_of, pitches
+from copart_engine.hypotheses import BRIGHTNESS, TEMPLATE, Hypotheses, joined, placements_to_poses
+from copart_engine.ink.looks import look_of, pitches, signs
 from copart_engine.ink.pyramid import Tier
 from copart_engine.ink.search import (
     CENTRE_X,
@@ -51,41 +51,45 @@ _PYRAMIDS: WeakKeyDictionary[Observation, _Pyramid] = WeakKeyDictionary()
 
 
 class InkMatcher:
-    """Searches each template as far as it has been seen to go."""
+    """Searches each template as far as it has been seen to go. BRIGHTNESS holds a look's sign."""
 
     def __init__(self, templates: Sequence[Template], settings: Settings) -> None:
         self._templates, self._settings = templates, settings
+        self._searches = [(n, t, sign) for n, t in enumerate(templates) for sign in signs(t)]
 
     def propose(self, observation: Observation) -> Floats:
         rows = [np.empty((0, 9))]
         most = _PLACES + observation.ground.size // _PIXELS_PER_PLACE
-        for number, template in enumerate(self._templates):
-            hits = self._find(_pyramid(observation), template, most)
+        for number, template, sign in self._searches:
+            hits = self._find(_pyramid(observation), template, sign, most)
             maps = hits[:, _MAP].reshape(-1, 2, 2)
             corners = hits[:, _CENTRE] - maps @ _middle(template)
-            rest = np.tile([1, 0], (len(hits), 1))
+            rest = np.tile([sign, 0], (len(hits), 1))
             rows.append(np.column_stack([np.full(len(hits), number), corners, hits[:, _MAP], rest]))
         return np.concatenate(rows)
 
     def verify(self, observation: Observation, placements: Floats) -> Hypotheses:
         poses, shape = placements_to_poses(placements), observation.ground.shape
-        groups, weighed = np.column_stack([placements[:, TEMPLATE], _sizes(poses[..., :2])]), []
-        for number, scale in np.unique(groups, axis=0).tolist():
-            own, template = (groups == (number, scale)).all(1), self._templates[int(number)]
+        groups, weighed = (
+            np.column_stack([placements[:, [TEMPLATE, BRIGHTNESS]], _sizes(poses[..., :2])]),
+            [],
+        )
+        for number, sign, scale in np.unique(groups, axis=0).tolist():
+            own, template = (groups == (number, sign, scale)).all(1), self._templates[int(number)]
             pitch = pitches(template, scale)[1]
-            tier, look = _pyramid(observation)[pitch], look_of(template, pitch / scale)
+            tier, look = _pyramid(observation)[pitch], look_of(template, pitch / scale, sign)
             seen = tier.colours, tier.solids(look.contrast < 0, scale), float(pitch), look
             boxes = np.array([clipped(template.bounds(pose), shape) for pose in poses[own]])
             placed = placements[own], boxes, _middle(template), int(shape[1])
             weighed.append(Hypotheses(*weigh(*seen, *placed, self._settings)))
         return joined(weighed)
 
-    def _find(self, pyramid: _Pyramid, template: Template, most: int) -> Floats:
+    def _find(self, pyramid: _Pyramid, template: Template, sign: int, most: int) -> Floats:
         """Aligned hits, in the image's pixels."""
         side = float(np.sqrt(template.mask.size))
         sized = template.reach in (Reach.SCALED, Reach.ANY)
         scales = [s for s in SCALES if s >= 1 or s * side >= _LEAST_SIDE] if sized else [1.0]
-        hits = np.concatenate([self._search(pyramid, template, scale) for scale in scales])
+        hits = np.concatenate([self._search(pyramid, template, sign, scale) for scale in scales])
         hits = _foremost(hits, side, _ALIGNED_POSES, _ALIGNED_POSES * most)
         sizes = _sizes(hits[:, _MAP].reshape(-1, 2, 2))
         for scale in np.unique(sizes).tolist():
@@ -93,7 +97,7 @@ class InkMatcher:
             own = _repitched(hits[sizes == scale], 1 / pitch, 1 / scale)
             align(
                 pyramid[pitch].colours,
-                look_of(template, pitch / scale),
+                look_of(template, pitch / scale, sign),
                 own,
                 self._settings.rotation,
             )
@@ -101,9 +105,9 @@ class InkMatcher:
         hits = hits[1 - hits[:, LIKENESS] <= _MOST_UNLIKE * template.noise / DRAWN]
         return _foremost(hits, side, _VERIFIED_POSES, _VERIFIED_POSES * most)
 
-    def _search(self, pyramid: _Pyramid, template: Template, scale: float) -> Floats:
+    def _search(self, pyramid: _Pyramid, template: Template, sign: int, scale: float) -> Floats:
         pitch = pitches(template, scale)[0]
-        tier, look = pyramid[pitch], look_of(template, pitch / scale)
+        tier, look = pyramid[pitch], look_of(template, pitch / scale, sign)
         dark, turning = look.contrast < 0, template.reach >= Reach.SQUARE
         square = turns(4, self._settings) if turning else np.eye(2)[None]
         hits = [correlate(tier.luma, tier.places(dark, blobs=False), look, look.stroke, square)]

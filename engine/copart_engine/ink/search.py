@@ -16,7 +16,6 @@ _GATES = (
     (48, 0.6),
     (1 << 30, 0.68),
 )  # the correlation needed after so many points
-_MOST_GAIN = 2.0  # between the strengths of like strokes
 _MOST_STRETCH = 1.22
 _STEPS = 8
 
@@ -33,7 +32,9 @@ def correlate(luma: Floats, places: Integers, look: Look, pivot: Floats, turns: 
         left = places
         for points, needed in _GATES:
             some = offsets[:points], values[:points] - values[:points].mean()
-            left = passed[: _sieve(luma.ravel(), left, *some, needed, passed, likeness)]
+            left = passed[
+                : _sieve(luma.ravel(), left, *some, needed, look.most_gain, passed, likeness)
+            ]
         while found + len(left) > len(hits):
             hits = np.concatenate((hits, hits))
         for n, place in enumerate(left):
@@ -66,6 +67,7 @@ def _sieve(
     offsets: Integers,
     values: Floats,
     needed: float,
+    most_gain: float,
     passed: Integers,
     likeness: Floats,
 ) -> int:
@@ -82,7 +84,7 @@ def _sieve(
                 squares + level * level,
                 shared + level * values[p],
             )
-        if spread < shared * _MOST_GAIN and shared < spread * _MOST_GAIN:
+        if spread < shared * most_gain and shared < spread * most_gain:
             likeness[count] = shared / np.sqrt(spread * (squares - seen * seen / len(values)))
             passed[count] = place
             count += likeness[count] >= needed
@@ -91,12 +93,18 @@ def _sieve(
 
 @inner_kernel
 def _likeness(
-    count: int, own: float, own_squares: float, seen: float, seen_squares: float, both: float
+    count: int,
+    own: float,
+    own_squares: float,
+    seen: float,
+    seen_squares: float,
+    both: float,
+    most_gain: float,
 ) -> tuple[float, float]:
     """From sums: the correlation, which is 0 where the ink is far fainter or stronger; and gain."""
     own_spread, seen_spread = own_squares - own**2 / count, seen_squares - seen**2 / count
     shared = both - own * seen / count
-    if not own_spread / _MOST_GAIN < shared < own_spread * _MOST_GAIN:
+    if not own_spread / most_gain < shared < own_spread * most_gain:
         return 0.0, 1.0
     return shared / np.sqrt(own_spread * seen_spread), shared / own_spread
 
@@ -144,7 +152,9 @@ def align(colours: Floats, look: Look, hits: Floats, turning: bool) -> None:
                     seen_squares + level**2,
                     both + level * value,
                 )
-            hit[LIKENESS], gain = _likeness(count, own, own_squares, seen, seen_squares, both)
+            hit[LIKENESS], gain = _likeness(
+                count, own, own_squares, seen, seen_squares, both, look.most_gain
+            )
             if done == _STEPS or hit[LIKENESS] < 0.3 + 0.06 * done:
                 break
             # A poor fit has a low gain, which would make the step overshoot.

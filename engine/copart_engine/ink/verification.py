@@ -13,6 +13,7 @@ _BARE = 0.2  # of the strongest ink; less is only the fringe of the blur
 _SLACK, _INK_SLACK = 0.17, 0.12  # of the strongest ink, and of the ink in the pixel
 _SHIFT = 0.6  # pitches by which a stroke may be out of place
 _FILL_SLACK, _FILL_WEIGHT = 0.15, 5.0  # for a difference in what is solid
+_MOST_STRENGTH = 0.9  # the log of the gain between like strokes
 _OWN_SHARE = 0.4  # of its evidence that no other instance may have, as ink hides nothing
 _POSE_COST = 0.03  # of the evidence, so that a symmetric thing is taken to be upright
 
@@ -41,7 +42,12 @@ def weigh(
         size = _pair(
             colours, solids, pitch, look, placement, boxes[n], middle, width, where[begin:], pairs
         )
+        if len(look.stencil):
+            _ink_stencil(look, pairs[:size], fit)
         _fit(pairs[:size], fit)
+        strength = abs(np.log(fit[3]))  # an icon in another grey is a look-alike
+        if strength > _MOST_STRENGTH * look.looseness:
+            continue
         size, hope, matches = _compare(look, pairs[:size], fit, where[begin:], gains[begin:])
         if matches > settings.least_score * size:
             nats = settings.most_surprise / look.looseness**0.5  # a closer match says more
@@ -93,6 +99,29 @@ def _pair(
                 where[size] = y * width + x
                 size += 1
     return size
+
+
+@inner_kernel
+def _ink_stencil(look: Look, pairs: Floats, scratch: Floats) -> None:
+    """Give a stencil its ink's colour against this paper, and scale both sides to its contrast."""
+    count, own, squares, most = max(len(pairs), 1), 0.0, 1e-3, 1.0
+    for p in range(len(pairs)):
+        own += pairs[p, 0, 0] / count
+    for p in range(len(pairs)):
+        squares += (pairs[p, 0, 0] - own) ** 2
+    for channel in range(3):
+        paper = 0.0
+        for p in range(len(pairs)):
+            paper += pairs[p, 1, channel] * (1 / count - own * (pairs[p, 0, 0] - own) / squares)
+        scratch[channel] = (look.stencil[channel] - paper) / look.contrast
+        most = max(most, abs(look.stencil[channel] - paper))
+    scale = abs(look.contrast) / most
+    for p in range(len(pairs)):
+        for channel in (2, 1, 0):
+            pairs[p, 0, channel] = pairs[p, 0, 0] * scratch[channel] * scale
+            pairs[p, 1, channel] *= scale
+        pairs[p, 0, 4] *= scratch[0] * scale
+        pairs[p, 1, 4] *= scale
 
 
 @inner_kernel
