@@ -43,7 +43,7 @@ class Settings(NamedTuple):
     parts_of_the_rest: int = 32
     parts_per_image: int = 256
     sliver: int = 4  # pixels; smaller parts are merged before storing
-    stored_graph_pixels: int = 250_000  # Felzenszwalb takes 1.7 s a megapixel, so shrink beyond
+    stored_graph_pixels: int = 120_000  # Felzenszwalb takes 1.7 s a megapixel, so shrink beyond
 
     # Co-part discovery
     discovery_pixels: int = 8_000_000  # in one call, which bounds its memory
@@ -127,7 +127,7 @@ INK = SOFT._replace(
     most_surprise=4.0,
     least_part=12,  # what is left of two wires that cross is smaller
     gap=12,  # as between a capacitor's plates
-    rounds=3,
+    rounds=2,
     colour_distance=255.0,
     proportion_distance=0.1,
     nearly_as_good=0.8,

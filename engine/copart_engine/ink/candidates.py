@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -44,17 +45,19 @@ def seeds_to_candidates(
         if (inside * arrangement.clean(settings) >= _COVERED * len(depths)).any():
             continue
         own = np.unique(parts.labels_of(image)[window][kernel])
-        if spent[own].all():
+        worth = parts.areas[own].sum() * settings.most_surprise * len(seed.places)
+        if spent[own].all() or worth < 2 * settings.view_cost:  # half goes on its instances
             continue
         spent[own] |= Spent.THIS_ROUND
         template = _symbol(observations[image].pixels[window], kernel, 1, settings)
         if template is None:
             continue
         matcher = InkMatcher([template], settings)
-        found = each(lambda seen, m=matcher: arrange(seen, m, settings), observations)  # type: ignore[misc]
+        found = each(partial(arrange, matcher=matcher, settings=settings), observations)
         for number, arrangement in enumerate(found):
-            clean = np.append(arrangement.clean(settings), False)[arrangement.depths]
-            spent[parts.mostly_in(number, clean)] |= Spent.THIS_ROUND
+            if len(arrangement.placements):
+                clean = np.append(arrangement.clean(settings), False).take(arrangement.depths)
+                spent[parts.mostly_in(number, clean)] |= Spent.THIS_ROUND
         template = _restacked(template, gather(found, 1)[0], observations, settings)
         if template is None:
             spent[own] = Spent.FOR_GOOD
