@@ -1,6 +1,7 @@
 """One matcher over templates of any descriptors, as a taught view need not be like the others."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 
 import numpy as np
 
@@ -13,21 +14,25 @@ from copart_engine.settings import SETTINGS, Settings
 from copart_engine.soft.matcher import SoftMatcher
 from copart_engine.templates import Template
 
-_MATCHERS: dict[str, Callable[[Sequence[Template], Settings], Matcher]] = {
-    "exact": ExactMatcher,
-    "soft": SoftMatcher,
-    "ink": InkMatcher,
-}
 
+def matcher_of(
+    templates: Sequence[Template], settings: Settings, exhaustive: bool = False
+) -> Matcher:
+    """Each template is compared under its descriptor's settings, at the poses that these allow.
 
-def matcher_of(templates: Sequence[Template], settings: Settings) -> Matcher:
-    """Each template is compared under its descriptor's settings, at the poses that these allow."""
+    Segmenting must be `exhaustive` where an image is full of one thing. Learning need not be.
+    """
+    matchers: dict[str, Callable[[Sequence[Template], Settings], Matcher]] = {
+        "exact": ExactMatcher,
+        "soft": partial(SoftMatcher, exhaustive=exhaustive),
+        "ink": InkMatcher,
+    }
     names = np.array([template.descriptor for template in templates], str)
     members = []
     for name in sorted(set(names.tolist())):
         numbers = np.flatnonzero(names == name)
         own = SETTINGS[name]._replace(rotation=settings.rotation, mirroring=settings.mirroring)
-        members.append((_MATCHERS[name]([templates[n] for n in numbers.tolist()], own), numbers))
+        members.append((matchers[name]([templates[n] for n in numbers.tolist()], own), numbers))
     return members[0][0] if len(members) == 1 else _Mixed(members, len(templates))
 
 

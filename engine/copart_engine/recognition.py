@@ -64,7 +64,9 @@ class _Search:
         self.settings, self._observe = descriptor.settings, descriptor.observe
         self._backgrounds = memory.backgrounds
         self._views = [(view, view_to_template(view)) for view in views]
-        self._matcher = matcher_of([template for _, template in self._views], self.settings)
+        self._matcher = matcher_of(
+            [template for _, template in self._views], self.settings, exhaustive=True
+        )
 
     def run(self, pixels: Pixels) -> tuple[Observation, Arrangement]:
         observation = self._observe(pixels, self._backgrounds, self.settings)

@@ -47,14 +47,19 @@ class SoftMatcher:
     """Searches each template as far as it has been seen to go."""
 
     def __init__(
-        self, templates: Sequence[Template], settings: Settings, scales: Sequence[float] = SCALES
+        self,
+        templates: Sequence[Template],
+        settings: Settings,
+        scales: Sequence[float] = SCALES,
+        exhaustive: bool = False,
     ) -> None:
+        self._growth = _GROWTH if exhaustive else _GROWTH[:1]
         self._anchors = templates_to_anchors(templates, scales, settings)
         self._planes, self._settings = templates_to_planes(templates), settings
 
     def propose(self, observation: Observation) -> Floats:
         most = _PLACES + observation.ground.size // _PIXELS_PER_PLACE
-        for growth in _GROWTH:
+        for growth in self._growth:
             guesses = self._guess(observation, growth * most)
             levels = guesses[guesses[:, SHARE] > _SURE, LEVEL].astype(int)
             upright = levels[self._anchors.reaches[levels] == 0]  # a disc is sure at every turn
