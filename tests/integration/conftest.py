@@ -1,6 +1,7 @@
 import json
 import os
 import shutil
+import signal
 import subprocess
 import sys
 import time
@@ -71,6 +72,8 @@ def copart():
 def start():
     """Start the command on a data folder, and wait until it serves it. Gives process and URL."""
     processes = []
+    # A shell's background job ignores Ctrl-C, and its children would inherit that.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
 
     def started(data, *arguments, **variables):
         process = subprocess.Popen(
