@@ -12,11 +12,13 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from copart_engine.compiled import inner_kernel, kernel
+from copart_engine.parallel import each
 from copart_engine.part_table import UNIT, PartTable
 from copart_engine.records import Floats, Integers, Mask
 from copart_engine.settings import Settings
 
 _SAME_IMAGE = 0.3  # weight of a loose match within one image, as any texture offers many
+_SHARES = 8  # of the probes, for threads to take
 _MOST_UNITED = 64  # parts at an unknown pose; more add nothing but time
 
 
@@ -61,8 +63,12 @@ def find_seeds(
     if len(indexed) < settings.least_occurrences:
         return
     probes, partners = _look_up(table, indexed, rng, settings)
-    marks, united = np.zeros(len(table.areas), bool), np.empty((len(table.areas), 2), np.int64)
-    evidence = _weigh_matches(table, probes, partners, marks, united, settings)
+
+    def weighed(some: Integers) -> Floats:
+        return _weigh_matches(table, probes[some], partners[some], *_scratch(table), settings)
+
+    evidence = np.concatenate(each(weighed, np.array_split(np.arange(len(probes)), _SHARES)))
+    marks, united = _scratch(table)
     needed = np.sort(evidence, axis=1)[:, -(settings.least_occurrences - 1)]
     for n in np.argsort(-needed, kind="stable"):
         if needed[n] <= settings.instance_cost:
@@ -78,6 +84,10 @@ def find_seeds(
         seed = _matches_to_seed(table, matches)
         if len(seed.places) >= settings.least_occurrences:
             yield seed
+
+
+def _scratch(table: PartTable) -> tuple[Mask, Integers]:
+    return np.zeros(len(table.areas), bool), np.empty((len(table.areas), 2), np.int64)
 
 
 def _look_up(

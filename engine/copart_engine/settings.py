@@ -39,8 +39,8 @@ class Settings(NamedTuple):
     part_scale: float = 30.0  # Felzenszwalb's; the paper's 10 leaves mostly single pixels
     least_part: int = 1  # pixels
     gap: int = 2  # pixels of background that may lie between neighbouring parts
-    parts_per_instance: int = 16  # stored; raw parts would swamp the database
-    parts_of_the_rest: int = 32
+    parts_per_instance: int = 12  # stored; raw parts would swamp the database
+    parts_of_the_rest: int = 12
     parts_per_image: int = 256
     sliver: int = 4  # pixels; smaller parts are merged before storing
     stored_graph_pixels: int = 120_000  # Felzenszwalb takes 1.7 s a megapixel, so shrink beyond
