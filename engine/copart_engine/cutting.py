@@ -13,6 +13,7 @@ from copart_engine.masks import (
     colour_distance,
     dilated,
     mask_to_box,
+    near_outside,
     padded,
     pieces,
     within,
@@ -65,7 +66,7 @@ def _from_cut_out(rgba: Pixels) -> Template:
 
 
 def _from_box(pixels: Pixels, boxed: Mask) -> Template:
-    rim = dilated(boxed) & dilated(~np.pad(boxed, 1))[1:-1, 1:-1]
+    rim = dilated(boxed) & near_outside(boxed)
     ground = np.median(pixels[rim], axis=0).astype(np.uint8)
     distance = colour_distance(pixels, ground)
     plain = np.mean(distance[rim] <= SOFT.plainly_different) >= _PLAIN

@@ -35,7 +35,7 @@ class Descriptor:
     refinements: Callable[[Selection, _Seen], Iterator[tuple[Template, Template]]]
     # Things that a template was standing in for. By default, what differs is a seed like any other.
     look_alikes: Callable[[Selection, _Seen], Iterator[Template]] = lambda selection, seen: iter(())
-    # False if a search for new things would certainly be in vain.
+    # False if a search for new things is very likely to be in vain.
     anything_new: Callable[[Selection], bool] = lambda selection: True
     backgrounds: Callable[[Sequence[Pixels], Memory, Settings], Memory] = update_backgrounds
     observe: Callable[[Pixels, Sequence[Background], Settings], Observation] = observe

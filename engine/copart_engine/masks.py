@@ -70,3 +70,8 @@ def steps(pixels: Pixels, reach: int = 1) -> Pixels:
     square = np.ones((2 * reach + 1, 2 * reach + 1), np.uint8)
     red, green, blue = cv2.split(cv2.morphologyEx(pixels, cv2.MORPH_GRADIENT, square))
     return np.asarray(np.maximum(np.maximum(red, green), blue))
+
+
+def near_outside(mask: Mask) -> Mask:
+    """The pixels outside the mask or beside its outside, which the picture's edge counts as."""
+    return dilated(~np.pad(mask, 1))[1:-1, 1:-1]

@@ -38,7 +38,10 @@ def matcher_of(
 
 class _Mixed:
     def __init__(self, members: Sequence[tuple[Matcher, np.ndarray]], count: int) -> None:
-        self._members, self._count = members, count
+        self._members = members
+        self._inverses = np.full((len(members), count), -1)  # each member's own template numbers
+        for within, (_, numbers) in zip(self._inverses, members, strict=True):
+            within[numbers] = np.arange(len(numbers))
 
     def propose(self, observation: Observation) -> Floats:
         found = [renumbered(m.propose(observation), numbers) for m, numbers in self._members]
@@ -46,9 +49,7 @@ class _Mixed:
 
     def verify(self, observation: Observation, placements: Floats) -> Hypotheses:
         weighed = []
-        for matcher, numbers in self._members:
-            within = np.full(self._count, -1)
-            within[numbers] = np.arange(len(numbers))
+        for (matcher, numbers), within in zip(self._members, self._inverses, strict=True):
             weighed.append(matcher.verify(observation, renumbered(placements, within)))
             own = weighed[-1].placements
             own[:, TEMPLATE] = numbers[own[:, TEMPLATE].astype(int)]

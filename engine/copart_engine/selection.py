@@ -148,7 +148,8 @@ class Selection:
 
     def _bounds(self, placements: Floats) -> tuple[Floats, Floats]:
         """(n, 2) middles, and half of the widths and heights."""
-        poses, halves = placements_to_poses(placements), self._halves[placements[:, 0].astype(int)]
+        poses = placements_to_poses(placements)
+        halves = self._halves[placements[:, TEMPLATE].astype(int)]
         maps = poses[:, :, :2]
         return (maps @ halves)[..., 0] + poses[:, :, 2], (np.abs(maps) @ halves)[..., 0]
 

@@ -138,6 +138,5 @@ INK = SOFT._replace(
     clean_score=0.95,
     least_visible=0.5,
     instance_cost=15.0,
-    least_score=0.8,
 )
 SETTINGS = {"exact": EXACT, "soft": SOFT, "ink": INK}

@@ -9,7 +9,7 @@ import numpy as np
 
 from copart_engine.ink.pyramid import as_blob, blurred, resampled, solids
 from copart_engine.ink.strokes import DRAWN, paper_around
-from copart_engine.masks import dilated, spread_order
+from copart_engine.masks import near_outside, spread_order
 from copart_engine.records import Floats
 from copart_engine.soft.edges import rgb_to_ycc
 from copart_engine.templates import Template, per_template
@@ -67,7 +67,7 @@ def signs(template: Template) -> tuple[int, ...]:
 @per_template
 def _looks(template: Template) -> Callable[[int, float], Look]:
     colours, mask = rgb_to_ycc(template.rgba[..., :3]), template.mask
-    rim = mask & dilated(~np.pad(mask, 1))[1:-1, 1:-1]
+    rim = mask & near_outside(mask)
     ink = (colours - np.median(colours[rim], axis=0)) * mask[..., None]
     stencil, looseness = np.empty(0), template.noise / DRAWN
     if is_stencil(template):

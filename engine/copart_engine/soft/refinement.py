@@ -7,7 +7,7 @@ import numpy as np
 
 from copart_engine.arrangement import Arrangement
 from copart_engine.hypotheses import LEAK, placements_to_poses
-from copart_engine.masks import dilated
+from copart_engine.masks import dilated, near_outside
 from copart_engine.observation import Observation
 from copart_engine.records import Mask
 from copart_engine.selection import Selection
@@ -78,7 +78,7 @@ def look_alikes(
         occurrences = Occurrences(seen.images, seen.placements)
         box, poses = template.bounds(np.eye(2, 3)), placements_to_poses(seen.placements)
         stack = stack_up(selection.observations, occurrences, poses, box, settings).colours
-        inner = ~dilated(~np.pad(template.mask, 1))[1:-1, 1:-1]
+        inner = ~near_outside(template.mask)
         looks = np.stack([cv2.blur(rgb_to_ycc(np.nan_to_num(one)), (2, 2))[inner] for one in stack])
         waiting = np.ones(len(looks), bool)
         for pivot in np.argsort(-seen.flaws, kind="stable"):
