@@ -62,6 +62,7 @@ class View:
     reach: Reach = Reach.UPRIGHT  # the poses at which it has been seen, and so is searched for
     descriptor: str = "exact"  # the name of the one that compares it with images
     taught: bool = False  # a user gave it, so learning may refine it but never drops it
+    features: Floats | None = None  # a float16 array, laid out as its descriptor sees fit
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,6 +74,7 @@ class Background:
     noise: float
     support: int  # images that it was estimated from
     tiled: bool = False  # each layer is a tile, and they pave images of any size
+    features: Floats | None = None  # a float16 array, laid out as its descriptor sees fit
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,6 +88,7 @@ class Memory:
     next_view_id: int = 1
     next_background_id: int = 1
     descriptor: str | None = None  # the name of the one that the first learned views chose
+    model: str | None = None  # the encoder that gave a photo memory its features, if any did
     rotation: bool = True  # whether a turned thing is the same thing
     mirroring: bool = True
 
@@ -108,6 +111,7 @@ class Instance:
     depth: int  # 0 is nearest; also this instance's place in its explanation
     occludes: tuple[int, ...]  # depths of the instances that it partly hides
     pose: Floats | None  # (2, 3) affine map from the view's pixels to the image's
+    features: Floats | None = None  # (D,) a unit vector, where memory is of photos
 
     @property
     def box(self) -> Box:

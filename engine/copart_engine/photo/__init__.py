@@ -1,0 +1,1 @@
+"""Photographs and solid things, whose parts carry features as well as colours."""
