@@ -1,0 +1,75 @@
+"""Which model gives photos their features, and on which device. Importing this is cheap."""
+
+import os
+import threading
+from dataclasses import dataclass
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Literal
+
+from copart_engine.photo.encoder import Encoder
+
+Device = Literal["auto", "cpu", "cuda", "mps"]
+
+DEFAULT_MODEL = "facebook/dinov2-small"
+INSTALL_PHOTOS = 'Install the `photos` extra: in a clone of Copart, pip install ".[photos]"'
+
+_loading = threading.Lock()
+_loaded: dict[tuple[str, Device], Encoder] = {}
+
+
+class EncoderError(Exception):
+    """Features cannot be had, through no fault of an image. The message gives the remedy."""
+
+
+@dataclass(frozen=True)
+class Encoders:
+    """A process's choice of model and device. Nothing loads until a photo needs it."""
+
+    model: str | None = None  # None is a collection's own, and for a new one DEFAULT_MODEL
+    device: Device = "auto"
+
+    def preferred(self) -> Encoder | None:
+        """The encoder for a new collection. None without torch, unless a model was asked for."""
+        if self.model is None and self.device in ("auto", "cpu") and not has_torch():
+            return None
+        return _load(model_name(self.model or DEFAULT_MODEL), self.device)
+
+    def for_memory(self, model: str) -> Encoder:
+        """The encoder for a collection that has recorded this model."""
+        self.refuse_to_mix(model)
+        return _load(model, self.device)
+
+    def refuse_to_mix(self, model: str | None) -> None:
+        """Raise if another model was asked for than the one that some photos were learned with."""
+        if self.model is not None and model_name(self.model) != model:
+            raise EncoderError(
+                f"This collection was learned with {model or 'no model'}, whose features cannot be "
+                f"compared with those of {self.model}. Leave out --model and COPART_MODEL, or "
+                f"rebuild the collection: copart relearn --model {self.model}"
+            )
+
+
+def has_torch() -> bool:
+    return all(find_spec(package) for package in ("torch", "transformers"))
+
+
+def model_name(given: str) -> str:
+    """What a collection records: a name on the hub, or a folder's absolute path."""
+    is_folder = given.startswith((".", "~")) or Path(given).is_absolute() or Path(given).is_dir()
+    return str(Path(given).expanduser().resolve()) if is_folder else given
+
+
+def _load(model: str, device: Device) -> Encoder:
+    with _loading:
+        if (model, device) not in _loaded:
+            # Idle OpenMP threads spin by default, on cores that decoding and matching need.
+            os.environ.setdefault("OMP_WAIT_POLICY", "PASSIVE")
+            try:
+                from copart_engine.photo.torch_encoder import TorchEncoder
+            except ImportError as error:
+                raise EncoderError(
+                    f"The model {model} needs torch and transformers ({error}). {INSTALL_PHOTOS}"
+                ) from error
+            _loaded[model, device] = TorchEncoder(model, device)
+        return _loaded[model, device]
