@@ -1,0 +1,116 @@
+"""Telling things from their surroundings: by a known backdrop if there is one, else by features."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import cv2
+import numpy as np
+from scipy import ndimage
+
+from copart_engine.masks import dilated, pieces
+from copart_engine.parallel import each
+from copart_engine.photo.encoder import Encoder
+from copart_engine.photo.photos import Photo
+from copart_engine.photo.plain import plain_backdrop
+from copart_engine.photo.scene import Scene, learn_scene, nudged
+from copart_engine.photo.words import Words, enclosed, learn_words, ramp
+from copart_engine.records import Background, Floats, Mask, Memory, Pixels
+
+P=dict(own=.3,changed=30)
+_SPECK = 0.15  # of a cell's area; anything smaller is noise
+_MOSTLY = 0.7  # of the photos that have a plain backdrop, for that to be the collection's way
+
+
+@dataclass(frozen=True, eq=False)
+class Figure:
+    """Where a photo shows things."""
+
+    chance: Floats  # (height, width) that a pixel belongs to one
+    mask: Mask | None = None  # those pixels, where a backdrop tells them exactly
+    backdrop: Pixels | None = None
+    background_id: int | None = None
+
+
+class Ground:
+    """A memory's backgrounds. One holds words, one pixel is a plain backdrop, and more a scene."""
+
+    def __init__(self, backgrounds: Sequence[Background], encoder: Encoder) -> None:
+        self._encoder = encoder
+        self._words: Words | None = None
+        self._plain: Background | None = None
+        self.scenes: dict[int, Scene] = {}
+        for known in backgrounds:
+            if known.features is not None:
+                table = known.features.astype(np.float32)
+                self._words = Words(np.ascontiguousarray(table[:, 1:]), table[:, 0])
+            elif known.layers[..., 0].size == 1:
+                self._plain = known
+            else:
+                self.scenes[known.id] = Scene(np.ascontiguousarray(known.layers[0, ..., :3]))
+
+    def figure(self, photo: Photo) -> Figure:
+        return self._against_backdrop(photo) or Figure(photo.cells_to_pixels(self._judge(photo)))
+
+    def _against_backdrop(self, photo: Photo) -> Figure | None:
+        for number, scene in self.scenes.items():
+            if (behind := scene.behind(photo.pixels)) is not None:
+                mask = _tidied(_changed(photo.pixels, behind), photo.cell)
+                return Figure(mask.astype(np.float32), mask, behind, number)
+        plain = self._plain and plain_backdrop(photo.pixels)
+        if self._plain and plain and plain.noise <= 2 * self._plain.noise + 0.5:
+            mask = plain.covered(photo.pixels)
+            mask = _tidied(mask, photo.cell) if plain.noise else mask
+            return Figure(mask.astype(np.float32), mask, plain.picture, self._plain.id)
+        return None
+
+    def _judge(self, photo: Photo) -> Floats:
+        alone = enclosed(photo, self._encoder)
+        if self._words is None:
+            return alone
+        learned, known = self._words.judge(photo, self._encoder)
+        trust = known * (1 - P['own'])
+        return np.asarray(trust * learned + (1 - trust) * alone)
+
+
+def learn_ground(photos: Sequence[Photo], memory: Memory, encoder: Encoder) -> Memory:
+    """Memory with the backgrounds of these photos."""
+    images, number = [photo.pixels for photo in photos], memory.next_background_id
+    backdrops = []
+    if scene := learn_scene(images):
+        backdrops.append(Background(number, _opaque(scene[0]), 0.0, scene[1]))
+    elif len(plains := list(filter(None, map(plain_backdrop, images)))) >= _MOSTLY * len(images):
+        colour = np.median([plain.picture[:1, :1] for plain in plains], axis=0).astype(np.uint8)
+        noise = float(np.median([plain.noise for plain in plains]))
+        backdrops.append(Background(number, _opaque(colour), noise, len(plains)))
+    ground = Ground(backdrops, encoder)
+    figures = each(lambda photo: photo.pixels_to_cells(ground.figure(photo.bare()).chance), photos)
+    words = learn_words(photos, figures, encoder)
+    table = np.column_stack([words.thingness, words.centres]).astype(np.float16)
+    blank = np.zeros((1, 1, 1, 4), np.uint8)
+    vocabulary = Background(number + 1, blank, 0.0, len(photos), features=table)
+    return replace(memory, backgrounds=(*backdrops, vocabulary), next_background_id=number + 2)
+
+
+def _opaque(picture: Pixels) -> Pixels:
+    return np.asarray(cv2.cvtColor(picture, cv2.COLOR_RGB2RGBA), np.uint8)[None]
+
+
+def _changed(pixels: Pixels, behind: Pixels) -> Mask:
+    """Where no pixel of the scene nearby has the photo's colour, as alignment is not exact."""
+    square, changed = np.ones((3, 3), np.uint8), np.ones(pixels.shape[:2], np.uint8)
+    for scene in (behind, nudged(behind, pixels)):
+        above = cv2.subtract(pixels, cv2.dilate(scene, square))
+        below = cv2.subtract(cv2.erode(scene, square), pixels)
+        red, green, blue = cv2.split(cv2.max(above, below))
+        changed &= cv2.max(cv2.max(red, green), blue) > P['changed']
+    disc = cv2.getStructuringElement(cv2.MORPH_ELLIPSE, (7, 7))
+    closed = cv2.morphologyEx(changed, cv2.MORPH_CLOSE, disc)
+    return np.asarray(cv2.morphologyEx(closed, cv2.MORPH_OPEN, square) > 0)
+
+
+def _tidied(mask: Mask, cell: float) -> Mask:
+    """Without specks, and without the holes where a thing happens to have the backdrop's colour."""
+    for side, least in ((True, _SPECK * cell**2), (False, 3 * cell**2)):
+        labels = pieces(mask == side)
+        mask = mask ^ ((np.bincount(labels.ravel()) < least)[labels] & (labels > 0))
+    return mask

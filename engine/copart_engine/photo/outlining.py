@@ -1,0 +1,61 @@
+"""From rough masks to outlines that follow the pixels. Features are far coarser than edges."""
+
+import cv2
+import numpy as np
+from scipy import ndimage
+
+from copart_engine.masks import box_to_window, clipped, padded, window_to_box
+from copart_engine.photo.ground import Figure
+from copart_engine.photo.photos import Photo
+from copart_engine.records import Floats, Integers, Mask
+
+P=dict(reach=1.5,pull=4.,floor=2e-4,smooth=.12,rounds=2,chance=1.)
+_BINS = 16
+
+
+def outline(photo: Photo, figure: Figure, labels: Integers, fixed: Mask) -> Integers:
+    """Each label takes the pixels nearby that have its colours more than those of the rest.
+
+    The `fixed` pixels keep their label.
+    """
+    coarse = photo.pixels // (256 // _BINS)
+    codes = (coarse[..., 0].astype(np.intp) * _BINS + coarse[..., 1]) * _BINS + coarse[..., 2]
+    rough = labels
+    for _ in range(P['rounds']):
+        best = np.full(labels.shape, 0 if figure.mask is None else -np.inf, np.float32)
+        better = np.full_like(labels, -1)
+        for label, found in enumerate(ndimage.find_objects(rough + 1)):
+            if found is None or fixed[found][rough[found] == label].all():
+                continue
+            reach = P['reach'] * photo.cell
+            window = box_to_window(clipped(padded(window_to_box(found), int(reach)), labels.shape))
+            depth = _depth(rough[window] == label)
+            rest = labels[window] != label
+            if figure.mask is not None:
+                rest &= figure.mask[window]
+            odds = _colour_odds(codes[window], labels[window] == label, rest)
+            claim = cv2.GaussianBlur(odds, (0, 0), P['smooth'] * photo.cell)
+            claim += P['pull'] * depth / photo.cell
+            wins = (claim > best[window]) & (depth > -reach)
+            best[window][wins], better[window][wins] = claim[wins], label
+        if figure.mask is not None:
+            better[~figure.mask] = -1
+        labels = np.where(fixed, rough, better)
+    return labels
+
+
+def _depth(mask: Mask) -> Floats:
+    """How far each pixel is inside the mask; negative outside."""
+    inside, outside = (
+        cv2.distanceTransform(side.astype(np.uint8), cv2.DIST_L2, 3) for side in (mask, ~mask)
+    )
+    return np.asarray(np.minimum(inside, max(mask.shape)) - outside, np.float32)
+
+
+def _colour_odds(codes: Integers, own: Mask, rest: Mask) -> Floats:
+    shares = []
+    for pixels in (own, rest):
+        counts = np.bincount(codes[pixels], minlength=_BINS**3).astype(np.float32)
+        smooth = ndimage.gaussian_filter(counts.reshape(_BINS, _BINS, _BINS), 0.5, radius=1)
+        shares.append(smooth.ravel() / max(counts.sum(), 1) + P['floor'])
+    return np.asarray(np.log(shares[0] / shares[1])[codes], np.float32)

@@ -1,0 +1,60 @@
+"""Choosing among the views that may lie in a photo, and ordering them by depth."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from copart_engine.hypotheses import Hypotheses
+from copart_engine.layering import layer
+from copart_engine.photo.photos import Photo
+from copart_engine.records import Floats, Integers
+from copart_engine.settings import DEFAULTS
+
+P=dict(cost=.1,fixed=.1,hidden=.03,visible=.15,least=.25)
+
+
+@dataclass(frozen=True, eq=False)
+class Placed:
+    """A view at a pose, weighed on a coarse grid. A point that fits well earns about 1."""
+
+    view: int
+    pose: Floats  # (3, 3) from the view's pixels to the photo's
+    area: float  # grid points, those beyond the photo's edge included
+    points: Integers  # flat indices into the grid
+    gains: Floats
+    strain: float = 0.0  # what each point pays for an unlikely pose
+
+    def renumbered(self, first: int) -> "Placed":
+        return replace(self, view=self.view + first)
+
+
+def grid_step(photo: Photo) -> int:
+    """Pixels between the points of the grid."""
+    return max(min(round(photo.cell / 4.5), *photo.shape), 1)
+
+
+def choose(candidates: Sequence[Placed], photo: Photo) -> list[tuple[Placed, float]]:
+    """Those that together explain most, nearest first, each with the mean gain of what shows."""
+    step = grid_step(photo)
+    size = (photo.shape[0] // step) * (photo.shape[1] // step)
+    settings = DEFAULTS._replace(hidden_cost=P['hidden'], least_visible=P['visible'], instance_cost=0.0)
+    fixed = P['fixed'] * (photo.cell / step) ** 2
+    candidates = [placed for placed in candidates if placed.points.size]
+    if not candidates:
+        return []
+    hypotheses = Hypotheses(
+        np.zeros((len(candidates), 9)),
+        np.array([fixed + (P['cost'] + placed.strain) * placed.area for placed in candidates]),
+        np.array([placed.area for placed in candidates], np.float64),
+        np.cumsum([0, *(placed.points.size for placed in candidates)]),
+        np.concatenate([placed.points for placed in candidates], dtype=np.int32),
+        np.concatenate([placed.gains for placed in candidates], dtype=np.float32),
+    )
+    taken, chosen = np.zeros(size, bool), []
+    for placed in (candidates[n] for n in layer(hypotheses, size, settings)[0]):
+        shown = placed.gains[~taken[placed.points]]
+        if shown.size and shown.mean() >= P['least']:
+            chosen.append((placed, float(shown.mean())))
+            taken[placed.points] = True
+    return chosen
