@@ -9,7 +9,11 @@ from copart_engine.image_parts import view_parts
 from copart_engine.parallel import each
 from copart_engine.part_graph import mask_to_outline
 from copart_engine.photo import solid_kinds
-from copart_engine.photo.cuttings import Look
+from copart_engine.photo.cuttings import Look, cut
+from copart_engine.masks import pieces, box_to_window
+from copart_engine.photo.solid import SolidIndex
+from copart_engine.photo.placing import choose
+from copart_engine.photo.ground import Figure
 from copart_engine.photo.encoder import Encoder
 from copart_engine.photo.flat_kinds import flat_kinds
 from copart_engine.photo.ground import Ground, learn_ground
@@ -19,7 +23,7 @@ from copart_engine.photo.reading import Reader, looks_of
 from copart_engine.photo.solid_kinds import representatives, shape_distances
 from copart_engine.records import Box, Floats, Integers, Mask, Memory, Pixels, Reach, View
 
-P=dict(rounds=2,twin=.35,near=.15,least=3,most=24)
+P=dict(fixed=.2,rounds=2,twin=.35,near=.15,least=3,most=24)
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +32,8 @@ class _Candidate:
     box: Box
     look: Look
     framed: bool  # whether the photo's edge leaves it whole
+    source: Photo
+    sharp: bool
 
 
 def discover_in_photos(
@@ -38,25 +44,28 @@ def discover_in_photos(
         memory = learn_ground(photos, memory, encoder)
     ground = Ground(memory.backgrounds, encoder)
     for round_number in range(P['rounds']):
-        candidates = _candidates(photos, Reader(memory.views, ground, encoder))
+        candidates = _candidates(photos, Reader(memory.views, ground, encoder), encoder, not memory.views)
         before = memory
         memory = _with_flat_things(memory, candidates, encoder)
         if memory is before:
             last = round_number == P['rounds'] - 1
             memory = _with_solid_things(memory, candidates, encoder, bool(ground.scenes), last)
-            if memory is before and not last:
-                return _with_solid_things(memory, candidates, encoder, bool(ground.scenes), True)
     return memory
 
 
-def _candidates(photos: Sequence[Photo], reader: Reader) -> list[_Candidate]:
+def _candidates(photos: Sequence[Photo], reader: Reader, encoder: Encoder, first: bool) -> list[_Candidate]:
     def of(number: int) -> list[_Candidate]:
         photo, found = photos[number].bare(), []
-        for thing in reader.read(photo).things:
-            x, y, width, height = box = thing.cutting.box
-            if thing.pose is None:
-                framed = 0 < x < photo.shape[1] - width and 0 < y < photo.shape[0] - height
-                found.append(_Candidate(number, box, thing.cutting.look, framed))
+        figure = reader.ground.figure(photo)
+        if first and figure.mask is not None:
+            cuttings = cut(photo, pieces(figure.mask) - 1, encoder)
+        else:
+            cuttings = [t.cutting for t in reader.read(photo, figure).things if t.pose is None]
+        for cutting in cuttings:
+            x, y, width, height = box = cutting.box
+            framed = 0 < x < photo.shape[1] - width and 0 < y < photo.shape[0] - height
+            if cutting.look.area > 0.3 * photo.cell**2:
+                found.append(_Candidate(number, box, cutting.look, framed, photos[number], figure.mask is not None))
         return found
 
     return [candidate for found in each(of, range(len(photos))) for candidate in found]
@@ -79,11 +88,14 @@ def _with_solid_things(
     unlike = shape_distances(looks, encoder) + apart / 2
     framed, again = np.array([c.framed for c in candidates]), _seen_again(candidates, sized)
     rigid = framed & (((unlike < P['twin']) & ~again & framed).sum(1) >= 1)
+    if rigid.any():
+        unions = _unions(candidates, unlike, again, rigid, encoder)
+        rigid &= ~unions
     members = np.flatnonzero(rigid | loosely)
     if not members.size:
         return memory
     known = [view for view in memory.views if view.reach != Reach.ANY]
-    radius = known[0].noise if known else kind_radius([looks[n] for n in members], encoder)
+    radius = known[0].noise if known else P['fixed'] if sized else kind_radius([looks[n] for n in members], encoder)
     groups = clusters(apart[np.ix_(members, members)], radius)
     for group in np.argsort(-np.bincount(groups), kind="stable"):
         own = members[groups == group]
@@ -99,6 +111,19 @@ def _with_solid_things(
             reach = Reach.SCALED if firm else Reach.UPRIGHT
             memory = with_view(memory, look, owner, reach, len(own), radius)
     return memory
+
+
+def _unions(candidates, unlike, again, rigid, encoder):
+    chosen = representatives(unlike, rigid, 200, P['near'])
+    index, unions = SolidIndex([candidates[n].look for n in chosen], encoder), np.zeros(len(rigid), bool)
+    for n in chosen:
+        candidate = candidates[n]
+        photo, mask = candidate.source.bare(), np.zeros(candidate.source.shape, bool)
+        mask[box_to_window(candidate.box)] = candidate.look.mask
+        found = choose(index.find(photo, Figure(mask.astype(np.float32), mask), ~again[n, chosen]), photo)
+        areas = [candidates[chosen[p.view]].look.area * p.pose[0, 0] * p.pose[1, 1] for p, _ in found]
+        unions[n] = len(areas) > 1 and max(areas) < 0.75 * candidate.look.area
+    return unions[chosen[unlike[:, chosen].argmin(1)]]
 
 
 def _seen_again(candidates: Sequence[_Candidate], fixed: bool) -> Mask:

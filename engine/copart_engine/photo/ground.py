@@ -98,11 +98,13 @@ def _opaque(picture: Pixels) -> Pixels:
 def _changed(pixels: Pixels, behind: Pixels) -> Mask:
     """Where no pixel of the scene nearby has the photo's colour, as alignment is not exact."""
     square, changed = np.ones((3, 3), np.uint8), np.ones(pixels.shape[:2], np.uint8)
+    detail = cv2.morphologyEx(cv2.cvtColor(behind, cv2.COLOR_RGB2GRAY), cv2.MORPH_GRADIENT, square)
+    tolerance = P['changed'] + detail // 3
     for scene in (behind, nudged(behind, pixels)):
         above = cv2.subtract(pixels, cv2.dilate(scene, square))
         below = cv2.subtract(cv2.erode(scene, square), pixels)
         red, green, blue = cv2.split(cv2.max(above, below))
-        changed &= cv2.max(cv2.max(red, green), blue) > P['changed']
+        changed &= cv2.max(cv2.max(red, green), blue) > tolerance
     disc = cv2.getStructuringElement(cv2.MORPH_ELLIPSE, (7, 7))
     closed = cv2.morphologyEx(changed, cv2.MORPH_CLOSE, disc)
     return np.asarray(cv2.morphologyEx(closed, cv2.MORPH_OPEN, square) > 0)

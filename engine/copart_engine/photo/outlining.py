@@ -7,10 +7,11 @@ from scipy import ndimage
 from copart_engine.masks import box_to_window, clipped, padded, window_to_box
 from copart_engine.photo.ground import Figure
 from copart_engine.photo.photos import Photo
-from copart_engine.records import Floats, Integers, Mask
+from copart_engine.records import Floats, Integers, Mask, Pixels
 
 P=dict(reach=1.5,pull=4.,floor=2e-4,smooth=.12,rounds=2,chance=1.)
 _BINS = 16
+_SMOOTHING = np.sum([np.eye(_BINS, k=k) * w for k, w in ((-1, 0.12), (0, 0.76), (1, 0.12))], 0, "f4")
 
 
 def outline(photo: Photo, figure: Figure, labels: Integers, fixed: Mask) -> Integers:
@@ -18,9 +19,7 @@ def outline(photo: Photo, figure: Figure, labels: Integers, fixed: Mask) -> Inte
 
     The `fixed` pixels keep their label.
     """
-    coarse = photo.pixels // (256 // _BINS)
-    codes = (coarse[..., 0].astype(np.intp) * _BINS + coarse[..., 1]) * _BINS + coarse[..., 2]
-    rough = labels
+    codes, rough = colour_codes(photo.pixels), labels
     for _ in range(P['rounds']):
         best = np.full(labels.shape, 0 if figure.mask is None else -np.inf, np.float32)
         better = np.full_like(labels, -1)
@@ -29,11 +28,12 @@ def outline(photo: Photo, figure: Figure, labels: Integers, fixed: Mask) -> Inte
                 continue
             reach = P['reach'] * photo.cell
             window = box_to_window(clipped(padded(window_to_box(found), int(reach)), labels.shape))
-            depth = _depth(rough[window] == label)
+            depth = depth_in(rough[window] == label)
             rest = labels[window] != label
             if figure.mask is not None:
                 rest &= figure.mask[window]
-            odds = _colour_odds(codes[window], labels[window] == label, rest)
+            own, other = (colour_shares(codes[window], m) for m in (labels[window] == label, rest))
+            odds = np.log((own + P['floor']) / (other + P['floor']))
             claim = cv2.GaussianBlur(odds, (0, 0), P['smooth'] * photo.cell)
             claim += P['pull'] * depth / photo.cell
             wins = (claim > best[window]) & (depth > -reach)
@@ -44,7 +44,7 @@ def outline(photo: Photo, figure: Figure, labels: Integers, fixed: Mask) -> Inte
     return labels
 
 
-def _depth(mask: Mask) -> Floats:
+def depth_in(mask: Mask) -> Floats:
     """How far each pixel is inside the mask; negative outside."""
     inside, outside = (
         cv2.distanceTransform(side.astype(np.uint8), cv2.DIST_L2, 3) for side in (mask, ~mask)
@@ -52,10 +52,13 @@ def _depth(mask: Mask) -> Floats:
     return np.asarray(np.minimum(inside, max(mask.shape)) - outside, np.float32)
 
 
-def _colour_odds(codes: Integers, own: Mask, rest: Mask) -> Floats:
-    shares = []
-    for pixels in (own, rest):
-        counts = np.bincount(codes[pixels], minlength=_BINS**3).astype(np.float32)
-        smooth = ndimage.gaussian_filter(counts.reshape(_BINS, _BINS, _BINS), 0.5, radius=1)
-        shares.append(smooth.ravel() / max(counts.sum(), 1) + P['floor'])
-    return np.asarray(np.log(shares[0] / shares[1])[codes], np.float32)
+def colour_codes(pixels: Pixels) -> Integers:
+    coarse = pixels // (256 // _BINS)
+    return (coarse[..., 0].astype(np.intp) * _BINS + coarse[..., 1]) * _BINS + coarse[..., 2]
+
+
+def colour_shares(codes: Integers, among: Mask) -> Floats:
+    """For each pixel, the share of these pixels that has about its colour."""
+    counts = np.bincount(codes[among], minlength=_BINS**3).astype(np.float32)
+    smooth = _SMOOTHING @ (_SMOOTHING @ counts.reshape(_BINS, _BINS, _BINS) @ _SMOOTHING).reshape(_BINS, -1)
+    return np.asarray((smooth.ravel() / max(counts.sum(), np.float32(1)))[codes])

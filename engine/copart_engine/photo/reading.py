@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import cv2
 import numpy as np
 
-from copart_engine.masks import dilated
+from copart_engine.masks import clipped, dilated, padded
 from copart_engine.photo.cuttings import Cutting, Look, cut
 from copart_engine.photo.encoder import Encoder
 from copart_engine.photo.flat import FlatIndex
@@ -16,8 +16,10 @@ from copart_engine.photo.outlining import outline
 from copart_engine.photo.photos import Photo
 from copart_engine.photo.placing import Placed, choose
 from copart_engine.photo.regions import filled, find_regions
+from copart_engine.photo.sharing import Claim, share
 from copart_engine.photo.solid import SolidIndex
 from copart_engine.records import Floats, Integers, Mask, Reach, View
+from copart_engine.templates import view_to_template
 
 P=dict(clean=.9,rest=6,left=.6,name=.9,scrap=.35)
 
@@ -41,7 +43,7 @@ class Reader:
     """The indexes over some views. Threads may share it."""
 
     def __init__(self, views: Sequence[View], ground: Ground, encoder: Encoder) -> None:
-        self._ground, self._encoder = ground, encoder
+        self.ground, self._encoder = ground, encoder
         flat = [view for view in views if view.reach == Reach.ANY]
         solid = [view for view in views if view.reach == Reach.SCALED]
         self._laid, self._first_solid = flat + solid, len(flat)
@@ -51,16 +53,17 @@ class Reader:
         sized = bool(ground.scenes)
         self._kinship = Kinship(looks_of(self._named), encoder, sized) if self._named else None
 
-    def read(self, photo: Photo) -> Reading:
-        figure, nothing = self._ground.figure(photo), np.zeros(photo.shape, bool)
+    def read(self, photo: Photo, figure: Figure | None = None) -> Reading:
+        figure, nothing = figure or self.ground.figure(photo), np.zeros(photo.shape, bool)
         regions = None
         if self._flat or figure.mask is None:
             regions = self._regions(photo, figure, ~nothing)
         chosen = self._choose(photo, figure, regions)
         labels = self._paint(photo, [placed for placed, _ in chosen])
         firm = np.array([placed.view < self._first_solid for placed, _ in chosen] + [False])
-        if chosen:
-            labels = outline(photo, figure, labels, firm[labels])
+        if loose := [n for n, (placed, _) in enumerate(chosen) if not firm[n]]:
+            shared = share(photo, figure, [self._claim(photo, chosen[n][0]) for n in loose])
+            labels = np.where(firm[labels], labels, np.array([*loose, -1], np.int32)[shared])
         if regions is None:
             regions = self._regions(photo, figure, labels < 0)
         regions = _uncovered(regions, labels >= 0)
@@ -100,6 +103,13 @@ class Reader:
             alpha = self._laid[placed.view].rgba[..., 3]
             labels[cv2.warpPerspective(alpha, placed.pose, photo.shape[::-1]) >= 128] = depth
         return labels
+
+    def _claim(self, photo: Photo, placed: Placed) -> Claim:
+        assert self._solid
+        template = view_to_template(self._laid[placed.view])
+        box = clipped(padded(template.bounds(placed.pose[:2]), round(2 * photo.cell)), photo.shape)
+        fit = self._solid.fit_of(placed.view - self._first_solid, placed.pose, photo.pixels, box)
+        return Claim(box, template.posed_mask(placed.pose[:2], box), fit)
 
     def _name(self, cutting: Cutting) -> Thing:
         if self._kinship:

@@ -72,7 +72,8 @@ def nudged(scene: Pixels, pixels: Pixels) -> Pixels:
 
 def _stack(scene: Scene, images: Sequence[Pixels]) -> list[Pixels]:
     shifts = ((image, scene.locate(image)) for image in images)
-    return [_warped(image, np.linalg.inv(shift)) for image, shift in shifts if shift is not None]
+    placed = (_warped(image, np.linalg.inv(shift)) for image, shift in shifts if shift is not None)
+    return [nudged(image, scene.picture) for image in placed]
 
 
 def _median(stack: Sequence[Pixels]) -> Pixels:

@@ -11,36 +11,42 @@ import cv2
 import numpy as np
 
 from copart_engine.compiled import inner_kernel, kernel
+from copart_engine.masks import box_to_window
+from copart_engine.photo.colours import SIDE, Colours
 from copart_engine.photo.cuttings import Look
 from copart_engine.photo.encoder import Encoder
 from copart_engine.photo.ground import Figure
 from copart_engine.photo.photos import Photo
 from copart_engine.photo.placing import Placed, grid_step
-from copart_engine.records import Floats, Integers, Mask
+from copart_engine.records import Box, Floats, Integers, Mask, Pixels
 
-P=dict(votes=8,per=6,most=400,keep=5,w=dict())
-_SIDE = 24  # pixels of the square in which a view is compared
+P=dict(doubt=.6,look=.1,votes=8,per=6,most=400,keep=5,w=dict())
 
 
 class _Weights(NamedTuple):
-    colour_span: float = 20.0  # Lab levels at which a colour speaks neither for nor against
-    colour: float = 0.7
+    colour: float = 0.4
+    common: float = 0.4
+    relative: float = 0.4
     likeness: float = 0.55  # the same for the cosine of features
-    feature: float = 3.0
-    base: float = 0.2  # for covering any thing's pixel
+    feature: float = 2.0
+    base: float = 1.1  # for covering any thing's pixel
+    camouflage: float = 0.7
     ground: float = 1.5  # against covering the background
     stretch: float = 1.0  # of its area, times the squared logarithm of a change of size or shape
     hidden: float = 0.15  # at most, for a wrong pixel while fitting: a nearer thing may hide it
 
 
 class _Table(NamedTuple):
-    rasters: Floats  # (views, side, side, 4) Lab and opacity
+    masks: Mask  # (views, side, side)
+    fits: Floats  # (views, side, side, words)
     keys: Integers  # (views, side, side) the key that has each pixel's features
     sizes: Floats  # (views, 2) width and height
 
 
 class _Seen(NamedTuple):
-    layers: Floats  # (height, width, 4) Lab and the chance of being a thing
+    chances: Floats  # (height, width) of being a thing
+    words: Integers  # (height, width)
+    commonness: Floats  # (words,)
     likeness: Floats  # (looked-up cells + 1, keys); the last row is for all other cells
     rows: Integers  # (rows, columns) each cell's row in that
 
@@ -52,24 +58,26 @@ class SolidIndex:
         for number, look in enumerate(looks):
             rows, columns = np.nonzero(look.coverage >= min(0.3, look.coverage.max()))
             places = (np.column_stack([columns, rows]) + 0.5) / look.coverage.shape[::-1]
-            pixels = (np.dstack(np.mgrid[:_SIDE, :_SIDE][::-1]) + 0.5) / _SIDE
+            pixels = (np.dstack(np.mgrid[:SIDE, :SIDE][::-1]) + 0.5) / SIDE
             maps.append(len(owners) + ((pixels[:, :, None] - places) ** 2).sum(3).argmin(2))
             keys.append(look.features[rows, columns])
             offsets.append(places - 0.5)
             owners += [number] * len(rows)
         self._keys = np.concatenate(keys, dtype=np.float32)
         self._owners, self._offsets = np.array(owners), np.concatenate(offsets)
+        self._colours = Colours(looks)
         self._table = _Table(
-            np.stack([look.raster(_SIDE) for look in looks]),
+            self._colours.masks,
+            self._colours.fits,
             np.stack(maps).astype(np.int32),
             np.array([look.mask.shape[::-1] for look in looks], np.float64),
         )
 
     def find(self, photo: Photo, figure: Figure, allowed: Mask | None = None) -> list[Placed]:
         """Views that may be in the photo. `allowed` says which of them are looked for."""
-        weights = _Weights(**P['w'])
+        weights = _Weights(**{k:v for k,v in P.items() if k in _Weights._fields})
         chances = photo.pixels_to_cells(figure.chance)
-        cells = np.flatnonzero(chances > 0.05 if figure.mask is not None else chances > 0.25)
+        cells = np.flatnonzero(chances > 0.05 if figure.mask is not None else chances > P["look"])
         if not cells.size:
             return []
         likeness = self._encoder.similarities(photo.cell_rows[cells], self._keys)
@@ -77,13 +85,17 @@ class SolidIndex:
             likeness[:, ~allowed[self._owners]] = 0
         rows = np.full(len(chances), len(cells), np.int32)
         rows[cells] = np.arange(len(cells))
-        smooth = cv2.GaussianBlur(photo.lab, (0, 0), photo.cell / 8)
+        words = self._colours.words_of(photo.pixels)
+        votes = self._vote(photo, cells, likeness, 0.3)
+        likeness -= weights.relative * (likeness.max(1, keepdims=True) - 0.75)
         seen = _Seen(
-            np.dstack([smooth, figure.chance]).astype(np.float32),
+            figure.chance if figure.mask is not None else P['doubt'] + (1 - P['doubt']) * figure.chance,
+            words,
+            self._colours.commonness(words),
             np.vstack([likeness, np.full_like(likeness[:1], weights.likeness - 0.2)]),
             rows.reshape(photo.cells.shape[:2]),
         )
-        views, boxes = self._vote(photo, cells, likeness, weights.likeness)
+        views, boxes = votes
         for moves, most in ((0, P['per']*4), (2, P['per']*2), (12, P['keep'])):
             worth = _fit(self._table, seen, views, boxes, moves, weights)
             kept = _best_of_each_place(boxes, worth, most)[: P['most'] * most // P['keep']]
@@ -98,6 +110,18 @@ class SolidIndex:
             area = self._looks[view].area * across * down / step**2
             placed.append(Placed(view, pose, area, pixels, gains, _strain(*scale, weights)))
         return placed
+
+    def fit_of(self, view: int, pose: Floats, pixels: Pixels, box: Box) -> Floats:
+        """How well each pixel of a box has the colours of the view's nearest part."""
+        x, y, width, height = box
+        columns, rows = (
+            ((np.arange(start, start + count) - pose[axis, 2]) / pose[axis, axis] + 0.5)
+            * (SIDE / self._table.sizes[view, axis])
+            for axis, start, count in ((0, x, width), (1, y, height))
+        )
+        v, u = (side.clip(0, SIDE - 1).astype(np.intp) for side in (rows, columns))
+        words = self._colours.words_of(pixels[box_to_window(box)])
+        return np.asarray(self._table.fits[view][v[:, None], u, words])
 
     def _vote(
         self, photo: Photo, cells: Integers, likeness: Floats, least: float
@@ -155,15 +179,12 @@ def _gain(
 ) -> tuple[float, float]:
     """What a view's pixel earns at a point of the photo, and the chance that a thing is there."""
     row, column, key = int(y), int(x), table.keys[view, v, u]
-    apart = 0.0
-    for c in range(3):
-        apart += (0.25 if c == 0 else 1) * (
-            seen.layers[row, column, c] - table.rasters[view, v, u, c]
-        ) ** 2
-    colour = 1 - min(np.sqrt(apart) / weights.colour_span, 2.5)
+    word = seen.words[row, column]
+    fit = table.fits[view, v, u, word]
+    colour = fit - weights.common * (seen.commonness[word] + 2)
     rows, columns = seen.rows.shape
-    down = min(max(y * rows / seen.layers.shape[0] - 0.5, 0), rows - 1)
-    across = min(max(x * columns / seen.layers.shape[1] - 0.5, 0), columns - 1)
+    down = min(max(y * rows / seen.words.shape[0] - 0.5, 0), rows - 1)
+    across = min(max(x * columns / seen.words.shape[1] - 0.5, 0), columns - 1)
     top, left = int(down), int(across)
     bottom, right, down, across = (
         min(top + 1, rows - 1),
@@ -176,21 +197,21 @@ def _gain(
         likeness += share * (1 - across) * seen.likeness[seen.rows[r, left], key]
         likeness += share * across * seen.likeness[seen.rows[r, right], key]
     thing = weights.base + weights.colour * colour + weights.feature * (likeness - weights.likeness)
-    chance = seen.layers[row, column, 3]
+    chance = seen.chances[row, column]
     # Where a thing has the backdrop's colour, it cannot be expected to stand out.
-    return chance * thing - (1 - chance) * weights.ground * (1 - max(colour, 0)), chance
+    return chance * thing - (1 - chance) * weights.ground * (1 - weights.camouflage * max(1 + fit / 3, 0)), chance
 
 
 @inner_kernel
 def _worth(table: _Table, seen: _Seen, view: int, box: Floats, weights: _Weights) -> float:
     total, count = 0.0, 0
-    for v in range(_SIDE):
-        y = box[1] + ((v + 0.5) / _SIDE - 0.5) * box[3]
-        for u in range(v % 2 * 2 + v // 2 % 2, _SIDE, 4):
-            if table.rasters[view, v, u, 3] >= 0.5:
-                x = box[0] + ((u + 0.5) / _SIDE - 0.5) * box[2]
+    for v in range(SIDE):
+        y = box[1] + ((v + 0.5) / SIDE - 0.5) * box[3]
+        for u in range(v % 2 * 2 + v // 2 % 2, SIDE, 4):
+            if table.masks[view, v, u]:
+                x = box[0] + ((u + 0.5) / SIDE - 0.5) * box[2]
                 count += 1
-                if 0 <= y < seen.layers.shape[0] and 0 <= x < seen.layers.shape[1]:
+                if 0 <= y < seen.words.shape[0] and 0 <= x < seen.words.shape[1]:
                     gain, chance = _gain(table, seen, view, v, u, y, x, weights)
                     total += max(gain, -weights.hidden) if chance > 0.5 else gain
     total -= count * _strain(box[2] / table.sizes[view, 0], box[3] / table.sizes[view, 1], weights)
@@ -228,15 +249,15 @@ def _weigh(
     table: _Table, seen: _Seen, view: int, box: Floats, step: int, weights: _Weights
 ) -> tuple[Integers, Floats]:
     """The points of the coarse grid that the view covers, and what each earns."""
-    rows, columns = seen.layers.shape[0] // step, seen.layers.shape[1] // step
+    rows, columns = seen.words.shape[0] // step, seen.words.shape[1] // step
     left, top = box[0] - box[2] / 2, box[1] - box[3] / 2
     room = int((box[2] / step + 2) * (box[3] / step + 2))
     pixels, gains, count = np.empty(room, np.int32), np.empty(room, np.float32), 0
     for row in range(max(int(top / step), 0), min(int((top + box[3]) / step) + 1, rows)):
         for column in range(max(int(left / step), 0), min(int((left + box[2]) / step) + 1, columns)):
             y, x = (row + 0.5) * step, (column + 0.5) * step
-            v, u = (y - top) / box[3] * _SIDE, (x - left) / box[2] * _SIDE
-            if 0 <= v < _SIDE and 0 <= u < _SIDE and table.rasters[view, int(v), int(u), 3] >= 0.5:
+            v, u = (y - top) / box[3] * SIDE, (x - left) / box[2] * SIDE
+            if 0 <= v < SIDE and 0 <= u < SIDE and table.masks[view, int(v), int(u)]:
                 pixels[count] = row * columns + column
                 gains[count] = _gain(table, seen, view, int(v), int(u), y, x, weights)[0]
                 count += 1

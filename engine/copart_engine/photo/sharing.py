@@ -1,0 +1,82 @@
+"""Sharing a photo's pixels among the solid things laid on it, which fit only roughly."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import cv2
+import numpy as np
+from scipy import ndimage
+
+from copart_engine.masks import box_to_window, clipped, dilated, padded, pieces, window_to_box
+from copart_engine.photo.ground import Figure
+from copart_engine.photo.outlining import colour_codes, colour_shares, depth_in
+from copart_engine.photo.photos import Photo
+from copart_engine.records import Box, Floats, Integers, Mask
+
+P=dict(pull=2.5,inside=.5,behind=.7,smooth=.15,rounds=2,own=.5,least=-9.,ground=0.,chance=1.,reach=2.,left=.3)
+
+
+@dataclass(frozen=True, eq=False)
+class Claim:
+    """Where a view lies, in a box with room around it."""
+
+    box: Box
+    mask: Mask
+    fit: Floats  # the logarithm of how usual each pixel's colour is there
+
+
+def share(photo: Photo, figure: Figure, claims: Sequence[Claim]) -> Integers:
+    """(height, width) each pixel's claim, of which the nearest is the first, or -1."""
+    codes, labels = colour_codes(photo.pixels), np.full(photo.shape, -1, np.int32)
+    priors = []
+    for number, claim in enumerate(claims):
+        window = box_to_window(claim.box)
+        depth = np.minimum(depth_in(claim.mask) / photo.cell, P['inside'])
+        priors.append(P['pull'] * depth - P['behind'] * (labels[window] >= 0))
+        labels[window][claim.mask & (labels[window] < 0)] = number
+    if figure.mask is not None:
+        blobs = pieces(figure.mask, 1)
+        reachable = [_blobs_under(blobs[box_to_window(c.box)], c.mask) for c in claims]
+    for round_number in range(P['rounds']):
+        best, better = np.full(photo.shape, -np.inf, np.float32), np.full_like(labels, -1)
+        for number, (claim, prior) in enumerate(zip(claims, priors, strict=True)):
+            window, fit = box_to_window(claim.box), claim.fit
+            if round_number:  # by now the photo shows its colours better than the view does
+                own = colour_shares(codes[window], labels[window] == number)
+                fit = np.log((1 - P['own']) * np.exp(fit) + P['own'] * P.get('k',4) * own)
+            worth = cv2.GaussianBlur(fit, (0, 0), P['smooth'] * photo.cell) + prior
+            if figure.mask is None:
+                around = np.log(P.get('k',4) * colour_shares(codes[window], labels[window] < 0) + .004)
+                rival = cv2.GaussianBlur(around, (0, 0), P['smooth'] * photo.cell)
+                stands = worth > rival + P['ground'] + P['chance'] * (1 - 2 * figure.chance[window])
+            else:
+                stands = reachable[number] & (worth > P['least'])
+            wins = stands & (worth > best[window])
+            best[window][wins], better[window][wins] = worth[wins], number
+        labels = better
+    return _without_scraps(labels, figure, photo.cell)
+
+
+def _blobs_under(blobs: Integers, mask: Mask) -> Mask:
+    """The connected things that a view lies on, and specks, which may have come loose from those."""
+    areas = np.bincount(blobs.ravel())
+    under = np.bincount(blobs[mask], minlength=len(areas))
+    mine = (under > 0.15 * under[1:].sum()) | (areas < 0.15 * mask.sum())
+    return np.asarray(mine[blobs] & (blobs > 0))
+
+
+def _without_scraps(labels: Integers, figure: Figure, cell: float) -> Integers:
+    """Give what is left over to the thing beside it, unless there is enough for another thing."""
+    if figure.mask is None or (labels < 0).all():
+        return labels
+    left = pieces(figure.mask & (labels < 0))
+    sizes = np.bincount(labels.ravel() + 1)
+    for number, found in enumerate(ndimage.find_objects(left), 1):
+        window = box_to_window(clipped(padded(window_to_box(found), 2), labels.shape))
+        scrap = left[window] == number
+        beside = labels[window][dilated(scrap, 2)]
+        if (beside >= 0).any():
+            label = np.bincount(beside[beside >= 0]).argmax()
+            if scrap.sum() < P['left'] * sizes[label + 1]:
+                labels[window][scrap] = label
+    return labels
