@@ -66,22 +66,24 @@ class Sheet:
         moves = across * x, across * y, across, down * x, down * y, down, out * x, out * y
         return np.stack([*light, *moves], 1).astype(np.float32)
 
-    def align(self, pyramid: Pyramid, pose: Floats, steps: int) -> Fit | None:
+    def align(self, pyramid: Pyramid, pose: Floats, steps: int, trusted: Floats | None = None) -> Fit | None:
         """None where the fit runs away. Pixels that fit badly count less: they may be hidden."""
         terms, pose = self._terms, pose @ self.frame
         if len(terms) < 50:
             return None
-        trust, contrast = np.ones(len(terms), np.float32), terms[:, 0].std() + 0.02
-        damping = np.diag([1e-6] * 4 + [1e-3] * 6 + [P['persp']] * 2) * len(terms)
+        free = np.ones(len(terms), np.float32) if trusted is None else trusted[self.inner]
+        trust, contrast = free, terms[:, 0].std() + 0.02
+        damping = np.diag([1e-6] * 4 + [1e-3] * 6 + [P['persp']] * 2)
         for _ in range(steps):
             sample = pyramid.sample(pose, self.mask.shape)
             seen = cv2.cvtColor(sample, cv2.COLOR_RGB2GRAY)[self.inner] / 255
             weighted = terms.T * (trust * (seen > 0))
-            change = np.linalg.solve(weighted @ terms + damping, weighted @ seen)
+            normal = weighted @ terms
+            change = np.linalg.solve(normal + damping * (normal[1, 1] + 1), weighted @ seen)
             if change[0] < 0.03:
                 return None
             errors = (seen - terms @ change.astype(np.float32)) / (change[0] * contrast * P['rob'])
-            trust = (seen > 0) / (1 + errors.astype(np.float32) ** 2)
+            trust = free * (seen > 0) / (1 + errors.astype(np.float32) ** 2)
             move = np.append(change[4:] / change[0], 0).reshape(3, 3)
             pose = pose @ self._uncentred @ np.linalg.inv(np.eye(3) + move) @ self._centred
             if not self._is_plausible(pose):
@@ -91,6 +93,11 @@ class Sheet:
         trusted = np.zeros(self.mask.shape, np.float32)
         trusted[self.inner] = trust
         return Fit(pose @ np.linalg.inv(self.frame), trusted)
+
+    def over(self, layer: Floats, pose: Floats) -> Floats:
+        """The values of one of the photo's layers at this sheet's pixels."""
+        size, flags = self.mask.shape[::-1], cv2.INTER_LINEAR | cv2.WARP_INVERSE_MAP
+        return np.asarray(cv2.warpPerspective(layer, pose @ self.frame, size, flags=flags))
 
     def _is_plausible(self, pose: Floats) -> bool:
         centred = pose @ self._uncentred

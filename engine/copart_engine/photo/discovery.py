@@ -120,7 +120,7 @@ def _unions(candidates, unlike, again, rigid, encoder):
         candidate = candidates[n]
         photo, mask = candidate.source.bare(), np.zeros(candidate.source.shape, bool)
         mask[box_to_window(candidate.box)] = candidate.look.mask
-        found = choose(index.find(photo, Figure(mask.astype(np.float32), mask), ~again[n, chosen]), photo)
+        found = choose(index.find(photo, Figure(mask.astype(np.float32), photo.cell_rows, mask), ~again[n, chosen]), photo)
         areas = [candidates[chosen[p.view]].look.area * p.pose[0, 0] * p.pose[1, 1] for p, _ in found]
         unions[n] = len(areas) > 1 and max(areas) < 0.75 * candidate.look.area
     return unions[chosen[unlike[:, chosen].argmin(1)]]

@@ -41,20 +41,24 @@ class FlatIndex:
 
     def find_in(self, photo: Photo, figure: Figure, among: Mask) -> list[Placed]:
         """Views that some of these pixels may be a part of."""
-        return self._verify(photo, figure, self._keypoints.poses(photo.pixels, among), P['fine'])
+        return self._verify(photo, figure, self._keypoints.poses(photo.pixels, among), P['fine'], among)
 
     def _verify(
-        self, photo: Photo, figure: Figure, guesses: Sequence[tuple[int, Floats]], most: int
+        self, photo: Photo, figure: Figure, guesses: Sequence[tuple[int, Floats]], most: int, among: Mask | None = None
     ) -> list[Placed]:
         pyramid, hopeful = Pyramid(photo.pixels), []
+        free = np.ones(photo.shape, np.float32) if among is None else among.astype(np.float32)
         for view, pose in guesses:
-            if fit := self._coarse[view].align(pyramid, pose, 6):
-                hope = np.maximum(_gains(self._coarse[view], pyramid, fit) - P['base'], 0)
-                hopeful.append((float(hope[self._coarse[view].inner].mean()), view, fit))
+            sheet = self._coarse[view]
+            if fit := sheet.align(pyramid, pose, 6, sheet.over(free, pose)):
+                hope = _gains(sheet, pyramid, fit).clip(-P['hope']) * sheet.over(free, fit.pose)
+                area = abs(np.linalg.det(fit.pose[:2, :2] @ sheet.frame[:2, :2])) / fit.pose[2, 2] ** 2
+                hopeful.append((float(hope[sheet.inner].sum() * area), view, fit))
         hopeful.sort(key=lambda each: -each[0])
         placed = []
         for _, view, rough in hopeful[:most]:
-            if fit := self._fine[view].align(pyramid, rough.pose, 6):
+            sheet = self._fine[view]
+            if fit := sheet.align(pyramid, rough.pose, 6, sheet.over(free, rough.pose)):
                 placed.append(_place(view, self._fine[view], pyramid, fit, photo, figure))
         return placed
 

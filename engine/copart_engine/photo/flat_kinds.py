@@ -35,6 +35,7 @@ def match_looks(looks: Sequence[Look], encoder: Encoder) -> list[Match]:
     spectra = np.stack([polar.spectrum for polar in polars])
     neighbours = encoder.nearest(signatures, signatures, min(P['near'], len(looks)))[1]
     coarse, fine = ([Sheet(look.rgba, aligning.P[side]) for look in looks] for side in ('coarse', 'fine'))
+    only_turned = True
 
     def onto(second: int) -> list[Match]:
         others = neighbours[second][neighbours[second] != second]
@@ -43,12 +44,19 @@ def match_looks(looks: Sequence[Look], encoder: Encoder) -> list[Match]:
         for n in np.argsort(-scores.max(1))[: P['tried']]:
             first, best = int(others[n]), float(scores[n].max())
             pose = polars[first].onto(polars[second], int(scores[n].argmax()))
+            telling = best - np.median(scores[n])
+            if only_turned and not (telling > .25 and _turn(pose) > np.radians(15) and best > .7):
+                continue
             fit = coarse[first].align(pyramid, pose, 5) if best > P['least'] else None
             if fit := fit and fine[first].align(pyramid, fit.pose, 5):
                 correlation = fine[first].correlation(pyramid, fit)
                 matches.append(Match(first, second, fit.pose, correlation, best - np.median(scores[n])))
         return matches
 
+    trial = each(onto, range(0, len(looks), -(-len(looks) // 200)))
+    if sum(any(m.correlation > P['same'] and _is_whole(m, looks) for m in ms) for ms in trial) < 3:
+        return []
+    only_turned = False
     return [match for matches in each(onto, range(len(looks))) for match in matches]
 
 

@@ -26,8 +26,8 @@ class Figure:
     """Where a photo shows things."""
 
     chance: Floats  # (height, width) that a pixel belongs to one
+    cells: Floats  # (cells, D) features in which the parts of one thing are alike
     mask: Mask | None = None  # those pixels, where a backdrop tells them exactly
-    backdrop: Pixels | None = None
     background_id: int | None = None
 
 
@@ -42,34 +42,32 @@ class Ground:
         for known in backgrounds:
             if known.features is not None:
                 table = known.features.astype(np.float32)
-                self._words = Words(np.ascontiguousarray(table[:, 1:]), table[:, 0])
+                centres, contexts = map(np.ascontiguousarray, np.hsplit(table[:, 1:], 2))
+                self._words = Words(centres, table[:, 0], contexts)
             elif known.layers[..., 0].size == 1:
                 self._plain = known
             else:
                 self.scenes[known.id] = Scene(np.ascontiguousarray(known.layers[0, ..., :3]))
 
     def figure(self, photo: Photo) -> Figure:
-        return self._against_backdrop(photo) or Figure(photo.cells_to_pixels(self._judge(photo)))
+        learned, known, cells = 0.0, 0.0, photo.cell_rows
+        if self._words:
+            learned, known, cells = self._words.judge(photo, self._encoder)
+        if uncovered := self._against_backdrop(photo):
+            return Figure(uncovered[0].astype(np.float32), cells, *uncovered)
+        trust = known * (1 - P['own'])
+        chances = trust * learned + (1 - trust) * enclosed(photo, self._encoder)
+        return Figure(photo.cells_to_pixels(chances), cells)
 
-    def _against_backdrop(self, photo: Photo) -> Figure | None:
+    def _against_backdrop(self, photo: Photo) -> tuple[Mask, int] | None:
         for number, scene in self.scenes.items():
             if (behind := scene.behind(photo.pixels)) is not None:
-                mask = _tidied(_changed(photo.pixels, behind), photo.cell)
-                return Figure(mask.astype(np.float32), mask, behind, number)
+                return _tidied(_changed(photo.pixels, behind), photo.cell), number
         plain = self._plain and plain_backdrop(photo.pixels)
         if self._plain and plain and plain.noise <= 2 * self._plain.noise + 0.5:
             mask = plain.covered(photo.pixels)
-            mask = _tidied(mask, photo.cell) if plain.noise else mask
-            return Figure(mask.astype(np.float32), mask, plain.picture, self._plain.id)
+            return _tidied(mask, photo.cell) if plain.noise else mask, self._plain.id
         return None
-
-    def _judge(self, photo: Photo) -> Floats:
-        alone = enclosed(photo, self._encoder)
-        if self._words is None:
-            return alone
-        learned, known = self._words.judge(photo, self._encoder)
-        trust = known * (1 - P['own'])
-        return np.asarray(trust * learned + (1 - trust) * alone)
 
 
 def learn_ground(photos: Sequence[Photo], memory: Memory, encoder: Encoder) -> Memory:
@@ -85,7 +83,7 @@ def learn_ground(photos: Sequence[Photo], memory: Memory, encoder: Encoder) -> M
     ground = Ground(backdrops, encoder)
     figures = each(lambda photo: photo.pixels_to_cells(ground.figure(photo.bare()).chance), photos)
     words = learn_words(photos, figures, encoder)
-    table = np.column_stack([words.thingness, words.centres]).astype(np.float16)
+    table = np.column_stack([words.thingness, words.centres, words.contexts]).astype(np.float16)
     blank = np.zeros((1, 1, 1, 4), np.uint8)
     vocabulary = Background(number + 1, blank, 0.0, len(photos), features=table)
     return replace(memory, backgrounds=(*backdrops, vocabulary), next_background_id=number + 2)

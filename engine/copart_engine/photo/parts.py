@@ -21,14 +21,13 @@ class Parts:
     areas: Floats  # (n,) pixels
     features: Floats  # (n, D) unit vectors
     colours: Floats  # (n, 3) Lab
-    rims: Floats  # (n, 4) pixels on the photo's top, bottom, left and right edge
-    outlines: Floats  # (n,) pixels of boundary, those edges included
+    exposed: Floats  # (n,) pixels of its boundary along which it meets no other part
     edges: Integers  # (m, 2)
     lengths: Floats  # (m,) pixels of shared boundary
 
 
-def photo_parts(photo: Photo, encoder: Encoder, among: Mask) -> Parts:
-    """The parts of these pixels, of which there must be some."""
+def photo_parts(photo: Photo, cells: Floats, among: Mask, encoder: Encoder) -> Parts:
+    """The parts of these pixels, of which there must be some, with features pooled from `cells`."""
     labels = renumbered(np.where(among, _basins(photo), -1))
     rows, columns = np.nonzero(among)
     owners = labels[rows, columns]
@@ -38,20 +37,16 @@ def photo_parts(photo: Photo, encoder: Encoder, among: Mask) -> Parts:
     )
     members, weights = photo.cells_around(x, y)
     features = encoder.pool(
-        photo.cell_rows, np.repeat(np.arange(len(areas)), 4), members.ravel(), weights.ravel()
+        cells, np.repeat(np.arange(len(areas)), 4), members.ravel(), weights.ravel()
     )
-    sides = labels[0], labels[-1], labels[:, 0], labels[:, -1]
-    rims = np.stack([np.bincount(side + 1, minlength=len(areas) + 1)[1:] for side in sides], 1)
-    edges, lengths = _borders(labels, len(areas))
-    outlines = np.bincount(edges.ravel() + 1, np.repeat(lengths, 2), len(areas) + 1)[1:]
+    edges, lengths = _borders(np.pad(labels, 1, constant_values=-1), len(areas))
     inner = edges[:, 0] >= 0
     return Parts(
         labels,
         areas,
         features,
         np.stack(colours, 1),
-        rims.astype(np.float64),
-        outlines + rims.sum(1),
+        np.bincount(edges[~inner, 1], lengths[~inner], len(areas)),
         edges[inner],
         lengths[inner],
     )

@@ -14,14 +14,14 @@ from copart_engine.photo.ground import Figure, Ground
 from copart_engine.photo.kinship import Kinship
 from copart_engine.photo.outlining import outline
 from copart_engine.photo.photos import Photo
-from copart_engine.photo.placing import Placed, choose
+from copart_engine.photo.placing import Placed, choose, grid_step
 from copart_engine.photo.regions import filled, find_regions
 from copart_engine.photo.sharing import Claim, share
 from copart_engine.photo.solid import SolidIndex
 from copart_engine.records import Floats, Integers, Mask, Reach, View
 from copart_engine.templates import view_to_template
 
-P=dict(clean=.9,rest=6,left=.6,name=.9,scrap=.35)
+P=dict(clean=.55,rest=6,left=.6,name=.9,scrap=.35)
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,18 +55,15 @@ class Reader:
 
     def read(self, photo: Photo, figure: Figure | None = None) -> Reading:
         figure, nothing = figure or self.ground.figure(photo), np.zeros(photo.shape, bool)
-        regions = None
-        if self._flat or figure.mask is None:
-            regions = self._regions(photo, figure, ~nothing)
+        regions = self._regions(photo, figure, ~nothing) if self._flat else None
         chosen = self._choose(photo, figure, regions)
         labels = self._paint(photo, [placed for placed, _ in chosen])
         firm = np.array([placed.view < self._first_solid for placed, _ in chosen] + [False])
         if loose := [n for n, (placed, _) in enumerate(chosen) if not firm[n]]:
             shared = share(photo, figure, [self._claim(photo, chosen[n][0]) for n in loose])
             labels = np.where(firm[labels], labels, np.array([*loose, -1], np.int32)[shared])
-        if regions is None:
+        if regions is None or chosen:
             regions = self._regions(photo, figure, labels < 0)
-        regions = _uncovered(regions, labels >= 0)
         labels = np.where(regions >= 0, regions + len(chosen), labels)
         things = []
         for cutting in cut(photo, labels, self._encoder):
@@ -78,9 +75,11 @@ class Reader:
         return Reading(things, labels, figure)
 
     def _regions(self, photo: Photo, figure: Figure, free: Mask) -> Integers:
+        if figure.mask is None and not free.all() and not _rest(photo, figure, ~free).any():
+            return np.full(photo.shape, -1, np.int32)
         rough = find_regions(photo, figure, free, self._encoder)
         regions = outline(photo, figure, rough, ~free)
-        return filled(regions) if figure.mask is None else regions
+        return np.where(free, filled(regions), -1) if figure.mask is None else regions
 
     def _choose(
         self, photo: Photo, figure: Figure, regions: Integers | None
@@ -88,11 +87,15 @@ class Reader:
         found: list[Placed] = []
         if self._flat and regions is not None:
             found += self._flat.find_whole(photo, figure, cut(photo, regions, self._encoder))
-            clean = [p for p, _ in choose(found, photo) if np.mean(p.gains > 0) > P['clean']]
-            covered = dilated(self._paint(photo, clean) >= 0, round(photo.cell / 2))
-            rest = (figure.chance > 0.5) & ~covered
-            if (~dilated(~rest, round(photo.cell / 2))).sum() > photo.cell**2:
-                found += self._flat.find_in(photo, figure, rest)
+            settled = -1
+            for attempt in range(3):
+                clean = [p for p, gain in choose(found, photo) if gain > P['clean']]
+                covered = self._paint(photo, clean) >= 0
+                rest = _rest(photo, figure, covered)
+                if len(clean) == settled or not rest.any():
+                    break
+                settled = len(clean)
+                found += self._flat.find_in(photo, figure, dilated(rest, round(photo.cell)) & ~covered)
         if self._solid:
             found += [p.renumbered(self._first_solid) for p in self._solid.find(photo, figure)]
         return choose(found, photo)
@@ -102,6 +105,10 @@ class Reader:
         for depth, placed in reversed(list(enumerate(chosen))):
             alpha = self._laid[placed.view].rgba[..., 3]
             labels[cv2.warpPerspective(alpha, placed.pose, photo.shape[::-1]) >= 128] = depth
+        for depth, placed in enumerate(chosen):
+            if depth and placed.view < self._first_solid:  # a sliver may be only a pose's error
+                own = labels == depth
+                labels[own & ~_thick(own, P.get('sliver',.035) * grid_step(photo) * placed.area**0.5)] = -1
         return labels
 
     def _claim(self, photo: Photo, placed: Placed) -> Claim:
@@ -124,8 +131,13 @@ def looks_of(views: Sequence[View]) -> list[Look]:
     return [Look(view.rgba, view.features) for view in views if view.features is not None]
 
 
-def _uncovered(regions: Integers, covered: Mask) -> Integers:
-    """What views leave of the regions, less those of which that is only a scrap."""
-    areas = np.bincount(regions.ravel() + 1)
-    left = np.bincount(regions[~covered] + 1, minlength=len(areas))
-    return np.where((left > P['left'] * areas)[regions + 1] & ~covered, regions, -1)
+def _rest(photo: Photo, figure: Figure, covered: Mask) -> Mask:
+    """What may be a further thing. Features bleed, so a rim around each thing does not count."""
+    rest = (figure.chance > 0.5) & ~dilated(covered, round(0.7 * photo.cell))
+    return _thick(rest, 0.9 * photo.cell)
+
+
+def _thick(mask: Mask, reach: float) -> Mask:
+    """Without the strips that are narrower than twice the reach."""
+    disc = cv2.getStructuringElement(cv2.MORPH_ELLIPSE, (2 * round(reach) + 1,) * 2)
+    return np.asarray(cv2.morphologyEx(mask.astype(np.uint8), cv2.MORPH_OPEN, disc) > 0)

@@ -13,24 +13,29 @@ from copart_engine.photo.parts import photo_parts
 from copart_engine.photo.photos import Photo
 from copart_engine.records import Floats, Integers, Mask
 
-P=dict(apart=.58,sharp=.55,thing=.5,least=2.5,thick=.3)
+P=dict(apart=.55,sharp=.62,least=.14,power=.5,cap=1.3)
 
 
 def find_regions(photo: Photo, figure: Figure, free: Mask, encoder: Encoder) -> Integers:
     """(height, width) labels of the things among the free pixels, and -1 elsewhere."""
-    among = free & (True if figure.mask is None else figure.mask)
+    among = free if figure.mask is None else free & figure.mask
     if not among.any():
         return np.full(photo.shape, -1, np.int32)
-    parts = photo_parts(photo, encoder, among)
+    parts = photo_parts(photo, figure.cells, among, encoder)
     tree = unite(parts)
-    chances = np.bincount(parts.labels[among], figure.chance[among])
-    sharp = figure.mask is not None
-    whole = tree.unlike < (P['sharp'] if sharp else P['apart'])
-    chosen = tree.best_cut(whole * tree.areas**1.01)[: len(parts.areas)]
-    things = tree.summed(chances) > P['thing'] * tree.areas
-    things &= tree.areas >= (0.3 if sharp else P['least']) * photo.cell**2
-    things &= tree.areas / tree.outlines >= (0.08 if sharp else P['thick']) * photo.cell
-    return renumbered(np.append(np.where(things[chosen], chosen, -1), -1)[parts.labels])
+    areas = tree.summed(parts.areas) / photo.cell**2
+    thickness = areas * photo.cell / (tree.borders + tree.summed(parts.exposed))
+    if figure.mask is None:
+        thingness = tree.summed(np.bincount(parts.labels[among], figure.chance[among]))
+        thingness /= areas * photo.cell**2
+        contrast = tree.steps / np.maximum(tree.borders, 1)
+        standing = thingness * contrast * thickness * np.minimum(P.get('big',55) / areas, 1) ** 0.4
+        worth = (tree.unlike < P['apart']) * (standing - P['least']) * areas ** P['power']
+        chosen = tree.best_cut(worth)[: len(parts.areas)]
+    else:
+        chosen = tree.best_cut((tree.apart < P['sharp']) * areas**1.01)[: len(parts.areas)]
+        chosen[(areas[chosen] < 0.3) | (thickness[chosen] < 0.08)] = -1
+    return renumbered(np.append(chosen, -1)[parts.labels])
 
 
 def filled(labels: Integers) -> Integers:

@@ -20,20 +20,20 @@ from copart_engine.photo.photos import Photo
 from copart_engine.photo.placing import Placed, grid_step
 from copart_engine.records import Box, Floats, Integers, Mask, Pixels
 
-P=dict(doubt=.6,look=.1,votes=8,per=6,most=400,keep=5,w=dict())
+P=dict(doubt=.8,look=.1,votes=8,per=6,most=400,keep=5,w=dict())
 
 
 class _Weights(NamedTuple):
     colour: float = 0.4
-    common: float = 0.4
+    common: float = 0.6
     relative: float = 0.4
-    likeness: float = 0.55  # the same for the cosine of features
+    likeness: float = 0.42  # the same for the cosine of features
     feature: float = 2.0
-    base: float = 1.1  # for covering any thing's pixel
+    base: float = 1.3  # for covering any thing's pixel
     camouflage: float = 0.7
-    ground: float = 1.5  # against covering the background
+    ground: float = 1.0  # against covering the background
     stretch: float = 1.0  # of its area, times the squared logarithm of a change of size or shape
-    hidden: float = 0.15  # at most, for a wrong pixel while fitting: a nearer thing may hide it
+    hidden: float = 0.55  # at most, for a wrong pixel while fitting: a nearer thing may hide it
 
 
 class _Table(NamedTuple):

@@ -36,7 +36,7 @@ def representatives(distances: Floats, among: Mask, most: int, near: float) -> I
     served, chosen = np.zeros(len(distances)), []
     while len(chosen) < min(most, len(closeness)):
         gains = np.maximum(closeness - served, 0).sum(1)
-        if chosen and gains.max() < 0.8:
+        if chosen and gains.max() < 1.4:
             break
         chosen.append(int(gains.argmax()))
         served = np.maximum(served, closeness[chosen[-1]])

@@ -8,28 +8,38 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.spatial.distance import cdist
 
 from copart_engine.photo.encoder import Encoder
 from copart_engine.photo.photos import Photo
-from copart_engine.records import Floats
+from copart_engine.records import Floats, Integers
 
-P=dict(words=768,lo=.35,hi=.75,rare=.25,f0=.45,f1=.7,own=.3,temp=.05)
+P=dict(context=1.1,words=768,lo=.35,hi=.75,rare=.25,f0=.45,f1=.7,own=.3,temp=.05)
 _SAMPLES = 40_000
 _ROUNDS = 5
 _NEAREST = 5
+_CONTEXT = 3.0  # cells
 
 
 @dataclass(frozen=True, eq=False)
 class Words:
     centres: Floats  # (n, D) unit vectors
     thingness: Floats  # (n,) how often cells like this one belong to a thing, from 0 to 1
+    contexts: Floats  # (n, D) unit vectors: what things have near such a cell
 
-    def judge(self, photo: Photo, encoder: Encoder) -> tuple[Floats, Floats]:
-        """For each cell, its thingness, and from 0 to 1 how well the vocabulary knows it."""
+    def judge(self, photo: Photo, encoder: Encoder) -> tuple[Floats, Floats, Floats]:
+        """For each cell: its thingness, how well the vocabulary knows it, and its new features.
+
+        Those lean towards its word's context, which brings co-parts together.
+        """
         likeness, nearest = encoder.nearest(photo.cell_rows, self.centres, _NEAREST)
         weights = np.exp((likeness - likeness[:, :1]) / P['temp'])
-        thingness = (weights * self.thingness[nearest]).sum(1) / weights.sum(1)
-        return thingness, ramp(likeness[:, 0], P['f0'], P['f1'])
+        weights /= weights.sum(1, keepdims=True)
+        owners = np.repeat(np.arange(len(weights)), weights.shape[1])
+        contexts = encoder.pool(self.contexts, owners, nearest.ravel(), weights.ravel())
+        cells = photo.cell_rows + P['context'] * likeness[:, :1] * contexts
+        thingness = (weights * self.thingness[nearest]).sum(1)
+        return thingness, ramp(likeness[:, 0], P['f0'], P['f1']), cells
 
 
 def enclosed(photo: Photo, encoder: Encoder) -> Floats:
@@ -62,7 +72,17 @@ def learn_words(photos: Sequence[Photo], figures: Sequence[Floats], encoder: Enc
     np.add.at(shares, (owners, sources), 1)
     spread = shares.sum(1) ** 2 / (shares**2).sum(1)
     usual = np.average(spread[owners], weights=figure + 1e-6)
-    return Words(centres, thingness * np.minimum(spread / (P['rare'] * usual), 1))
+    nearby = np.concatenate([_nearby(*each, encoder) for each in pairs])
+    weights = shares[owners, sources].astype("f4") ** -0.5  # so that no photo has the whole say
+    contexts = encoder.pool(nearby, owners, np.arange(len(cells)), weights)
+    return Words(centres, thingness * np.minimum(spread / (P['rare'] * usual), 1), contexts)
+
+
+def _nearby(photo: Photo, figure: Floats, picks: Integers, encoder: Encoder) -> Floats:
+    """For each of these cells, the sum of the features of the things around it."""
+    places = np.column_stack(np.divmod(np.arange(len(figure)), photo.cells.shape[1]))
+    weights = np.exp(-cdist(places[picks], places, "sqeuclidean") / (2 * _CONTEXT**2)) * figure
+    return encoder.similarities(weights.astype("f4"), photo.bare().cell_rows.T)
 
 
 def ramp(values: Floats, low: float, high: float) -> Floats:
