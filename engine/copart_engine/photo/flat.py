@@ -87,4 +87,4 @@ def _place(
     points = np.flatnonzero(inside >= 0.5)
     chances = cv2.resize(figure.chance, size).ravel()[points]
     area = sheet.mask.sum() * abs(np.linalg.det(onto_grid) / (onto_grid[2] @ [*np.divide(sheet.mask.shape[::-1], 2), 1]) ** 3)
-    return Placed(view, fit.pose, float(area), points, gains[points] - np.maximum(0.5 - chances, 0))
+    return Placed(view, fit.pose, float(area), points, gains[points] - np.maximum(0.5 - chances, 0), match=sheet.correlation(pyramid, fit))

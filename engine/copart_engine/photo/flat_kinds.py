@@ -28,7 +28,7 @@ class Match:
     telling: float  # by how much the best turn beats the usual one; 0 for a plain or round thing
 
 
-def match_looks(looks: Sequence[Look], encoder: Encoder) -> list[Match]:
+def match_looks(looks: Sequence[Look], encoder: Encoder, doubted: bool) -> list[Match]:
     """For each look, its most like others, aligned."""
     polars = each(lambda look: polar_of(look.rgba), looks)
     signatures = np.stack([polar.signature for polar in polars])
@@ -53,8 +53,8 @@ def match_looks(looks: Sequence[Look], encoder: Encoder) -> list[Match]:
                 matches.append(Match(first, second, fit.pose, correlation, best - np.median(scores[n])))
         return matches
 
-    trial = each(onto, range(0, len(looks), -(-len(looks) // 200)))
-    if sum(any(m.correlation > P['same'] and _is_whole(m, looks) for m in ms) for ms in trial) < 3:
+    trial = each(onto, range(0, len(looks), -(-len(looks) // 200))) if doubted else []
+    if doubted and sum(any(m.correlation > P['same'] and _is_whole(m, looks) for m in ms) for ms in trial) < 3:
         return []
     only_turned = False
     return [match for matches in each(onto, range(len(looks))) for match in matches]
@@ -63,21 +63,34 @@ def match_looks(looks: Sequence[Look], encoder: Encoder) -> list[Match]:
 P |= dict(same=.93,side=96)
 
 
-def flat_kinds(looks: Sequence[Look], encoder: Encoder) -> list[tuple[Look, list[int]]]:
-    """A picture of each flat thing that recurs, with the numbers of the looks that show it."""
-    if len(looks) < 2:
+def flat_kinds(
+    looks: Sequence[Look], known: Sequence[Look], encoder: Encoder
+) -> list[tuple[Look, int]]:
+    """A picture of each flat thing that recurs, with the number of looks that show it.
+
+    A look that has no twin is one too if it is cut like a `known` flat thing. It is then on trial.
+    """
+    if not looks:
         return []
-    matches = [m for m in match_looks(looks, encoder) if _is_whole(m, looks)]
-    groups = _groups(matches)
+    matches = [m for m in match_looks(looks, encoder, not known) if _is_whole(m, looks)]
+    groups = {n: {n} for n in range(len(looks))} | _groups(matches)
     same = [m for m in matches if m.correlation > P['same'] and groups[m.first] is groups[m.second]]
     # A solid thing looks the same again only from the same side, and so at the same turn.
     turned = {m.first for m in same if m.telling > 0.25 and _turn(m.pose) > np.radians(15)}
-    if len(turned) < 3:
+    if len(turned) < 3 and not known:
         return []
-    vectors = np.stack([look.vector for look in looks])
-    akin = encoder.nearest(vectors, vectors[sorted(turned)], 1)[0][:, 0] > 0.7
-    kinds = {min(group): group for group in groups.values() if len(group) > 1}.values()
-    return [(_stacked(looks, group, same), sorted(group)) for group in kinds if akin[list(group)].any()]
+    flat = np.stack([look.vector for look in (*known, *(looks[n] for n in sorted(turned)))])
+    akin = encoder.nearest(np.stack([look.vector for look in looks]), flat, 1)[0][:, 0] > 0.7
+    outlines = [polar_of(look.rgba).outline for look in known]
+    kinds = [group for first, group in groups.items() if first == min(group) and akin[list(group)].any()]
+    kinds = [group for group in kinds if len(group) > 1 or _is_cut_like(looks[min(group)], outlines)]
+    return [(_stacked(looks, group, same), len(group)) for group in kinds]
+
+
+def _is_cut_like(look: Look, outlines: Sequence[Floats]) -> bool:
+    own = polar_of(look.rgba).outline
+    turns = np.stack([np.roll(own, n) for n in range(len(own))])
+    return any(np.abs(turns - outline).mean(1).min() < 0.04 for outline in outlines)
 
 
 def _is_whole(match: Match, looks: Sequence[Look]) -> bool:

@@ -49,6 +49,10 @@ class Ground:
             else:
                 self.scenes[known.id] = Scene(np.ascontiguousarray(known.layers[0, ..., :3]))
 
+    @property
+    def has_backdrop(self) -> bool:
+        return bool(self._plain or self.scenes)
+
     def figure(self, photo: Photo) -> Figure:
         learned, known, cells = 0.0, 0.0, photo.cell_rows
         if self._words:

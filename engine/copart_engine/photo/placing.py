@@ -24,6 +24,7 @@ class Placed:
     points: Integers  # flat indices into the grid
     gains: Floats
     strain: float = 0.0  # what each point pays for an unlikely pose
+    match: float = 1.0  # for a flat view, its correlation with the photo
 
     def renumbered(self, first: int) -> "Placed":
         return replace(self, view=self.view + first)

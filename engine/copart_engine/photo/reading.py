@@ -18,6 +18,7 @@ from copart_engine.photo.placing import Placed, choose, grid_step
 from copart_engine.photo.regions import filled, find_regions
 from copart_engine.photo.sharing import Claim, share
 from copart_engine.photo.solid import SolidIndex
+from copart_engine.photo.views import looks_of
 from copart_engine.records import Floats, Integers, Mask, Reach, View
 from copart_engine.templates import view_to_template
 
@@ -29,7 +30,9 @@ class Thing:
     view: View | None  # None where memory cannot name it
     score: float
     cutting: Cutting  # what shows of it
-    pose: Floats | None = None  # (3, 3), where its view was laid on it
+    placed: Placed | None = None  # where its view was laid on it
+    in_sight: float = 1.0  # the share of that view which shows
+    stray: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,6 +50,9 @@ class Reader:
         flat = [view for view in views if view.reach == Reach.ANY]
         solid = [view for view in views if view.reach == Reach.SCALED]
         self._laid, self._first_solid = flat + solid, len(flat)
+        self.lays_views = bool(self._laid)
+        self._settled = sum(v.support for v in self._laid) > 0.6 * sum(v.support for v in views)
+        self._vectors = np.array([look.vector for look in looks_of(views)])
         self._flat = FlatIndex([view.rgba for view in flat], encoder) if flat else None
         self._solid = SolidIndex(looks_of(solid), encoder) if solid else None
         self._named = [view for view in views if view.reach != Reach.ANY]
@@ -69,9 +75,9 @@ class Reader:
         for cutting in cut(photo, labels, self._encoder):
             if cutting.label < len(chosen):
                 placed, gain = chosen[cutting.label]
-                things.append(Thing(self._laid[placed.view], gain, cutting, placed.pose))
+                things.append(Thing(self._laid[placed.view], gain, cutting, placed, cutting.look.area / grid_step(photo) ** 2 / placed.area))
             else:
-                things.append(self._name(cutting))
+                things.append(self._name(cutting, figure))
         return Reading(things, labels, figure)
 
     def _regions(self, photo: Photo, figure: Figure, free: Mask) -> Integers:
@@ -118,17 +124,14 @@ class Reader:
         fit = self._solid.fit_of(placed.view - self._first_solid, placed.pose, photo.pixels, box)
         return Claim(box, template.posed_mask(placed.pose[:2], box), fit)
 
-    def _name(self, cutting: Cutting) -> Thing:
+    def _name(self, cutting: Cutting, figure: Figure) -> Thing:
         if self._kinship:
             distances = self._kinship.distances([cutting.look])[0]
             view = self._named[distances.argmin()]
             if distances.min() < P['name'] * view.noise:
                 return Thing(view, 0.5, cutting)
-        return Thing(None, 0.3, cutting)
-
-
-def looks_of(views: Sequence[View]) -> list[Look]:
-    return [Look(view.rgba, view.features) for view in views if view.features is not None]
+        stray = figure.mask is None and self._settled and (self._vectors @ cutting.look.vector).max() < P.get('akin',.7)
+        return Thing(None, 0.3, cutting, stray=stray)
 
 
 def _rest(photo: Photo, figure: Figure, covered: Mask) -> Mask:

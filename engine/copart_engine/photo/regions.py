@@ -13,7 +13,7 @@ from copart_engine.photo.parts import photo_parts
 from copart_engine.photo.photos import Photo
 from copart_engine.records import Floats, Integers, Mask
 
-P=dict(apart=.55,sharp=.62,least=.14,power=.5,cap=1.3)
+P=dict(apart=.55,sharp=.62,least=.125,power=.7,cap=1.3)
 
 
 def find_regions(photo: Photo, figure: Figure, free: Mask, encoder: Encoder) -> Integers:

@@ -13,7 +13,7 @@ from copart_engine.photo.outlining import colour_codes, colour_shares, depth_in
 from copart_engine.photo.photos import Photo
 from copart_engine.records import Box, Floats, Integers, Mask
 
-P=dict(pull=1.5,inside=.5,behind=.7,smooth=.1,rounds=2,own=.5,least=-9.,ground=.5,chance=1.,reach=2.,left=.3)
+P=dict(pull=1.5,inside=.2,behind=.7,smooth=.1,rounds=2,own=.5,least=-9.,ground=.5,chance=1.,reach=2.,left=.3)
 
 
 @dataclass(frozen=True, eq=False)

@@ -19,6 +19,7 @@ _HARMONICS = 20
 class Polar:
     frame: Floats  # (3, 3) from the plane in which the thing is round to its pixels
     spectrum: Floats  # (harmonics, rings and channels) complex
+    outline: Floats  # (ANGLES,) the radius at each angle
 
     @property
     def signature(self) -> Floats:
@@ -53,7 +54,8 @@ def polar_of(rgba: Pixels) -> Polar:
     rings = cv2.remap(marks, x, y, cv2.INTER_LINEAR) * _RADII[:, None] ** 0.5
     rings /= max(np.linalg.norm(rings), 1e-9)
     spectrum = np.fft.rfft(rings.reshape(ANGLES, -1), axis=0)[:_HARMONICS]
-    return Polar(frame, spectrum.astype(np.complex64))
+    outline = cv2.remap(inside, x, y, cv2.INTER_LINEAR).sum(1) * (_RADII[1] - _RADII[0])
+    return Polar(frame, spectrum.astype(np.complex64), outline)
 
 
 def correlations(spectra: Floats, polar: Polar) -> Floats:
