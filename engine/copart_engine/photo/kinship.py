@@ -10,7 +10,7 @@ from copart_engine.photo.cuttings import Look
 from copart_engine.photo.encoder import Encoder
 from copart_engine.records import Floats, Integers
 
-P=dict(palette=.5,height=.7,share=.7,most=.6,least=.2)
+P=dict(loose=.1,palette=.5,height=.7,share=.7,most=.6,least=.2)
 
 
 class Kinship:
@@ -20,13 +20,14 @@ class Kinship:
     camera size does too, so there it is `sized`.
     """
 
-    def __init__(self, looks: Sequence[Look], encoder: Encoder, sized: bool) -> None:
+    def __init__(self, looks: Sequence[Look], encoder: Encoder, sized: bool, loose: bool = False) -> None:
         self._encoder, self._sized = encoder, sized
-        self._vectors, self._heights = _vectors(looks), _heights(looks)
+        self._colour = P['loose'] if loose else P['palette']
+        self._vectors, self._heights = _vectors(looks, self._colour), _heights(looks)
 
     def distances(self, looks: Sequence[Look]) -> Floats:
         """(those, these)"""
-        apart = 1 + P['palette'] - self._encoder.similarities(_vectors(looks), self._vectors)
+        apart = 1 + self._colour - self._encoder.similarities(_vectors(looks, 1), self._vectors)
         if self._sized:
             apart += P['height'] * np.abs(_heights(looks)[:, None] - self._heights)
         return np.asarray(apart.clip(0))
@@ -46,8 +47,8 @@ def clusters(distances: Floats, radius: float) -> Integers:
     return np.asarray(fcluster(tree, radius, "distance") - 1, np.int64)
 
 
-def _vectors(looks: Sequence[Look]) -> Floats:
-    return np.stack([np.append(k.vector, P['palette'] ** 0.5 * k.palette) for k in looks], dtype="f4")
+def _vectors(looks: Sequence[Look], colour: float) -> Floats:
+    return np.stack([np.append(k.vector, colour * k.palette) for k in looks], dtype="f4")
 
 
 def _heights(looks: Sequence[Look]) -> Floats:

@@ -46,7 +46,7 @@ def choose(candidates: Sequence[Placed], photo: Photo) -> list[tuple[Placed, flo
         return []
     hypotheses = Hypotheses(
         np.zeros((len(candidates), 9)),
-        np.array([fixed + (P['cost'] + placed.strain) * placed.area for placed in candidates]),
+        np.array([fixed + max(P['cost'] + placed.strain, 0.02) * placed.area for placed in candidates]),
         np.array([placed.area for placed in candidates], np.float64),
         np.cumsum([0, *(placed.points.size for placed in candidates)]),
         np.concatenate([placed.points for placed in candidates], dtype=np.int32),
@@ -55,7 +55,7 @@ def choose(candidates: Sequence[Placed], photo: Photo) -> list[tuple[Placed, flo
     taken, chosen = np.zeros(size, bool), []
     for placed in (candidates[n] for n in layer(hypotheses, size, settings)[0]):
         shown = placed.gains[~taken[placed.points]]
-        if shown.size and shown.mean() >= P['least']:
+        if shown.size and shown.mean() - placed.strain >= P['least']:
             chosen.append((placed, float(shown.mean())))
             taken[placed.points] = True
     return chosen

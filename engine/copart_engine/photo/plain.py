@@ -6,13 +6,15 @@ import cv2
 import numpy as np
 from scipy import ndimage
 
-from copart_engine.masks import colour_distance
+from copart_engine.masks import colour_distance, pieces
 from copart_engine.records import Floats, Mask, Pixels
 
 _SAMPLES = 6000
 _NEAR = 10  # levels within which a pixel counts towards the fit
 _SPREADS = 3.5  # times the median error, within which a pixel is backdrop
 _MOST_NOISE = 5.0  # levels of median error; with more, it is a texture
+_UNSHADED = 1.3 * np.eye(3) - 0.85 / 3
+_CHANCE = 8  # pixels; so few may have the backdrop's colour by chance
 _LEAST_SHARE = 0.2  # of the picture
 
 
@@ -23,9 +25,14 @@ class Plain:
 
     def covered(self, pixels: Pixels) -> Mask:
         """The pixels that something covers at least half of."""
-        smooth = np.asarray(cv2.blur(pixels, (3, 3))) if self.noise > 1 else pixels
-        distance = colour_distance(smooth, self.picture)
+        distance = colour_distance(pixels, self.picture)
+        if self.noise > 1:  # a camera's backdrop has shadows, so brightness alone says less
+            change = cv2.blur(cv2.subtract(pixels, self.picture, dtype=cv2.CV_32F), (3, 3))
+            red, green, blue = cv2.split(np.abs(cv2.transform(change, _UNSHADED)))
+            distance = np.maximum(np.maximum(red, green), blue)
         differs = distance > _SPREADS * self.noise
+        gaps = pieces(~differs)
+        differs |= (np.bincount(gaps.ravel()) < _CHANCE)[gaps]
         # A blurred edge differs faintly well outside its thing.
         strongest = cv2.dilate(distance, np.ones((3, 3), np.uint8))
         faint = differs & (distance < 0.45 * strongest)

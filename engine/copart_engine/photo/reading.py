@@ -55,9 +55,12 @@ class Reader:
         self._vectors = np.array([look.vector for look in looks_of(views)])
         self._flat = FlatIndex([view.rgba for view in flat], encoder) if flat else None
         self._solid = SolidIndex(looks_of(solid), encoder) if solid else None
-        self._named = [view for view in views if view.reach != Reach.ANY]
-        sized = bool(ground.scenes)
-        self._kinship = Kinship(looks_of(self._named), encoder, sized) if self._named else None
+        loose, sized = [view for view in views if view.reach == Reach.UPRIGHT], bool(ground.scenes)
+        self._kinships = [
+            (named, Kinship(looks_of(named), encoder, sized, named is loose))
+            for named in (solid, loose)
+            if named
+        ]
 
     def read(self, photo: Photo, figure: Figure | None = None) -> Reading:
         figure, nothing = figure or self.ground.figure(photo), np.zeros(photo.shape, bool)
@@ -125,9 +128,9 @@ class Reader:
         return Claim(box, template.posed_mask(placed.pose[:2], box), fit)
 
     def _name(self, cutting: Cutting, figure: Figure) -> Thing:
-        if self._kinship:
-            distances = self._kinship.distances([cutting.look])[0]
-            view = self._named[distances.argmin()]
+        for views, kinship in self._kinships:
+            distances = kinship.distances([cutting.look])[0]
+            view = views[distances.argmin()]
             if distances.min() < P['name'] * view.noise:
                 return Thing(view, 0.5, cutting)
         stray = figure.mask is None and self._settled and (self._vectors @ cutting.look.vector).max() < P.get('akin',.7)

@@ -11,7 +11,7 @@ import cv2
 import numpy as np
 
 from copart_engine.compiled import inner_kernel, kernel
-from copart_engine.masks import box_to_window
+from copart_engine.masks import box_to_window, steps
 from copart_engine.photo.colours import SIDE, Colours
 from copart_engine.photo.cuttings import Look
 from copart_engine.photo.encoder import Encoder
@@ -20,7 +20,7 @@ from copart_engine.photo.photos import Photo
 from copart_engine.photo.placing import Placed, grid_step
 from copart_engine.records import Box, Floats, Integers, Mask, Pixels
 
-P=dict(doubt=.8,look=.1,votes=8,per=6,most=400,keep=5,w=dict())
+P=dict(amid=2.,doubt=.8,look=.1,votes=8,per=6,most=400,keep=5,w=dict())
 
 
 class _Weights(NamedTuple):
@@ -30,6 +30,8 @@ class _Weights(NamedTuple):
     likeness: float = 0.42  # the same for the cosine of features
     feature: float = 2.0
     base: float = 1.3  # for covering any thing's pixel
+    edge: float = 1.0
+    limit: float = 0.3
     camouflage: float = 0.7
     ground: float = 1.0  # against covering the background
     stretch: float = 1.0  # of its area, times the squared logarithm of a change of size or shape
@@ -38,6 +40,7 @@ class _Weights(NamedTuple):
 
 class _Table(NamedTuple):
     masks: Mask  # (views, side, side)
+    rims: Floats  # (views, points, 2) on the outline, as shares of the size from the centre
     fits: Floats  # (views, side, side, words)
     keys: Integers  # (views, side, side) the key that has each pixel's features
     sizes: Floats  # (views, 2) width and height
@@ -45,6 +48,7 @@ class _Table(NamedTuple):
 
 class _Seen(NamedTuple):
     chances: Floats  # (height, width) of being a thing
+    edges: Floats  # (height, width) from 0 to 1
     words: Integers  # (height, width)
     commonness: Floats  # (words,)
     likeness: Floats  # (looked-up cells + 1, keys); the last row is for all other cells
@@ -68,6 +72,7 @@ class SolidIndex:
         self._colours = Colours(looks)
         self._table = _Table(
             self._colours.masks,
+            np.stack([_rim(look) for look in looks]),
             self._colours.fits,
             np.stack(maps).astype(np.int32),
             np.array([look.mask.shape[::-1] for look in looks], np.float64),
@@ -90,6 +95,7 @@ class SolidIndex:
         likeness -= weights.relative * (likeness.max(1, keepdims=True) - 0.75)
         seen = _Seen(
             figure.chance if figure.mask is not None else P['doubt'] + (1 - P['doubt']) * figure.chance,
+            _edges(photo, figure),
             words,
             self._colours.commonness(words),
             np.vstack([likeness, np.full_like(likeness[:1], weights.likeness - 0.2)]),
@@ -108,7 +114,12 @@ class SolidIndex:
             pose = np.array([[across, 0, x], [0, down, y], [0, 0, 1]])
             pixels, gains = _weigh(self._table, seen, view, box, step, weights)
             area = self._looks[view].area * across * down / step**2
-            placed.append(Placed(view, pose, area, pixels, gains, _strain(*scale, weights)))
+            strain = _strain(self._table, seen, view, box, weights)
+            if figure.mask is not None:  # or many small things would pave a large one
+                ring = (box[:2] + self._table.rims[view] * (box[2:] + photo.cell)).astype(np.intp)
+                amid = figure.mask[tuple(ring.clip(0, np.array(photo.shape[::-1]) - 1).T[::-1])]
+                strain += P['amid'] * amid.mean() * (photo.cell / step) ** 2 / area
+            placed.append(Placed(view, pose, area, pixels, gains, strain))
         return placed
 
     def fit_of(self, view: int, pose: Floats, pixels: Pixels, box: Box) -> Floats:
@@ -142,6 +153,20 @@ class SolidIndex:
         return views[firsts], np.column_stack([*means, sizes[firsts]])
 
 
+def _rim(look: Look) -> Floats:
+    contours = cv2.findContours(look.mask.astype(np.uint8), cv2.RETR_EXTERNAL, cv2.CHAIN_APPROX_NONE)
+    points = np.concatenate(contours[0])[:, 0]
+    return np.asarray(points[np.arange(32) * len(points) // 32] / np.maximum(np.array(look.mask.shape[::-1]) - 1, 1) - 0.5)
+
+
+def _edges(photo: Photo, figure: Figure) -> Floats:
+    """How much of an edge each pixel is on, compared with what is usual on things."""
+    smooth = cv2.GaussianBlur(photo.pixels, (0, 0), photo.cell / 9)
+    strength = steps(smooth).astype(np.float32)
+    usual = (strength * figure.chance).sum() / figure.chance.sum()
+    return np.asarray(strength / (strength + usual + 1), np.float32)
+
+
 def _best_of_each_place(boxes: Floats, worth: Floats, most: int) -> Integers:
     """The best few of those of about one place and size, each place's best first."""
     order = np.flatnonzero(worth > 0)
@@ -169,8 +194,16 @@ def _best_keys(likeness: Floats, starts: Integers) -> tuple[Integers, Floats]:
 
 
 @inner_kernel
-def _strain(across: float, down: float, weights: _Weights) -> float:
-    return float(weights.stretch * (np.log(across * down) ** 2 / 4 + np.log(across / down) ** 2))
+def _strain(table: _Table, seen: _Seen, view: int, box: Floats, weights: _Weights) -> float:
+    across, down = box[2] / table.sizes[view, 0], box[3] / table.sizes[view, 1]
+    change = np.log(across * down) ** 2 / 4 + np.log(across / down) ** 2 / 2
+    edges = 0.0
+    for u, v in table.rims[view]:
+        y, x = box[1] + v * box[3], box[0] + u * box[2]
+        inside = 0 <= y < seen.words.shape[0] and 0 <= x < seen.words.shape[1]
+        edges += seen.edges[int(y), int(x)] if inside else 0.4
+    strain = weights.stretch * change + (change / weights.limit**2) ** 2
+    return float(strain + weights.edge * (0.6 - edges / table.rims.shape[1]))
 
 
 @inner_kernel
@@ -214,7 +247,7 @@ def _worth(table: _Table, seen: _Seen, view: int, box: Floats, weights: _Weights
                 if 0 <= y < seen.words.shape[0] and 0 <= x < seen.words.shape[1]:
                     gain, chance = _gain(table, seen, view, v, u, y, x, weights)
                     total += max(gain, -weights.hidden) if chance > 0.5 else gain
-    total -= count * _strain(box[2] / table.sizes[view, 0], box[3] / table.sizes[view, 1], weights)
+    total -= count * _strain(table, seen, view, box, weights)
     return float(total * box[2] * box[3])
 
 

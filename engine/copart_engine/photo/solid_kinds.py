@@ -39,7 +39,7 @@ def with_solid_kinds(
     if len(candidates) < 2:
         return memory
     looks, again = [c.look for c in candidates], same_sighting(candidates, fixed_camera)
-    apart = Kinship(looks, encoder, fixed_camera).distances(looks)
+    apart = Kinship(looks, encoder, fixed_camera, bool(loosely)).distances(looks)
     radius = known[0].noise if known else P['fixed'] if fixed_camera else kind_radius(looks, encoder)
     groups = clusters(apart, radius)
     for group in np.argsort(-np.bincount(groups), kind="stable"):
@@ -71,6 +71,8 @@ def _with_twins(
     looks, again = [c.look for c in whole], same_sighting(whole, fixed_camera)
     unlike = _shape_distances(looks, encoder) + Kinship(looks, encoder, fixed_camera).distances(looks) / 2
     kept = np.flatnonzero(((unlike < P['twin']) & ~again).any(1))
+    if kept.size < 0.08 * len(whole):  # among many things, a few are alike by chance
+        kept = kept[:0]
     if kept.size:
         pairs = np.ix_(kept, kept)
         kept = kept[~_are_unions([whole[n] for n in kept], unlike[pairs], again[pairs], encoder)]
