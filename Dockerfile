@@ -1,12 +1,14 @@
 FROM python:3.11-slim
 
-ENV PYTHONUNBUFFERED=1 NUMBA_CACHE_DIR=/var/cache/copart
+# `photos` brings torch with CUDA, which takes several gigabytes.
+ARG EXTRAS=production,photos
+ENV PYTHONUNBUFFERED=1 NUMBA_CACHE_DIR=/var/cache/copart HF_HOME=/var/lib/copart/models
 
 COPY . /src
-RUN pip install --no-cache-dir -c /src/constraints.txt "/src[production]" \
+RUN pip install --no-cache-dir -c /src/constraints.txt "/src[$EXTRAS]" \
     && rm -r /src \
     && useradd --system --create-home --uid 10001 copart \
-    && install -d -o copart /var/cache/copart /var/lib/copart/images
+    && install -d -o copart /var/cache/copart /var/lib/copart/images /var/lib/copart/models
 
 USER copart
 WORKDIR /home/copart

@@ -14,13 +14,18 @@ x-variables: &variables
   AWS_ALLOW_HTTP:
   COPART_LEASE_SECONDS:
   COPART_LOG_LEVEL:
+  COPART_MODEL:
 
 x-copart: &copart
-  build: .
+  build:
+    context: .
+    args:
+      EXTRAS: ${COPART_EXTRAS:-production,photos}
   init: true
   restart: unless-stopped
   volumes:
     - images:/var/lib/copart/images
+    - models:/var/lib/copart/models
   depends_on:
     neo4j: {condition: service_healthy}
     redis: {condition: service_healthy}
@@ -64,7 +69,7 @@ services:
   gpu-worker:
     <<: *worker
     profiles: [gpu]
-    command: [copart, worker, --queue, gpu]
+    command: [copart, worker, --queue, gpu, --device, cuda]
     deploy:
       resources:
         reservations:
@@ -109,3 +114,4 @@ services:
 volumes:
   graph:
   images:
+  models:

@@ -7,6 +7,8 @@ recent syntax, so that an old Python gets as far as the version check.
 import hashlib
 import importlib.util
 import os
+import re
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -18,6 +20,7 @@ WINDOWS = os.name == "nt"
 ROOT = Path(__file__).resolve().parent.parent
 VENV = ROOT / ".venv"
 STAMP = VENV / "copart-installed"
+CONDA_TORCH = ROOT / ".stack" / "torch"
 
 
 def set_up(*, dev: bool) -> None:
@@ -33,7 +36,9 @@ def set_up(*, dev: bool) -> None:
         return
     # An install that stops halfway must not pass for the one before it.
     STAMP.unlink(missing_ok=True)
-    if not (_program("python").exists() and _program("pip").exists()):
+    if dev and _fetch_small_torch():
+        _create_venv_beside_torch()
+    elif not (_program("python").exists() and _program("pip").exists()):
         _create_venv()
     _install(dev=dev)
     STAMP.write_text(_stamp(dev=dev), "utf-8")
@@ -84,13 +89,50 @@ def _create_venv() -> None:
     )
 
 
-def _install(*, dev: bool) -> None:
+def _fetch_small_torch() -> bool:
+    """On Linux, pip's torch brings gigabytes of CUDA, and conda-forge has one without."""
+    if sys.platform != "linux" or shutil.which("nvidia-smi"):
+        return False
+    if not shutil.which("micromamba"):
+        print("torch takes gigabytes. With micromamba, a small build is used.", file=sys.stderr)
+        return False
+    pinned = re.findall(r"(?m)^torch==(.+)$", (ROOT / "constraints.txt").read_text("utf-8"))[0]
+    if list(CONDA_TORCH.glob(f"conda-meta/pytorch-cpu-{pinned}-*.json")):
+        return True
+    shutil.rmtree(CONDA_TORCH, ignore_errors=True)
     _run_step(
-        "Installing Copart and its development tools" if dev else "Installing Copart",
+        "Fetching torch for the CPU",
+        "Check your connection, or take micromamba off the PATH to get torch from pip.",
+        *("micromamba", "create", "-y", "-q", "-p", str(CONDA_TORCH), "-c", "conda-forge"),
+        *("python={}.{}".format(*sys.version_info), f"pytorch-cpu={pinned}"),
+    )
+    return True
+
+
+def _create_venv_beside_torch() -> None:
+    python = CONDA_TORCH / "bin" / "python"
+    if _program("python").resolve() != python.resolve() or not _program("pip").exists():
+        _run_step(
+            f"Creating {VENV}",
+            f"Delete that folder and {CONDA_TORCH}, and try again.",
+            *(str(python), "-m", "venv", "--clear", "--system-site-packages", str(VENV)),
+        )
+    # conda's NumPy has another BLAS, and the tests should run on the one that users get.
+    _pip("Installing NumPy", "--ignore-installed", "numpy")
+
+
+def _install(*, dev: bool) -> None:
+    title = "Installing Copart and its development tools" if dev else "Installing Copart"
+    _pip(title, "--editable", ".[dev]" if dev else ".")
+
+
+def _pip(title: str, *arguments: str) -> None:
+    _run_step(
+        title,
         f"Check your connection and try again. To start afresh, delete {VENV}.",
         str(_program("python")),
         *("-m", "pip", "install", "--quiet", "--disable-pip-version-check"),
-        *("-c", "constraints.txt", "--editable", ".[dev]" if dev else "."),
+        *("-c", "constraints.txt", *arguments),
     )
 
 
