@@ -1,6 +1,7 @@
 """Part graphs reduced to a size that is worth storing and looking at."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import cv2
 import numpy as np
@@ -11,20 +12,35 @@ from copart_engine.part_graph import find_parts, labels_to_graph, renumbered
 from copart_engine.records import ImageParts, Instance, Integers, Mask, PartGraph, Pixels
 from copart_engine.settings import DEFAULTS, Settings
 
+# A photo has no crisp parts to lose, so its graph is made from a sample of its pixels.
+_PHOTO_SAMPLES = 60_000
+_PHOTO_GRAPH_PIXELS = 20_000
+_PHOTO_PART_SCALE = 150.0  # smaller parts follow the noise
+
 
 def image_parts(
     pixels: Pixels, instances: Sequence[Instance], settings: Settings = DEFAULTS
 ) -> ImageParts:
-    """The image's part graph, in which no part crosses an instance's outline."""
-    labels, depths = _label(pixels, instances, settings)
-    return ImageParts(labels_to_graph(pixels, labels, settings), depths)
+    """The image's part graph, in which no part crosses an instance's outline.
+
+    For a photo, its areas and outlines are only as exact as a sample of the pixels shows them.
+    """
+    step, pixels, labels, depths = _sample_and_label(pixels, instances, settings)
+    graph = labels_to_graph(pixels, labels, settings)
+    areas, centroids, shapes = graph.areas * step**2, graph.centroids * step, graph.shapes * step
+    return ImageParts(replace(graph, areas=areas, centroids=centroids, shapes=shapes), depths)
 
 
 def part_labels(
     pixels: Pixels, instances: Sequence[Instance], settings: Settings = DEFAULTS
 ) -> Integers:
     """(height, width) the number of each pixel's part in `image_parts`, or -1."""
-    return _label(pixels, instances, settings)[0]
+    step, _, labels, _ = _sample_and_label(pixels, instances, settings)
+    rows, columns = (
+        np.minimum((np.arange(full) + step // 2) // step, sampled - 1)
+        for full, sampled in zip(pixels.shape[:2], labels.shape, strict=True)
+    )
+    return np.asarray(labels.take(rows, 0).take(columns, 1))
 
 
 def view_parts(rgba: Pixels, settings: Settings = DEFAULTS) -> PartGraph:
@@ -32,6 +48,31 @@ def view_parts(rgba: Pixels, settings: Settings = DEFAULTS) -> PartGraph:
     parts = _raw_parts(pixels, settings)
     labels = _reduced(parts, mask, settings.parts_per_instance, settings)
     return labels_to_graph(pixels, labels, settings)
+
+
+def _sample_and_label(
+    pixels: Pixels, instances: Sequence[Instance], settings: Settings
+) -> tuple[int, Pixels, Integers, Integers]:
+    """The step between the pixels that were taken, those pixels, and what `_label` gives."""
+    size, step = pixels[..., 0].size, 1
+    if any(instance.features is not None for instance in instances) or (
+        not instances and size > settings.stored_graph_pixels
+    ):
+        step = max(round((size / _PHOTO_SAMPLES) ** 0.5), 1)
+        pixels = np.ascontiguousarray(pixels[::step, ::step])
+        instances = [s for i in instances if (s := _sampled(i, step)).visible.any()]
+        settings = settings._replace(
+            stored_graph_pixels=_PHOTO_GRAPH_PIXELS, part_scale=_PHOTO_PART_SCALE
+        )
+    return step, pixels, *_label(pixels, instances, settings)
+
+
+def _sampled(instance: Instance, step: int) -> Instance:
+    x, y, _, _ = instance.amodal_box
+    taken = np.s_[-y % step :: step, -x % step :: step]
+    visible, whole = instance.visible[taken], instance.whole[taken]
+    box = -(-x // step), -(-y // step), visible.shape[1], visible.shape[0]
+    return replace(instance, amodal_box=box, visible=visible, whole=whole)
 
 
 def _label(

@@ -2,17 +2,19 @@
 
 import os
 import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from importlib.util import find_spec
 from pathlib import Path
-from typing import Literal
+from typing import Literal, cast
 
 from copart_engine.photo.encoder import Encoder
 
 Device = Literal["auto", "cpu", "cuda", "mps"]
 
 DEFAULT_MODEL = "facebook/dinov2-small"
-INSTALL_PHOTOS = 'Install the `photos` extra: in a clone of Copart, pip install ".[photos]"'
+INSTALL_PHOTOS = "For the `photos` extra, run in a checkout of Copart: pip install '.[photos]'"
 
 _loading = threading.Lock()
 _loaded: dict[tuple[str, Device], Encoder] = {}
@@ -20,6 +22,10 @@ _loaded: dict[tuple[str, Device], Encoder] = {}
 
 class EncoderError(Exception):
     """Features cannot be had, through no fault of an image. The message gives the remedy."""
+
+
+class OtherModelError(EncoderError):
+    """The model that was asked for is not the collection's."""
 
 
 @dataclass(frozen=True)
@@ -43,11 +49,17 @@ class Encoders:
     def refuse_to_mix(self, model: str | None) -> None:
         """Raise if another model was asked for than the one that some photos were learned with."""
         if self.model is not None and model_name(self.model) != model:
-            raise EncoderError(
+            raise OtherModelError(
                 f"This collection was learned with {model or 'no model'}, whose features cannot be "
                 f"compared with those of {self.model}. Leave out --model and COPART_MODEL, or "
                 f"rebuild the collection: copart relearn --model {self.model}"
             )
+
+    def find_device(self) -> Device:
+        """The kind of device that a model would run on. This imports torch, but loads no model."""
+        with _importing_torch(f"The device '{self.device}'"):
+            from copart_engine.photo.torch_backend import find_device
+        return cast(Device, find_device(self.device).type)
 
 
 def has_torch() -> bool:
@@ -63,13 +75,19 @@ def model_name(given: str) -> str:
 def _load(model: str, device: Device) -> Encoder:
     with _loading:
         if (model, device) not in _loaded:
-            # Idle OpenMP threads spin by default, on cores that decoding and matching need.
-            os.environ.setdefault("OMP_WAIT_POLICY", "PASSIVE")
-            try:
+            with _importing_torch(f"The model {model}"):
                 from copart_engine.photo.torch_encoder import TorchEncoder
-            except ImportError as error:
-                raise EncoderError(
-                    f"The model {model} needs torch and transformers ({error}). {INSTALL_PHOTOS}"
-                ) from error
             _loaded[model, device] = TorchEncoder(model, device)
         return _loaded[model, device]
+
+
+@contextmanager
+def _importing_torch(user: str) -> Iterator[None]:
+    # Idle OpenMP threads spin by default, on cores that decoding and matching need.
+    os.environ.setdefault("OMP_WAIT_POLICY", "PASSIVE")
+    try:
+        yield
+    except (ImportError, OSError) as error:
+        raise EncoderError(
+            f"{user} needs torch and transformers ({error}). {INSTALL_PHOTOS}"
+        ) from error

@@ -3,6 +3,7 @@
 from pathlib import Path
 
 import torch
+from huggingface_hub import get_hf_file_metadata, hf_hub_url
 from transformers import AutoModel, PreTrainedModel
 from transformers.utils import logging
 
@@ -14,8 +15,8 @@ _FILES = "config.json and model.safetensors"
 
 def load_network(model: str) -> PreTrainedModel:
     """`model` is a name on the hub or an absolute path. None of the model's own code is run."""
-    logging.disable_progress_bar()  # type: ignore[no-untyped-call]
-    logging.set_verbosity_error()  # type: ignore[no-untyped-call]
+    logging.disable_progress_bar()
+    logging.set_verbosity_error()
     network = _from_folder(model) if Path(model).is_absolute() else _from_hub(model)
     if network.config.model_type not in _VISION_TRANSFORMERS:
         raise EncoderError(
@@ -43,6 +44,7 @@ def _from_hub(name: str) -> PreTrainedModel:
     except Exception:
         pass
     try:
+        get_hf_file_metadata(hf_hub_url(name, "config.json"))  # fails at once; downloads retry
         return _read(name, download=True)
     except Exception as error:
         raise EncoderError(

@@ -4,6 +4,7 @@ import hashlib
 import threading
 from collections import OrderedDict, defaultdict
 from collections.abc import Sequence
+from contextlib import nullcontext
 
 import cv2
 import numpy as np
@@ -81,14 +82,11 @@ class TorchEncoder(TorchBackend):
         return cells.reshape(len(images), rows, columns, -1).cpu().numpy()
 
     def _tokens(self, pictures: torch.Tensor) -> torch.Tensor:
-        tokens: torch.Tensor
-        if self._half:
-            with torch.autocast(self.device.type, torch.float16):
-                tokens = self._network(pictures, **self._options).last_hidden_state
-            if tokens.isfinite().all():
-                return tokens
+        with torch.autocast(self.device.type, torch.float16) if self._half else nullcontext():
+            tokens: torch.Tensor = self._network(pictures, **self._options).last_hidden_state
+        if self._half and not tokens.isfinite().all():
             self._half = False  # this model's activations overflow
-        tokens = self._network(pictures, **self._options).last_hidden_state
+            return self._tokens(pictures)
         return tokens
 
     def _failure(self, error: RuntimeError) -> EncoderError:
