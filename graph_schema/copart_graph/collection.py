@@ -21,6 +21,7 @@ class Collection:
     next_background_id: int = 1
     digest: str | None = None  # of what memory holds at this revision
     descriptor: str | None = None
+    model: str | None = None  # that gave its photos their features
     rotation: bool = True
     mirroring: bool = True
     frees: int = 0  # times that bytes were freed, which an upload in progress must know of

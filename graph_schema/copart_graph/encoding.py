@@ -1,13 +1,12 @@
-"""Arrays in the standard forms that the graph stores: PNG, and COCO's run lengths."""
+"""Arrays in the standard forms that the graph stores: PNG, .npy, and COCO's run lengths."""
 
 import io
-from itertools import pairwise
 
 import numpy as np
 from PIL import Image
 from pycocotools import mask as coco_mask
 
-from copart_engine.records import Box, Mask, Pixels
+from copart_engine.records import Box, Floats, Mask, Pixels
 
 
 def pixels_to_png(pixels: Pixels) -> bytes:
@@ -21,20 +20,33 @@ def png_to_pixels(png: bytes) -> Pixels:
     return np.array(Image.open(io.BytesIO(png)))
 
 
+def features_to_npy(features: Floats | None) -> bytes | None:
+    if features is None:
+        return None
+    file = io.BytesIO()
+    np.save(file, features, allow_pickle=False)
+    return file.getvalue()
+
+
+def npy_to_features(npy: bytes | None) -> Floats | None:
+    return None if npy is None else np.load(io.BytesIO(npy), allow_pickle=False)
+
+
 def mask_to_rle(mask: Mask, box: Box, width: int, height: int) -> str:
     """COCO's compressed counts for a mask that covers `box` of a larger image.
 
     The runs come from the box alone, so a small thing in a large image is cheap.
     """
     rows, columns = mask.shape
-    padded = np.zeros((columns, rows + 2), bool)
-    padded[:, 1:-1] = mask.T
-    column, row = np.nonzero(padded[:, 1:] != padded[:, :-1])
-    borders = (column + box[0]) * height + row + box[1]
+    padded = np.zeros((rows + 2, columns), bool)
+    padded[1:-1] = mask
+    # COCO runs down the columns. Sorting the few borders is cheaper than transposing the mask.
+    row, column = np.divmod(np.flatnonzero(padded[1:] != padded[:-1]), columns)
+    borders = np.sort((column + box[0]) * height + row + box[1])
     if rows == height:  # a run may then go on into the next column
         places, uses = np.unique(borders, return_counts=True)
         borders = places[uses == 1]
-    counts = [b - a for a, b in pairwise([0, *borders.tolist(), width * height])]
+    counts = np.diff(np.concatenate(([0], borders, [width * height]))).tolist()
     if counts[-1] == 0:
         counts.pop()
     rle = coco_mask.frPyObjects({"size": [height, width], "counts": counts}, height, width)

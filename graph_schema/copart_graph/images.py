@@ -5,7 +5,7 @@ until discovery has considered the image, and `stale` is true until the current 
 """
 
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -136,6 +136,10 @@ def stale_images(tx: Transaction, collection: str) -> list[StoredImage]:
     return _select(tx, collection, "i.stale = true AND i.wave > 0 AND i.failure IS NULL")
 
 
+def usable_images(tx: Transaction, collection: str) -> list[StoredImage]:
+    return _select(tx, collection, "i.failure IS NULL")
+
+
 def unexplained_images(tx: Transaction, collection: str) -> list[StoredImage]:
     """Images in which memory left something over."""
     return _select(tx, collection, "i.unexplained = true")
@@ -160,12 +164,14 @@ def waiting_images(tx: Transaction, collection: str) -> list[StoredImage]:
     return sorted((image for image in images if image.wave), key=lambda image: -image.wave)
 
 
-def recent_images(tx: Transaction, collection: str, pixels: int) -> list[StoredImage]:
-    """The latest images that discovery has considered: enough to hold so many pixels, or all."""
+def recent_images(
+    tx: Transaction, collection: str, enough: Callable[[list[StoredImage]], bool]
+) -> list[StoredImage]:
+    """The latest images that discovery has considered: at least enough of them, or all."""
     limit, usable = 256, "i.wave > 0 AND i.failure IS NULL"
     while True:
         images = _select(tx, collection, usable, order="wave DESC, hash", limit=limit)
-        if len(images) < limit or sum(image.pixels for image in images) >= pixels:
+        if len(images) < limit or enough(images):
             return images
         limit *= 4
 
@@ -198,6 +204,16 @@ def mark_all_stale(tx: Transaction, collection: str) -> None:
         "SET i.stale = true",
         collection=collection,
     )
+
+
+def mark_all_fresh(tx: Transaction, collection: str) -> None:
+    """As if the images had only just arrived. Their instances stay until they are replaced."""
+    tx.run(
+        "MATCH (i:Image {collection: $collection}) WHERE i.failure IS NULL "
+        "SET i.wave = 0, i.stale = true, i.unexplained = false",
+        collection=collection,
+    )
+    tx.run("MATCH (c:Candidate {collection: $collection}) DETACH DELETE c", collection=collection)
 
 
 def count_stale(tx: Transaction, collection: str) -> int:

@@ -26,6 +26,7 @@ class ExplainedImage:
     hash: str
     explanation: Explanation
     parts: ImageParts | None  # may be None where the stored layout is still right
+    vectors: Sequence[bytes] = ()  # by depth, for search; likewise empty if the stored are right
 
 
 def layout_of(instances: Sequence[Instance]) -> str:
@@ -34,7 +35,8 @@ def layout_of(instances: Sequence[Instance]) -> str:
     for instance in instances:
         place = (*instance.amodal_box, instance.object_id is None, *instance.occludes)
         digest.update(repr([int(number) for number in place]).encode())
-        digest.update(instance.whole.tobytes() + instance.visible.tobytes())
+        for mask in (instance.whole, instance.visible):
+            digest.update(np.packbits(mask).tobytes())
     return digest.hexdigest()[:32]
 
 
@@ -50,6 +52,7 @@ def store_explanations(
     after: dict[str, Row] = {}
     redrawn: list[tuple[StoredImage, ExplainedImage]] = []
     renamed: list[Row] = []
+    vectors: list[Row] = []
     image_rows: list[Row] = []
     for image in images:
         item, key = by_hash[image.hash], key_in(collection, image.hash)
@@ -58,6 +61,7 @@ def store_explanations(
         layout, part_count = layout_of(instances), image.part_count
         if layout == image.layout:
             renamed += [row for row in namings if not _same_naming(row, before[row["key"]])]
+            vectors += [{"key": key_in(key, d), "vector": v} for d, v in enumerate(item.vectors)]
         elif item.parts is None:
             continue  # another worker changed it meanwhile
         else:
@@ -81,6 +85,7 @@ def store_explanations(
         )
     _redraw(tx, collection, redrawn)
     bulk.update_nodes(tx, "Instance", renamed)
+    bulk.update_nodes(tx, "Instance", vectors)
     _relink(tx, collection, [row for row in renamed if _ids(row) != _ids(before[row["key"]])])
     _recount(tx, collection, [before[key] for key in after if key in before], [*after.values()])
     bulk.update_nodes(tx, "Image", image_rows)
@@ -111,6 +116,12 @@ def store_failures(tx: Transaction, collection: str, reasons: Mapping[str, str])
         for image in images
     ]
     bulk.update_nodes(tx, "Image", rows)
+
+
+def forget_vectors(tx: Transaction, collection: str) -> None:
+    """Drop what an earlier model made, and have each image's next explanation make it anew."""
+    tx.run("MATCH (n:Instance {collection: $name}) SET n.vector = NULL", name=collection)
+    tx.run("MATCH (i:Image {collection: $name}) SET i.layout = ''", name=collection)
 
 
 def move_instances(
@@ -155,7 +166,9 @@ def _redraw(
         graphs[key] = rounded(item.parts.graph)
         for instance in item.explanation.instances:
             row = _naming(key, instance) | _geometry(image, instance) | {"parent": key}
-            instances.append(row)
+            instances.append(
+                row | {"vector": item.vectors[instance.depth] if item.vectors else None}
+            )
             occlusions += [{"a": row["key"], "b": key_in(key, d)} for d in instance.occludes]
         memberships += [
             {"a": key_in(key, number), "b": key_in(key, depth)}
@@ -184,13 +197,18 @@ def _naming(image_key: str, instance: Instance) -> Row:
 
 def _geometry(image: StoredImage, instance: Instance) -> Row:
     sides = ("x", "y", "width", "height")
+    frame, area = (
+        (instance.amodal_box, image.width, image.height),
+        np.count_nonzero(instance.visible),
+    )
+    mask, hidden = mask_to_rle(instance.visible, *frame), np.count_nonzero(instance.whole) > area
     return {
         "depth": int(instance.depth),
-        "area": int(np.count_nonzero(instance.visible)),
+        "area": int(area),
         **{side: int(n) for side, n in zip(sides, instance.box, strict=True)},
         **{f"amodal_{side}": int(n) for side, n in zip(sides, instance.amodal_box, strict=True)},
-        "mask": mask_to_rle(instance.visible, instance.amodal_box, image.width, image.height),
-        "amodal_mask": mask_to_rle(instance.whole, instance.amodal_box, image.width, image.height),
+        "mask": mask,
+        "amodal_mask": mask_to_rle(instance.whole, *frame) if hidden else mask,
     }
 
 

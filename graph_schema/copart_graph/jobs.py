@@ -12,7 +12,7 @@ from copart_graph.database import Row, Transaction
 from copart_graph.errors import MissingError
 from copart_graph.leases import drop_chunks, without_writer
 
-Kind = Literal["learn", "teach", "configure"]
+Kind = Literal["learn", "teach", "configure", "relearn"]
 Status = Literal["queued", "running", "succeeded", "failed", "cancelled"]
 Stage = Literal["waiting", "paused", "compiling", "discovering", "explaining", "finished"]
 
@@ -32,6 +32,8 @@ class StoredJob:
     error: str | None
     upload: str  # a digest of the files, to tell a repeated request from a different one
     object_id: int | None  # that was taught
+    model: str | None  # that relearning was asked to use
+    rebuilt: bool | None  # whether relearning has replaced the old memory yet
     created: float
     started: float | None
     updated: float
@@ -57,6 +59,7 @@ def create_job(
     new_images: int = 0,
     rejected: Sequence[tuple[str, str]] = (),
     object_id: int | None = None,
+    model: str | None = None,
 ) -> None:
     now = time.time()
     row = {
@@ -72,6 +75,7 @@ def create_job(
         "rejected": json.dumps(list(rejected)),
         "upload": upload,
         "object_id": object_id,
+        "model": model,
         "created": now,
         "updated": now,
     }
@@ -133,12 +137,17 @@ def as_they_stand(tx: Transaction, stored: Sequence[StoredJob]) -> list[StoredJo
 
 def next_job(tx: Transaction, collection: str) -> StoredJob | None:
     """The collection's oldest job that waits or was interrupted."""
+    return next(iter(unfinished_jobs(tx, collection, limit=1)), None)
+
+
+def unfinished_jobs(tx: Transaction, collection: str, limit: int = 1000) -> list[StoredJob]:
+    """In the order in which they run."""
     rows = tx.run(
         f"MATCH (j:Job {{collection: $collection}}) WHERE {_UNFINISHED} "
-        "RETURN j.key AS key ORDER BY j.created, j.key LIMIT 1",
+        f"RETURN {bulk.columns('j', 'key', *_PROPERTIES)} ORDER BY created, key LIMIT {limit:d}",
         collection=collection,
     )
-    return find_job(tx, rows[0]["key"]) if rows else None
+    return _rows_to_jobs(rows)
 
 
 def busy_collections(tx: Transaction) -> list[str]:
@@ -171,6 +180,16 @@ def mark_started(tx: Transaction, job: StoredJob) -> None:
 def report_progress(tx: Transaction, key: str, stage: Stage, progress: float, done: int) -> bool:
     """False if the job has ended or gone."""
     return _update(tx, key, stage=stage, progress=float(progress), done=done)
+
+
+def share_progress(tx: Transaction, keys: Sequence[str], progress: float) -> None:
+    """For queued jobs whose images an earlier job is learning together with its own."""
+    for key in keys:
+        _update(tx, key, progress=float(progress))
+
+
+def mark_rebuilt(tx: Transaction, key: str) -> None:
+    _update(tx, key, rebuilt=True)
 
 
 def mark_succeeded(

@@ -10,13 +10,13 @@ from copart_engine.records import Background, Memory, Reach, View
 from copart_graph import bulk
 from copart_graph.collection import Collection, lock_collection, read_collection
 from copart_graph.database import Row, Transaction
-from copart_graph.encoding import pixels_to_png, png_to_pixels
+from copart_graph.encoding import features_to_npy, npy_to_features, pixels_to_png, png_to_pixels
 from copart_graph.errors import ConflictError, UnavailableError
 from copart_graph.instances import move_instances
 from copart_graph.keys import key_in, numbered_keys
 from copart_graph.part_graphs import create_part_graphs, read_part_graphs
 
-_LEARNED = ("id", "png", "noise", "support")  # what views and backgrounds both have
+_LEARNED = ("id", "png", "noise", "support", "features")  # what views and backgrounds both have
 _OF_VIEWS = ("object_id", "outline", "reach", "taught", "descriptor")
 
 
@@ -62,6 +62,7 @@ def read_memory(tx: Transaction, collection: str, earlier: Memory | None = None)
         next_view_id=stored.next_view_id,
         next_background_id=stored.next_background_id,
         descriptor=stored.descriptor,
+        model=stored.model,
         rotation=stored.rotation,
         mirroring=stored.mirroring,
     )
@@ -122,6 +123,7 @@ def commit_memory(tx: Transaction, collection: str, revision: int, change: Memor
         "next_view_id": int(change.after.next_view_id),
         "next_background_id": int(change.after.next_background_id),
         "descriptor": change.after.descriptor,
+        "model": change.after.model,
         "rotation": bool(change.after.rotation),
         "mirroring": bool(change.after.mirroring),
     }
@@ -158,6 +160,7 @@ def _read_views(tx: Transaction, collection: str, known: dict[int, View]) -> tup
             reach=Reach(row["reach"]),
             taught=row["taught"],
             descriptor=row["descriptor"],
+            features=npy_to_features(row["features"]),
         )
     owned = ((known[row["id"]], row["object_id"]) for row in listed)
     return tuple(v if v.object_id == owner else replace(v, object_id=owner) for v, owner in owned)
@@ -176,6 +179,7 @@ def _read_backgrounds(
             noise=row["noise"],
             support=row["support"],
             tiled=row["tiled"],
+            features=npy_to_features(row["features"]),
         )
     return tuple(known[row["id"]] for row in listed)
 
@@ -204,6 +208,7 @@ def _create_views(tx: Transaction, collection: str, views: Sequence[View]) -> No
             "reach": int(view.reach),
             "taught": bool(view.taught),
             "descriptor": view.descriptor,
+            "features": features_to_npy(view.features),
         }
         for view in views
     ]
@@ -284,6 +289,7 @@ def _create_backgrounds(
             "noise": float(background.noise),
             "support": int(background.support),
             "tiled": bool(background.tiled),
+            "features": features_to_npy(background.features),
         }
         for background in backgrounds
     ]

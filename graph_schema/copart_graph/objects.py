@@ -1,6 +1,7 @@
 """Remembered objects, as users look them up."""
 
 from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from copart_graph import bulk
@@ -60,6 +61,13 @@ def read_object(tx: Transaction, collection: str, object_id: int) -> StoredObjec
             "List its objects to see their ids."
         )
     return _with_views(tx, list(rows.values()))[0]
+
+
+def read_objects(tx: Transaction, collection: str, ids: Sequence[int]) -> list[StoredObject]:
+    """Those of the objects that exist, in the order given."""
+    keys = [key_in(collection, object_id) for object_id in ids]
+    rows = bulk.read_nodes(tx, "Object", keys, "id", "name", "count")
+    return _with_views(tx, [rows[key] for key in keys if key in rows])
 
 
 def read_names(tx: Transaction, collection: str) -> dict[int, str]:

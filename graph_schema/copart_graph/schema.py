@@ -89,7 +89,19 @@ _FIRST: Migration = {
     ],
 }
 
-MIGRATIONS = (_FIRST,)
+_PHOTOS: Migration = {
+    "ladybug": [
+        "ALTER TABLE Collection ADD model STRING",
+        "ALTER TABLE View ADD features BLOB",
+        "ALTER TABLE Background ADD features BLOB",
+        "ALTER TABLE Instance ADD vector BLOB",
+        "ALTER TABLE Job ADD model STRING",
+        "ALTER TABLE Job ADD rebuilt BOOLEAN",
+    ],
+    "neo4j": [],
+}
+
+MIGRATIONS = (_FIRST, _PHOTOS)
 FORMAT_VERSION = len(MIGRATIONS)
 
 

@@ -1,18 +1,19 @@
 """Stored instances, as users look them up: those in an image, or those of an object."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 from copart_engine.records import Box
 from copart_graph import bulk
-from copart_graph.database import Transaction
+from copart_graph.database import Row, Transaction
 from copart_graph.images import StoredImage
 from copart_graph.keys import key_in, numbered_keys
 
 _SIDES = ("x", "y", "width", "height")
 _AMODAL_SIDES = tuple(f"amodal_{side}" for side in _SIDES)
 _AS_STORED = ("object_id", "view_id", "score", "area", "visible_fraction", "depth", "pose")
+_VECTORS_AT_ONCE = 20_000
 
 
 @dataclass(frozen=True)
@@ -38,7 +39,7 @@ def sightings_in(
 ) -> list[Sighting]:
     """A page of an image's instances, from the depth `start` on."""
     keys = numbered_keys(key_in(collection, image.hash), image.instance_count)
-    return _read(tx, keys[start : start + limit])
+    return read_sightings(tx, keys[start : start + limit])
 
 
 def sightings_of(
@@ -51,10 +52,37 @@ def sightings_of(
         key=key_in(collection, object_id),
         after=key_in(collection, after),
     )
-    return _read(tx, [row["key"] for row in rows])
+    return read_sightings(tx, [row["key"] for row in rows])
 
 
-def _read(tx: Transaction, keys: Sequence[str]) -> list[Sighting]:
+def objects_by_image(tx: Transaction, collection: str) -> dict[str, set[int]]:
+    """The ids of the objects that each image shows, by its hash."""
+    rows = tx.run(
+        "MATCH (i:Image {collection: $collection})-[:SHOWS]->(n:Instance) "
+        "WHERE n.object_id IS NOT NULL RETURN i.hash AS hash, collect(DISTINCT n.object_id) AS ids",
+        collection=collection,
+    )
+    return {row["hash"]: set(row["ids"]) for row in rows}
+
+
+def vector_pages(
+    tx: Transaction, collection: str, size: int = _VECTORS_AT_ONCE
+) -> Iterator[list[Row]]:
+    """The `key`, `object_id` and `vector` of every instance that has a vector."""
+    after, beyond = key_in(collection, ""), key_in(collection, "~")  # a hash sorts between these
+    while rows := tx.run(
+        "MATCH (n:Instance) WHERE n.key > $after AND n.key < $beyond AND n.vector IS NOT NULL "
+        f"RETURN {bulk.columns('n', 'key', 'object_id', 'vector')} ORDER BY key LIMIT {size:d}",
+        after=after,
+        beyond=beyond,
+    ):
+        yield rows
+        if len(rows) < size:
+            return
+        after = rows[-1]["key"]
+
+
+def read_sightings(tx: Transaction, keys: Sequence[str]) -> list[Sighting]:
     if not keys:
         return []
     each = "UNWIND $keys AS k MATCH (n:Instance {key: k})"

@@ -63,6 +63,8 @@ class Shelf:
         rgba[0, 0, 3] = 0
         outline, reach = rng.normal(size=(64, 2)), Reach(view_id % 4)
         taught = {"taught": True, "descriptor": "ink"} if view_id == 2 else {}
+        if view_id == 1:
+            taught["features"] = rng.normal(size=(2, 3, 5)).astype(np.float16)
         return View(view_id, object_id, rgba, 1 / 3, 7, outline, self.graph(3), reach, **taught)
 
     def remember(self, objects_of_views, **rest):
@@ -78,7 +80,7 @@ class Shelf:
         with self.store.graph.write() as tx:
             return images.add_images(tx, self.name, arrivals)
 
-    def explain(self, digest, ids, *, shift=0, leftover=b"", revision=None):
+    def explain(self, digest, ids, *, shift=0, leftover=b"", revision=None, vectors=()):
         """Lay one instance for each (object, view) in a row; each hides a little of the next."""
         square = np.ones((3, 4), bool)
         found = tuple(
@@ -97,7 +99,8 @@ class Shelf:
             for depth, (object_id, view_id) in enumerate(ids)
         )
         parts = ImageParts(self.graph(len(ids) + 1), np.array([*range(len(ids)), -1]))
-        explained = instances.ExplainedImage(digest, Explanation(found, leftover, None), parts)
+        explanation = Explanation(found, leftover, None)
+        explained = instances.ExplainedImage(digest, explanation, parts, vectors)
         with self.store.graph.write() as tx:
             current = read_collection(tx, self.name).revision
             instances.store_explanations(

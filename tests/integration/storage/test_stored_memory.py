@@ -5,16 +5,21 @@ import pytest
 from deployments import until
 
 from copart_engine.records import Background, Memory
-from copart_graph import images, memory, objects
+from copart_graph import images, instances, memory, objects
 from copart_graph.collection import lock_collection
 from copart_graph.errors import ConflictError, MissingError, RetiredError, UnavailableError
+from copart_graph.sightings import vector_pages
 from copart_workers.recall import Recall
 from copart_workers.revising import affected_images
 
 
 def test_memory_comes_back_exactly(shelf):
     layers = np.random.default_rng(0).integers(0, 256, (2, 5, 7, 4), np.uint8)
-    backgrounds = (Background(3, layers, 0.1, 12), Background(4, layers, 0, 3, tiled=True))
+    features = np.array([[0.1, -65504, np.nan]], np.float16)
+    backgrounds = (
+        Background(3, layers, 0.1, 12, False, features),
+        Background(4, layers, 0, 3, True),
+    )
     saved = shelf.remember({1: 1, 2: 1, 300: 4}, backgrounds=backgrounds, retired={2: 4, 3: None})
     with shelf.store.graph.read() as tx:
         read = memory.read_memory(tx, shelf.name)
@@ -22,21 +27,22 @@ def test_memory_comes_back_exactly(shelf):
         np.testing.assert_equal(vars(after) | {"parts": 0}, vars(before) | {"parts": 0})
         np.testing.assert_equal(vars(after.parts), vars(before.parts))
     np.testing.assert_equal(list(map(vars, read.backgrounds)), list(map(vars, backgrounds)))
+    assert read.views[0].features.dtype == read.backgrounds[0].features.dtype == np.float16
     assert read.retired == {2: 4, 3: None}
     assert (read.next_object_id, read.next_view_id) == (50, 60)
 
 
-def test_the_descriptor_and_the_allowed_poses_come_back(shelf):
+def test_the_descriptor_the_model_and_the_allowed_poses_come_back(shelf):
     def stored():
         with shelf.store.graph.read() as tx:
             read = memory.read_memory(tx, shelf.name)
-        return read.descriptor, read.rotation, read.mirroring
+        return read.descriptor, read.model, read.rotation, read.mirroring
 
-    assert stored() == (None, True, True)
-    shelf.remember({}, descriptor="soft", rotation=False)
-    assert stored() == ("soft", False, True)
+    assert stored() == (None, None, True, True)
+    shelf.remember({}, descriptor="photo", model="dino", rotation=False)
+    assert stored() == ("photo", "dino", False, True)
     shelf.remember({}, mirroring=False)
-    assert stored() == (None, True, False)
+    assert stored() == (None, None, True, False)
 
 
 def test_half_a_commit_is_not_taken_for_a_memory(shelf):
@@ -132,3 +138,21 @@ def test_a_revision_made_from_older_memory_is_refused(shelf):
     with pytest.raises(ConflictError), shelf.store.graph.write() as tx:
         memory.commit_memory(tx, shelf.name, 0, change)
     assert shelf.counts() == {1: 0}
+
+
+def test_vectors_are_paged_replaced_and_forgotten(shelf):
+    def pages():
+        with shelf.store.graph.read() as tx:
+            return [[row["vector"] for row in page] for page in vector_pages(tx, shelf.name, 2)]
+
+    for each in (shelf, type(shelf)(shelf.store, f"{shelf.name}.2")):
+        each.add("a", "b")
+        each.explain("a", [(None, None)] * 2, vectors=[b"\0\xff", b"a1"])
+        each.explain("b", [(None, None)], vectors=[b"b0"])
+    assert pages() == [[b"\0\xff", b"a1"], [b"b0"]]
+    shelf.explain("a", [(None, None)] * 2)
+    shelf.explain("b", [(None, None)], vectors=[b"new"])
+    assert pages() == [[b"\0\xff", b"a1"], [b"new"]]
+    with shelf.store.graph.write() as tx:
+        instances.forget_vectors(tx, shelf.name)
+    assert pages() == []
