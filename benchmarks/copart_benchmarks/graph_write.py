@@ -4,13 +4,12 @@ import time
 from collections.abc import Sequence
 from pathlib import Path
 
-from copart_engine.image_parts import image_parts
 from copart_graph.blobs import content_hash
 from copart_graph.images import read_bytes, read_images
-from copart_graph.instances import ExplainedImage, store_explanations, store_failures
+from copart_graph.instances import store_explanations, store_failures
 from copart_graph.store import open_folder
 from copart_workers.decoding import decode_image
-from copart_workers.explaining import split_into_chunks
+from copart_workers.explaining import explain_image, split_into_chunks
 from copart_workers.recall import Recall
 
 _COLLECTION = "default"
@@ -28,12 +27,10 @@ def time_graph_write(data: Path, files: Sequence[Path]) -> float:
             store_failures(tx, _COLLECTION, dict.fromkeys(hashes, "cleared"))
             images = read_images(tx, _COLLECTION, hashes)
         for chunk in split_into_chunks(images):
-            explained = []
-            for image in chunk:
-                pixels = decode_image(read_bytes(store.blobs, image))
-                explanation = revision.explain(pixels)
-                parts = image_parts(pixels, explanation.instances)
-                explained.append(ExplainedImage(image.hash, explanation, parts))
+            explained = [
+                explain_image(revision, image, decode_image(read_bytes(store.blobs, image)))
+                for image in chunk
+            ]
             began = time.perf_counter()
             with store.graph.write() as tx:
                 store_explanations(tx, _COLLECTION, revision.number, explained)

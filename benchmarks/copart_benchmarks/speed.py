@@ -60,7 +60,7 @@ def serve(data: str) -> Iterator[tuple[Client, Service]]:
         yield client, server
 
 
-def measure_peak_memory(client: Client, server: Service, scenes: SceneSet) -> None:
+def measure_learning(client: Client, server: Service, paths: Sequence[Path]) -> None:
     peak, done = 0, threading.Event()
 
     def watch() -> None:
@@ -70,7 +70,7 @@ def measure_peak_memory(client: Client, server: Service, scenes: SceneSet) -> No
 
     threading.Thread(target=watch, daemon=True).start()
     try:
-        batch, seconds = timed(lambda: client.learn(scenes.train).wait())
+        batch, seconds = timed(lambda: client.learn(paths).wait())
     finally:
         done.set()
     print(
@@ -131,7 +131,7 @@ def measure_scene_set(scenes: SceneSet, compared: int, rounds: int) -> None:
     print(f"{scenes.name}, with a load average of {os.getloadavg()[0]:.1f}")
     with tempfile.TemporaryDirectory() as data:
         with serve(data) as (client, server):
-            measure_peak_memory(client, server, scenes)
+            measure_learning(client, server, [scenes.train])
             segmenting = measure_segmenting(client, scenes, compared, rounds)
             learning = time_learning(client, server, scenes)
         graph = time_graph_write(Path(data), scenes.test)

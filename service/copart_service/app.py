@@ -20,6 +20,7 @@ from copart_service.routes import (
     images,
     learning,
     objects,
+    searching,
     segmenting,
     teaching,
 )
@@ -43,7 +44,7 @@ def create_app(backend: Backend, token: str | None = None, *, loopback: bool) ->
     app.add_middleware(SameOriginOnly, loopback=loopback, allowed_hosts=hosts)
     app.add_middleware(Recorded, metrics=app.state.metrics)
     bearer = Depends(HTTPBearer(auto_error=False))  # only documents the key; the route checks it
-    for routes in (learning, segmenting, collections, objects, teaching, images, cypher):
+    for routes in (learning, segmenting, searching, collections, objects, teaching, images, cypher):
         app.include_router(
             routes.router, prefix="/v1", responses=problems.DOCUMENTED, dependencies=[bearer]
         )

@@ -24,7 +24,7 @@ class Backend:
 
 @contextmanager
 def embedded_backend(folder: Path, settings: Settings) -> Iterator[Backend]:
-    recall = Recall()
+    recall = Recall(settings.encoders())
     with (
         open_folder(folder, settings.graph_buffer_bytes) as store,
         ThreadPoolExecutor(settings.threads, "copart-explain") as explainers,

@@ -9,6 +9,7 @@ from fastapi.responses import JSONResponse
 from starlette.exceptions import HTTPException
 
 from copart.models import PROBLEM_PREFIX, Problem
+from copart_engine.photo.models import EncoderError, OtherModelError
 from copart_engine.records import TeachingError
 from copart_graph.errors import (
     ConflictError,
@@ -32,11 +33,13 @@ _KINDS = {  # the end of a problem's type, with its status and title
     "no-such-route": (404, "No such route"),
     "wrong-method": (405, "Wrong method"),
     "conflict": (409, "Conflict with what is stored"),
+    "other-model": (409, "The collection has another model"),
     "retired": (410, "The object was retired"),
     "invalid-request": (422, "Invalid request"),
     "bad-example": (422, "The example cannot be taught"),
     "internal-error": (500, "Copart failed"),
     "lost-image": (503, "A stored image is lost"),
+    "model-failure": (503, "The model cannot run"),
     "storage-failure": (503, "Storage failed"),
     "unavailable": (503, "A server is away"),
 }
@@ -50,6 +53,8 @@ _KIND_OF_ERROR: dict[type[Exception], str] = {
     LostBytesError: "lost-image",
     UnavailableError: "unavailable",
     TeachingError: "bad-example",
+    EncoderError: "model-failure",
+    OtherModelError: "other-model",
 }
 _KIND_OF_STATUS = {
     401: "key-needed",
@@ -67,6 +72,7 @@ DOCUMENTED: dict[int | str, dict[str, Any]] = {
 def answer_errors_as_problems(app: FastAPI) -> None:
     @app.exception_handler(StoreError)
     @app.exception_handler(TeachingError)
+    @app.exception_handler(EncoderError)
     def known_error(request: Request, error: Exception) -> JSONResponse:
         kind = next(_KIND_OF_ERROR[each] for each in type(error).__mro__ if each in _KIND_OF_ERROR)
         return problem(kind, str(error), {"Retry-After": "1"} if kind == "unavailable" else None)

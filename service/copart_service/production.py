@@ -6,6 +6,7 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, contextmanager
+from dataclasses import replace
 from pathlib import Path
 
 from copart_graph.blobs import FolderBlobs
@@ -15,7 +16,7 @@ from copart_graph.s3 import S3Blobs
 from copart_graph.schema import migrate
 from copart_graph.store import Store
 from copart_service.backend import Backend
-from copart_service.settings import Servers, Settings
+from copart_service.settings import Servers, Settings, SettingsError
 from copart_workers.broker import Broker, CeleryRunner, Queue
 from copart_workers.recall import Recall
 from copart_workers.worker import run_worker
@@ -33,12 +34,22 @@ def production_backend(settings: Settings) -> Iterator[Backend]:
             ThreadPoolExecutor(settings.threads, "copart-segment") as segmenters,
             closing(CeleryRunner(store, broker, settings.lease_seconds)) as runner,
         ):
-            yield Backend(settings, store, runner, Recall(), segmenters)
+            yield Backend(settings, store, runner, Recall(settings.encoders()), segmenters)
 
 
 def work(settings: Settings, queues: Sequence[Queue], processes: int | None) -> int:
     """Run a worker until it is told to stop. Returns the exit status."""
     servers = settings.servers()
+    encoders = settings.encoders()
+    if "gpu" in queues:  # it takes all the work, so it must not start unless it can do that
+        encoders = replace(encoders, device=encoders.find_device())
+    elif encoders.device in ("auto", "cpu"):
+        encoders = replace(encoders, device="cpu")
+    else:
+        raise SettingsError(
+            f"A worker on the {encoders.device} device takes the GPU queue. Add --queue gpu, or "
+            "choose --device cpu."
+        )
     broker = Broker(servers.redis_url)
     # The S3 client's threads would not survive the fork, so this process never uses it.
     with closing(_connect(servers).graph) as graph:
@@ -48,6 +59,8 @@ def work(settings: Settings, queues: Sequence[Queue], processes: int | None) -> 
         broker,
         queues,
         processes=processes or (1 if "gpu" in queues else os.cpu_count() or 1),
+        threads=settings.threads if "gpu" in queues else 1,
+        encoders=encoders,
         lease_seconds=settings.lease_seconds,
         alive_file=settings.alive_file,
     )

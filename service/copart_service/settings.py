@@ -8,6 +8,8 @@ from typing import Literal
 from pydantic import Field, PositiveInt, SecretStr, ValidationError, field_validator
 from pydantic_settings import BaseSettings, SettingsConfigDict
 
+from copart_engine.photo.models import Device, Encoders
+
 
 class SettingsError(ValueError):
     """A variable holds a value that cannot be used."""
@@ -38,6 +40,8 @@ class Settings(BaseSettings):
         default=1 << 30, ge=64 << 20
     )  # the engine would take 80% of RAM
     threads: PositiveInt = min(os.cpu_count() or 1, 8)  # that explain images
+    device: Device = "auto"
+    model: str | None = None  # for photos; by default a collection's own
     log_format: Literal["json", "text"] | None = None
     log_level: Literal["debug", "info", "warning", "error"] = "info"
 
@@ -55,6 +59,9 @@ class Settings(BaseSettings):
     def _blank_is_no_key(cls, key: SecretStr | None) -> SecretStr | None:
         text = key.get_secret_value().strip() if key else ""
         return SecretStr(text) if text else None
+
+    def encoders(self) -> Encoders:
+        return Encoders(self.model, self.device)
 
     def servers(self) -> Servers:
         if self.neo4j_url and self.neo4j_password and self.redis_url and self.blobs:

@@ -8,6 +8,7 @@ import numpy as np
 
 from copart import models
 from copart_engine import records
+from copart_engine.masks import window_to_box
 from copart_graph.encoding import mask_to_rle
 from copart_graph.images import StoredImage
 from copart_graph.jobs import StoredJob
@@ -76,6 +77,7 @@ def graph_to_wire(
     labels: records.Integers | None = None,
 ) -> models.PartGraph:
     """With `labels`, an image of part numbers, each part gets its mask."""
+    masks = [] if labels is None else _label_masks(labels)
     parts = [
         models.Part(
             id=number,
@@ -84,7 +86,7 @@ def graph_to_wire(
             colour=graph.colours[number].tolist(),
             shape=graph.shapes[number].tolist(),
             instance=None if depths is None or depths[number] < 0 else depths[number],
-            mask=None if labels is None else _whole_image_mask(labels == number),
+            mask=masks[number] if masks else None,
         )
         for number, area in enumerate(graph.areas.tolist())
     ]
@@ -112,9 +114,14 @@ def _seconds_left(job: StoredJob) -> float | None:
     return round(max(time.time() - job.started, 0) * (1 - job.progress) / job.progress, 1)
 
 
-def _whole_image_mask(mask: records.Mask) -> models.Mask:
-    height, width = mask.shape
-    return _mask(mask, (0, 0, width, height), width, height)
+def _label_masks(labels: records.Integers) -> list[models.Mask]:
+    from scipy import ndimage  # slow to import, and seldom needed
+
+    height, width = labels.shape
+    return [
+        _mask(labels[window] == number, window_to_box(window), width, height)
+        for number, window in enumerate(ndimage.find_objects(labels + 1))
+    ]
 
 
 def _mask(mask: records.Mask, box: records.Box, width: int, height: int) -> models.Mask:

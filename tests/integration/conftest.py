@@ -12,6 +12,7 @@ from deployments import KEY, Deployment, Production, need
 from PIL import Image
 from programs import lacking
 from servers import Stack
+from snapshots import take_snapshots
 
 from copart import Client
 from copart_benchmarks.scenes import drawn_scenes
@@ -36,6 +37,11 @@ def scenes():
 @pytest.fixture(scope="session")
 def overlapping():
     return list(islice(drawn_scenes(seed=6, overlapping=True), 6))
+
+
+@pytest.fixture(scope="session")
+def snapshots():
+    return take_snapshots(9)
 
 
 @pytest.fixture(scope="session")

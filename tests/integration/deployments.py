@@ -112,7 +112,7 @@ class Production(Deployment):
             "COPART_REDIS_PASSWORD": self.stack.password,
             "COPART_LEASE_SECONDS": "6",
         }
-        # Only what tells containers apart is changed: addresses and paths.
+        # Only what tells containers apart is changed: addresses, paths and the device.
         places = {
             "neo4j:7687": f"127.0.0.1:{self.stack.ports['neo4j']}",
             "redis:6379": f"127.0.0.1:{self.stack.ports['redis']}",
@@ -126,7 +126,8 @@ class Production(Deployment):
                 value = value.replace(old, new)
             if value:
                 variables[variable] = value
-        command = [{"0.0.0.0": "127.0.0.1", "8000": "0"}.get(w, w) for w in service["command"]]
+        here_instead = {"0.0.0.0": "127.0.0.1", "8000": "0", "cuda": "cpu"}
+        command = [here_instead.get(word, word) for word in service["command"]]
         self.services.append(Service(command, variables, here.with_suffix(".log")))
         return self.services[-1]
 

@@ -35,6 +35,21 @@ except UnreachableError as error:
     assert done.stdout.startswith(f"{len(scenes[0].kinds)}\nLocal mode needs"), done.stderr
 
 
+def test_sprites_never_import_torch(scene_folder, tmp_path):
+    script = """
+import sys
+from copart import Client
+
+with Client(path="data") as client:
+    client.learn(sys.argv[1:]).wait()
+    assert client.segment(sys.argv[1])[0].instances and client.search(sys.argv[1]).objects
+print(sorted({"torch", "transformers"} & set(sys.modules)))
+"""
+    command = [sys.executable, "-c", script, *sorted(scene_folder.iterdir())[:20]]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
+    assert done.stdout == "[]\n", done.stderr
+
+
 def test_only_production_needs_its_extra(scene_folder, tmp_path):
     without_extra = (
         "import sys\n"

@@ -13,6 +13,7 @@ from programs import find
 from servers import NEO4J_SAFEGUARDS
 
 from copart import Client, ServerError
+from copart_engine.photo.models import DEFAULT_MODEL
 from copart_graph.bolt import Neo4jDatabase
 from copart_graph.collection import lock_collection
 from copart_graph.errors import UnavailableError
@@ -47,19 +48,45 @@ def test_chunks_spread_over_workers_and_give_the_embedded_result(
     assert sum(shares) == len(many)
 
 
-def test_a_gpu_worker_helps_a_lone_cpu_worker(production, many, expected, contents):
-    production.workers[0].kill()
-    helper = production.run("gpu-worker")
-    until(helper.ready)
+def start_gpu_worker(production):
+    worker = production.run("gpu-worker")
+    assert until(worker.ready)[0]["device"] == "cpu"
     check = COMPOSE["services"]["gpu-worker"]["healthcheck"]["test"][1].replace("$$", "$")
-    until(lambda: not subprocess.call(check, shell=True, env=os.environ | helper.variables))
-    with production.client("helped") as client:
-        client.learn(many).wait()
-        assert contents(client) == expected
-    assert chunks_of(helper, "helped")
-    assert not helper.events("Job started")
-    helper.process.terminate()
-    assert helper.process.wait() == 0
+    until(lambda: not subprocess.call(check, shell=True, env=os.environ | worker.variables))
+    return worker
+
+
+def queue_depth(production, queue):
+    headers = {"Authorization": f"Bearer {KEY}"}
+    text = httpx.get(f"{production.urls[0]}/metrics", headers=headers, trust_env=False).text
+    return float(text.partition(f'copart_queue_depth{{queue="{queue}"}} ')[2].split()[0])
+
+
+def test_a_gpu_worker_takes_all_work_until_it_dies(production, snapshots, scenes):
+    gpu = start_gpu_worker(production)
+    try:
+        with production.client("on-gpu") as client:
+            client.learn([snapshot.jpeg for snapshot in snapshots]).wait(timeout=300)
+            assert (client.summary().model, bool(client.objects())) == (DEFAULT_MODEL, True)
+        assert gpu.events("Discovery committed", collection="on-gpu")
+        assert sum(event["images"] for event in chunks_of(gpu, "on-gpu")) == len(snapshots)
+        assert not any(w.events(collection="on-gpu") for w in production.workers)
+        for worker in production.workers:
+            worker.kill()
+        with production.client("gpu-alone") as client:
+            assert client.learn(scenes[0].pixels).wait(timeout=300).done == 1
+            production.restore_workers()
+            os.killpg(gpu.process.pid, signal.SIGSTOP)
+            batch = client.learn(scenes[1].pixels)
+            # The frozen worker's last request to Redis takes one message, so send a second.
+            with production.client("gpu-dead") as other:
+                second = other.learn(scenes[1].pixels)
+                until(lambda: queue_depth(production, "gpu"))
+                gpu.kill()
+                assert batch.wait(timeout=300).done == second.wait(timeout=300).done == 1
+        assert not queue_depth(production, "gpu")
+    finally:
+        gpu.kill()
 
 
 @pytest.mark.parametrize("victim", ["writer", "helper", "neo4j"])
@@ -165,7 +192,7 @@ def test_work_queues_until_there_is_a_worker(production, scenes, caplog):
     assert [worker.process.wait() for worker in production.workers] == [0, 0]
     with production.client("queued") as client:
         batch = client.learn(scenes[0].pixels)
-        until(lambda: 'copart_queue_depth{queue="cpu"} 0.0' not in metrics())
+        until(lambda: queue_depth(production, "cpu"))
         assert 'copart_jobs{status="queued"} 1.0' in metrics()
         until(lambda: batch.refresh().jobs[0].hold_up)
         with pytest.raises(TimeoutError, match="copart worker"):

@@ -16,7 +16,7 @@ from copart_graph.errors import MissingError
 from copart_graph.memory import MemoryChange, commit_memory, commit_switches
 from copart_workers.compilation import ensure_compiled
 from copart_workers.intake import find_repeat, job_key
-from copart_workers.recall import Recall, Revision
+from copart_workers.recall import Recall, Revision, refuse_to_mix
 
 
 def teach_object(
@@ -29,7 +29,8 @@ def teach_object(
     idempotency_key: str | None = None,
 ) -> jobs.StoredJob:
     """Give the object of this name a view, making the object if need be. The job has its id."""
-    _check_box(box, rgba)
+    if fault := fault_of_box(box, rgba):
+        raise TeachingError(fault)
     ensure_compiled()
     from copart_engine.teaching import teach  # takes seconds to import
 
@@ -40,7 +41,9 @@ def teach_object(
         before = revision.memory if revision else Memory()
         with graph.read() as tx:
             owner = objects.find_named(tx, collection, name)
-        after = teach(before, rgba, box, owner if owner in before.object_ids else None)
+        refuse_to_mix(before, recall.encoders)
+        known_id = owner if owner in before.object_ids else None
+        after = teach(before, rgba, box, known_id, recall.encoders)
         view = after.views[-1]
         with graph.write() as tx:
             stored = ensure_collection(tx, collection)
@@ -71,18 +74,19 @@ def allow_poses(
         return _follow_up(tx, job_key(collection, None), collection, "configure")
 
 
-def _check_box(box: Box | None, rgba: Pixels) -> None:
+def fault_of_box(box: Box | None, rgba: Pixels) -> str | None:
     if box is None:
-        return
+        return None
     (x, y, width, height), (rows, columns) = box, rgba.shape[:2]
     given = f"The box {x},{y},{width},{height}"
     if width < 1 or height < 1:
-        raise TeachingError(f"{given} is empty. Give its left, top, width and height in pixels.")
+        return f"{given} is empty. Give its left, top, width and height in pixels."
     if x < 0 or y < 0 or x + width > columns or y + height > rows:
-        raise TeachingError(
+        return (
             f"{given} does not lie within the image, which is {columns} x {rows}. "
             "Give its left, top, width and height in pixels."
         )
+    return None
 
 
 def _latest(graph: Database, recall: Recall, collection: str) -> Revision | None:

@@ -50,20 +50,29 @@ class Broker:
 
     def call_writer(self, collection: str) -> None:
         with _explained():
-            first = self._redis.set(f"copart:called:{collection}", 1, nx=True, ex=_CALL_SECONDS)
-            if first or not self._redis.llen("cpu"):
-                self.app.send_task(LEAD, [collection], queue="cpu")
+            queue = self.choose_queue()
+            first = self._redis.set(_called(queue, collection), 1, nx=True, ex=_CALL_SECONDS)
+            if first or not self._redis.llen(queue):
+                self.app.send_task(LEAD, [collection], queue=queue)
 
     def note_answered(self, collection: str) -> None:
         with suppress(UnavailableError), _explained():
-            self._redis.delete(f"copart:called:{collection}")
+            self._redis.delete(*(_called(queue, collection) for queue in get_args(Queue)))
 
     def call_helpers(self, collection: str, count: int) -> None:
         """The writer takes whatever nobody else does, so no job depends on an answer."""
         with suppress(UnavailableError), _explained():
-            queues = ["gpu", "cpu"] if self.has_worker("gpu") else ["cpu"]
-            for queue in queues * min(count, _MOST_HELPERS):
+            queue = self.choose_queue()
+            for _ in range(min(count, _MOST_HELPERS)):
                 self.app.send_task(ASSIST, [collection], queue=queue)
+
+    def choose_queue(self) -> Queue:
+        """The GPU's while it has a worker. What a dead one left there is dropped, and sent anew."""
+        if self.has_worker("gpu"):
+            return "gpu"
+        with _explained():
+            self._redis.delete("gpu")
+        return "cpu"
 
     def note_worker(self, queue: Queue) -> None:
         with _explained():
@@ -134,7 +143,11 @@ class CeleryRunner:
             self._broker.call_writer(collection)
         if self._after_sweep:
             self._after_sweep()
-        self._hold_up = None if self._broker.has_worker("cpu") else _NO_WORKER
+        self._hold_up = None if self._broker.has_worker(self._broker.choose_queue()) else _NO_WORKER
+
+
+def _called(queue: Queue, collection: str) -> str:
+    return f"copart:called:{queue}:{collection}"
 
 
 @contextmanager

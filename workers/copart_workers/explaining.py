@@ -6,6 +6,10 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Executor, Future
 from dataclasses import dataclass
 
+from copart_engine.photo.models import EncoderError
+from copart_engine.photo.sizes import WORKING_PIXELS
+from copart_engine.records import Pixels
+from copart_engine.vectors import instance_vectors
 from copart_graph import leases
 from copart_graph.database import Transaction
 from copart_graph.images import StoredImage, read_images
@@ -44,7 +48,9 @@ class Explainer:
         """
         if not images:
             return
-        groups = [[image.hash for image in chunk] for chunk in split_into_chunks(images)]
+        memory = self._recall.current(tenure.store.graph, tenure.collection).memory
+        chunks = split_into_chunks(images, photos=memory.descriptor == "photo")
+        groups = [[image.hash for image in chunk] for chunk in chunks]
         with tenure.commit() as tx:
             pending = dict(zip(leases.post_chunks(tx, tenure.lease, groups), groups, strict=True))
         if self._call_helpers and len(groups) > 1:
@@ -110,7 +116,9 @@ class Explainer:
         return _Running(chunk, revision.number, results)
 
 
-def split_into_chunks(images: Sequence[StoredImage]) -> list[list[StoredImage]]:
+def split_into_chunks(
+    images: Sequence[StoredImage], photos: bool = False
+) -> list[list[StoredImage]]:
     chunks: list[list[StoredImage]] = []
     pixels = 0
     for image in images:
@@ -118,7 +126,7 @@ def split_into_chunks(images: Sequence[StoredImage]) -> list[list[StoredImage]]:
             chunks.append([])
             pixels = 0
         chunks[-1].append(image)
-        pixels += image.pixels
+        pixels += WORKING_PIXELS if photos else image.pixels
     return chunks
 
 
@@ -130,19 +138,28 @@ def _claim(tx: Transaction, tenure: Tenure) -> _Claim | None:
 def _explain(
     tenure: Tenure, revision: Revision, image: StoredImage
 ) -> ExplainedImage | Failure | None:
-    from copart_engine.image_parts import image_parts  # takes seconds to import
-
     data = read_stored(tenure, image)
     if not isinstance(data, bytes):
         return data
     try:
-        pixels = decode_image(data)
-        explanation = revision.explain(pixels)
-        if layout_of(explanation.instances) == image.layout:
-            return ExplainedImage(image.hash, explanation, parts=None)
-        return ExplainedImage(image.hash, explanation, image_parts(pixels, explanation.instances))
+        return explain_image(revision, image, decode_image(data))
+    except EncoderError:
+        raise
     except Exception as error:
         return Failure(image.hash, describe_failure(error, image.names[0]))
+
+
+def explain_image(revision: Revision, image: StoredImage, pixels: Pixels) -> ExplainedImage:
+    """The explanation, with whatever else must be stored anew."""
+    from copart_engine.image_parts import image_parts  # takes seconds to import
+
+    explanation = revision.explain(pixels)
+    instances = explanation.instances
+    moved = layout_of(instances) != image.layout
+    parts = image_parts(pixels, instances) if moved else None
+    has_features = revision.memory.descriptor == "photo"  # which may change where no mask does
+    vectors = instance_vectors(pixels, instances) if moved or has_features else ()
+    return ExplainedImage(image.hash, explanation, parts, vectors)
 
 
 def _store(

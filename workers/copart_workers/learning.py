@@ -5,17 +5,23 @@ import time
 from collections.abc import Callable, Sequence
 from concurrent.futures import Executor
 from contextlib import suppress
-from itertools import pairwise
+from itertools import takewhile
 
 from copart_engine.compiled import is_cached
+from copart_engine.photo.models import EncoderError
+from copart_engine.photo.sizes import PHOTOS_PER_WAVE
+from copart_engine.records import TeachingError
+from copart_engine.settings import DEFAULTS
 from copart_graph import images, jobs, leases
 from copart_graph.errors import MissingError, StoreError, UnavailableError
 from copart_graph.images import StoredImage
 from copart_graph.store import Store
 from copart_workers.compilation import ensure_compiled
+from copart_workers.discovering import foresee_descriptor
 from copart_workers.explaining import CallHelpers, Explainer
 from copart_workers.progress import JobProgress
 from copart_workers.recall import Recall, Revision
+from copart_workers.relearning import rebuild_memory
 from copart_workers.revising import bound_candidates, is_empty, revise_memory
 from copart_workers.tenure import Stopped, Tenure
 from copart_workers.waves import budget_for, split_into_waves
@@ -26,6 +32,8 @@ _log = logging.getLogger("copart")
 _STEPS = (0.0, 0.25, 0.6, 1.0)
 _FIRST_STEPS = (0.0, 0.0, 0.5, 1.0)
 _SETTLED_STEPS = (0.0, 0.9, 0.95, 1.0)
+_FEW_PHOTOS = 32
+_REBUILDING = 0.5  # of a job that relearns
 _MOST_TAKEOVERS = 5  # or a job that kills its worker would be tried for ever
 
 
@@ -88,14 +96,18 @@ class Learner:
             with tenure.snapshot() as tx:
                 hashes = jobs.read_job_hashes(tx, job.key)
                 failed_before = {image.hash for image in images.failed_images(tx, job.collection)}
-            progress = JobProgress(tenure, job)
-            _Run(tenure, progress, self._recall, self._explainer).learn(hashes, self._wave_pixels)
+            run = _Run(tenure, job, self._recall, self._explainer, self._wave_pixels)
+            if job.kind == "relearn":
+                run.relearn()
+            else:
+                run.learn(hashes)
         except (Stopped, UnavailableError):
             raise
         except Exception as error:
             with tenure.commit() as tx:
                 jobs.mark_failed(tx, job.key, str(error) or type(error).__name__)
-            level = logging.INFO if isinstance(error, StoreError) else logging.ERROR
+            foreseen = isinstance(error, StoreError | EncoderError | TeachingError)
+            level = logging.INFO if foreseen else logging.ERROR
             _log.log(level, "Job failed", exc_info=error, extra=facts)
         else:
             with tenure.commit() as tx:
@@ -114,38 +126,88 @@ class _Run:
     """The steps of one job."""
 
     def __init__(
-        self, tenure: Tenure, progress: JobProgress, recall: Recall, explainer: Explainer
+        self,
+        tenure: Tenure,
+        job: jobs.StoredJob,
+        recall: Recall,
+        explainer: Explainer,
+        wave_pixels: int | None,
     ) -> None:
-        self._tenure, self._collection, self._progress = tenure, tenure.collection, progress
-        self._recall, self._explainer = recall, explainer
+        self._tenure, self._collection, self._job = tenure, tenure.collection, job
+        self._recall, self._explainer, self._progress = recall, explainer, JobProgress(tenure, job)
+        self._usual = wave_pixels or DEFAULTS.discovery_pixels
         self._settled = False  # whether memory explained the last wave, as it then may the next
 
-    def learn(self, hashes: Sequence[str], wave_pixels: int | None) -> None:
+    def relearn(self) -> None:
+        if not self._job.rebuilt:
+            self._compile()
+            with self._tenure.snapshot() as tx:
+                self._progress.expect(i.hash for i in images.usable_images(tx, self._collection))
+            advance = self._progress.span("discovering", 0, _REBUILDING)
+            rebuild_memory(self._tenure, self._recall, self._job, self._usual, advance)
+        with self._tenure.snapshot() as tx:
+            hashes = [image.hash for image in images.usable_images(tx, self._collection)]
+        self.learn(hashes)
+
+    def learn(self, hashes: Sequence[str]) -> None:
         batch, stale = self._usable(hashes), self._stale()
         fresh = [image for image in batch if not image.wave]
         if not fresh and not stale:
             return
         own = batch if hashes else stale  # a job without a batch follows up a user's change
         self._progress.expect(image.hash for image in own if image.stale or not image.wave)
-        if not is_cached():
-            self._progress.span("compiling", 0, 0)
-            ensure_compiled()
-        from copart_engine.settings import DEFAULTS
-
-        usual = wave_pixels or DEFAULTS.discovery_pixels
-        waves = split_into_waves(fresh, budget_for(fresh, usual))
+        self._compile()
         start = self._progress.share
         if stale:  # from a user's change, or an interrupted job
             end = start + (1 - start) * len(stale) / (len(stale) + 2 * len(fresh))
-            self._explain_stale(usual, (start, end))
+            self._explain_stale((start, end))
             start = end
-        marks = [start + (1 - start) * n / max(len(waves), 1) for n in range(len(waves) + 1)]
-        for wave, span in zip(waves, pairwise(marks), strict=True):
-            self._learn_wave([image.hash for image in wave], usual, span)
+        if fresh:
+            self._learn_fresh(fresh, start)
 
-    def _learn_wave(self, hashes: Sequence[str], usual: int, span: Sequence[float]) -> None:
+    def _compile(self) -> None:
+        if not is_cached():
+            self._progress.span("compiling", 0, 0)
+            ensure_compiled()
+
+    def _learn_fresh(self, fresh: Sequence[StoredImage], start: float) -> None:
+        chosen = self._descriptor() or foresee_descriptor(self._tenure, fresh, self._usual)
+        if chosen == "photo":
+            fresh = self._with_queued(fresh)
+        waves = split_into_waves(fresh, budget_for(fresh, self._usual, chosen))
+        for number, wave in enumerate(waves):
+            end = start + (1 - start) / (len(waves) - number)
+            self._learn_wave([image.hash for image in wave], chosen, (start, end))
+            start, rest = end, [image for later in waves[number + 1 :] for image in later]
+            if rest and chosen is None and self._descriptor() == "photo":
+                self._learn_fresh(rest, start)  # those waves were cut by pixels
+                return
+
+    def _with_queued(self, fresh: Sequence[StoredImage]) -> list[StoredImage]:
+        """Add the photos of the batches that come next, to fill the wave.
+
+        Large photos arrive a few dozen to a request. Each such batch alone would be topped up with
+        the earlier ones, which would then be encoded and explained many times over.
+        """
+        joined = {image.hash: image for image in fresh}
+        with self._tenure.snapshot() as tx:
+            later = [
+                j for j in jobs.unfinished_jobs(tx, self._collection) if j.key != self._job.key
+            ]
+            for job in takewhile(lambda job: job.kind == "learn", later):
+                theirs = images.read_images(tx, self._collection, jobs.read_job_hashes(tx, job.key))
+                more = joined | {i.hash: i for i in theirs if not i.wave and not i.failure}
+                if len(more) > PHOTOS_PER_WAVE:
+                    break
+                joined = more
+                self._progress.companions.append(job.key)
+        return [joined[digest] for digest in sorted(joined)]
+
+    def _learn_wave(self, hashes: Sequence[str], chosen: str | None, span: Sequence[float]) -> None:
         revision = self._recall.current(self._tenure.store.graph, self._collection)
-        first = is_empty(revision.memory)
+        # Among many photos something is always new, so explaining them first would be wasted.
+        many_photos = chosen == "photo" and len(hashes) > _FEW_PHOTOS
+        first = is_empty(revision.memory) or many_photos
         steps = _FIRST_STEPS if first else _SETTLED_STEPS if self._settled else _STEPS
         marks = [span[0] + (span[1] - span[0]) * step for step in steps]
         self._settled = not first and self._explains(revision, hashes, marks[:2])
@@ -154,11 +216,11 @@ class _Run:
                 images.mark_considered(tx, self._collection, hashes)
         else:
             advance = self._progress.span("discovering", marks[1], marks[2])
-            began = time.monotonic()
-            revise_memory(self._tenure, self._recall, self._usable(hashes), usual, advance)
+            began, wave = time.monotonic(), self._usable(hashes)
+            revise_memory(self._tenure, self._recall, wave, self._usual, chosen, advance)
             facts = {"collection": self._collection, "seconds": round(time.monotonic() - began, 3)}
             _log.info("Discovery committed", extra=facts)
-        self._explain_stale(usual, marks[2:])
+        self._explain_stale(marks[2:])
         self._progress.finish(hashes)
 
     def _explains(self, revision: Revision, hashes: Sequence[str], span: Sequence[float]) -> bool:
@@ -176,7 +238,7 @@ class _Run:
             return False
         return is_settled(revision.memory, [image.leftover for image in wave])
 
-    def _explain_stale(self, usual: int, span: Sequence[float]) -> None:
+    def _explain_stale(self, span: Sequence[float]) -> None:
         advance = self._progress.span("explaining", *span)
         while stale := self._stale():  # more than once if a user changes memory meanwhile
             done = 0
@@ -184,7 +246,10 @@ class _Run:
                 done += len(committed)
                 self._progress.finish(committed)
                 advance(done / len(stale))
-        bound_candidates(self._tenure, usual)
+        bound_candidates(self._tenure, self._usual)
+
+    def _descriptor(self) -> str | None:
+        return self._recall.current(self._tenure.store.graph, self._collection).memory.descriptor
 
     def _stale(self) -> list[StoredImage]:
         with self._tenure.snapshot() as tx:

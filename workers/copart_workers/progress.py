@@ -16,6 +16,7 @@ class JobProgress:
         self._stage: jobs.Stage = "waiting"
         self.share = job.progress
         self._reported = 0.0
+        self.companions: list[str] = []  # queued jobs whose images are learned with this one's
 
     def expect(self, hashes: Iterable[str]) -> None:
         self._remaining = set(hashes)
@@ -43,3 +44,4 @@ class JobProgress:
         with self._tenure.store.graph.write() as tx:
             if not jobs.report_progress(tx, self._job.key, stage, self.share, done):
                 raise Stopped  # it was cancelled, or its collection deleted
+            jobs.share_progress(tx, self.companions, self.share)

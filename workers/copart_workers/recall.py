@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
+from copart_engine.photo.models import Encoders
 from copart_engine.records import Explanation, Memory, Pixels
 from copart_graph.collection import Collection, read_collection
 from copart_graph.database import Database, Transaction
@@ -28,24 +29,33 @@ class Revision:
     number: int
     memory: Memory
     names: Mapping[int, str]  # of its objects, so naming one must make a new revision
+    encoders: Encoders
     _recogniser: "Recogniser | None" = None
     _building: threading.Lock = field(default_factory=threading.Lock)
 
     def prepare(self) -> "Recogniser":
         with self._building:
             if self._recogniser is None:
+                refuse_to_mix(self.memory, self.encoders)
                 ensure_compiled()
                 from copart_engine.recognition import Recogniser  # takes seconds to import
 
-                self._recogniser = Recogniser(self.memory)
+                self._recogniser = Recogniser(self.memory, self.encoders)
             return self._recogniser
 
     def explain(self, pixels: Pixels) -> Explanation:
         return self.prepare().explain(pixels)
 
 
+def refuse_to_mix(memory: Memory, encoders: Encoders) -> None:
+    """Also for photos that were learned without a model, for which the engine asks for none."""
+    if memory.descriptor == "photo" and memory.views:
+        encoders.refuse_to_mix(memory.model)
+
+
 class Recall:
-    def __init__(self) -> None:
+    def __init__(self, encoders: Encoders | None = None) -> None:
+        self.encoders = encoders or Encoders()
         self._revisions: OrderedDict[str, Revision] = OrderedDict()  # by the collection's uid
         self._lock, self._loading = threading.Lock(), threading.Lock()
 
@@ -66,7 +76,7 @@ class Recall:
             names = read_names(tx, collection)
             if read_collection(tx, collection).revision != stored.revision:
                 raise UnavailableError("Memory changed while it was read. Try again.")
-            revision = Revision(stored.uid, stored.revision, memory, names)
+            revision = Revision(stored.uid, stored.revision, memory, names, self.encoders)
         with self._lock:
             self._revisions[stored.uid] = revision
             if len(self._revisions) > _COLLECTIONS_KEPT:

@@ -11,6 +11,7 @@ from typing import Any
 
 from celery import signals
 
+from copart_engine.photo.models import EncoderError, Encoders
 from copart_graph.errors import StoreError
 from copart_graph.store import Store
 from copart_workers.broker import ASSIST, LEAD, Broker, CeleryRunner, Queue
@@ -29,12 +30,12 @@ class _Process:
     def __init__(self, broker: Broker, connect: Callable[[], Store], lease_seconds: float) -> None:
         self._broker, self._connect, self._lease_seconds = broker, connect, lease_seconds
 
-    def start(self, after_sweep: Callable[[], None]) -> None:
+    def start(self, encoders: Encoders, threads: int, after_sweep: Callable[[], None]) -> None:
         store = self._connect()
         self.learner = Learner(
             store,
-            Recall(),
-            ThreadPoolExecutor(1, "copart-explain"),
+            Recall(encoders),
+            ThreadPoolExecutor(threads, "copart-explain"),
             call_helpers=self._broker.call_helpers,
             lease_seconds=self._lease_seconds,
         )
@@ -47,6 +48,8 @@ def run_worker(
     queues: Sequence[Queue],
     *,
     processes: int,
+    threads: int,
+    encoders: Encoders,
     lease_seconds: float,
     alive_file: Path | None,
 ) -> int:
@@ -57,7 +60,7 @@ def run_worker(
     def attempt(work: Callable[[str, Callable[[], bool]], None], collection: str) -> bool:
         try:
             work(collection, lambda: bool(stop.value))
-        except StoreError as error:
+        except (StoreError, EncoderError) as error:
             _log.warning("Work is put off. %s", error, extra={"collection": collection})
             return False
         return True
@@ -80,7 +83,7 @@ def run_worker(
 
     @signals.worker_process_init.connect(weak=False)
     def start_process(**_: Any) -> None:
-        process.start(show_life)
+        process.start(encoders, threads, show_life)
 
     @signals.worker_shutting_down.connect(weak=False)
     def stop_at_next_step(**_: Any) -> None:
@@ -88,7 +91,8 @@ def run_worker(
 
     @signals.worker_ready.connect(weak=False)
     def announce(**_: Any) -> None:
-        _log.info("Worker ready", extra={"queues": list(queues), "processes": processes})
+        facts = {"queues": list(queues), "processes": processes, "device": encoders.device}
+        _log.info("Worker ready", extra=facts)
 
     @signals.setup_logging.connect(weak=False)
     def keep_logging(**_: Any) -> None:

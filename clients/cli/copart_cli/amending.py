@@ -49,8 +49,8 @@ def _summary(target: Target) -> Collection:
 
 def _say_settings(collection: Collection) -> None:
     say(describe_switches(collection))
-    if collection.descriptor:
-        say(describe_descriptor(collection.descriptor))
+    for line in describe_descriptor(collection):
+        say(line)
 
 
 def _follow(client: Client, job_id: str, wait: bool) -> Job | None:

@@ -1,6 +1,7 @@
-"""`copart learn`."""
+"""`copart learn` and `copart relearn`."""
 
-from collections.abc import Sequence
+import os
+from collections.abc import Callable, Sequence
 
 from copart import Batch, Client, Collection, InputError, NotFoundError
 from copart.sources import NamedFile
@@ -34,13 +35,7 @@ def run_learn(target: Target, inputs: Inputs) -> int:
 
 def run_upload(target: Target, inputs: Inputs) -> int:
     """Hand the images to a server, and print the id of each job."""
-    from copart_service.ownership import find_owner
-
-    if target.folder is not None and find_owner(target.folder) is None:
-        raise InputError(
-            "--no-wait needs a server to do the work. Give --url, start `copart serve` on this "
-            "data folder, or drop --no-wait."
-        )
+    _require_server(target)
     skipped = Skipped()
     with open_inputs(inputs, target, skipped) as files, target.open() as client:
         batch = client.learn(files)
@@ -49,6 +44,32 @@ def run_upload(target: Target, inputs: Inputs) -> int:
     for job in batch.jobs:
         say(job.id)
     note(f"Sent {count(batch.total, 'image')}. To follow them, run: {target.command('jobs')}")
+    return skipped.exit_status
+
+
+def run_relearn(target: Target, model: str | None, wait: bool) -> int:
+    from copart_engine.photo.models import model_name
+
+    if not wait:
+        _require_server(target)
+    if model and target.folder is not None:
+        model = model_name(model)  # the folder's owner may have another working directory
+        os.environ.pop("COPART_MODEL", None)  # an option beats a variable
+    skipped = Skipped()
+    with target.open_existing() as client:
+        batch = client.relearn(model)
+        if not wait:
+            say(batch.jobs[0].id)
+            return 0
+        with progress_display() as show:
+            _wait(batch, show, "Nothing is lost")
+        for rejection in batch.rejected:
+            skipped(rejection)
+        summary = client.summary()
+    say(f"Relearned {count(batch.total, 'image')}.")
+    _report_memory(summary, None)
+    if model and not summary.model:
+        say(f"{model} was not used, since a model is only for photos.")
     return skipped.exit_status
 
 
@@ -61,23 +82,39 @@ def learn_and_report(client: Client, files: Sequence[NamedFile], skipped: Skippe
     batch = _learn(client, files, skipped)
     summary = client.summary()
     say(_describe_batch(batch, skipped))
-    if summary.objects:
-        new = sum(item.id not in known for item in client.objects())
-        say(_describe_memory(summary, new if known else None))
-        if summary.descriptor:
-            say(describe_descriptor(summary.descriptor))
-    else:
-        say(_explain_no_objects(summary))
+    new = sum(item.id not in known for item in client.objects()) if known else None
+    _report_memory(summary, new)
     return summary
+
+
+def _require_server(target: Target) -> None:
+    if not target.is_served:
+        raise InputError(
+            "--no-wait needs a server to do the work. Give --url, start `copart serve` on this "
+            "data folder, or drop --no-wait."
+        )
+
+
+def _report_memory(summary: Collection, new: int | None) -> None:
+    say(_describe_memory(summary, new) if summary.objects else _explain_no_objects(summary))
+    for line in describe_descriptor(summary):
+        say(line)
+
+
+def _wait(batch: Batch, show: Callable[[str, float], None], comfort: str) -> None:
+    def show_batch(now: Batch) -> None:
+        if now.stage in _STAGES:
+            show(_STAGES[now.stage], now.progress)
+
+    try:
+        batch.wait(on_progress=show_batch)
+    except KeyboardInterrupt:
+        note(f"Stopping. {comfort}; run the same command again to go on.")
+        raise
 
 
 def _learn(client: Client, files: Sequence[NamedFile], skipped: Skipped) -> Batch:
     with progress_display() as show:
-
-        def show_batch(batch: Batch) -> None:
-            if batch.stage in _STAGES:
-                show(_STAGES[batch.stage], batch.progress)
-
         show(f"Reading {count(len(files), 'file')}", 0)
         batch = client.learn(files)
         unreadable = batch.rejected
@@ -85,11 +122,7 @@ def _learn(client: Client, files: Sequence[NamedFile], skipped: Skipped) -> Batc
             skipped(rejection)
         if not batch.total:
             raise InputError("None of the files could be used, so nothing was learned.")
-        try:
-            batch.wait(on_progress=show_batch)
-        except KeyboardInterrupt:
-            note("Stopping. The images are stored; run the same command again to go on.")
-            raise
+        _wait(batch, show, "The images are stored")
     for rejection in batch.rejected:
         if rejection not in unreadable:
             skipped(rejection)

@@ -1,14 +1,16 @@
-"""`copart objects` and `copart query`."""
+"""`copart objects`, `copart search` and `copart query`."""
 
 import json
 from collections.abc import Sequence
 from contextlib import suppress
+from pathlib import Path
 from typing import Any
 
 from copart import InputError, NotFoundError, Object
+from copart.arguments import parse_box
 from copart_cli.jobs import note_unfinished_learning
 from copart_cli.target import Target
-from copart_cli.terminal import note, say_json, say_table
+from copart_cli.terminal import note, say, say_json, say_table
 
 
 def run_objects(target: Target, as_json: bool) -> None:
@@ -30,6 +32,30 @@ def run_objects(target: Target, as_json: bool) -> None:
             (
                 (o.id, o.name, o.count, len(o.views), f"{o.views[0].width}x{o.views[0].height}")
                 for o in objects
+            ),
+        )
+
+
+def run_search(target: Target, image: Path, box: str | None, limit: int, as_json: bool) -> None:
+    bounds = None if box is None else parse_box(box)
+    with target.open_existing() as client:
+        found = client.search(image, box=bounds, limit=limit)
+        note_unfinished_learning(client, target)
+    if as_json:
+        say_json(found.model_dump())
+    elif not found.objects and not found.instances:
+        note(f"Nothing is stored to compare it with. First run: {target.command('learn FOLDER')}")
+    else:
+        say_table(
+            ("similarity", "id", "name", "count"),
+            ((f"{o.similarity:.3f}", o.id, o.name, o.count) for o in found.objects),
+        )
+        say()
+        say_table(
+            ("similarity", "image", "box", "name"),
+            (
+                (f"{i.similarity:.3f}", i.image_name, ",".join(map(str, i.bbox)), i.name)
+                for i in found.instances
             ),
         )
 

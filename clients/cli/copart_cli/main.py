@@ -30,6 +30,13 @@ class Queue(StrEnum):
     both = "both"
 
 
+class DeviceName(StrEnum):
+    auto = "auto"
+    cpu = "cpu"
+    cuda = "cuda"
+    mps = "mps"
+
+
 Paths = Annotated[
     list[Path],
     typer.Argument(metavar="PATH...", help="Images, videos, or folders to search.", readable=False),
@@ -54,6 +61,23 @@ Sample = Annotated[
 ]
 Search = Annotated[
     bool, typer.Option("--wait/--no-wait", help="Wait until the stored images have been searched.")
+]
+Wait = Annotated[
+    bool, typer.Option(help="Wait for the result, or print the job's id and leave it to a server.")
+]
+Device = Annotated[
+    DeviceName | None,
+    typer.Option(help="Where the model for photos runs. Default: $COPART_DEVICE, or auto."),
+]
+Model = Annotated[
+    str | None,
+    typer.Option(
+        metavar="NAME|DIR",
+        help="The model for photos. Default: $COPART_MODEL, the collection's own, or DINOv2-small.",
+    ),
+]
+Box = Annotated[
+    str | None, typer.Option(metavar="X,Y,W,H", help="Where it is. A cut-out needs none.")
 ]
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 
@@ -97,10 +121,9 @@ def learn(
     paths: Paths,
     every: Every = None,
     sample: Sample = None,
-    wait: Annotated[
-        bool,
-        typer.Option(help="Wait for the result, or print the job's id and leave it to a server."),
-    ] = True,
+    wait: Wait = True,
+    device: Device = None,
+    model: Model = None,
     data: Data = None,
     url: Url = None,
     collection: Collection = "default",
@@ -113,7 +136,26 @@ def learn(
 
     with plain_errors():
         run = run_learn if wait else run_upload
-        raise typer.Exit(run(choose_target(data, url, collection), Inputs(paths, every, sample)))
+        target = choose_target(data, url, collection, device, model)
+        raise typer.Exit(run(target, Inputs(paths, every, sample)))
+
+
+@app.command()
+def relearn(
+    wait: Wait = True,
+    device: Device = None,
+    model: Model = None,
+    data: Data = None,
+    url: Url = None,
+    collection: Collection = "default",
+) -> None:
+    """Rebuild memory from the stored images, keeping names and taught examples."""
+    from copart_cli.learning import run_relearn
+    from copart_cli.target import choose_target
+    from copart_cli.terminal import plain_errors
+
+    with plain_errors():
+        raise typer.Exit(run_relearn(choose_target(data, url, collection, device), model, wait))
 
 
 @app.command()
@@ -124,10 +166,10 @@ def teach(
     name: Annotated[
         str, typer.Option("--name", metavar="NAME", help="An object of this name gains a view.")
     ],
-    box: Annotated[
-        str | None, typer.Option(metavar="X,Y,W,H", help="Where it is. A cut-out needs none.")
-    ] = None,
+    box: Box = None,
     wait: Search = True,
+    device: Device = None,
+    model: Model = None,
     data: Data = None,
     url: Url = None,
     collection: Collection = "default",
@@ -138,7 +180,7 @@ def teach(
     from copart_cli.terminal import plain_errors
 
     with plain_errors():
-        run_teach(choose_target(data, url, collection), image, box, name, wait)
+        run_teach(choose_target(data, url, collection, device, model), image, box, name, wait)
 
 
 @app.command()
@@ -195,6 +237,8 @@ def segment(
     ] = Format.coco,
     every: Every = None,
     sample: Sample = None,
+    device: Device = None,
+    model: Model = None,
     data: Data = None,
     url: Url = None,
     collection: Collection = "default",
@@ -206,10 +250,33 @@ def segment(
     from copart_cli.terminal import plain_errors
 
     with plain_errors():
-        target = choose_target(data, url, collection)
+        target = choose_target(data, url, collection, device, model)
         raise typer.Exit(
             run_segment(target, Inputs(paths, every, sample), out, output_format.value)
         )
+
+
+@app.command()
+def search(
+    image: Annotated[
+        Path, typer.Argument(help="A crop, or an image that shows the thing.", readable=False)
+    ],
+    box: Box = None,
+    limit: Annotated[int, typer.Option(min=1, max=1000, help="The most to list of each.")] = 10,
+    as_json: AsJson = False,
+    device: Device = None,
+    model: Model = None,
+    data: Data = None,
+    url: Url = None,
+    collection: Collection = "default",
+) -> None:
+    """List the objects and stored instances that look most like a crop."""
+    from copart_cli.listing import run_search
+    from copart_cli.target import choose_target
+    from copart_cli.terminal import plain_errors
+
+    with plain_errors():
+        run_search(choose_target(data, url, collection, device, model), image, box, limit, as_json)
 
 
 @app.command()
@@ -255,13 +322,17 @@ def serve(
     allow_no_key: Annotated[
         bool, typer.Option("--allow-no-key", help="Listen beyond loopback without COPART_API_KEY.")
     ] = False,
+    device: Device = None,
+    model: Model = None,
     data: Data = None,
 ) -> None:
     """Serve the REST API, on a data folder or on Neo4j if $COPART_NEO4J_URL is set."""
     from copart_cli.serving import run_serve
+    from copart_cli.target import choose_encoder
     from copart_cli.terminal import plain_errors
 
     with plain_errors():
+        choose_encoder(device, model)
         run_serve(data, host, port, allow_no_key)
 
 
@@ -272,10 +343,14 @@ def worker(
         int | None,
         typer.Option(envvar="COPART_PROCESSES", min=1, help="Default: one for each core."),
     ] = None,
+    device: Device = None,
+    model: Model = None,
 ) -> None:
     """Run learning jobs for the production deployment."""
     from copart_cli.serving import run_worker
+    from copart_cli.target import choose_encoder
     from copart_cli.terminal import plain_errors
 
     with plain_errors():
+        choose_encoder(device, model)
         raise typer.Exit(run_worker(queue.value, processes))

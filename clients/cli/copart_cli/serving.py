@@ -7,6 +7,7 @@ from pathlib import Path
 
 from copart import InputError, UnreachableError
 from copart_cli.target import choose_folder
+from copart_engine.photo.models import EncoderError
 from copart_graph.errors import StoreError
 from copart_service.logs import configure_logs
 from copart_service.ownership import FolderError
@@ -45,7 +46,7 @@ def run_worker(queue: str, processes: int | None) -> int:
 def _explained() -> Iterator[None]:
     try:
         yield
-    except (FolderError, SettingsError, StoreError) as error:
+    except (EncoderError, FolderError, SettingsError, StoreError) as error:
         raise UnreachableError(str(error)) from error
     except ModuleNotFoundError as error:
         if error.name not in _PRODUCTION_PACKAGES:

@@ -2,10 +2,12 @@
 
 import os
 import shlex
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
-from copart import Client, InputError
+from copart import Client, InputError, NotFoundError
+from copart_cli.terminal import note
 
 _DEFAULT_FOLDER = Path("copart-data")
 
@@ -33,11 +35,24 @@ class Target:
     def is_blank(self) -> bool:
         return self.folder is not None and not (self.folder / "format").exists()
 
+    @property
+    def is_served(self) -> bool:
+        """Whether another process does the work."""
+        from copart_service.ownership import find_owner
+
+        return self.folder is None or find_owner(self.folder) is not None
+
     def command(self, words: str) -> str:
         return f"copart {words} {shlex.join(self.options)}".rstrip()
 
 
-def choose_target(data: Path | None, url: str | None, collection: str) -> Target:
+def choose_target(
+    data: Path | None,
+    url: str | None,
+    collection: str,
+    device: str | None = None,
+    model: str | None = None,
+) -> Target:
     """An option beats a variable, and of the variables a URL beats a folder."""
     if data is not None and url is not None:
         raise InputError("--data and --url name two different places. Give one of them.")
@@ -46,7 +61,32 @@ def choose_target(data: Path | None, url: str | None, collection: str) -> Target
         options += ["--collection", collection]
     if data is None and url is None:
         url = os.environ.get("COPART_URL") or None
-    return Target(choose_folder(data) if url is None else None, url, collection, tuple(options))
+    target = Target(choose_folder(data) if url is None else None, url, collection, tuple(options))
+    choose_encoder(device, model)
+    if device and target.is_served:
+        note("--device has no effect here, since a server does the work on its own device.")
+    if model and target.is_served:
+        _require_model(target, model)
+    return target
+
+
+def choose_encoder(device: str | None, model: str | None) -> None:
+    """Whatever this process goes on to serve reads its settings from the environment."""
+    given = {"COPART_DEVICE": device, "COPART_MODEL": model}
+    os.environ.update({name: str(value) for name, value in given.items() if value})
+
+
+def _require_model(target: Target, model: str) -> None:
+    from copart_engine.photo.models import model_name
+
+    with target.open() as client, suppress(NotFoundError):
+        if client.summary().model in (model, model_name(model)):
+            return
+    raise InputError(
+        f"A server does the work here, and this collection was not learned with {model}. Leave "
+        "out --model. To change the model, start the server with it, or run: "
+        + target.command(f"relearn --model {shlex.quote(model)}")
+    )
 
 
 def choose_folder(data: Path | None) -> Path:

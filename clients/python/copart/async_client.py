@@ -53,6 +53,9 @@ class AsyncClient:
     ) -> models.TaughtObject:
         return await self._send(await asyncio.to_thread(self._calls.teach, image, name, box))
 
+    async def relearn(self, model: str | None = None) -> AsyncBatch:
+        return AsyncBatch([await self._send(self._calls.relearn(model))], [], self.job)
+
     async def configure(
         self, *, rotation: bool | None = None, mirroring: bool | None = None
     ) -> models.ConfiguredCollection:
@@ -89,6 +92,11 @@ class AsyncClient:
     ) -> list[models.SegmentedImage]:
         calls = self._calls.segment(images, objects, region, min_score, parts, on_rejected)
         return [image for found in await self._send_each(calls) for image in found]
+
+    async def search(
+        self, image: Source, *, box: Sequence[float] | None = None, limit: int = 10
+    ) -> models.SearchResult:
+        return await self._send(await asyncio.to_thread(self._calls.search, image, box, limit))
 
     def collections(self) -> AsyncIterator[models.Collection]:
         return self._pages(self._calls.collections())

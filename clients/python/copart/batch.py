@@ -1,4 +1,4 @@
-"""The handle for one call of `learn`, however many requests it took."""
+"""The handle for one call of `learn` or `relearn`, however many requests it took."""
 
 import asyncio
 import logging
@@ -80,6 +80,8 @@ class _Progress:
 
 def _why_stopped(job: Job) -> str:
     cause = (job.error or "it was cancelled").rstrip(".")
+    if job.kind == "relearn":
+        return f"Relearning stopped: {cause}. Names and examples are kept, and it can be run again."
     if job.kind == "learn":
         return (
             f"Learning stopped: {cause}. What was learned is kept, and learning the same images "

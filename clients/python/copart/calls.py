@@ -104,16 +104,18 @@ class Calls:
         self, image: Source, name: str, box: Sequence[float] | None
     ) -> Call[models.TaughtObject]:
         check_object_name(name)
-        fields = {"name": name}
-        if box is not None:
-            text = box if isinstance(box, str) else ",".join(map(str, box))
-            fields["box"] = ",".join(map(str, parse_box(text)))
-        options = {
-            "headers": {"Idempotency-Key": uuid.uuid4().hex},
-            "data": fields,
-            "files": {"file": ("image", find_one_file(image).read(), "application/octet-stream")},
-        }
+        options = {"headers": {"Idempotency-Key": uuid.uuid4().hex}, **_crop(image, box, name=name)}
         return Call("POST", f"{self._root}/objects", _as(models.TaughtObject), options=options)
+
+    def search(
+        self, image: Source, box: Sequence[float] | None, limit: int
+    ) -> Call[models.SearchResult]:
+        read = _as(models.SearchResult)
+        return Call("POST", f"{self._root}/search", read, {"limit": limit}, _crop(image, box))
+
+    def relearn(self, model: str | None) -> Call[models.Job]:
+        options = {"json": {"model": model}}
+        return Call("POST", f"{self._root}/relearn", _as(models.Job), options=options)
 
     def configure(
         self, rotation: bool | None, mirroring: bool | None
@@ -243,6 +245,14 @@ def _multipart(group: Sequence[tuple[str, bytes]]) -> dict[str, Any]:
         "data": {"names": json.dumps([name for name, _ in group])},
         "files": [("files", ("image", data, "application/octet-stream")) for _, data in group],
     }
+
+
+def _crop(image: Source, box: Sequence[float] | None, **fields: str) -> dict[str, Any]:
+    if box is not None:
+        text = box if isinstance(box, str) else ",".join(map(str, box))
+        fields["box"] = ",".join(map(str, parse_box(text)))
+    file = "image", find_one_file(image).read(), "application/octet-stream"
+    return {"data": fields, "files": {"file": file}}
 
 
 def _raise_rejection(rejection: models.Rejection) -> None:

@@ -59,6 +59,14 @@ class Client:
         """
         return self._send(self._calls.teach(image, name, box))
 
+    def relearn(self, model: str | None = None) -> Batch:
+        """Rebuild memory from the stored images; call `wait()` on the result.
+
+        Taught objects keep their ids, names and examples. For photos, `model` is a name on the
+        Hugging Face Hub, or a folder on the machine that learns.
+        """
+        return Batch([self._send(self._calls.relearn(model))], [], self.job)
+
     def configure(
         self, *, rotation: bool | None = None, mirroring: bool | None = None
     ) -> models.ConfiguredCollection:
@@ -103,6 +111,12 @@ class Client:
         """
         calls = self._calls.segment(images, objects, region, min_score, parts, on_rejected)
         return [image for call in calls for image in self._send(call)]
+
+    def search(
+        self, image: Source, *, box: Sequence[float] | None = None, limit: int = 10
+    ) -> models.SearchResult:
+        """The objects and stored instances most like a crop, a cut-out, or a box in an image."""
+        return self._send(self._calls.search(image, box, limit))
 
     def collections(self) -> Iterator[models.Collection]:
         """Every collection, not only this client's."""

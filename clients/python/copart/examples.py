@@ -30,6 +30,7 @@ _PARTS = [
 ]
 _REJECTION = {"name": "b.png", "reason": "the file is empty"}
 _VIEW = {"id": 1, "count": 42, "width": 3, "height": 3, "taught": False}
+_OBJECT = {"id": 1, "name": "object-1", "count": 42, "views": [_VIEW]}
 _COLLECTION = {
     "name": "default",
     "revision": 3,
@@ -39,7 +40,8 @@ _COLLECTION = {
     "backgrounds": 1,
     "instances": 1180,
     "unknown_instances": 2,
-    "descriptor": "soft",
+    "descriptor": "photo",
+    "model": "facebook/dinov2-small",
     "rotation": False,
     "mirroring": True,
 }
@@ -76,7 +78,7 @@ EXAMPLES: dict[str, Any] = {
         "updated": "2026-01-15T10:00:10Z",
         "seconds_left": 3.0,
     },
-    "Object": {"id": 1, "name": "object-1", "count": 42, "views": [_VIEW]},
+    "Object": _OBJECT,
     "PartGraph": {"parts": _PARTS, "edges": [{"source": 0, "target": 1, "offset": [0.0, 1.5]}]},
     "Problem": {
         "type": "urn:copart:problem:not-found",
@@ -90,6 +92,13 @@ EXAMPLES: dict[str, Any] = {
         "collection": "default",
     },
     "QueryResult": {"columns": ["o.name"], "rows": [["object-1"]], "truncated": False},
+    "Relearning": {"model": "facebook/dinov2-base"},
+    "SearchResult": {
+        "objects": [{**_OBJECT, "similarity": 0.93}],
+        "instances": [
+            {**_INSTANCE, "image_id": EXAMPLE_ID, "image_name": "shelf/a.png", "similarity": 0.93}
+        ],
+    },
     "Segmentation": {
         "images": [{"name": "a.png", "width": 8, "height": 8, "instances": [_INSTANCE]}],
         "rejected": [_REJECTION],

@@ -177,6 +177,20 @@ class TaughtObject(Object):
     job_id: str = Field(description="The job that searches the stored images, and so sets `count`.")
 
 
+class LikeObject(Object):
+    similarity: float = Field(description="From 0 to 1: that of its most like instance or example.")
+
+
+class LikeInstance(StoredInstance):
+    image_name: str
+    similarity: float = Field(description="From 0 to 1.")
+
+
+class SearchResult(_Model):
+    objects: list[LikeObject] = Field(description="Most like first.")
+    instances: list[LikeInstance] = Field(description="Most like first, unknown ones included.")
+
+
 class Image(_Model):
     """A stored image."""
 
@@ -199,8 +213,9 @@ class Collection(_Model):
     instances: int = Field(description="Of remembered objects.")
     unknown_instances: int
     descriptor: str | None = Field(
-        description="How learning chose to compare things: exact, soft or ink. Null until then."
+        description="How things are compared: exact, soft, ink or photo. Null until then."
     )
+    model: str | None = Field(description="What gave its photos their features, if a model did.")
     rotation: bool = Field(description="Whether a turned thing is the same thing.")
     mirroring: bool = Field(description="Whether a mirror image is the same thing.")
 
@@ -218,10 +233,21 @@ class ConfiguredCollection(Collection):
     job_id: str = Field(description="The job that explains the stored images again.")
 
 
+class Relearning(_Model):
+    model_config = ConfigDict(extra="forbid")
+
+    model: str | None = Field(
+        None,
+        pattern=r"^[^\x00-\x1f]{1,255}$",
+        description="For photos: a name on the Hugging Face Hub, or a folder on the server. "
+        "By default, the server's setting or else the collection's own.",
+    )
+
+
 class Job(_Model):
     id: str
     collection: str
-    kind: str = Field(description="What began it: learn, teach or configure.")
+    kind: str = Field(description="What began it: learn, teach, configure or relearn.")
     status: JobStatus
     stage: str = Field(
         description="waiting, paused, compiling, discovering, explaining or finished."

@@ -11,6 +11,7 @@ from copart_service.paging import CURSOR, PageSize
 from copart_service.requests import CollectionName, GuardedRoute, TheBackend, Uploads
 from copart_service.wire import job_to_wire
 from copart_workers.intake import accept_batch
+from copart_workers.relearning import request_relearning
 
 router = APIRouter(route_class=GuardedRoute, tags=["learning"])
 
@@ -35,6 +36,23 @@ def learn(
         idempotency_key=idempotency_key,
         max_pixels=backend.settings.max_pixels,
     )
+    backend.runner.wake()
+    response.headers["Location"] = f"/v1/jobs/{job.key}"
+    return job_to_wire(job, backend.runner.hold_up())
+
+
+@router.post("/collections/{name}/relearn", status_code=202)
+def relearn(
+    name: CollectionName,
+    backend: TheBackend,
+    response: Response,
+    choice: models.Relearning | None = None,
+) -> models.Job:
+    """Queue a job that rebuilds memory from the stored images, keeping names and examples.
+
+    If the same request is already under way, the answer is its job.
+    """
+    job = request_relearning(backend.store.graph, name, choice.model if choice else None)
     backend.runner.wake()
     response.headers["Location"] = f"/v1/jobs/{job.key}"
     return job_to_wire(job, backend.runner.hold_up())

@@ -6,6 +6,7 @@ from fastapi import APIRouter, Query, Request
 from pydantic import BaseModel, Field
 
 from copart import models
+from copart_engine.photo.models import EncoderError
 from copart_engine.records import Instance
 from copart_graph.errors import MissingError
 from copart_graph.memory import successor_of
@@ -63,6 +64,8 @@ def segment(
                 return _segment(upload, revision, options, backend.settings.max_pixels)
         except UnreadableError as error:
             return models.Rejection(name=upload.name, reason=str(error))
+        except EncoderError:
+            raise
         except Exception as error:
             return models.Rejection(name=upload.name, reason=describe_failure(error, upload.name))
 

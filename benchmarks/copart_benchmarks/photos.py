@@ -1,0 +1,116 @@
+"""Learning large photos, and segmenting a photo against the encoder's bare pass.
+
+python -m copart_benchmarks.photos FOLDER [--large 500]
+"""
+
+import argparse
+import io
+import math
+import os
+import statistics
+import sys
+import tempfile
+from collections.abc import Sequence
+from functools import partial
+from pathlib import Path
+
+import cv2
+import numpy as np
+from PIL import Image
+
+from copart import Client
+from copart_benchmarks.speed import measure_learning, serve, timed
+from copart_engine.parallel import each
+from copart_engine.photo.sizes import to_working_size
+from copart_service.settings import read_settings
+from copart_workers.compilation import ensure_compiled
+from copart_workers.decoding import decode_image
+
+_SUFFIXES = (".jpg", ".jpeg", ".png", ".webp")
+_MEGAPIXELS = 12
+_GRAIN = 3  # levels; without a sensor's noise, a file would be small and quick to decode
+
+
+def enlarged(photo: Path, seed: int) -> bytes:
+    """A 12-megapixel JPEG of most of the photo. Each seed frames it a little differently."""
+    rng, pixels = np.random.default_rng(seed), decode_image(photo.read_bytes())
+    height, width = pixels.shape[:2]
+    top, left = rng.integers(height // 16 + 1), rng.integers(width // 16 + 1)
+    framed = pixels[top : top + height - height // 16, left : left + width - width // 16]
+    scale = math.sqrt(_MEGAPIXELS * 1e6 / (width * height))
+    size = round(width * scale), round(height * scale)
+    large = cv2.resize(framed, size, interpolation=cv2.INTER_CUBIC)
+    grain = np.asarray(rng.integers(0, 2 * _GRAIN + 1, large.shape, np.uint8))
+    Image.fromarray(cv2.add(large, grain)).save(file := io.BytesIO(), "JPEG", quality=92)
+    return file.getvalue()
+
+
+def measure_large(photos: Sequence[Path], count: int) -> None:
+    with tempfile.TemporaryDirectory() as folder, tempfile.TemporaryDirectory() as data:
+
+        def write(number: int) -> int:
+            jpeg = enlarged(photos[number % len(photos)], number)
+            return Path(folder, f"{number:04}.jpg").write_bytes(jpeg)
+
+        size = statistics.mean(each(write, range(count))) / 1e6
+        print(f"{count} photos of {_MEGAPIXELS} megapixels and {size:.1f} MB", flush=True)
+        with serve(data) as (client, server):
+            measure_learning(client, server, [Path(folder)])
+            discovery = sum(event["seconds"] for event in server.events("Discovery"))
+            graph = sum(event["graph_seconds"] for event in server.events("Chunk"))
+            print(
+                f"  {len(list(client.jobs()))} jobs; discovery {discovery:.0f} s, with encoding; "
+                f"commits {graph:.0f} s; {sum(server.process.cpu_times()[:2]):.0f} core-seconds "
+                f"in all; model {client.summary().model}"
+            )
+
+
+def measure_segmenting(photos: Sequence[Path], compared: int) -> None:
+    """This process owns the data folder, so that both sides use the same loaded model."""
+    with tempfile.TemporaryDirectory() as data, Client(path=data) as client:
+        client.learn(photos).wait()
+        summary = client.summary()
+        if summary.model is None:
+            sys.exit(f"Learning chose '{summary.descriptor}', without a model. Give it photos.")
+        encoder = read_settings().encoders().for_memory(summary.model)
+        # Only now, since loading the model first sets how torch's threads wait.
+        from copart_engine.photo.torch_encoder import TorchEncoder
+
+        assert isinstance(encoder, TorchEncoder)
+        client.segment(photos[0])  # builds the index
+        bare, whole = [], []
+        for photo in photos[:: max(len(photos) // compared, 1)][:compared]:
+            small = to_working_size(decode_image(photo.read_bytes()))
+            bare.append(timed(partial(encoder.encode_anew, [small]))[1])
+            encoder.forget()
+            whole.append(timed(partial(client.segment, photo))[1])
+    print(
+        f"{len(bare)} photos against {summary.objects} objects, with {summary.model} on "
+        f"{encoder.device}\n  Segmenting over HTTP {1000 * statistics.mean(whole):.0f} ms, the "
+        f"bare pass {1000 * statistics.mean(bare):.0f} ms: a ratio of {sum(whole) / sum(bare):.2f}"
+    )
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description="Measure Copart's speed on photos.")
+    parser.add_argument("folder", type=Path, help="of photos, searched recursively")
+    parser.add_argument("--learned", type=int, default=100, help="most photos before segmenting")
+    parser.add_argument("--compared", type=int, default=20, help="photos to segment; 0 skips it")
+    parser.add_argument("--large", type=int, default=0, help="12-megapixel photos to learn")
+    arguments = parser.parse_args()
+    photos = sorted(p for p in arguments.folder.rglob("*") if p.suffix.lower() in _SUFFIXES)
+    if not photos:
+        parser.error(f"{arguments.folder} holds no JPEG, PNG or WebP files")
+    if arguments.learned < 1 or min(arguments.compared, arguments.large) < 0:
+        parser.error("--learned must be at least 1, and --compared and --large at least 0")
+    os.environ |= {"COPART_LOG_FORMAT": "json", "COPART_LOG_LEVEL": "info"}
+    ensure_compiled()
+    print(f"The load average is {os.getloadavg()[0]:.1f}")
+    if arguments.compared:
+        measure_segmenting(photos[: arguments.learned], arguments.compared)
+    if arguments.large:
+        measure_large(photos, arguments.large)
+
+
+if __name__ == "__main__":
+    main()

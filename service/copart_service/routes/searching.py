@@ -1,0 +1,68 @@
+"""Finding the objects and stored instances that look most like a crop."""
+
+from typing import Annotated
+
+from fastapi import APIRouter, File, Form, HTTPException, Query, UploadFile
+
+from copart import InputError, models
+from copart.arguments import parse_box
+from copart_graph.database import Transaction
+from copart_graph.images import read_images
+from copart_graph.objects import read_objects
+from copart_graph.sightings import read_sightings, vector_pages
+from copart_service.requests import CollectionName, GuardedRoute, TheBackend, read_file
+from copart_service.wire import object_to_wire, sighting_to_wire
+from copart_workers.amending import fault_of_box
+from copart_workers.decoding import UnreadableError, decode_with_alpha
+from copart_workers.searching import SearchError, crop_vectors, example_vectors, rank
+
+router = APIRouter(route_class=GuardedRoute, tags=["searching"])
+
+
+@router.post("/collections/{name}/search")
+def search(
+    name: CollectionName,
+    file: Annotated[UploadFile, File(description="A crop, a cut-out, or an image with `box`.")],
+    backend: TheBackend,
+    box: Annotated[
+        str | None,
+        Form(description="x,y,width,height. By default, the whole image.", examples=["2,1,3,3"]),
+    ] = None,
+    limit: Annotated[
+        int, Query(ge=1, le=1000, description="The most objects, and the most instances.")
+    ] = 10,
+) -> models.SearchResult:
+    """The objects, and the instances in the learned images, that look most like a crop."""
+    graph, settings = backend.store.graph, backend.settings
+    revision = backend.recall.current(graph, name)
+    try:
+        bounds = parse_box(box) if box else None
+        rgba = decode_with_alpha(read_file(file, settings.max_file_bytes), settings.max_pixels)
+        if fault := fault_of_box(bounds, rgba):
+            raise SearchError(fault)
+        queries = backend.segmenters.submit(crop_vectors, revision, rgba, bounds).result()
+    except UnreadableError as error:
+        raise HTTPException(422, f"The crop cannot be read: {error}.") from None
+    except (InputError, SearchError) as error:
+        raise HTTPException(422, str(error)) from None
+    examples = example_vectors(revision)
+
+    def read(tx: Transaction) -> models.SearchResult:
+        ranking = rank(queries, examples, vector_pages(tx, name), limit)
+        sightings = read_sightings(tx, list(ranking.instances))
+        images = {i.hash: i for i in read_images(tx, name, (s.image_hash for s in sightings))}
+        objects = [
+            models.LikeObject(**dict(object_to_wire(item)), similarity=ranking.objects[item.id])
+            for item in read_objects(tx, name, list(ranking.objects))
+        ]
+        instances = [
+            models.LikeInstance(
+                **dict(sighting_to_wire(sighting, revision.names)),
+                image_name=images[sighting.image_hash].names[0],
+                similarity=similarity,
+            )
+            for sighting, similarity in zip(sightings, ranking.instances.values(), strict=True)
+        ]
+        return models.SearchResult(objects=objects, instances=instances)
+
+    return graph.glance(name, read)

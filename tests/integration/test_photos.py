@@ -1,0 +1,137 @@
+"""Photos with the real model, and without one."""
+
+import subprocess
+import sys
+
+import pytest
+from snapshots import HEIGHT, WIDTH, enlarged
+
+from copart import Client, JobError, RequestError
+from copart_engine.photo.models import DEFAULT_MODEL, EncoderError, Encoders
+from copart_engine.photo.torch_encoder import TorchEncoder
+
+
+@pytest.fixture(scope="module")
+def other_model(tmp_path_factory):
+    """The real one without its last layer."""
+    from transformers import AutoModel
+
+    folder = tmp_path_factory.mktemp("shallower")
+    AutoModel.from_pretrained(DEFAULT_MODEL, num_hidden_layers=11).save_pretrained(folder)
+    return str(folder.resolve())
+
+
+@pytest.fixture
+def passes(monkeypatch):
+    """The shape of each picture that this process gives the network."""
+    shapes, run = [], TorchEncoder._pass
+    Encoders().preferred().forget()
+
+    def counted(encoder, images):
+        shapes.extend(image.shape[:2] for image in images)
+        return run(encoder, images)
+
+    monkeypatch.setattr(TorchEncoder, "_pass", counted)
+    return shapes
+
+
+def found_at(instances, box):
+    """The largest instance that covers a box's middle."""
+    row, column = box[1] + box[3] // 2, box[0] + box[2] // 2
+    return max((i for i in instances if i.mask.to_numpy()[row, column]), key=lambda i: i.area)
+
+
+def test_photos_are_learned_searched_and_relearned(deployment, snapshots, other_model, contents):
+    *learned, new = snapshots
+    with deployment.client("photos") as client:
+        client.learn([snapshot.jpeg for snapshot in learned]).wait()
+        assert (client.summary().descriptor, client.summary().model) == ("photo", DEFAULT_MODEL)
+        cup = client.teach(learned[0].jpeg, "cup", box=learned[0].boxes["cup"])
+        client.wait(cup.job_id)
+
+        def check_cup():
+            assert found_at(client.segment(new.jpeg)[0].instances, new.boxes["cup"]).name == "cup"
+            found = client.search(new.jpeg, box=new.boxes["cup"], limit=3)
+            assert (found.objects[0].id, found.objects[0].name) == (cup.id, "cup")
+            assert sum(view.taught for view in found.objects[0].views) == 1
+            assert all(instance.object_id == cup.id for instance in found.instances)
+
+        check_cup()
+        before = contents(client)
+        with pytest.raises(JobError, match="no such folder"):
+            client.relearn(f"{other_model}-mistyped").wait()
+        assert (contents(client), client.summary().model) == (before, DEFAULT_MODEL)
+        assert client.relearn(other_model).wait().done == len(learned)
+        assert (client.summary().model, client.summary().pending_images) == (other_model, 0)
+        check_cup()
+        contents(client)
+
+
+def test_large_photos_are_one_wave_encoded_once_with_full_size_masks(snapshots, passes, tmp_path):
+    times = 14  # 7 megapixels, of which a wave of pixels would hold four
+    large = [enlarged(snapshot.jpeg, times) for snapshot in snapshots[:6]]
+    with Client(path=tmp_path) as client:
+        client.learn(large).wait()
+        assert client.summary().model == DEFAULT_MODEL
+        assert client.query("MATCH (i:Image) RETURN DISTINCT i.wave").rows == [[1]]
+        assert passes.count((447, 626)) == len(large)
+        box = [times * n for n in snapshots[0].boxes["cup"]]
+        cup = found_at(client.image_instances("image-0.png"), box)
+    assert cup.mask.size == (times * HEIGHT, times * WIDTH)
+    assert cup.bbox == pytest.approx(box, abs=10 * times)
+
+
+def test_batches_of_photos_that_queue_up_are_one_wave(snapshots, tmp_path, monkeypatch):
+    with Client(path=tmp_path) as client:
+        client.learn([snapshot.jpeg for snapshot in snapshots[:6]]).wait()
+        with monkeypatch.context() as patch:
+            patch.setattr("copart_workers.runner.LocalRunner.wake", lambda runner: None)
+            batches = [client.learn(snapshot.jpeg) for snapshot in snapshots[6:]]
+        assert [batch.wait().done for batch in batches] == [1, 1, 1]
+        waves = client.query("MATCH (i:Image) RETURN i.wave AS wave, count(*) ORDER BY wave")
+    assert waves.rows == [[1, 6], [2, 3]]
+
+
+def test_a_fault_of_the_model_is_blamed_on_no_image(snapshots, tmp_path, monkeypatch):
+    def broken(encoder, images):
+        raise EncoderError("The device has gone.")
+
+    jpegs = [snapshot.jpeg for snapshot in snapshots]
+    with Client(path=tmp_path) as client:
+        for batch in (jpegs[:6], jpegs[6:]):  # in discovery, and then in explaining
+            with monkeypatch.context() as patch:
+                patch.setattr(TorchEncoder, "encode", broken)
+                with pytest.raises(JobError, match="The device has gone"):
+                    client.learn(batch).wait()
+                if client.objects():
+                    with pytest.raises(RequestError, match="The device has gone") as refused:
+                        client.segment(batch, on_rejected=pytest.fail)
+                    assert (refused.value.status, refused.value.kind) == (503, "model-failure")
+            assert not any(image.failure for image in client.images())
+            client.learn(batch).wait()
+    monkeypatch.setenv("COPART_MODEL", "facebook/dinov2-base")
+    with Client(path=tmp_path) as client, pytest.raises(RequestError, match="relearn") as refused:
+        client.segment(jpegs[0])
+    assert (refused.value.status, refused.value.kind) == (409, "other-model")
+
+
+def test_without_torch_photos_get_pixels_and_a_hint(copart, snapshots, tmp_path):
+    def without_torch(*arguments):
+        script = "import sys; sys.modules['torch'] = None; from copart_cli.main import app; app()"
+        command = [sys.executable, "-c", script, *arguments]
+        done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
+        assert "Traceback" not in done.stderr
+        return done
+
+    (tmp_path / "photos").mkdir()
+    for number, snapshot in enumerate(snapshots):
+        (tmp_path / "photos" / f"{number}.jpg").write_bytes(snapshot.jpeg)
+    said = without_torch("learn", "photos").stdout
+    assert "Chose pixels" in said
+    assert "pip install '.[photos]'" in said
+    segment = ("segment", "photos/0.jpg", "--out", "out")
+    assert "copart relearn" in without_torch(*segment, "--model", DEFAULT_MODEL).stderr
+    said = copart("relearn", "--device", "cpu", cwd=tmp_path).stdout
+    assert "Chose features" in said
+    assert DEFAULT_MODEL in said
+    assert "pip install '.[photos]'" in without_torch(*segment).stderr

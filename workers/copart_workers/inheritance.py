@@ -1,0 +1,95 @@
+"""Passing ids, names and taught examples on from an old memory to one that was learned afresh."""
+
+from collections import Counter
+from dataclasses import replace
+
+import numpy as np
+from pycocotools import mask as coco_mask
+
+from copart_engine.photo.models import Encoders
+from copart_engine.records import Memory, TeachingError, View
+from copart_graph.encoding import mask_to_rle
+from copart_graph.images import StoredImage
+from copart_graph.sightings import sightings_in
+from copart_workers.decoding import decode_image
+from copart_workers.failures import read_stored
+from copart_workers.recall import Revision
+from copart_workers.tenure import Tenure
+
+_SAME_THING = 0.4  # IoU of two instances; with less, one is a fragment or the other's surroundings
+
+
+class Overlaps:
+    """How the pixels of the stored instances are shared out among a new memory's objects."""
+
+    def __init__(self, tenure: Tenure, new: Memory, encoders: Encoders) -> None:
+        self._tenure, self._new = tenure, Revision("", 0, new, {}, encoders)
+        self.shared: Counter[tuple[int, int]] = Counter()  # pixels, by old id and new id
+        self.before: Counter[int] = Counter()
+        self.after: Counter[int] = Counter()
+
+    def add(self, image: StoredImage) -> None:
+        data = read_stored(self._tenure, image)
+        if not isinstance(data, bytes) or not self._new.memory.views:
+            return
+        with self._tenure.snapshot() as tx:
+            old = sightings_in(
+                tx, self._tenure.collection, image, start=0, limit=image.instance_count
+            )
+        size = [image.height, image.width]
+        masks = [(s, {"size": size, "counts": s.mask}) for s in old if s.object_id]
+        for sighting, _ in masks:
+            self.before[sighting.object_id or 0] += sighting.area
+        for instance in self._new.explain(decode_image(data)).instances:
+            if instance.object_id is None or not masks:
+                continue
+            area = int(np.count_nonzero(instance.visible))
+            self.after[instance.object_id] += area
+            counts = mask_to_rle(instance.visible, instance.amodal_box, image.width, image.height)
+            ious = coco_mask.iou([m for _, m in masks], [{"size": size, "counts": counts}], [0])
+            for (sighting, _), iou in zip(masks, ious[:, 0], strict=True):
+                if iou >= _SAME_THING:
+                    both = round((area + sighting.area) * iou / (1 + iou))
+                    self.shared[sighting.object_id or 0, int(instance.object_id)] += both
+
+
+def taught_ids(memory: Memory) -> set[int]:
+    """The objects that have names, since teaching is what gives one."""
+    return {view.object_id for view in memory.views if view.taught}
+
+
+def inherit(old: Revision, new: Memory, overlaps: Overlaps, encoders: Encoders) -> Memory:
+    """The new memory with every named object under its old id, and the other old ids retired."""
+    named = taught_ids(old.memory)
+    carried: dict[int, int] = {}  # new id to old
+    heirs: dict[int, int] = {}  # old id to new
+    for (before, after), pixels in overlaps.shared.most_common():
+        takes_most = 2 * pixels > overlaps.before[before]
+        if takes_most:
+            heirs.setdefault(before, after)
+        # One name may cover several looks, which discovery finds as several objects.
+        if before in named and (takes_most or 2 * pixels > overlaps.after[after]):
+            carried.setdefault(after, before)
+    views = (replace(v, object_id=carried.get(v.object_id, v.object_id)) for v in new.views)
+    new = replace(new, views=tuple(views), retired={})
+    for example in (view for view in old.memory.views if view.taught):
+        new = _teach_again(new, example, old.names[example.object_id], encoders)
+    joined = {**new.retired, **carried}  # teaching may have joined a new object to a named one
+    successors = {before: joined.get(after, after) for before, after in heirs.items()}
+    lost = {n: successors.get(n) for n in old.memory.object_ids if n not in named}
+    return replace(new, retired={**old.memory.retired, **lost})
+
+
+def _teach_again(memory: Memory, example: View, name: str, encoders: Encoders) -> Memory:
+    from copart_engine.teaching import teach  # takes seconds to import
+
+    as_it_was = replace(memory, views=(*memory.views, example))
+    if example.features is None and memory.descriptor != "photo":
+        return as_it_was  # it owes nothing to a model, and cutting it out again could only harm it
+    cut_out = np.pad(example.rgba, ((2, 2), (2, 2), (0, 0)))
+    try:
+        return teach(memory, cut_out, None, example.object_id, encoders)
+    except TeachingError as error:
+        if example.features is None:
+            return as_it_was
+        raise TeachingError(f"The example of '{name}' cannot be taught again. {error}") from error

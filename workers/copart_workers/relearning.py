@@ -1,0 +1,123 @@
+"""Starting a collection's memory afresh, while keeping what its users gave it.
+
+The old memory stays in use until one commit replaces it, so stopping at any point loses nothing.
+That commit follows discovery on one wave. The other images are then learned as new ones are.
+"""
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from dataclasses import replace
+
+from copart_engine.photo.models import EncoderError, Encoders, model_name
+from copart_engine.records import Memory
+from copart_graph import images, instances, jobs, leases, memory
+from copart_graph.collection import lock_collection, read_totals
+from copart_graph.database import Database
+from copart_graph.errors import ConflictError
+from copart_graph.images import StoredImage
+from copart_graph.sightings import objects_by_image
+from copart_workers.discovering import Overtaken, Report, discover_in, foresee_descriptor
+from copart_workers.inheritance import Overlaps, inherit, taught_ids
+from copart_workers.intake import job_key
+from copart_workers.recall import Recall, Revision
+from copart_workers.revising import check_revision, watching
+from copart_workers.tenure import Tenure
+from copart_workers.waves import budget_for, split_into_waves, take_within
+
+_WITNESSES_OF_NAMED, _WITNESSES_OF_OTHERS = 12, 2  # images in which an object's heir is sought
+_DISCOVERING = 0.8  # of the time
+
+
+def request_relearning(graph: Database, collection: str, model: str | None) -> jobs.StoredJob:
+    """Queue the job. If the same is already under way, that one is given back."""
+    with graph.write() as tx:
+        lock_collection(tx, collection)
+        for job in jobs.unfinished_jobs(tx, collection):
+            if job.kind == "relearn" and job.model == model:
+                return job
+            if job.kind == "relearn":
+                raise ConflictError(
+                    f"Job {job.key} is already relearning this collection, with another choice "
+                    "of model. Wait for it to end, or cancel it."
+                )
+        key, total = job_key(collection, None), read_totals(tx, collection).images
+        total -= len(images.failed_images(tx, collection))
+        jobs.create_job(tx, key, collection, kind="relearn", total=total, upload="", model=model)
+        return jobs.read_job(tx, key)
+
+
+def rebuild_memory(
+    tenure: Tenure, recall: Recall, job: jobs.StoredJob, usual_pixels: int, report: Report
+) -> None:
+    while True:
+        revision = recall.current(tenure.store.graph, tenure.collection)
+        with suppress(Overtaken):  # a user has taught meanwhile
+            return _rebuild(tenure, revision, job, usual_pixels, watching(tenure, revision, report))
+
+
+def _rebuild(
+    tenure: Tenure, revision: Revision, job: jobs.StoredJob, usual_pixels: int, report: Report
+) -> None:
+    collection, old = tenure.collection, revision.memory
+    encoders = _encoders_for(job.model, old, revision.encoders)
+    with tenure.snapshot() as tx:
+        stored, shown = images.usable_images(tx, collection), objects_by_image(tx, collection)
+    foreseen = foresee_descriptor(tenure, stored, usual_pixels)
+    budget = budget_for(stored, usual_pixels, foreseen)
+    witnesses = _witnesses(stored, shown, taught_ids(old))
+    if len(waves := split_into_waves(stored, budget)) > 1:
+        stored = take_within([*witnesses, *stored], budget) or waves[0]
+    wave = sorted(stored, key=lambda image: image.hash)
+    found = discover_in(
+        tenure,
+        wave,
+        replace(old, views=(), backgrounds=(), retired={}, descriptor=None, model=None),
+        foreseen=foreseen,
+        elsewhere={},
+        encoders=encoders,
+        report=lambda share: report(_DISCOVERING * share),
+    )
+    considered = {image.hash for image in wave}
+    overlaps = Overlaps(tenure, found.memory, encoders)
+    for number, image in enumerate(witnesses):
+        report(_DISCOVERING + (1 - _DISCOVERING) * number / len(witnesses))
+        if image.hash in considered and image.hash not in found.failures:
+            overlaps.add(image)
+    change = memory.MemoryChange(old, inherit(revision, found.memory, overlaps, encoders))
+    with tenure.commit() as tx:
+        check_revision(tx, collection, revision)
+        instances.store_failures(tx, collection, found.failures)
+        memory.commit_memory(tx, collection, revision.number, change)
+        instances.forget_vectors(tx, collection)
+        images.mark_all_fresh(tx, collection)
+        images.mark_considered(tx, collection, considered)
+        jobs.mark_rebuilt(tx, job.key)
+        leases.note_headway(tx, collection)
+
+
+def _encoders_for(asked: str | None, old: Memory, own: Encoders) -> Encoders:
+    if asked and own.model and model_name(asked) != model_name(own.model):
+        raise EncoderError(
+            f"The server is set to the model {own.model}, so it could not use a collection that "
+            f"was learned with {asked}. Start it without --model and COPART_MODEL."
+        )
+    return replace(own, model=asked or own.model or old.model)
+
+
+def _witnesses(
+    stored: Sequence[StoredImage], shown: Mapping[str, set[int]], named: set[int]
+) -> list[StoredImage]:
+    """A few images of each object. Those of the named come first, and in turns."""
+    seen: Counter[int] = Counter()
+    ranked = []
+    for image in stored:
+        ranks = [
+            (n not in named, seen[n])
+            for n in shown.get(image.hash, ())
+            if seen[n] < (_WITNESSES_OF_NAMED if n in named else _WITNESSES_OF_OTHERS)
+        ]
+        if ranks:
+            seen.update(shown[image.hash])
+            ranked.append((min(ranks), image))
+    return [image for _, image in sorted(ranked, key=lambda pair: pair[0])]
