@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from PIL import Image
 
-from copart_workers.decoding import UnreadableError, decode_image
+from copart_workers.decoding import UnreadableError, decode_image, measure_image
 
 COLOURS = np.random.default_rng(0).integers(0, 256, (20, 30, 3), np.uint8)
 
@@ -20,6 +20,19 @@ def test_exif_rotation_is_applied():
     exif[0x0112] = 6
     pixels = decode_image(encoded(Image.fromarray(COLOURS), exif=exif))
     np.testing.assert_array_equal(pixels, np.rot90(COLOURS, -1))
+
+
+@pytest.mark.parametrize("orientation", range(1, 9))
+def test_a_jpeg_is_measured_as_it_is_decoded(orientation):
+    exif = Image.Exif()
+    exif[0x0112] = orientation
+    data = encoded(Image.fromarray(COLOURS), "JPEG", exif=exif)
+    assert measure_image(data) == decode_image(data).shape[:2]
+
+
+def test_a_large_image_comes_whole():
+    pixels = np.tile(COLOURS, (31, 17, 1))
+    np.testing.assert_array_equal(decode_image(encoded(Image.fromarray(pixels), "BMP")), pixels)
 
 
 @pytest.mark.parametrize("file_format", ["PNG", "TIFF"])
@@ -47,12 +60,14 @@ def test_a_palette_and_its_transparent_entry_are_used():
         (b"", "empty"),
         (b"just some words", "known format"),
         (encoded(Image.fromarray(COLOURS))[:500], "damaged"),
+        (encoded(Image.fromarray(COLOURS), "JPEG")[:-50], "damaged"),
     ],
-    ids=["empty", "text", "cut short"],
+    ids=["empty", "text", "cut short", "JPEG cut short"],
 )
-def test_a_bad_file_gets_its_cause(data, cause):
+@pytest.mark.parametrize("read", [decode_image, measure_image])
+def test_a_bad_file_gets_its_cause(data, cause, read):
     with pytest.raises(UnreadableError, match=cause):
-        decode_image(data)
+        read(data)
 
 
 def test_too_many_pixels_names_the_limit():

@@ -1,16 +1,19 @@
 """From a file's bytes to the pixels that a viewer would show."""
 
 import io
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 
 import numpy as np
-from PIL import Image, ImageOps, UnidentifiedImageError
+from PIL import ExifTags, Image, ImageFile, ImageOps, UnidentifiedImageError
 
 from copart_engine.records import Pixels
 
 # Pillow knows more, but some of those run outside programs.
 _FORMATS = ("PNG", "JPEG", "WEBP", "GIF", "BMP", "TIFF", "AVIF", "PPM", "ICO", "TGA", "QOI")
 _BACKDROP = (255, 255, 255, 255)
+_SIDEWAYS = (5, 6, 7, 8)  # EXIF's orientations
+_STRIP_PIXELS = 1 << 17
 
 
 class UnreadableError(ValueError):
@@ -27,9 +30,28 @@ def decode_with_alpha(data: bytes, max_pixels: int | None = None) -> Pixels:
     return _decode(data, max_pixels, lambda image: np.array(image.convert("RGBA")))
 
 
+def measure_image(data: bytes, max_pixels: int | None = None) -> tuple[int, int]:
+    """The height and width that `decode_image` gives. It raises where that does, but is quicker."""
+    with _opened(data, max_pixels) as image:
+        if image.format in ("JPEG", "MPO"):
+            size, sideways = image.size, image.getexif().get(ExifTags.Base.Orientation) in _SIDEWAYS
+            image.draft(None, (1, 1))  # this still reads all the data
+            ImageOps.exif_transpose(image, in_place=True)
+            return size if sideways else size[::-1]
+    height, width, _ = decode_image(data, max_pixels).shape
+    return height, width
+
+
 def _decode(
     data: bytes, max_pixels: int | None, convert: Callable[[Image.Image], Pixels]
 ) -> Pixels:
+    with _opened(data, max_pixels) as image:
+        ImageOps.exif_transpose(image, in_place=True)
+        return convert(_to_eight_bits(image) if image.mode.startswith(("I", "F")) else image)
+
+
+@contextmanager
+def _opened(data: bytes, max_pixels: int | None) -> Iterator[ImageFile.ImageFile]:
     if not data:
         raise UnreadableError("the file is empty")
     try:
@@ -39,8 +61,7 @@ def _decode(
                     f"{image.width} x {image.height} pixels is over the limit of {max_pixels:,}; "
                     "shrink it, or raise COPART_MAX_PIXELS"
                 )
-            ImageOps.exif_transpose(image, in_place=True)
-            return convert(_to_eight_bits(image) if image.mode.startswith(("I", "F")) else image)
+            yield image
     except UnreadableError:
         raise
     except UnidentifiedImageError:
@@ -64,7 +85,13 @@ def _to_rgb(image: Image.Image) -> Pixels:
     if image.has_transparency_data:
         backdrop = Image.new("RGBA", image.size, _BACKDROP)
         image = Image.alpha_composite(backdrop, image.convert("RGBA"))
-    return np.array(image if image.mode == "RGB" else image.convert("RGB"))
+    image = image if image.mode == "RGB" else image.convert("RGB")
+    # Pillow copies several times on the way to an array, which is quick only within the cache.
+    pixels, step = np.empty((*image.size[::-1], 3), np.uint8), _STRIP_PIXELS // image.width + 1
+    for top in range(0, image.height, step):
+        strip = image.crop((0, top, image.width, min(top + step, image.height)))
+        pixels[top : top + step] = np.asarray(strip)
+    return pixels
 
 
 def _to_eight_bits(image: Image.Image) -> Image.Image:

@@ -15,7 +15,7 @@ from copart_graph.database import Transaction
 from copart_graph.errors import ConflictError
 from copart_graph.keys import key_in
 from copart_graph.store import Store
-from copart_workers.decoding import UnreadableError, decode_image
+from copart_workers.decoding import UnreadableError, measure_image
 
 _CHECKERS = min(os.cpu_count() or 1, 4)  # each holds one decoded image
 
@@ -73,7 +73,7 @@ def _check(upload: Upload, max_pixels: int | None) -> images.Arrival | str:
     """The image that a file holds, or why it holds none."""
     try:
         data = upload.read()
-        height, width, _ = decode_image(data, max_pixels).shape
+        height, width = measure_image(data, max_pixels)
     except UnreadableError as error:
         return str(error)
     return images.Arrival(content_hash(data), upload.name, width, height)
