@@ -35,6 +35,7 @@ class TorchEncoder(TorchBackend):
         self._half = self.device.type == "cuda"
         self._recent = _Recent()
         self._turn = threading.Lock()  # one pass takes every core, or the whole GPU
+        self._next = threading.Lock()  # held while waiting, so that no thread goes twice in a row
         try:
             self._network: torch.nn.Module = torch.nn.Module.to(network, self.device).eval()
         except RuntimeError as error:
@@ -57,8 +58,12 @@ class TorchEncoder(TorchBackend):
         encoded: list[Floats] = []
 
         def run(batch: slice) -> None:
-            with self._turn:
+            with self._next:
+                self._turn.acquire()
+            try:
                 encoded.extend(cells.copy() for cells in self._pass(images[batch]))
+            finally:
+                self._turn.release()
 
         try:
             self._batch = in_batches(run, len(images), self._batch)
