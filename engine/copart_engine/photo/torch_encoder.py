@@ -4,6 +4,7 @@ import hashlib
 import threading
 from collections import OrderedDict, defaultdict
 from collections.abc import Sequence
+from contextlib import nullcontext
 
 import cv2
 import numpy as np
@@ -34,6 +35,7 @@ class TorchEncoder(TorchBackend):
         self._half = self.device.type == "cuda"
         self._recent = _Recent()
         self._turn = threading.Lock()  # one pass takes every core, or the whole GPU
+        self._next = threading.Lock()  # held while waiting, so that no thread goes twice in a row
         try:
             self._network: torch.nn.Module = torch.nn.Module.to(network, self.device).eval()
         except RuntimeError as error:
@@ -56,8 +58,12 @@ class TorchEncoder(TorchBackend):
         encoded: list[Floats] = []
 
         def run(batch: slice) -> None:
-            with self._turn:
+            with self._next:
+                self._turn.acquire()
+            try:
                 encoded.extend(cells.copy() for cells in self._pass(images[batch]))
+            finally:
+                self._turn.release()
 
         try:
             self._batch = in_batches(run, len(images), self._batch)
@@ -81,14 +87,11 @@ class TorchEncoder(TorchBackend):
         return cells.reshape(len(images), rows, columns, -1).cpu().numpy()
 
     def _tokens(self, pictures: torch.Tensor) -> torch.Tensor:
-        tokens: torch.Tensor
-        if self._half:
-            with torch.autocast(self.device.type, torch.float16):
-                tokens = self._network(pictures, **self._options).last_hidden_state
-            if tokens.isfinite().all():
-                return tokens
+        with torch.autocast(self.device.type, torch.float16) if self._half else nullcontext():
+            tokens: torch.Tensor = self._network(pictures, **self._options).last_hidden_state
+        if self._half and not tokens.isfinite().all():
             self._half = False  # this model's activations overflow
-        tokens = self._network(pictures, **self._options).last_hidden_state
+            return self._tokens(pictures)
         return tokens
 
     def _failure(self, error: RuntimeError) -> EncoderError:
