@@ -10,32 +10,82 @@ from copart_engine.co_parts import Seed, Spent, find_seeds
 from copart_engine.ink.strokes import ink_of, is_drawing
 from copart_engine.ink.wires import wires
 from copart_engine.masks import colour_distance, dilated, steps
-from copart_engine.observation import Observation, observe
+from copart_engine.observation import Observation, observe, scenery
+from copart_engine.parallel import each
 from copart_engine.part_table import tabulate_parts
 from copart_engine.records import Memory, Pixels
-from copart_engine.settings import EXACT
+from copart_engine.settings import EXACT, SOFT
+from copart_engine.selection import Selection
+from copart_engine.soft.candidates import seeds_to_candidates
 
 _TRIAL_PIXELS = 500_000
+_TRIAL_IMAGES = 512
+_TRIAL_SIDE = 1000  # pixels of a larger shaded image that are looked at
 _TRIAL_SEEDS = 15
+_SHADED = 0.3
+_TELLING_SEED = 40  # pixels; smaller ones recur in photographs too
+_EXPLAINED = 0.3  # a ball looks the same from all sides, but most solid things do not
 _NEAR_MISS = 48  # levels; a larger difference is another colour, not the same one disturbed
 _FEW_NEAR_MISSES = 0.05  # of the pixels that recur
 _WIRED = 0.25  # of a drawing's ink; wires cling to symbols, so that none recurs exactly
 
 
 def choose_descriptor(images: Sequence[Pixels]) -> str:
-    """Exact, unless the things that recur best in a sample of the images only nearly do."""
-    images = [image for image in images if (image != image[0, 0]).any()] or images  # not blanks
-    sizes = np.cumsum([image.size // 3 for image in images])
-    sample = images[: max(int(np.searchsorted(sizes, _TRIAL_PIXELS)), EXACT.least_occurrences)]
+    """The strictest one under which things recur in a sample of the images."""
+    images = list(islice((i for i in images if (i != i[0, 0]).any()), _TRIAL_IMAGES)) or images
+    shaded = bool(np.mean([is_shaded(_middle(image)) for image in images[:8]]) > 0.5)
+    images = [_middle(image) for image in images] if shaded else images
+    sample = _sample(images, _TRIAL_PIXELS, EXACT.least_occurrences)
     backgrounds = update_backgrounds(sample, Memory()).backgrounds
     drawings = np.mean([is_drawing(image) for image in sample]) > 0.5
     if drawings and _wired(sample) > _WIRED:
         return "ink"
     observations = [observe(image, backgrounds) for image in sample]
     well_lit = [seen for seen in observations if seen.slack <= EXACT.tolerance]
-    if near_misses(well_lit or observations) < _FEW_NEAR_MISSES:
+    missed, size = near_misses(well_lit or observations)
+    if missed < _FEW_NEAR_MISSES and (size >= _TELLING_SEED or not shaded):
         return "exact"
-    return "ink" if drawings else "soft"
+    if drawings:
+        return "ink"
+    sample = _sample(images, 2 * _TRIAL_PIXELS, SOFT.least_occurrences)
+    return "photo" if shaded and not _recur_softly(sample) else "soft"
+
+
+def is_shaded(pixels: Pixels) -> bool:
+    """Whether most of what is not plain ground changes gradually, as all does in a photograph."""
+    contrast = steps(pixels)
+    rest = contrast[~dilated(scenery(pixels, contrast == 0))]
+    gradual = np.count_nonzero((rest > 0) & (rest <= 3 * EXACT.plainly_different))
+    return bool(gradual > _SHADED * rest.size)
+
+
+def _middle(pixels: Pixels) -> Pixels:
+    top, left = (max(side - _TRIAL_SIDE, 0) // 2 for side in pixels.shape[:2])
+    large = pixels[..., 0].size > _TRIAL_SIDE**2
+    return pixels[top : top + _TRIAL_SIDE, left : left + _TRIAL_SIDE].copy() if large else pixels
+
+
+def _sample(images: Sequence[Pixels], pixels: int, fewest: int) -> Sequence[Pixels]:
+    sizes = np.cumsum([image.size // 3 for image in images])
+    return images[: max(int(np.searchsorted(sizes, pixels)), fewest)]
+
+
+def _recur_softly(sample: Sequence[Pixels]) -> bool:
+    """Whether a first few seeds become views. On a plain ground, they must explain much of it."""
+    observations = each(lambda image: observe(image, (), SOFT), sample)
+    parts = tabulate_parts(observations, SOFT)
+    spent = np.zeros(len(parts.areas), np.int64)
+    seeds = find_seeds(parts, spent == 0, spent, np.random.default_rng(0), SOFT._replace(probes=1500))
+    candidates = seeds_to_candidates(Selection(observations, [], SOFT), parts, seeds, spent)
+    plain = np.mean([seen.ground.mean() for seen in observations]) > 0.6
+    needed = _EXPLAINED * sum((~seen.ground).sum() for seen in observations) if plain else 0
+    views = explained = 0
+    for template in filter(None, islice(candidates, _TRIAL_SEEDS)):
+        if template.area >= _TELLING_SEED:
+            views, explained = views + 1, explained + template.area * template.support
+        if views >= 2 and explained >= needed:
+            return True
+    return False
 
 
 def _wired(drawings: Sequence[Pixels]) -> float:
@@ -47,8 +97,8 @@ def _wired(drawings: Sequence[Pixels]) -> float:
     return float(np.mean(shares))
 
 
-def near_misses(sample: Sequence[Observation]) -> float:
-    """The share of a typical seed's edge pixels that recur only nearly."""
+def near_misses(sample: Sequence[Observation]) -> tuple[float, float]:
+    """The share of a typical seed's edge pixels that recur only nearly, and its size."""
     parts = tabulate_parts(sample, EXACT)
     spent, shares = np.zeros(len(parts.areas), np.int64), []
     settings = EXACT._replace(nearly_as_good=0.3, probes=1000)  # not only the luckiest matches
@@ -57,9 +107,10 @@ def near_misses(sample: Sequence[Observation]) -> float:
         spent[seed.parts] |= Spent.THIS_ROUND
         shares.append((_near_misses_of(sample, seed), len(seed.points)))
     if not shares:
-        return 0.0
+        return 0.0, 0.0
     values, weights = np.array(shares).T  # specks of texture recur too, so weigh by size
-    return float(np.quantile(values, 0.5, weights=weights, method="inverted_cdf"))
+    missed = np.quantile(values, 0.5, weights=weights, method="inverted_cdf")
+    return float(missed), float(weights.max())
 
 
 def _near_misses_of(sample: Sequence[Observation], seed: Seed) -> float:

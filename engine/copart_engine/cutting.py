@@ -39,7 +39,7 @@ def cut_example(rgba: Pixels, box: Box | None) -> Template:
     """The opaque pixels of a cut-out, or the thing that stands out in a box."""
     box = clipped(box or (0, 0, rgba.shape[1], rgba.shape[0]), rgba.shape)
     inside = rgba[box_to_window(box)]
-    if np.mean(inside[..., 3] < 128) > _CUT_OUT:
+    if is_cut_out(inside):
         template = _from_cut_out(inside)
     else:
         around = clipped(padded(box, max(round(_CONTEXT * min(box[2:])), 2)), rgba.shape)
@@ -47,6 +47,10 @@ def cut_example(rgba: Pixels, box: Box | None) -> Template:
         boxed[within(box, around)] = True
         template = _from_box(np.ascontiguousarray(rgba[box_to_window(around)][..., :3]), boxed)
     return replace(template, reach=Reach.ANY, taught=True)
+
+
+def is_cut_out(rgba: Pixels) -> bool:
+    return bool(np.mean(rgba[..., 3] < 128) > _CUT_OUT)
 
 
 def _from_cut_out(rgba: Pixels) -> Template:

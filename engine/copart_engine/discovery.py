@@ -15,6 +15,8 @@ from copart_engine.leftover import open_pixels
 from copart_engine.memory import update_memory
 from copart_engine.parallel import each
 from copart_engine.part_table import PartTable, tabulate_parts
+from copart_engine.photo.discovery import discover_in_photos
+from copart_engine.photo.models import Encoders
 from copart_engine.records import Integers, Memory, Pixels, View
 from copart_engine.selection import Selection
 from copart_engine.settings import Settings
@@ -32,16 +34,21 @@ def discover(
     memory: Memory,
     elsewhere: Mapping[int, int] | None = None,
     progress: Callable[[float], None] | None = None,
+    encoders: Encoders | None = None,
 ) -> Memory:
     """Memory after learning these (height, width, 3) RGB images; the same object if unchanged.
 
     `elsewhere` counts, by view id, the instances in images that are not among these. `progress`
-    is told the share done. The same images in the same order give the same memory.
+    is told the share done. The same images in the same order give the same memory. Without
+    `encoders`, photos get features that need no model.
     """
     if not images:
         return memory
     report = progress or (lambda share: None)
-    descriptor = descriptor_named(memory.descriptor or choose_descriptor(images), memory)
+    name = memory.descriptor or choose_descriptor(images)
+    if name == "photo":
+        return discover_in_photos(images, memory, encoders, report)
+    descriptor = descriptor_named(name, memory)
     settings = descriptor.settings
     memory = descriptor.backgrounds(images, memory, settings)
     observations = each(

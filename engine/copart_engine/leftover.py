@@ -29,8 +29,12 @@ def open_pixels(observation: "Observation", arrangement: "Arrangement", settings
 def summarise_leftover(
     observation: "Observation", arrangement: "Arrangement", settings: Settings
 ) -> bytes:
-    """One bit for each coarse colour of the open pixels. Empty if there are none."""
-    codes = _codes(observation.pixels)[open_pixels(observation, arrangement, settings)]
+    return summarise_colours(observation.pixels, open_pixels(observation, arrangement, settings))
+
+
+def summarise_colours(pixels: Pixels, among: Mask) -> bytes:
+    """One bit for each coarse colour of these pixels. Empty if there are none."""
+    codes = _codes(pixels)[among]
     return np.packbits(np.bincount(codes, minlength=_COLOURS) > 0).tobytes() if codes.size else b""
 
 

@@ -12,7 +12,9 @@ from copart_engine.leftover import summarise_leftover
 from copart_engine.matching import matcher_of
 from copart_engine.observation import Observation
 from copart_engine.outgrowths import with_outgrowths
-from copart_engine.records import Explanation, Instance, Memory, Pixels, Reach, View
+from copart_engine.photo.models import Encoders
+from copart_engine.photo.recognition import PhotoRecogniser
+from copart_engine.records import Explanation, Floats, Instance, Memory, Pixels, Reach, View
 from copart_engine.templates import view_to_template
 from copart_engine.unknowns import find_unknowns
 
@@ -23,6 +25,21 @@ _CERTAIN = 0.85  # of a view and of its edges; a thing at the wrong size matches
 class Recogniser:
     """The index over one revision of memory. Threads may share it."""
 
+    def __init__(self, memory: Memory, encoders: Encoders | None = None) -> None:
+        of_photos = memory.descriptor == "photo"
+        self._photos = PhotoRecogniser(memory, encoders) if of_photos else None
+        self._explain = (self._photos or _PixelRecogniser(memory)).explain
+
+    def explain(self, pixels: Pixels) -> Explanation:
+        """Find the instances in a (height, width, 3) RGB image."""
+        return self._explain(pixels)
+
+    def features_of(self, rgba: Pixels) -> Floats | None:
+        """What `Instance.features` would be for the opaque pixels of a crop."""
+        return self._photos.features_of(rgba) if self._photos else None
+
+
+class _PixelRecogniser:
     def __init__(self, memory: Memory) -> None:
         # Ties go to the earlier view, so the order must not depend on how memory was stored.
         self._memory, self._views = memory, sorted(memory.views, key=lambda view: view.id)
@@ -30,10 +47,7 @@ class Recogniser:
         self._as_seen = _Search(self._views, descriptor_named(name, memory), memory)
 
     def explain(self, pixels: Pixels) -> Explanation:
-        """Find the instances in a (height, width, 3) RGB image.
-
-        Views are searched for as they have been seen; failing that, loosely and at other sizes.
-        """
+        """Views are searched for as they have been seen; failing that, loosely at other sizes."""
         search = self._as_seen
         observation, arrangement = search.run(pixels)
         if not _is_certain(arrangement) and self._loosely:

@@ -7,32 +7,38 @@ import numpy as np
 from copart_engine.cutting import cut_example
 from copart_engine.descriptors import descriptor_named
 from copart_engine.memory import template_to_view
-from copart_engine.records import Box, Memory, Pixels, Reach, TeachingError
+from copart_engine.photo.examples import photo_example
+from copart_engine.photo.models import Encoders
+from copart_engine.records import Box, Memory, Pixels, Reach, TeachingError, View
 from copart_engine.templates import view_to_template
 from copart_engine.twins import can_be_found, twin_of
 
 
-def teach(memory: Memory, rgba: Pixels, box: Box | None, object_id: int | None = None) -> Memory:
+def teach(
+    memory: Memory,
+    rgba: Pixels,
+    box: Box | None,
+    object_id: int | None = None,
+    encoders: Encoders | None = None,
+) -> Memory:
     """Memory with one more view, the last, of the object with this id or else of a new one.
 
     The example is the opaque pixels of a (height, width, 4) picture, or what stands out in `box`.
     If it shows an object that was learned but never taught, that object is the one meant: it
     keeps its id, or joins the one that is given.
     """
-    example = cut_example(rgba, box)
-    settings = descriptor_named(memory.descriptor or example.descriptor, memory).settings
-    if not can_be_found(replace(example, reach=Reach.UPRIGHT), settings):
-        raise TeachingError("It is too small or too faint to find again. Give a larger example.")
+    taught = {view.object_id for view in memory.views if view.taught}
+    if memory.descriptor == "photo":
+        example, same = photo_example(memory, rgba, box, encoders)
+    else:
+        example, same = _pixel_example(memory, rgba, box, taught)
     for view in memory.views:
         if view.taught and view.object_id != object_id and np.array_equal(view.rgba, example.rgba):
             raise TeachingError(
                 f"This example already teaches object {view.object_id}, and one look cannot have "
                 "two names. Use that object's name, or another collection."
             )
-    taught = {view.object_id for view in memory.views if view.taught}
-    learned = {view_to_template(v): v.object_id for v in memory.views if v.object_id not in taught}
-    twin = twin_of(example, list(learned), settings) if learned else None
-    same = learned[twin] if twin else None
+    same = None if same in taught else same
     owner = object_id or same or memory.next_object_id
     views, retired = memory.views, memory.retired
     if same and same != owner:
@@ -42,8 +48,21 @@ def teach(memory: Memory, rgba: Pixels, box: Box | None, object_id: int | None =
         }
     return replace(
         memory,
-        views=(*views, template_to_view(example, memory.next_view_id, owner, settings)),
+        views=(*views, replace(example, id=memory.next_view_id, object_id=owner)),
         retired=retired,
         next_object_id=max(memory.next_object_id, owner + 1),
         next_view_id=memory.next_view_id + 1,
     )
+
+
+def _pixel_example(
+    memory: Memory, rgba: Pixels, box: Box | None, taught: set[int]
+) -> tuple[View, int | None]:
+    """The example as a view without ids, and the learned object that it shows, if any."""
+    example = cut_example(rgba, box)
+    settings = descriptor_named(memory.descriptor or example.descriptor, memory).settings
+    if not can_be_found(replace(example, reach=Reach.UPRIGHT), settings):
+        raise TeachingError("It is too small or too faint to find again. Give a larger example.")
+    learned = {view_to_template(v): v.object_id for v in memory.views if v.object_id not in taught}
+    twin = twin_of(example, list(learned), settings) if learned else None
+    return template_to_view(example, 0, 0, settings), learned[twin] if twin else None

@@ -9,6 +9,8 @@ import numpy as np
 from copart_engine.records import Floats, Pixels
 
 P=dict(fine=64,coarse=30,light=.16,rob=.6,persp=.02)
+TURNED = np.radians(15)  # a hand-held camera tilts by less
+
 _SETTLED = 0.004  # of the radius; a smaller step is no step
 _MOST_SQUASH = 2.0  # between the scales of a pose's two axes
 
@@ -125,6 +127,10 @@ def pattern(picture: Floats, weights: Floats) -> Floats:
         layers = cv2.blur(layers, (reach, reach), borderType=cv2.BORDER_CONSTANT)
     light = layers[..., :3] / (layers[..., 3:] + 1e-6)
     return np.asarray(((picture - light) / (light + 8)).clip(max=1.5), np.float32)
+
+
+def angle_of(pose: Floats) -> float:
+    return float(np.arctan2(pose[1, 0] - pose[0, 1], pose[0, 0] + pose[1, 1]))
 
 
 def scaling(across: float, down: float) -> Floats:

@@ -12,9 +12,11 @@ from copart_engine.photo.encoder import Encoder
 from copart_engine.photo.flat_kinds import flat_kinds
 from copart_engine.photo.ground import Ground, learn_ground
 from copart_engine.photo.photos import Photo, encode_photos
-from copart_engine.photo.reading import Reader, looks_of
+from copart_engine.photo.models import Encoders
+from copart_engine.photo.plain_encoder import encoder_of
+from copart_engine.photo.reading import Reader
 from copart_engine.photo.solid_kinds import with_solid_kinds
-from copart_engine.photo.views import with_view
+from copart_engine.photo.views import look_to_view, looks_of, with_views
 from copart_engine.records import Memory, Pixels, Reach
 
 _ROUNDS = 2  # that add views to lay; what the first finds uncovers more in the second
@@ -22,18 +24,21 @@ _BATCH = 8  # photos between reports of progress
 
 
 def discover_in_photos(
-    images: Sequence[Pixels], memory: Memory, encoder: Encoder, report: Callable[[float], None]
+    images: Sequence[Pixels], memory: Memory, encoders: Encoders | None, report: Callable[[float], None]
 ) -> Memory:
+    """Memory after learning these; the same object if unchanged. Views and ids are never lost."""
+    encoder = encoder_of(memory, encoders)
     photos: list[Photo] = []
     for start in range(0, len(images), _BATCH):
         photos += encode_photos(images[start : start + _BATCH], encoder)
         report(0.5 * len(photos) / len(images))
-    if not memory.backgrounds:
+    if len(photos) >= 2 * max((known.support for known in memory.backgrounds), default=0):
         memory = learn_ground(photos, memory, encoder)
+        memory = replace(memory, descriptor="photo", model=encoder.model)
     ground, first_new = Ground(memory.backgrounds, encoder), memory.next_view_id
     surveys: dict[Photo, Survey] = {}
     for round_number in range(_ROUNDS + 1):
-        reader = Reader(memory.views, ground, encoder)
+        reader = Reader(memory, ground, encoder)
         unsettled = [photo for photo in photos if photo not in surveys or surveys[photo].candidates]
         for start in range(0, len(unsettled), _BATCH):
             batch = unsettled[start : start + _BATCH]
@@ -49,7 +54,8 @@ def discover_in_photos(
             break
     uses = sum((done.uses for done in surveys.values()), Counter[int]())
     idle = {v.id for v in memory.views if v.reach == Reach.ANY and v.id >= first_new and uses[v.id] < 2}
-    memory = replace(memory, views=tuple(view for view in memory.views if view.id not in idle))
+    if idle:
+        memory = replace(memory, views=tuple(view for view in memory.views if view.id not in idle))
     if not reader.lays_views and ground.has_backdrop:
         candidates = [c for s in each(lambda p: survey(p, reader, encoder, False), photos) for c in s.candidates]
     least = max(3, len(photos) / 10) if uses.total() > len(candidates) else 3
@@ -60,5 +66,5 @@ def _with_flat_kinds(memory: Memory, candidates: Sequence[Candidate], encoder: E
     known = looks_of([view for view in memory.views if view.reach == Reach.ANY])
     kinds = flat_kinds([c.look for c in candidates if c.is_whole], known, encoder)
     for look, support in sorted(kinds, key=lambda kind: -kind[1]):
-        memory = with_view(memory, look, memory.next_object_id, Reach.ANY, support, 0.0)
+        memory = with_views(memory, [look_to_view(look, Reach.ANY, support, 0.0)])
     return memory

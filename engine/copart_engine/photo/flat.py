@@ -6,7 +6,7 @@ import cv2
 import numpy as np
 
 from copart_engine.photo import aligning
-from copart_engine.photo.aligning import Fit, Pyramid, Sheet, scaling, shifting
+from copart_engine.photo.aligning import TURNED, Fit, Pyramid, Sheet, angle_of, scaling, shifting
 from copart_engine.photo.cuttings import Cutting
 from copart_engine.photo.encoder import Encoder
 from copart_engine.photo.ground import Figure
@@ -20,7 +20,8 @@ P=dict(top=4,least=.35,base=.35,wrong=2.,eps=.03,low=-1.,gain=1.5,blur=1.5,hope=
 
 
 class FlatIndex:
-    def __init__(self, pictures: Sequence[Pixels], encoder: Encoder) -> None:
+    def __init__(self, pictures: Sequence[Pixels], encoder: Encoder, rotation: bool) -> None:
+        self._rotation = rotation
         self._coarse = [Sheet(rgba, aligning.P['coarse']) for rgba in pictures]
         self._fine = [Sheet(rgba, aligning.P['fine']) for rgba in pictures]
         self._polars = [polar_of(rgba) for rgba in pictures]
@@ -50,6 +51,8 @@ class FlatIndex:
         free = np.ones(photo.shape, np.float32) if among is None else among.astype(np.float32)
         for view, pose in guesses:
             sheet = self._coarse[view]
+            if not self._rotation and abs(angle_of(pose)) > TURNED:
+                continue
             if fit := sheet.align(pyramid, pose, 6, sheet.over(free, pose)):
                 hope = _gains(sheet, pyramid, fit).clip(-P['hope']) * sheet.over(free, fit.pose)
                 area = abs(np.linalg.det(fit.pose[:2, :2] @ sheet.frame[:2, :2])) / fit.pose[2, 2] ** 2

@@ -10,6 +10,7 @@ from copart_engine.photo.cuttings import Look
 from copart_engine.photo.encoder import Encoder
 from copart_engine.records import Floats, Integers
 
+WIDEST_KIND = 0.6
 P=dict(loose=.1,palette=.5,height=.7,share=.7,most=.6,least=.2)
 
 
@@ -36,7 +37,7 @@ class Kinship:
 def kind_radius(looks: Sequence[Look], encoder: Encoder) -> float:
     """How far apart the looks of one kind may be. Where all things are alike, kinds lie closer."""
     usual = Kinship(looks, encoder, sized=False).distances(looks).mean()
-    return float(np.clip(P['share'] * usual, P['least'], P['most']))
+    return float(np.clip(P['share'] * usual, P['least'], WIDEST_KIND))
 
 
 def clusters(distances: Floats, radius: float) -> Integers:

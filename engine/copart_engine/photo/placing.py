@@ -2,13 +2,15 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
+import cv2
 import numpy as np
 
 from copart_engine.hypotheses import Hypotheses
 from copart_engine.layering import layer
 from copart_engine.photo.photos import Photo
-from copart_engine.records import Floats, Integers
+from copart_engine.records import Floats, Integers, Mask, View
 from copart_engine.settings import DEFAULTS
 
 P=dict(cost=.1,fixed=.1,hidden=.03,visible=.15,least=.25)
@@ -30,13 +32,18 @@ class Placed:
         return replace(self, view=self.view + first)
 
 
+class Choice(NamedTuple):
+    placed: Placed
+    gain: float  # the mean of what shows of it
+
+
 def grid_step(photo: Photo) -> int:
     """Pixels between the points of the grid."""
     return max(min(round(photo.cell / 4.5), *photo.shape), 1)
 
 
-def choose(candidates: Sequence[Placed], photo: Photo) -> list[tuple[Placed, float]]:
-    """Those that together explain most, nearest first, each with the mean gain of what shows."""
+def choose(candidates: Sequence[Placed], photo: Photo) -> list[Choice]:
+    """Those that together explain most, nearest first."""
     step = grid_step(photo)
     size = (photo.shape[0] // step) * (photo.shape[1] // step)
     settings = DEFAULTS._replace(hidden_cost=P['hidden'], least_visible=P['visible'], instance_cost=0.0)
@@ -56,6 +63,21 @@ def choose(candidates: Sequence[Placed], photo: Photo) -> list[tuple[Placed, flo
     for placed in (candidates[n] for n in layer(hypotheses, size, settings)[0]):
         shown = placed.gains[~taken[placed.points]]
         if shown.size and shown.mean() - placed.strain >= P['least']:
-            chosen.append((placed, float(shown.mean())))
+            chosen.append(Choice(placed, float(shown.mean())))
             taken[placed.points] = True
     return chosen
+
+
+def paint(views: Sequence[View], chosen: Sequence[Placed], shape: tuple[int, int]) -> Integers:
+    """(height, width) the depth of the nearest on each pixel, or -1."""
+    depths = np.full(shape, -1, np.int32)
+    for depth, placed in reversed(list(enumerate(chosen))):
+        depths[posed_mask(views[placed.view], placed.pose, shape)] = depth
+    return depths
+
+
+def posed_mask(view: View, pose: Floats, shape: tuple[int, ...]) -> Mask:
+    alpha = np.ascontiguousarray(view.rgba[..., 3])
+    if pose[2, :2].any():
+        return np.asarray(cv2.warpPerspective(alpha, pose, shape[1::-1]) >= 128)
+    return np.asarray(cv2.warpAffine(alpha, pose[:2] / pose[2, 2], shape[1::-1]) >= 128)

@@ -3,26 +3,29 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-import cv2
 import numpy as np
 
 from copart_engine.masks import clipped, dilated, padded
-from copart_engine.photo.cuttings import Cutting, Look, cut
+from copart_engine.photo.cuttings import Cutting, cut
 from copart_engine.photo.encoder import Encoder
 from copart_engine.photo.flat import FlatIndex
 from copart_engine.photo.ground import Figure, Ground
 from copart_engine.photo.kinship import Kinship
-from copart_engine.photo.outlining import outline
 from copart_engine.photo.photos import Photo
-from copart_engine.photo.placing import Placed, choose, grid_step
-from copart_engine.photo.regions import filled, find_regions
+from copart_engine.photo.placing import Choice, Placed, choose, grid_step, paint
+from copart_engine.photo.regions import find_regions, leftover, without_strips
 from copart_engine.photo.sharing import Claim, share
 from copart_engine.photo.solid import SolidIndex
 from copart_engine.photo.views import looks_of
-from copart_engine.records import Floats, Integers, Mask, Reach, View
+from copart_engine.records import Integers, Memory, Reach, View
 from copart_engine.templates import view_to_template
 
-P=dict(clean=.55,rest=6,left=.6,name=.9,scrap=.35)
+_CLEAN = 0.55  # mean gain of a flat thing that leaves nothing to look for beneath it
+_PEELINGS = 3  # times that keypoints are matched again, each for what lies a layer deeper
+_SLIVER = 0.035  # of a flat thing's size; a thinner strip that shows may be an error of its pose
+_SETTLED = 0.6  # of all occurrences that were of views to lay, for other things to be clutter
+_AKIN = 0.7  # cosine with some view, for an unknown thing amid clutter to be of interest
+_REACH = 1.05  # times a kind's radius, within which a view names a region
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,7 +35,8 @@ class Thing:
     cutting: Cutting  # what shows of it
     placed: Placed | None = None  # where its view was laid on it
     in_sight: float = 1.0  # the share of that view which shows
-    stray: bool = False
+    cut_off: float = 0.0  # pixels of it beyond the photo's edge
+    stray: bool = False  # clutter, which discovery may want but users do not
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,107 +47,100 @@ class Reading:
 
 
 class Reader:
-    """The indexes over some views. Threads may share it."""
+    """The indexes over a memory's views. Threads may share it."""
 
-    def __init__(self, views: Sequence[View], ground: Ground, encoder: Encoder) -> None:
+    def __init__(self, memory: Memory, ground: Ground, encoder: Encoder) -> None:
         self.ground, self._encoder = ground, encoder
-        flat = [view for view in views if view.reach == Reach.ANY]
-        solid = [view for view in views if view.reach == Reach.SCALED]
+        views = sorted((v for v in memory.views if v.features is not None), key=lambda v: v.id)
+        flat, solid, loose = (
+            [view for view in views if view.reach == reach]
+            for reach in (Reach.ANY, Reach.SCALED, Reach.UPRIGHT)
+        )
         self._laid, self._first_solid = flat + solid, len(flat)
         self.lays_views = bool(self._laid)
-        self._settled = sum(v.support for v in self._laid) > 0.6 * sum(v.support for v in views)
-        self._vectors = np.array([look.vector for look in looks_of(views)])
-        self._flat = FlatIndex([view.rgba for view in flat], encoder) if flat else None
+        self._flat = FlatIndex([v.rgba for v in flat], encoder, memory.rotation) if flat else None
         self._solid = SolidIndex(looks_of(solid), encoder) if solid else None
-        loose, sized = [view for view in views if view.reach == Reach.UPRIGHT], bool(ground.scenes)
         self._kinships = [
-            (named, Kinship(looks_of(named), encoder, sized, named is loose))
+            (named, Kinship(looks_of(named), encoder, bool(ground.scenes), named is loose))
             for named in (solid, loose)
             if named
         ]
+        laid = sum(view.support for view in self._laid if not view.taught)
+        self._settled = laid > _SETTLED * sum(view.support for view in views)
+        self._vectors = np.array([look.vector for look in looks_of(views)])
 
     def read(self, photo: Photo, figure: Figure | None = None) -> Reading:
-        figure, nothing = figure or self.ground.figure(photo), np.zeros(photo.shape, bool)
-        regions = self._regions(photo, figure, ~nothing) if self._flat else None
-        chosen = self._choose(photo, figure, regions)
-        labels = self._paint(photo, [placed for placed, _ in chosen])
-        firm = np.array([placed.view < self._first_solid for placed, _ in chosen] + [False])
-        if loose := [n for n, (placed, _) in enumerate(chosen) if not firm[n]]:
-            shared = share(photo, figure, [self._claim(photo, chosen[n][0]) for n in loose])
-            labels = np.where(firm[labels], labels, np.array([*loose, -1], np.int32)[shared])
-        if regions is None or chosen:
-            regions = self._regions(photo, figure, labels < 0)
-        labels = np.where(regions >= 0, regions + len(chosen), labels)
-        things = []
-        for cutting in cut(photo, labels, self._encoder):
-            if cutting.label < len(chosen):
-                placed, gain = chosen[cutting.label]
-                things.append(Thing(self._laid[placed.view], gain, cutting, placed, cutting.look.area / grid_step(photo) ** 2 / placed.area))
-            else:
-                things.append(self._name(cutting, figure))
-        return Reading(things, labels, figure)
-
-    def _regions(self, photo: Photo, figure: Figure, free: Mask) -> Integers:
-        if figure.mask is None and not free.all() and not _rest(photo, figure, ~free).any():
-            return np.full(photo.shape, -1, np.int32)
-        rough = find_regions(photo, figure, free, self._encoder)
-        regions = outline(photo, figure, rough, ~free)
-        return np.where(free, filled(regions), -1) if figure.mask is None else regions
-
-    def _choose(
-        self, photo: Photo, figure: Figure, regions: Integers | None
-    ) -> list[tuple[Placed, float]]:
-        found: list[Placed] = []
-        if self._flat and regions is not None:
-            found += self._flat.find_whole(photo, figure, cut(photo, regions, self._encoder))
-            settled = -1
-            for attempt in range(3):
-                clean = [p for p, gain in choose(found, photo) if gain > P['clean']]
-                covered = self._paint(photo, clean) >= 0
-                rest = _rest(photo, figure, covered)
-                if len(clean) == settled or not rest.any():
-                    break
-                settled = len(clean)
-                found += self._flat.find_in(photo, figure, dilated(rest, round(photo.cell)) & ~covered)
+        figure, everywhere = figure or self.ground.figure(photo), np.ones(photo.shape, bool)
+        found, regions = list[Placed](), None
+        if self._flat:
+            regions = find_regions(photo, figure, everywhere, self._encoder)
+            found += self._find_flat(self._flat, photo, figure, regions)
         if self._solid:
             found += [p.renumbered(self._first_solid) for p in self._solid.find(photo, figure)]
-        return choose(found, photo)
+        chosen = choose(found, photo)
+        labels = self._outline(photo, figure, [choice.placed for choice in chosen])
+        if regions is None or chosen:
+            regions = find_regions(photo, figure, labels < 0, self._encoder)
+        labels = np.where(regions >= 0, regions + len(chosen), labels)
+        things = [
+            self._laid_thing(chosen[cutting.label], cutting, photo)
+            if cutting.label < len(chosen)
+            else self._region_thing(cutting, figure)
+            for cutting in cut(photo, labels, self._encoder)
+        ]
+        return Reading(things, labels, figure)
 
-    def _paint(self, photo: Photo, chosen: Sequence[Placed]) -> Integers:
-        labels = np.full(photo.shape, -1, np.int32)
-        for depth, placed in reversed(list(enumerate(chosen))):
-            alpha = self._laid[placed.view].rgba[..., 3]
-            labels[cv2.warpPerspective(alpha, placed.pose, photo.shape[::-1]) >= 128] = depth
-        for depth, placed in enumerate(chosen):
-            if depth and placed.view < self._first_solid:  # a sliver may be only a pose's error
-                own = labels == depth
-                labels[own & ~_thick(own, P.get('sliver',.035) * grid_step(photo) * placed.area**0.5)] = -1
-        return labels
+    def _find_flat(
+        self, index: FlatIndex, photo: Photo, figure: Figure, regions: Integers
+    ) -> list[Placed]:
+        found, peeled = index.find_whole(photo, figure, cut(photo, regions, self._encoder)), -1
+        for _ in range(_PEELINGS):
+            clean = [choice.placed for choice in choose(found, photo) if choice.gain > _CLEAN]
+            covered = paint(self._laid, clean, photo.shape) >= 0
+            rest = leftover(photo, figure, covered)
+            if len(clean) == peeled or not rest.any():
+                break
+            peeled = len(clean)
+            found += index.find_in(photo, figure, dilated(rest, round(photo.cell)) & ~covered)
+        return found
 
-    def _claim(self, photo: Photo, placed: Placed) -> Claim:
-        assert self._solid
+    def _outline(self, photo: Photo, figure: Figure, chosen: Sequence[Placed]) -> Integers:
+        """A flat thing's outline is its view's. A solid one's has to be found in the pixels."""
+        labels = paint(self._laid, chosen, photo.shape)
+        is_flat = np.array([placed.view < self._first_solid for placed in chosen] + [False])
+        for depth in np.flatnonzero(is_flat)[1:]:
+            own, size = labels == depth, grid_step(photo) * chosen[depth].area ** 0.5
+            labels[own & ~without_strips(own, _SLIVER * size)] = -1
+        solids = np.flatnonzero(~is_flat[:-1])
+        if self._solid and solids.size:
+            shared = share(photo, figure, [self._claim(self._solid, photo, chosen[n]) for n in solids])
+            labels = np.where(is_flat[labels], labels, np.append(solids, -1)[shared])
+        return labels.astype(np.int32)
+
+    def _claim(self, index: SolidIndex, photo: Photo, placed: Placed) -> Claim:
         template = view_to_template(self._laid[placed.view])
         box = clipped(padded(template.bounds(placed.pose[:2]), round(2 * photo.cell)), photo.shape)
-        fit = self._solid.fit_of(placed.view - self._first_solid, placed.pose, photo.pixels, box)
+        fit = index.fit_of(placed.view - self._first_solid, placed.pose, photo.pixels, box)
         return Claim(box, template.posed_mask(placed.pose[:2], box), fit)
 
-    def _name(self, cutting: Cutting, figure: Figure) -> Thing:
+    def _laid_thing(self, choice: Choice, cutting: Cutting, photo: Photo) -> Thing:
+        placed, pixels = choice.placed, grid_step(photo) ** 2
+        beyond = placed.area - placed.points.size
+        return Thing(
+            self._laid[placed.view],
+            score=float(1 - 0.5 * np.exp(-2 * max(choice.gain, 0))),
+            cutting=cutting,
+            placed=placed,
+            in_sight=cutting.look.area / (placed.area * pixels),
+            cut_off=beyond * pixels if beyond > 0.1 * placed.area else 0.0,
+        )
+
+    def _region_thing(self, cutting: Cutting, figure: Figure) -> Thing:
         for views, kinship in self._kinships:
             distances = kinship.distances([cutting.look])[0]
             view = views[distances.argmin()]
-            if distances.min() < P['name'] * view.noise:
-                return Thing(view, 0.5, cutting)
-        stray = figure.mask is None and self._settled and (self._vectors @ cutting.look.vector).max() < P.get('akin',.7)
-        return Thing(None, 0.3, cutting, stray=stray)
-
-
-def _rest(photo: Photo, figure: Figure, covered: Mask) -> Mask:
-    """What may be a further thing. Features bleed, so a rim around each thing does not count."""
-    rest = (figure.chance > 0.5) & ~dilated(covered, round(0.7 * photo.cell))
-    return _thick(rest, 0.9 * photo.cell)
-
-
-def _thick(mask: Mask, reach: float) -> Mask:
-    """Without the strips that are narrower than twice the reach."""
-    disc = cv2.getStructuringElement(cv2.MORPH_ELLIPSE, (2 * round(reach) + 1,) * 2)
-    return np.asarray(cv2.morphologyEx(mask.astype(np.uint8), cv2.MORPH_OPEN, disc) > 0)
+            if (share := float(distances.min()) / (_REACH * view.noise)) < 1:
+                return Thing(view, 0.75 - 0.25 * share, cutting)
+        amid_clutter = figure.mask is None and self._settled
+        stray = amid_clutter and bool((self._vectors @ cutting.look.vector).max() < _AKIN)
+        return Thing(None, 0.3 if figure.mask is None else 0.5, cutting, stray=stray)

@@ -9,6 +9,7 @@ from copart_engine.part_graph import renumbered
 from copart_engine.photo.encoder import Encoder
 from copart_engine.photo.ground import Figure
 from copart_engine.photo.hierarchy import Tree, unite
+from copart_engine.photo.outlining import outline
 from copart_engine.photo.parts import photo_parts
 from copart_engine.photo.photos import Photo
 from copart_engine.records import Floats, Integers, Mask
@@ -18,6 +19,25 @@ P=dict(apart=.55,sharp=.62,least=.125,power=.7,cap=1.3)
 
 def find_regions(photo: Photo, figure: Figure, free: Mask, encoder: Encoder) -> Integers:
     """(height, width) labels of the things among the free pixels, and -1 elsewhere."""
+    if figure.mask is None and not free.all() and not leftover(photo, figure, ~free).any():
+        return np.full(photo.shape, -1, np.int32)
+    regions = outline(photo, figure, _rough_regions(photo, figure, free, encoder), ~free)
+    return np.where(free, _filled(regions), -1) if figure.mask is None else regions
+
+
+def leftover(photo: Photo, figure: Figure, covered: Mask) -> Mask:
+    """What may be a further thing. Features bleed, so a rim around each thing does not count."""
+    rest = (figure.chance > 0.5) & ~dilated(covered, round(0.7 * photo.cell))
+    return without_strips(rest, 0.9 * photo.cell)
+
+
+def without_strips(mask: Mask, reach: float) -> Mask:
+    """Less what is narrower than twice the reach."""
+    disc = cv2.getStructuringElement(cv2.MORPH_ELLIPSE, (2 * round(reach) + 1,) * 2)
+    return np.asarray(cv2.morphologyEx(mask.astype(np.uint8), cv2.MORPH_OPEN, disc) > 0)
+
+
+def _rough_regions(photo: Photo, figure: Figure, free: Mask, encoder: Encoder) -> Integers:
     among = free if figure.mask is None else free & figure.mask
     if not among.any():
         return np.full(photo.shape, -1, np.int32)
@@ -38,7 +58,7 @@ def find_regions(photo: Photo, figure: Figure, free: Mask, encoder: Encoder) -> 
     return renumbered(np.append(chosen, -1)[parts.labels])
 
 
-def filled(labels: Integers) -> Integers:
+def _filled(labels: Integers) -> Integers:
     """Each region with whatever it encloses, as a frame with its picture."""
     labels = labels.copy()
     windows = [(n, w) for n, w in enumerate(ndimage.find_objects(labels + 1)) if w]

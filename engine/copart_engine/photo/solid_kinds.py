@@ -13,7 +13,7 @@ from copart_engine.photo.ground import Figure
 from copart_engine.photo.kinship import Kinship, clusters, kind_radius
 from copart_engine.photo.placing import choose
 from copart_engine.photo.solid import SolidIndex
-from copart_engine.photo.views import looks_of, with_view
+from copart_engine.photo.views import look_to_view, looks_of, with_views
 from copart_engine.records import Floats, Integers, Mask, Memory, Reach, View
 
 P=dict(twin=.3,near=.15,most=24,fixed=.2,gain=1.4)
@@ -55,9 +55,8 @@ def with_solid_kinds(
         owner = _owner(new, known, encoder, fixed_camera, radius)
         if owner and loosely:
             continue
-        owner = owner or memory.next_object_id
-        for look in new:
-            memory = with_view(memory, look, owner, reach, len(own) // len(new), radius)
+        views = [look_to_view(look, reach, len(own) // len(new), radius) for look in new]
+        memory = with_views(memory, views, owner)
     return memory
 
 

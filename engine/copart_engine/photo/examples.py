@@ -1,0 +1,102 @@
+"""A user's example as a view for a memory of photos."""
+
+from dataclasses import replace
+
+import cv2
+import numpy as np
+
+from copart_engine.cutting import cut_example, is_cut_out
+from copart_engine.masks import box_to_window, clipped, mask_to_box
+from copart_engine.photo.cuttings import Look, look_of
+from copart_engine.photo.encoder import Encoder
+from copart_engine.photo.ground import Ground
+from copart_engine.photo.kinship import WIDEST_KIND
+from copart_engine.photo.models import Encoders
+from copart_engine.photo.photos import Photo, encode_photos
+from copart_engine.photo.plain_encoder import encoder_of
+from copart_engine.photo.reading import Reader, Thing
+from copart_engine.photo.views import look_to_view
+from copart_engine.records import Box, Memory, Pixels, Reach, TeachingError, View
+
+_MEANT = 0.6  # IoU of a found thing's box with the user's
+_SURE = 0.92  # correlation with a flat view; with less, it may be a look-alike
+_FEWEST_PIXELS = 30
+_STAGE = 128, 0.3, 360  # the grey around a cut-out, its share of the side, and the most pixels
+
+
+def photo_example(
+    memory: Memory, rgba: Pixels, box: Box | None, encoders: Encoders | None
+) -> tuple[View, int | None]:
+    """The example as a view without ids, and the object that memory takes it for, if any."""
+    encoder = encoder_of(memory, encoders)
+    box = clipped(box or (0, 0, rgba.shape[1], rgba.shape[0]), rgba.shape)
+    if is_cut_out(rgba[box_to_window(box)]):
+        rgba, box = _staged(rgba[box_to_window(box)])
+    (photo,) = encode_photos([rgba[..., :3]], encoder)
+    shrink = photo.shape[1] / rgba.shape[1]
+    x, y, width, height = (round(side * shrink) for side in box)
+    box = clipped((x, y, width, height), photo.shape)
+    if box[2] * box[3] < _FEWEST_PIXELS:
+        raise TeachingError("It is too small a part of the photo. Give a closer one.")
+    things = Reader(memory, Ground(memory.backgrounds, encoder), encoder).read(photo).things
+    meant = max(things, key=lambda thing: _overlap(thing.cutting.box, box), default=None)
+    if meant and _overlap(meant.cutting.box, box) < _MEANT:
+        meant = None
+    if is_cut_out(rgba):
+        look = look_of(photo, box, rgba[box_to_window(box)][..., 3] >= 128, encoder)
+    else:
+        look = meant.cutting.look if meant else _in_box(photo, box, encoder)
+    return replace(_as_view(look, meant, memory), taught=True), _object_of(meant)
+
+
+def cut_out_look(rgba: Pixels, encoder: Encoder) -> Look:
+    """The look of a picture's opaque pixels, when nothing is around them."""
+    staged, box = _staged(rgba)
+    (photo,) = encode_photos([staged[..., :3]], encoder)
+    return look_of(photo, box, staged[box_to_window(box)][..., 3] >= 128, encoder)
+
+
+def _staged(rgba: Pixels) -> tuple[Pixels, Box]:
+    """A cut-out in the middle of a grey picture, and its box there."""
+    grey, share, most = _STAGE
+    if (rgba[..., 3] < 128).all():
+        raise TeachingError("It is transparent all over. Give a cut-out that shows the thing.")
+    rgba = rgba[box_to_window(mask_to_box(rgba[..., 3] >= 128))]
+    if (shrink := most * (1 - share) / max(rgba.shape)) < 1:
+        size = max(round(rgba.shape[1] * shrink), 1), max(round(rgba.shape[0] * shrink), 1)
+        rgba = np.asarray(cv2.resize(rgba, size, interpolation=cv2.INTER_AREA), np.uint8)
+    margin = max(round(share * max(rgba.shape)), 16)
+    staged = np.pad(rgba, ((margin, margin), (margin, margin), (0, 0)))
+    staged[staged[..., 3] < 128] = grey, grey, grey, 0
+    return staged, (margin, margin, rgba.shape[1], rgba.shape[0])
+
+
+def _in_box(photo: Photo, box: Box, encoder: Encoder) -> Look:
+    """What stands out in the box, found again in the photo to learn where it was cut from."""
+    cut = cut_example(np.asarray(cv2.cvtColor(photo.pixels, cv2.COLOR_RGB2RGBA), np.uint8), box)
+    errors = cv2.matchTemplate(
+        photo.pixels, cut.rgba[..., :3].copy(), cv2.TM_SQDIFF, mask=cut.mask.astype(np.uint8)
+    )
+    x, y = cv2.minMaxLoc(errors)[2]
+    return look_of(photo, (x, y, cut.mask.shape[1], cut.mask.shape[0]), cut.mask, encoder)
+
+
+def _as_view(look: Look, meant: Thing | None, memory: Memory) -> View:
+    """It is found in the way that its likes are: what it was taken for, or most of memory."""
+    flat = 2 * sum(view.reach == Reach.ANY for view in memory.views) > len(memory.views)
+    if meant and meant.view and meant.placed:
+        flat = meant.view.reach == Reach.ANY
+    radius = min((view.noise for view in memory.views if view.noise), default=WIDEST_KIND)
+    return look_to_view(look, Reach.ANY if flat else Reach.SCALED, 1, 0.0 if flat else radius)
+
+
+def _object_of(thing: Thing | None) -> int | None:
+    if thing is None or thing.view is None or (thing.placed and thing.placed.match < _SURE):
+        return None
+    return thing.view.object_id
+
+
+def _overlap(first: Box, second: Box) -> float:
+    moved = first[0] - second[0], first[1] - second[1], first[2], first[3]
+    _, _, width, height = clipped(moved, (second[3], second[2]))
+    return width * height / (first[2] * first[3] + second[2] * second[3] - width * height)
