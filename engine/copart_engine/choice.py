@@ -14,17 +14,17 @@ from copart_engine.observation import Observation, observe, scenery
 from copart_engine.parallel import each
 from copart_engine.part_table import tabulate_parts
 from copart_engine.records import Memory, Pixels
-from copart_engine.settings import EXACT, SOFT
 from copart_engine.selection import Selection
+from copart_engine.settings import EXACT, SOFT
 from copart_engine.soft.candidates import seeds_to_candidates
 
 _TRIAL_PIXELS = 500_000
 _TRIAL_IMAGES = 512
 _TRIAL_SIDE = 1000  # pixels of a larger shaded image that are looked at
 _TRIAL_SEEDS = 15
-_SHADED = 0.3
+_SHADED = 0.15
 _TELLING_SEED = 40  # pixels; smaller ones recur in photographs too
-_EXPLAINED = 0.3  # a ball looks the same from all sides, but most solid things do not
+_EXPLAINED = 0.6  # a ball looks the same from all sides, but most solid things do not
 _NEAR_MISS = 48  # levels; a larger difference is another colour, not the same one disturbed
 _FEW_NEAR_MISSES = 0.05  # of the pixels that recur
 _WIRED = 0.25  # of a drawing's ink; wires cling to symbols, so that none recurs exactly
@@ -75,12 +75,14 @@ def _recur_softly(sample: Sequence[Pixels]) -> bool:
     observations = each(lambda image: observe(image, (), SOFT), sample)
     parts = tabulate_parts(observations, SOFT)
     spent = np.zeros(len(parts.areas), np.int64)
-    seeds = find_seeds(parts, spent == 0, spent, np.random.default_rng(0), SOFT._replace(probes=1500))
+    seeds = find_seeds(
+        parts, spent == 0, spent, np.random.default_rng(0), SOFT._replace(probes=1500)
+    )
     candidates = seeds_to_candidates(Selection(observations, [], SOFT), parts, seeds, spent)
     plain = np.mean([seen.ground.mean() for seen in observations]) > 0.6
     needed = _EXPLAINED * sum((~seen.ground).sum() for seen in observations) if plain else 0
     views = explained = 0
-    for template in filter(None, islice(candidates, _TRIAL_SEEDS)):
+    for template in filter(None, islice(candidates, 2 * _TRIAL_SEEDS if plain else _TRIAL_SEEDS)):
         if template.area >= _TELLING_SEED:
             views, explained = views + 1, explained + template.area * template.support
         if views >= 2 and explained >= needed:

@@ -8,7 +8,10 @@ import numpy as np
 
 from copart_engine.records import Floats, Pixels
 
-P=dict(fine=64,coarse=30,light=.16,rob=.6,persp=.02)
+COARSE, FINE = 30, 64  # pixels: the sides of squares with the area of a sheet
+_LIGHT = 0.2  # of a thing's side, over which light is taken to be even
+_ROBUST = 0.6  # of a view's contrast; a pixel that is this wrong counts half
+_UNTILTED = 0.02  # how firmly a step is held back from perspective
 TURNED = np.radians(15)  # a hand-held camera tilts by less
 
 _SETTLED = 0.004  # of the radius; a smaller step is no step
@@ -19,7 +22,7 @@ class Pyramid:
     def __init__(self, pixels: Pixels) -> None:
         self._levels = [np.asarray(pixels[..., :3], np.float32)]
         while min(self._levels[-1].shape[:2]) >= 32:
-            self._levels.append(cv2.pyrDown(self._levels[-1]))
+            self._levels.append(np.asarray(cv2.pyrDown(self._levels[-1])))
 
     def sample(self, pose: Floats, shape: tuple[int, ...], blur: bool = True) -> Floats:
         """The picture of this shape whose pixels the pose maps into the photo; 0 beyond it."""
@@ -51,16 +54,16 @@ class Sheet:
         # The rim is mixed with the surroundings, which differ from photo to photo.
         self.inner = cv2.erode(alpha, np.ones((3, 3), np.uint8), borderValue=0) >= 200
         radius = side / 2
-        self._centred = np.array(
-            [[1, 0, -shape[1] / 2], [0, 1, -shape[0] / 2], [0, 0, radius]]
-        ) / radius
+        self._centred = (
+            np.array([[1, 0, -shape[1] / 2], [0, 1, -shape[0] / 2], [0, 0, radius]]) / radius
+        )
         self._uncentred = np.linalg.inv(self._centred)
 
     @cached_property
     def _terms(self) -> Floats:
         """(pixels, 12) how each pixel changes with the light, and then with the pose."""
         grey = cv2.cvtColor(self.picture, cv2.COLOR_RGB2GRAY) / 255
-        down, across = (g[self.inner] / self._centred[0, 0] for g in np.gradient(grey))
+        down, across = np.array(np.gradient(grey))[:, self.inner] / self._centred[0, 0]
         rows, columns = np.nonzero(self.inner)
         x, y, one = self._centred @ np.stack([columns, rows, np.ones(len(rows))])
         t, out = grey[self.inner], -(across * x + down * y)
@@ -68,14 +71,16 @@ class Sheet:
         moves = across * x, across * y, across, down * x, down * y, down, out * x, out * y
         return np.stack([*light, *moves], 1).astype(np.float32)
 
-    def align(self, pyramid: Pyramid, pose: Floats, steps: int, trusted: Floats | None = None) -> Fit | None:
+    def align(
+        self, pyramid: Pyramid, pose: Floats, steps: int, trusted: Floats | None = None
+    ) -> Fit | None:
         """None where the fit runs away. Pixels that fit badly count less: they may be hidden."""
         terms, pose = self._terms, pose @ self.frame
         if len(terms) < 50:
             return None
         free = np.ones(len(terms), np.float32) if trusted is None else trusted[self.inner]
         trust, contrast = free, terms[:, 0].std() + 0.02
-        damping = np.diag([1e-6] * 4 + [1e-3] * 6 + [P['persp']] * 2)
+        damping = np.diag([1e-6] * 4 + [1e-3] * 6 + [_UNTILTED] * 2)
         for _ in range(steps):
             sample = pyramid.sample(pose, self.mask.shape)
             seen = cv2.cvtColor(sample, cv2.COLOR_RGB2GRAY)[self.inner] / 255
@@ -84,7 +89,7 @@ class Sheet:
             change = np.linalg.solve(normal + damping * (normal[1, 1] + 1), weighted @ seen)
             if change[0] < 0.03:
                 return None
-            errors = (seen - terms @ change.astype(np.float32)) / (change[0] * contrast * P['rob'])
+            errors = (seen - terms @ change.astype(np.float32)) / (change[0] * contrast * _ROBUST)
             trust = free * (seen > 0) / (1 + errors.astype(np.float32) ** 2)
             move = np.append(change[4:] / change[0], 0).reshape(3, 3)
             pose = pose @ self._uncentred @ np.linalg.inv(np.eye(3) + move) @ self._centred
@@ -116,17 +121,22 @@ class Sheet:
 
     def correlation(self, pyramid: Pyramid, fit: Fit) -> float:
         seen, own = (each[self.inner].ravel() for each in self.patterns(pyramid, fit))
-        return float(seen @ own / max(np.linalg.norm(seen) * np.linalg.norm(own), 1e-9))
+        return float(seen @ own / (np.linalg.norm(seen) * np.linalg.norm(own) + 1e-9))
 
 
 def pattern(picture: Floats, weights: Floats) -> Floats:
     """How far each colour is from the weighted mean around it, as a share of that."""
-    reach = 2 * round(P['light'] * 1.2 * weights.size**0.5) + 1
+    reach = 2 * round(_LIGHT * weights.size**0.5) + 1
     layers = np.dstack([picture * weights[..., None], weights])
     for _ in range(2):
         layers = cv2.blur(layers, (reach, reach), borderType=cv2.BORDER_CONSTANT)
     light = layers[..., :3] / (layers[..., 3:] + 1e-6)
     return np.asarray(((picture - light) / (light + 8)).clip(max=1.5), np.float32)
+
+
+def enlargement(pose: Floats, shape: tuple[int, ...]) -> float:
+    """By what factor the pose changes areas, in the middle of a picture of this shape."""
+    return float(abs(np.linalg.det(pose) / (pose[2] @ [shape[1] / 2, shape[0] / 2, 1]) ** 3))
 
 
 def angle_of(pose: Floats) -> float:

@@ -6,15 +6,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from copart_engine.masks import pieces
+from copart_engine.masks import box_to_window, clipped, dilated, padded, pieces
 from copart_engine.photo.cuttings import Cutting, Look, cut
 from copart_engine.photo.encoder import Encoder
+from copart_engine.photo.ground import Ground
 from copart_engine.photo.photos import Photo
+from copart_engine.photo.placing import SURELY_IT
 from copart_engine.photo.reading import Reader, Thing
-from copart_engine.records import Box, Mask
+from copart_engine.records import Box, Integers, Mask, Reach
 
 _SPECK = 0.3  # cells
-_SURELY_IT = 0.92  # correlation; a whole flat thing with less may be a look-alike of its view
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,27 +37,42 @@ class Survey:
     uses: Counter[int]  # by view id, how often it was laid on the photo
 
 
-def survey(photo: Photo, reader: Reader, encoder: Encoder, alone: bool = True) -> Survey:
+def survey(photo: Photo, reader: Reader, encoder: Encoder, blobs: bool) -> Survey:
+    """With `blobs`, all that is connected against a backdrop is one candidate.
+
+    That is the better start, since features would part a thing's head from its body.
+    """
     seen = photo.bare()
     figure, uses = reader.ground.figure(seen), Counter[int]()
-    if figure.mask is not None and not reader.lays_views and alone:
-        # Features would part a thing's head from its body, so begin with what stands alone.
+    if figure.mask is not None and blobs:
         cuttings = cut(seen, pieces(figure.mask) - 1, encoder)
     else:
-        things = reader.read(seen, figure).things
-        cuttings = [thing.cutting for thing in things if _is_open(thing)]
-        uses.update(thing.view.id for thing in things if thing.view and not _is_open(thing))
+        reading = reader.read(seen, figure)
+        things = reading.things
+        cuttings = [thing.cutting for thing in things if _is_open(thing, reading.labels)]
+        uses.update(
+            thing.view.id
+            for thing in things
+            if thing.view and thing.placed and not _is_open(thing, reading.labels)
+        )
     large: Sequence[Cutting] = [c for c in cuttings if c.look.area > _SPECK * photo.cell**2]
     return Survey([Candidate(photo, cutting.box, cutting.look) for cutting in large], uses)
 
 
-def _is_open(thing: Thing) -> bool:
-    return thing.placed is None or (thing.in_sight > 0.95 and thing.placed.match < _SURELY_IT)
+def _is_open(thing: Thing, labels: Integers) -> bool:
+    if thing.placed:
+        return thing.in_sight > 0.95 and thing.placed.match < SURELY_IT
+    if thing.view is None:
+        return True
+    # It is a new side of a solid thing, unless it is what others leave of a heap.
+    around = labels[box_to_window(clipped(padded(thing.cutting.box, 1), labels.shape))]
+    alone = np.isin(around[dilated(around == thing.cutting.label)], [-1, thing.cutting.label]).all()
+    return bool(alone) and thing.view.reach == Reach.SCALED
 
 
-def same_sighting(candidates: Sequence[Candidate], fixed_camera: bool) -> Mask:
+def same_sighting(candidates: Sequence[Candidate], ground: Ground) -> Mask:
     """(n, n) whether two count as one, as a thing does that has not moved between photos."""
-    if not fixed_camera:
+    if not ground.scenes:
         return np.eye(len(candidates), dtype=bool)
     boxes = np.array([candidate.box for candidate in candidates], np.float32)
     near = [np.abs(boxes[:, None, k] - boxes[:, k]) < 0.3 * boxes[:, 2 + k % 2] for k in range(4)]

@@ -13,7 +13,8 @@ from copart_engine.photo.photos import Photo, rgb_to_lab
 from copart_engine.records import Box, Floats, Integers, Mask, Pixels
 
 _MOST_CELLS = 6  # a side; more would only slow the search
-_COLOUR_EDGES = np.linspace(0, 256, 5), *[[0, 100, 116, 124, 132, 140, 156, 256]] * 2
+_BINS = 4, 7, 7  # of Lab, finer near grey
+_HUE_BIN = np.digitize(np.arange(256), [100, 116, 124, 132, 140, 156])
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,14 +42,16 @@ class Look:
     def vector(self) -> Floats:
         """(D,) the direction of its mean feature."""
         total = np.tensordot(self.coverage**2, self.features.astype(np.float32))
-        return np.asarray(total / max(np.linalg.norm(total), 1e-9))
+        return np.asarray(total / (np.linalg.norm(total) + 1e-9))
 
     @cached_property
     def palette(self) -> Floats:
         """A unit vector of the roots of its colours' shares."""
-        counts = np.histogramdd(rgb_to_lab(self.rgba[..., :3])[self.mask], _COLOUR_EDGES)[0]
+        light, a, b = rgb_to_lab(self.rgba[..., :3])[self.mask].astype(np.uint8).T
+        codes = np.ravel_multi_index((light // 64, _HUE_BIN[a], _HUE_BIN[b]), _BINS)
+        counts = np.bincount(codes, minlength=np.prod(_BINS)).reshape(_BINS).astype(np.float32)
         smooth = ndimage.gaussian_filter(counts, 0.45, radius=1).ravel()
-        return np.sqrt(smooth / max(smooth.sum(), 1e-9), dtype=np.float32)
+        return np.asarray(np.sqrt(smooth / (smooth.sum() + 1e-9)), np.float32)
 
     def raster(self, side: int) -> Floats:
         """(side, side, 4) its Lab colours and its opacity, stretched to a square."""
@@ -58,8 +61,8 @@ class Look:
         small = cv2.resize(
             layers, (side, side), interpolation=cv2.INTER_AREA if shrinks else cv2.INTER_LINEAR
         )
-        small[..., :3] /= np.maximum(small[..., 3:], 1e-6)
-        return np.asarray(small, np.float32)
+        opacity = np.asarray(small[..., 3:], np.float32)
+        return np.dstack([small[..., :3] / np.maximum(opacity, 1e-6), opacity]).astype(np.float32)
 
 
 @dataclass(frozen=True, eq=False)

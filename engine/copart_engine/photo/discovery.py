@@ -3,68 +3,86 @@
 from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-
-import numpy as np
+from functools import partial
+from typing import TypeVar
 
 from copart_engine.parallel import each
 from copart_engine.photo.candidates import Candidate, Survey, survey
 from copart_engine.photo.encoder import Encoder
 from copart_engine.photo.flat_kinds import flat_kinds
 from copart_engine.photo.ground import Ground, learn_ground
-from copart_engine.photo.photos import Photo, encode_photos
 from copart_engine.photo.models import Encoders
+from copart_engine.photo.photos import Photo, encode_photos
 from copart_engine.photo.plain_encoder import encoder_of
 from copart_engine.photo.reading import Reader
-from copart_engine.photo.solid_kinds import with_solid_kinds
+from copart_engine.photo.solid_kinds import with_loose_kinds, with_solid_kinds
 from copart_engine.photo.views import look_to_view, looks_of, with_views
 from copart_engine.records import Memory, Pixels, Reach
 
+Item = TypeVar("Item")
+Report = Callable[[float], None]
+
 _ROUNDS = 2  # that add views to lay; what the first finds uncovers more in the second
-_BATCH = 8  # photos between reports of progress
+_BATCH = 16  # photos between reports of progress
+_ENCODING = 0.5  # of the time
+_OFTEN = 0.1  # sightings a photo, for a loose kind among things that are otherwise known well
 
 
 def discover_in_photos(
-    images: Sequence[Pixels], memory: Memory, encoders: Encoders | None, report: Callable[[float], None]
+    images: Sequence[Pixels], memory: Memory, encoders: Encoders | None, report: Report
 ) -> Memory:
-    """Memory after learning these; the same object if unchanged. Views and ids are never lost."""
-    encoder = encoder_of(memory, encoders)
-    photos: list[Photo] = []
-    for start in range(0, len(images), _BATCH):
-        photos += encode_photos(images[start : start + _BATCH], encoder)
-        report(0.5 * len(photos) / len(images))
+    """Memory after learning these; the same object if unchanged. It keeps the views it had."""
+    encoder, photos = encoder_of(memory, encoders), list[Photo]()
+    for batch in _batches(images):
+        photos += encode_photos(batch, encoder)
+        report(_ENCODING * len(photos) / len(images))
+    # New backgrounds make every photo stale, so they wait until there are twice as many.
     if len(photos) >= 2 * max((known.support for known in memory.backgrounds), default=0):
         memory = learn_ground(photos, memory, encoder)
         memory = replace(memory, descriptor="photo", model=encoder.model)
     ground, first_new = Ground(memory.backgrounds, encoder), memory.next_view_id
     surveys: dict[Photo, Survey] = {}
-    for round_number in range(_ROUNDS + 1):
+
+    def look_again(memory: Memory, step: int, *, blobs: bool) -> list[Candidate]:
         reader = Reader(memory, ground, encoder)
-        unsettled = [photo for photo in photos if photo not in surveys or surveys[photo].candidates]
-        for start in range(0, len(unsettled), _BATCH):
-            batch = unsettled[start : start + _BATCH]
-            surveys |= zip(batch, each(lambda photo: survey(photo, reader, encoder), batch), strict=True)
-            report(0.5 + 0.5 * (round_number + start / len(unsettled)) / (_ROUNDS + 1))
-        candidates = [candidate for done in surveys.values() for candidate in done.candidates]
-        if round_number == _ROUNDS:
+        of = partial(survey, reader=reader, encoder=encoder, blobs=blobs and not reader.lays_views)
+        batches = _batches([p for p in photos if p not in surveys or surveys[p].candidates])
+        for number, batch in enumerate(batches):
+            report(_ENCODING + (1 - _ENCODING) * (step + number / len(batches)) / (_ROUNDS + 1))
+            surveys.update(zip(batch, each(of, batch), strict=True))
+        return [candidate for done in surveys.values() for candidate in done.candidates]
+
+    candidates = look_again(memory, 0, blobs=True)
+    for step in range(1, _ROUNDS + 1):
+        more = memory if ground.crowded else _with_rigid_kinds(memory, candidates, ground, encoder)
+        if more is memory and (step > 1 or not ground.has_backdrop):
             break
-        before, memory = memory, _with_flat_kinds(memory, candidates, encoder)
-        if memory is before:
-            memory = with_solid_kinds(memory, candidates, encoder, bool(ground.scenes))
-        if memory is before:
-            break
+        memory, candidates = more, look_again(more, step, blobs=False)
     uses = sum((done.uses for done in surveys.values()), Counter[int]())
-    idle = {v.id for v in memory.views if v.reach == Reach.ANY and v.id >= first_new and uses[v.id] < 2}
-    if idle:
-        memory = replace(memory, views=tuple(view for view in memory.views if view.id not in idle))
-    if not reader.lays_views and ground.has_backdrop:
-        candidates = [c for s in each(lambda p: survey(p, reader, encoder, False), photos) for c in s.candidates]
-    least = max(3, len(photos) / 10) if uses.total() > len(candidates) else 3
-    return with_solid_kinds(memory, candidates, encoder, bool(ground.scenes), least)
+    memory = _without_idle(memory, uses, first_new)
+    least = max(3, _OFTEN * len(photos)) if uses.total() > len(candidates) else 3
+    return with_loose_kinds(memory, candidates, 2 if ground.crowded else least, ground, encoder)
 
 
-def _with_flat_kinds(memory: Memory, candidates: Sequence[Candidate], encoder: Encoder) -> Memory:
+def _with_rigid_kinds(
+    memory: Memory, candidates: Sequence[Candidate], ground: Ground, encoder: Encoder
+) -> Memory:
+    """Flat things come first: as solids, their look-alikes would be taken for other sides."""
     known = looks_of([view for view in memory.views if view.reach == Reach.ANY])
     kinds = flat_kinds([c.look for c in candidates if c.is_whole], known, encoder)
     for look, support in sorted(kinds, key=lambda kind: -kind[1]):
         memory = with_views(memory, [look_to_view(look, Reach.ANY, support, 0.0)])
-    return memory
+    return memory if kinds else with_solid_kinds(memory, candidates, ground, encoder)
+
+
+def _without_idle(memory: Memory, uses: Counter[int], first_new: int) -> Memory:
+    """Less the new flat views that were not laid twice: pieces, doubles and things seen once."""
+    idle = [
+        v for v in memory.views if v.reach == Reach.ANY and v.id >= first_new and uses[v.id] < 2
+    ]
+    kept = tuple(view for view in memory.views if view not in idle)
+    return replace(memory, views=kept) if idle else memory
+
+
+def _batches(items: Sequence[Item]) -> list[Sequence[Item]]:
+    return [items[start : start + _BATCH] for start in range(0, len(items), _BATCH)]

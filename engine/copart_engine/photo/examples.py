@@ -10,16 +10,16 @@ from copart_engine.masks import box_to_window, clipped, mask_to_box
 from copart_engine.photo.cuttings import Look, look_of
 from copart_engine.photo.encoder import Encoder
 from copart_engine.photo.ground import Ground
-from copart_engine.photo.kinship import WIDEST_KIND
+from copart_engine.photo.kinship import SOLID
 from copart_engine.photo.models import Encoders
 from copart_engine.photo.photos import Photo, encode_photos
+from copart_engine.photo.placing import SURELY_IT
 from copart_engine.photo.plain_encoder import encoder_of
 from copart_engine.photo.reading import Reader, Thing
 from copart_engine.photo.views import look_to_view
 from copart_engine.records import Box, Memory, Pixels, Reach, TeachingError, View
 
 _MEANT = 0.6  # IoU of a found thing's box with the user's
-_SURE = 0.92  # correlation with a flat view; with less, it may be a look-alike
 _FEWEST_PIXELS = 30
 _STAGE = 128, 0.3, 360  # the grey around a cut-out, its share of the side, and the most pixels
 
@@ -86,12 +86,12 @@ def _as_view(look: Look, meant: Thing | None, memory: Memory) -> View:
     flat = 2 * sum(view.reach == Reach.ANY for view in memory.views) > len(memory.views)
     if meant and meant.view and meant.placed:
         flat = meant.view.reach == Reach.ANY
-    radius = min((view.noise for view in memory.views if view.noise), default=WIDEST_KIND)
+    radius = min((view.noise for view in memory.views if view.noise), default=SOLID.radius)
     return look_to_view(look, Reach.ANY if flat else Reach.SCALED, 1, 0.0 if flat else radius)
 
 
 def _object_of(thing: Thing | None) -> int | None:
-    if thing is None or thing.view is None or (thing.placed and thing.placed.match < _SURE):
+    if thing is None or thing.view is None or (thing.placed and thing.placed.match < SURELY_IT):
         return None
     return thing.view.object_id
 

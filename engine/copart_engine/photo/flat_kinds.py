@@ -1,66 +1,24 @@
 """Discovering flat things: cuttings that match pixel for pixel although they lie differently."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import cv2
 import numpy as np
 from scipy import ndimage
 
 from copart_engine.masks import box_to_window, mask_to_box
-from copart_engine.parallel import each
-from copart_engine.photo import aligning
-from copart_engine.photo.aligning import Pyramid, Sheet, shifting
+from copart_engine.photo.aligning import Pyramid, shifting
 from copart_engine.photo.cuttings import Look
 from copart_engine.photo.encoder import Encoder
-from copart_engine.photo.turning import correlations, polar_of
+from copart_engine.photo.flat_matches import SAME, LookMatcher, Match
+from copart_engine.photo.turning import polar_of
 from copart_engine.records import Floats
 
-P=dict(near=24,tried=8,least=.5)
-
-
-@dataclass(frozen=True, eq=False)
-class Match:
-    first: int
-    second: int
-    pose: Floats  # (3, 3) from the first's pixels to the second's
-    correlation: float
-    telling: float  # by how much the best turn beats the usual one; 0 for a plain or round thing
-
-
-def match_looks(looks: Sequence[Look], encoder: Encoder, doubted: bool) -> list[Match]:
-    """For each look, its most like others, aligned."""
-    polars = each(lambda look: polar_of(look.rgba), looks)
-    signatures = np.stack([polar.signature for polar in polars])
-    spectra = np.stack([polar.spectrum for polar in polars])
-    neighbours = encoder.nearest(signatures, signatures, min(P['near'], len(looks)))[1]
-    coarse, fine = ([Sheet(look.rgba, aligning.P[side]) for look in looks] for side in ('coarse', 'fine'))
-    only_turned = True
-
-    def onto(second: int) -> list[Match]:
-        others = neighbours[second][neighbours[second] != second]
-        scores, pyramid = correlations(spectra[others], polars[second]), Pyramid(looks[second].rgba)
-        matches = []
-        for n in np.argsort(-scores.max(1))[: P['tried']]:
-            first, best = int(others[n]), float(scores[n].max())
-            pose = polars[first].onto(polars[second], int(scores[n].argmax()))
-            telling = best - np.median(scores[n])
-            if only_turned and not (telling > .25 and _turn(pose) > np.radians(15) and best > .7):
-                continue
-            fit = coarse[first].align(pyramid, pose, 5) if best > P['least'] else None
-            if fit := fit and fine[first].align(pyramid, fit.pose, 5):
-                correlation = fine[first].correlation(pyramid, fit)
-                matches.append(Match(first, second, fit.pose, correlation, best - np.median(scores[n])))
-        return matches
-
-    trial = each(onto, range(0, len(looks), -(-len(looks) // 200))) if doubted else []
-    if doubted and sum(any(m.correlation > P['same'] and _is_whole(m, looks) for m in ms) for ms in trial) < 3:
-        return []
-    only_turned = False
-    return [match for matches in each(onto, range(len(looks))) for match in matches]
-
-
-P |= dict(same=.93,side=96)
+_TRIAL = 200  # looks, among which some must recur turned
+_FEWEST_TURNED = 3
+_AKIN = 0.7  # cosine with a thing that is surely flat
+_SAME_CUT = 0.04  # mean difference of two outlines, in deviations of their pixels
+_SIDE = 96  # pixels: the side of a square with the area of a view
 
 
 def flat_kinds(
@@ -68,36 +26,37 @@ def flat_kinds(
 ) -> list[tuple[Look, int]]:
     """A picture of each flat thing that recurs, with the number of looks that show it.
 
-    A look that has no twin is one too if it is cut like a `known` flat thing. It is then on trial.
+    A solid thing looks the same again only from the same side, so flat ones are those that recur
+    turned, and their likes. A look without a twin is given too if it is cut like a `known` one.
     """
     if not looks:
         return []
-    matches = [m for m in match_looks(looks, encoder, not known) if _is_whole(m, looks)]
-    groups = {n: {n} for n in range(len(looks))} | _groups(matches)
-    same = [m for m in matches if m.correlation > P['same'] and groups[m.first] is groups[m.second]]
-    # A solid thing looks the same again only from the same side, and so at the same turn.
-    turned = {m.first for m in same if m.telling > 0.25 and _turn(m.pose) > np.radians(15)}
-    if len(turned) < 3 and not known:
+    matcher, everyone = LookMatcher(looks, encoder), range(len(looks))
+    if not known:
+        trial = matcher.matches(everyone[:: -(-len(looks) // _TRIAL)], only_turned=True)
+        if len({m.second for m in trial if m.correlation > SAME}) < _FEWEST_TURNED:
+            return []
+    matches = matcher.matches(everyone)
+    groups = {n: {n} for n in everyone} | _groups(matches)
+    same = [m for m in matches if m.correlation > SAME and groups[m.first] is groups[m.second]]
+    flat = [*known, *(looks[match.first] for match in same if match.turned)]
+    if not flat:
         return []
-    flat = np.stack([look.vector for look in (*known, *(looks[n] for n in sorted(turned)))])
-    akin = encoder.nearest(np.stack([look.vector for look in looks]), flat, 1)[0][:, 0] > 0.7
+    vectors, flat_vectors = (np.stack([look.vector for look in some]) for some in (looks, flat))
+    akin = encoder.nearest(vectors, flat_vectors, 1)[0][:, 0] > _AKIN
     outlines = [polar_of(look.rgba).outline for look in known]
-    kinds = [group for first, group in groups.items() if first == min(group) and akin[list(group)].any()]
-    kinds = [group for group in kinds if len(group) > 1 or _is_cut_like(looks[min(group)], outlines)]
-    return [(_stacked(looks, group, same), len(group)) for group in kinds]
+    return [
+        (_stacked(looks, group, same), len(group))
+        for first, group in groups.items()
+        if first == min(group) and akin[list(group)].any()
+        if len(group) > 1 or _is_cut_like(looks[first], outlines)
+    ]
 
 
 def _is_cut_like(look: Look, outlines: Sequence[Floats]) -> bool:
     own = polar_of(look.rgba).outline
     turns = np.stack([np.roll(own, n) for n in range(len(own))])
-    return any(np.abs(turns - outline).mean(1).min() < 0.04 for outline in outlines)
-
-
-def _is_whole(match: Match, looks: Sequence[Look]) -> bool:
-    first, second = looks[match.first], looks[match.second]
-    laid = cv2.warpPerspective(first.rgba[..., 3], match.pose, second.mask.shape[::-1]) >= 128
-    area = first.area * abs(np.linalg.det(match.pose / match.pose[2, 2]))
-    return bool((laid & second.mask).sum() > 0.8 * max(area, second.area))
+    return any(np.abs(turns - outline).mean(1).min() < _SAME_CUT for outline in outlines)
 
 
 def _groups(matches: Sequence[Match]) -> dict[int, set[int]]:
@@ -109,17 +68,12 @@ def _groups(matches: Sequence[Match]) -> dict[int, set[int]]:
         own[match.second].append(match)
     for match in sorted(matches, key=lambda match: -match.correlation):
         one, other = groups[match.first], groups[match.second]
-        if one is not other and match.correlation > P['same']:
+        if one is not other and match.correlation > SAME:
             between = [m.correlation for n in other for m in own[n] if {m.first, m.second} & one]
-            if np.median(between) > P['same']:
+            if np.median(between) > SAME:
                 one |= other
                 groups.update(dict.fromkeys(other, one))
     return groups
-
-
-def _turn(pose: Floats) -> float:
-    """Its angle, where a half turn counts as none: many things are the same upside down."""
-    return float(abs(np.arctan((pose[1, 0] - pose[0, 1]) / (pose[0, 0] + pose[1, 1] + 1e-9))))
 
 
 def _stacked(looks: Sequence[Look], group: set[int], matches: Sequence[Match]) -> Look:
@@ -150,7 +104,7 @@ def _squared_up(look: Look) -> tuple[Floats, tuple[int, int]]:
     (x, y), (width, height), degrees = cv2.minAreaRect(cv2.findNonZero(look.mask.astype(np.uint8)))
     if (quarters := round(degrees / 90)) % 2:
         width, height = height, width
-    angle, scale = np.radians(degrees - 90 * quarters), look.area**0.5 / P['side']
+    angle, scale = np.radians(degrees - 90 * quarters), look.area**0.5 / _SIDE
     shape = round(height / scale) + 4, round(width / scale) + 4
     cos, sin = scale * np.cos(angle), scale * np.sin(angle)
     turn = np.array([[cos, -sin, x], [sin, cos, y], [0, 0, 1]])

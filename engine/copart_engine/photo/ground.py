@@ -5,18 +5,20 @@ from dataclasses import dataclass, replace
 
 import cv2
 import numpy as np
-from scipy import ndimage
 
-from copart_engine.masks import dilated, pieces
+from copart_engine.masks import pieces
 from copart_engine.parallel import each
 from copart_engine.photo.encoder import Encoder
 from copart_engine.photo.photos import Photo
 from copart_engine.photo.plain import plain_backdrop
+from copart_engine.photo.repeats import is_crowded
 from copart_engine.photo.scene import Scene, learn_scene, nudged
-from copart_engine.photo.words import Words, enclosed, learn_words, ramp
+from copart_engine.photo.words import Words, enclosed, learn_words
 from copart_engine.records import Background, Floats, Mask, Memory, Pixels
 
-P=dict(own=.3,changed=30)
+_OWN_SAY = 0.3  # share that a photo's own evidence keeps against the words'
+_CHANGED = 30  # levels; shadows and reflections change a scene by less
+_CROWD_SAMPLE = 9  # photos
 _SPECK = 0.15  # of a cell's area; anything smaller is noise
 _MOSTLY = 0.7  # of the photos that have a plain backdrop, for that to be the collection's way
 
@@ -32,10 +34,14 @@ class Figure:
 
 
 class Ground:
-    """A memory's backgrounds. One holds words, one pixel is a plain backdrop, and more a scene."""
+    """A memory's backgrounds.
+
+    The one with features holds the words, and is `tiled` if things stand in rows all over the
+    photos. Of the others, one pixel is a plain backdrop and more are a scene.
+    """
 
     def __init__(self, backgrounds: Sequence[Background], encoder: Encoder) -> None:
-        self._encoder = encoder
+        self._encoder, self.crowded = encoder, any(known.tiled for known in backgrounds)
         self._words: Words | None = None
         self._plain: Background | None = None
         self.scenes: dict[int, Scene] = {}
@@ -54,12 +60,13 @@ class Ground:
         return bool(self._plain or self.scenes)
 
     def figure(self, photo: Photo) -> Figure:
-        learned, known, cells = 0.0, 0.0, photo.cell_rows
+        cells = photo.cell_rows
+        learned = known = np.zeros(len(cells))
         if self._words:
             learned, known, cells = self._words.judge(photo, self._encoder)
         if uncovered := self._against_backdrop(photo):
             return Figure(uncovered[0].astype(np.float32), cells, *uncovered)
-        trust = known * (1 - P['own'])
+        trust = known * (1 - _OWN_SAY)
         chances = trust * learned + (1 - trust) * enclosed(photo, self._encoder)
         return Figure(photo.cells_to_pixels(chances), cells)
 
@@ -78,6 +85,8 @@ def learn_ground(photos: Sequence[Photo], memory: Memory, encoder: Encoder) -> M
     """Memory with the backgrounds of these photos."""
     images, number = [photo.pixels for photo in photos], memory.next_background_id
     backdrops = []
+    sample = photos[:: -(-len(photos) // _CROWD_SAMPLE)]
+    crowded = np.mean(each(lambda photo: is_crowded(photo.bare(), encoder), sample)) > 0.5
     if scene := learn_scene(images):
         backdrops.append(Background(number, _opaque(scene[0]), 0.0, scene[1]))
     elif len(plains := list(filter(None, map(plain_backdrop, images)))) >= _MOSTLY * len(images):
@@ -89,7 +98,9 @@ def learn_ground(photos: Sequence[Photo], memory: Memory, encoder: Encoder) -> M
     words = learn_words(photos, figures, encoder)
     table = np.column_stack([words.thingness, words.centres, words.contexts]).astype(np.float16)
     blank = np.zeros((1, 1, 1, 4), np.uint8)
-    vocabulary = Background(number + 1, blank, 0.0, len(photos), features=table)
+    vocabulary = Background(
+        number + 1, blank, 0.0, len(photos), bool(crowded) and not backdrops, table
+    )
     return replace(memory, backgrounds=(*backdrops, vocabulary), next_background_id=number + 2)
 
 
@@ -101,7 +112,7 @@ def _changed(pixels: Pixels, behind: Pixels) -> Mask:
     """Where no pixel of the scene nearby has the photo's colour, as alignment is not exact."""
     square, changed = np.ones((3, 3), np.uint8), np.ones(pixels.shape[:2], np.uint8)
     detail = cv2.morphologyEx(cv2.cvtColor(behind, cv2.COLOR_RGB2GRAY), cv2.MORPH_GRADIENT, square)
-    tolerance = P['changed'] + detail // 3
+    tolerance = _CHANGED + detail // 3
     for scene in (behind, nudged(behind, pixels)):
         above = cv2.subtract(pixels, cv2.dilate(scene, square))
         below = cv2.subtract(cv2.erode(scene, square), pixels)

@@ -32,7 +32,7 @@ class Tree:
         return sums
 
     def best_cut(self, worth: Floats) -> Integers:
-        """For each region, the chosen one that holds it or -1, so that the chosen are worth most."""
+        """For each region, the chosen one that holds it or -1. The chosen are worth the most."""
         best, whole = np.maximum(worth, 0), worth > 0
         for first, second, union in (merges.T for merges in self.rounds):
             halves = best[first] + best[second]
@@ -55,7 +55,9 @@ def unite(parts: Parts) -> Tree:
     levels = np.linalg.norm(parts.colours[a] - parts.colours[b], axis=1).clip(max=_PLAIN_STEP)
     # Each edge's length, and its steps in colour and in features summed along that.
     along = np.stack([np.ones(len(a)), _COLOUR * levels, distances]) * parts.lengths
-    around = np.stack([np.bincount(parts.edges.ravel(), np.repeat(x, 2), room) for x in along])
+    around = np.stack(
+        [np.bincount(parts.edges.ravel(), np.repeat(x, 2), room) for x in along], dtype=float
+    )
     owners, (unlike, apart) = np.arange(room), np.zeros((2, room))
     while len(a):
         neck = (1 - along[0] / np.sqrt(np.minimum(areas[a], areas[b])) / 2).clip(0)

@@ -9,7 +9,10 @@ from copart_engine.masks import box_to_window, mask_to_box
 from copart_engine.photo.encoder import Encoder
 from copart_engine.records import Floats, Mask, Pixels
 
-P=dict(k=8,like=.84,least=2,most=60,per=3)
+_NEIGHBOURS = 8  # look-alikes share most of their keypoints
+_ALIKE = 0.84  # cosine
+_POSES_PER_VIEW = 3
+_MOST_POSES = 60
 _MOST_POINTS = 500
 
 
@@ -27,8 +30,10 @@ class KeypointIndex:
         places, angles, keys = _keypoints(pixels[box_to_window(box)], among[box_to_window(box)])
         if not len(keys) or not len(self._keys):
             return []
-        likeness, nearest = self._encoder.nearest(keys, self._keys, min(P['k'], len(self._keys)))
-        seen, ranks = np.nonzero(likeness > P['like'])
+        likeness, nearest = self._encoder.nearest(
+            keys, self._keys, min(_NEIGHBOURS, len(self._keys))
+        )
+        seen, ranks = np.nonzero(likeness > _ALIKE)
         own = nearest[seen, ranks]
         # As complex numbers, a turn with a scale is a product.
         there, here = places[seen] + complex(*box[:2]), self._places[own]
@@ -39,7 +44,7 @@ class KeypointIndex:
             groups = _agreeing(here[mine], there[mine], turns[mine], self._centres[owner])
             found += [(support, owner, pose) for support, pose in groups]
         found.sort(key=lambda each: -each[0])
-        return [(owner, pose) for _, owner, pose in found[: P['most']]]
+        return [(owner, pose) for _, owner, pose in found[:_MOST_POSES]]
 
 
 def _agreeing(
@@ -49,10 +54,10 @@ def _agreeing(
     agree = np.abs(turns[:, None] / turns - 1) < 0.35
     agree &= np.abs(centres[:, None] - centres) < 0.3 * np.abs(turns * centre)
     groups = []
-    for _ in range(P['per']):
+    for _ in range(_POSES_PER_VIEW):
         members = agree[:, agree.sum(0).argmax()].copy()
         support = min(len(np.unique(side[members].round())) for side in (here, there))
-        if support < P['least']:
+        if support < 2:
             break
         agree[members] = agree[:, members] = False
         for _ in range(2):
@@ -78,6 +83,8 @@ def _keypoints(pixels: Pixels, among: Mask) -> tuple[Floats, Floats, Floats]:
     keys = np.empty((0, 128), np.float32) if keys is None else keys[order]
     return (
         np.array([complex(*points[n].pt) for n in order], complex),
-        np.array([points[n].size * np.exp(1j * np.radians(points[n].angle)) for n in order], complex),
+        np.array(
+            [points[n].size * np.exp(1j * np.radians(points[n].angle)) for n in order], complex
+        ),
         np.sqrt(keys / np.maximum(keys.sum(1, keepdims=True), 1)),
     )

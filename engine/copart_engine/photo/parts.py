@@ -46,7 +46,7 @@ def photo_parts(photo: Photo, cells: Floats, among: Mask, encoder: Encoder) -> P
         areas,
         features,
         np.stack(colours, 1),
-        np.bincount(edges[~inner, 1], lengths[~inner], len(areas)),
+        np.bincount(edges[~inner, 1], lengths[~inner], len(areas)).astype(np.float64),
         edges[inner],
         lengths[inner],
     )

@@ -13,7 +13,13 @@ from copart_engine.photo.photos import Photo
 from copart_engine.records import Floats, Integers, Mask, View
 from copart_engine.settings import DEFAULTS
 
-P=dict(cost=.1,fixed=.1,hidden=.03,visible=.15,least=.25)
+SURELY_IT = 0.92  # match; a whole flat thing with less may be a look-alike of its view
+
+_COST = 0.1  # for each point of a view, so that it must earn its place
+_LEAST_COST = 0.1  # cells that must fit well, however small the view
+_HIDDEN = 0.03  # for a hidden point
+_LEAST_VISIBLE = 0.15  # of a view
+_LEAST_GAIN = 0.25  # on average, of the points that show
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,14 +52,16 @@ def choose(candidates: Sequence[Placed], photo: Photo) -> list[Choice]:
     """Those that together explain most, nearest first."""
     step = grid_step(photo)
     size = (photo.shape[0] // step) * (photo.shape[1] // step)
-    settings = DEFAULTS._replace(hidden_cost=P['hidden'], least_visible=P['visible'], instance_cost=0.0)
-    fixed = P['fixed'] * (photo.cell / step) ** 2
+    settings = DEFAULTS._replace(
+        hidden_cost=_HIDDEN, least_visible=_LEAST_VISIBLE, instance_cost=0.0
+    )
+    fixed = _LEAST_COST * (photo.cell / step) ** 2
     candidates = [placed for placed in candidates if placed.points.size]
     if not candidates:
         return []
     hypotheses = Hypotheses(
         np.zeros((len(candidates), 9)),
-        np.array([fixed + max(P['cost'] + placed.strain, 0.02) * placed.area for placed in candidates]),
+        np.array([fixed + max(_COST + placed.strain, 0.02) * placed.area for placed in candidates]),
         np.array([placed.area for placed in candidates], np.float64),
         np.cumsum([0, *(placed.points.size for placed in candidates)]),
         np.concatenate([placed.points for placed in candidates], dtype=np.int32),
@@ -62,7 +70,7 @@ def choose(candidates: Sequence[Placed], photo: Photo) -> list[Choice]:
     taken, chosen = np.zeros(size, bool), []
     for placed in (candidates[n] for n in layer(hypotheses, size, settings)[0]):
         shown = placed.gains[~taken[placed.points]]
-        if shown.size and shown.mean() - placed.strain >= P['least']:
+        if shown.size and shown.mean() - placed.strain >= _LEAST_GAIN:
             chosen.append(Choice(placed, float(shown.mean())))
             taken[placed.points] = True
     return chosen

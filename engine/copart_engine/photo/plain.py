@@ -13,7 +13,7 @@ _SAMPLES = 6000
 _NEAR = 10  # levels within which a pixel counts towards the fit
 _SPREADS = 3.5  # times the median error, within which a pixel is backdrop
 _MOST_NOISE = 5.0  # levels of median error; with more, it is a texture
-_UNSHADED = 1.3 * np.eye(3) - 0.85 / 3
+_UNSHADED = 1.2 * np.eye(3) - 0.4 / 3
 _CHANCE = 8  # pixels; so few may have the backdrop's colour by chance
 _LEAST_SHARE = 0.2  # of the picture
 

@@ -10,10 +10,11 @@ from copart_engine.photo.cuttings import Cutting, cut
 from copart_engine.photo.encoder import Encoder
 from copart_engine.photo.flat import FlatIndex
 from copart_engine.photo.ground import Figure, Ground
-from copart_engine.photo.kinship import Kinship
+from copart_engine.photo.kinship import Kinship, measure_for
 from copart_engine.photo.photos import Photo
 from copart_engine.photo.placing import Choice, Placed, choose, grid_step, paint
 from copart_engine.photo.regions import find_regions, leftover, without_strips
+from copart_engine.photo.repeats import find_repeats
 from copart_engine.photo.sharing import Claim, share
 from copart_engine.photo.solid import SolidIndex
 from copart_engine.photo.views import looks_of
@@ -25,7 +26,7 @@ _PEELINGS = 3  # times that keypoints are matched again, each for what lies a la
 _SLIVER = 0.035  # of a flat thing's size; a thinner strip that shows may be an error of its pose
 _SETTLED = 0.6  # of all occurrences that were of views to lay, for other things to be clutter
 _AKIN = 0.7  # cosine with some view, for an unknown thing amid clutter to be of interest
-_REACH = 1.05  # times a kind's radius, within which a view names a region
+_REACH = 1.1  # times a kind's radius, within which a view names a region
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,7 +62,7 @@ class Reader:
         self._flat = FlatIndex([v.rgba for v in flat], encoder, memory.rotation) if flat else None
         self._solid = SolidIndex(looks_of(solid), encoder) if solid else None
         self._kinships = [
-            (named, Kinship(looks_of(named), encoder, bool(ground.scenes), named is loose))
+            (named, Kinship(looks_of(named), measure_for(ground, loose=named is loose), encoder))
             for named in (solid, loose)
             if named
         ]
@@ -79,16 +80,16 @@ class Reader:
             found += [p.renumbered(self._first_solid) for p in self._solid.find(photo, figure)]
         chosen = choose(found, photo)
         labels = self._outline(photo, figure, [choice.placed for choice in chosen])
-        if regions is None or chosen:
+        if self.ground.crowded:
+            regions = find_repeats(photo, labels < 0, self._encoder)
+        elif regions is None or chosen:
             regions = find_regions(photo, figure, labels < 0, self._encoder)
         labels = np.where(regions >= 0, regions + len(chosen), labels)
-        things = [
-            self._laid_thing(chosen[cutting.label], cutting, photo)
-            if cutting.label < len(chosen)
-            else self._region_thing(cutting, figure)
-            for cutting in cut(photo, labels, self._encoder)
+        cuttings = cut(photo, labels, self._encoder)
+        laid = [
+            self._laid_thing(chosen[c.label], c, photo) for c in cuttings if c.label < len(chosen)
         ]
-        return Reading(things, labels, figure)
+        return Reading(laid + self._region_things(cuttings[len(laid) :], figure), labels, figure)
 
     def _find_flat(
         self, index: FlatIndex, photo: Photo, figure: Figure, regions: Integers
@@ -108,12 +109,14 @@ class Reader:
         """A flat thing's outline is its view's. A solid one's has to be found in the pixels."""
         labels = paint(self._laid, chosen, photo.shape)
         is_flat = np.array([placed.view < self._first_solid for placed in chosen] + [False])
-        for depth in np.flatnonzero(is_flat)[1:]:
+        for depth in np.flatnonzero(is_flat)[1:].tolist():
             own, size = labels == depth, grid_step(photo) * chosen[depth].area ** 0.5
             labels[own & ~without_strips(own, _SLIVER * size)] = -1
         solids = np.flatnonzero(~is_flat[:-1])
         if self._solid and solids.size:
-            shared = share(photo, figure, [self._claim(self._solid, photo, chosen[n]) for n in solids])
+            shared = share(
+                photo, figure, [self._claim(self._solid, photo, chosen[n]) for n in solids.tolist()]
+            )
             labels = np.where(is_flat[labels], labels, np.append(solids, -1)[shared])
         return labels.astype(np.int32)
 
@@ -135,12 +138,18 @@ class Reader:
             cut_off=beyond * pixels if beyond > 0.1 * placed.area else 0.0,
         )
 
-    def _region_thing(self, cutting: Cutting, figure: Figure) -> Thing:
-        for views, kinship in self._kinships:
-            distances = kinship.distances([cutting.look])[0]
-            view = views[distances.argmin()]
-            if (share := float(distances.min()) / (_REACH * view.noise)) < 1:
-                return Thing(view, 0.75 - 0.25 * share, cutting)
+    def _region_things(self, cuttings: Sequence[Cutting], figure: Figure) -> list[Thing]:
+        things = {cutting: self._unknown(cutting, figure) for cutting in cuttings}
+        for views, kinship in self._kinships if cuttings else ():
+            distances = kinship.distances([cutting.look for cutting in cuttings])
+            for cutting, row in zip(cuttings, distances, strict=True):
+                view = views[row.argmin()]
+                if things[cutting].view is None and row.min() < _REACH * view.noise:
+                    score = 0.75 - 0.25 * float(row.min()) / (_REACH * view.noise)
+                    things[cutting] = Thing(view, score, cutting)
+        return list(things.values())
+
+    def _unknown(self, cutting: Cutting, figure: Figure) -> Thing:
         amid_clutter = figure.mask is None and self._settled
         stray = amid_clutter and bool((self._vectors @ cutting.look.vector).max() < _AKIN)
         return Thing(None, 0.3 if figure.mask is None else 0.5, cutting, stray=stray)

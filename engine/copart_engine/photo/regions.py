@@ -8,13 +8,17 @@ from copart_engine.masks import dilated
 from copart_engine.part_graph import renumbered
 from copart_engine.photo.encoder import Encoder
 from copart_engine.photo.ground import Figure
-from copart_engine.photo.hierarchy import Tree, unite
+from copart_engine.photo.hierarchy import unite
 from copart_engine.photo.outlining import outline
 from copart_engine.photo.parts import photo_parts
 from copart_engine.photo.photos import Photo
-from copart_engine.records import Floats, Integers, Mask
+from copart_engine.records import Integers, Mask
 
-P=dict(apart=.55,sharp=.62,least=.125,power=.7,cap=1.3)
+_UNLIKE = 0.55  # distance of features beyond which two regions amid clutter are never one thing
+_APART = 0.62  # gap at which two that touch against a backdrop are two things
+_STANDS_OUT = 0.125  # thingness times contrast times thickness in cells
+_LARGE = 55  # cells; beyond this, size is no further sign of a thing
+_WHOLES = 0.7  # power of its area that a region is worth, which favours wholes over parts
 
 
 def find_regions(photo: Photo, figure: Figure, free: Mask, encoder: Encoder) -> Integers:
@@ -46,14 +50,16 @@ def _rough_regions(photo: Photo, figure: Figure, free: Mask, encoder: Encoder) -
     areas = tree.summed(parts.areas) / photo.cell**2
     thickness = areas * photo.cell / (tree.borders + tree.summed(parts.exposed))
     if figure.mask is None:
-        thingness = tree.summed(np.bincount(parts.labels[among], figure.chance[among]))
+        thingness = tree.summed(
+            np.bincount(parts.labels[among], figure.chance[among]).astype(float)
+        )
         thingness /= areas * photo.cell**2
         contrast = tree.steps / np.maximum(tree.borders, 1)
-        standing = thingness * contrast * thickness * np.minimum(P.get('big',55) / areas, 1) ** 0.4
-        worth = (tree.unlike < P['apart']) * (standing - P['least']) * areas ** P['power']
+        standing = thingness * contrast * thickness * np.minimum(_LARGE / areas, 1) ** 0.4
+        worth = (tree.unlike < _UNLIKE) * (standing - _STANDS_OUT) * areas**_WHOLES
         chosen = tree.best_cut(worth)[: len(parts.areas)]
     else:
-        chosen = tree.best_cut((tree.apart < P['sharp']) * areas**1.01)[: len(parts.areas)]
+        chosen = tree.best_cut(np.where(tree.apart < _APART, areas**1.01, 0))[: len(parts.areas)]
         chosen[(areas[chosen] < 0.3) | (thickness[chosen] < 0.08)] = -1
     return renumbered(np.append(chosen, -1)[parts.labels])
 

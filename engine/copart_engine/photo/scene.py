@@ -25,14 +25,14 @@ class Scene:
         """The (3, 3) map from the scene to a photo of it; None for a photo of something else."""
         if pixels.shape != self.picture.shape or self._corners is None or len(self._corners) < 12:
             return None
-        there, found, _ = cv2.calcOpticalFlowPyrLK(
+        there, status, _ = cv2.calcOpticalFlowPyrLK(
             self._grey, _grey(pixels), self._corners, self._corners.copy(), maxLevel=3
         )
-        found = found.ravel() > 0
+        found = np.asarray(status).ravel() > 0
         if found.sum() < 12:
             return None
         shift, agree = cv2.findHomography(self._corners[found], there[found], cv2.RANSAC, _SLIP)
-        return None if shift is None or agree.sum() < _FOLLOWED * len(found) else shift
+        return None if shift is None or agree.sum() < _FOLLOWED * len(found) else np.asarray(shift)
 
     def behind(self, pixels: Pixels) -> Pixels | None:
         """The scene as this photo would show it, in its place and its light."""
@@ -63,10 +63,12 @@ def nudged(scene: Pixels, pixels: Pixels) -> Pixels:
         return scene
     follower = cv2.DISOpticalFlow.create(cv2.DISOPTICAL_FLOW_PRESET_ULTRAFAST)
     follower.setFinestScale(1)
-    flow = follower.calc(_grey(pixels), _grey(scene), None).clip(-_NUDGE, _NUDGE)
+    flow = np.zeros((*scene.shape[:2], 2), np.float32)
+    flow = np.asarray(follower.calc(_grey(pixels), _grey(scene), flow)).clip(-_NUDGE, _NUDGE)
     flow[..., 0] += np.arange(scene.shape[1], dtype=np.float32)
     flow[..., 1] += np.arange(scene.shape[0], dtype=np.float32)[:, None]
-    moved = cv2.remap(scene, flow, None, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE)
+    x, y = cv2.split(flow)
+    moved = cv2.remap(scene, x, y, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE)
     return np.asarray(moved, np.uint8)
 
 

@@ -13,7 +13,14 @@ from copart_engine.photo.outlining import colour_codes, colour_shares, depth_in
 from copart_engine.photo.photos import Photo
 from copart_engine.records import Box, Floats, Integers, Mask
 
-P=dict(pull=1.5,inside=.2,behind=.7,smooth=.1,rounds=2,own=.5,least=-9.,ground=.5,chance=1.,reach=2.,left=.3)
+_PULL = 1.5  # nats a cell, back to the view's outline
+_INSIDE = 0.2  # cells; further in, a pixel is no more surely the view's
+_BEHIND = 0.7  # nats against a claim on what a nearer view covers
+_SMOOTH = 0.1  # cells
+_BIN = 4  # bins of colour that look alike
+_LEAST = -9.0  # nats below which a pixel is some other thing's
+_BURDEN = 0.5  # nats by which a thing must beat clutter
+_SCRAP = 0.3  # of a thing; so much left over beside it is another thing
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,26 +38,27 @@ def share(photo: Photo, figure: Figure, claims: Sequence[Claim]) -> Integers:
     priors = []
     for number, claim in enumerate(claims):
         window = box_to_window(claim.box)
-        depth = np.minimum(depth_in(claim.mask) / photo.cell, P['inside'])
-        priors.append(P['pull'] * depth - P['behind'] * (labels[window] >= 0))
+        depth = np.minimum(depth_in(claim.mask) / photo.cell, _INSIDE)
+        priors.append(_PULL * depth - _BEHIND * (labels[window] >= 0))
         labels[window][claim.mask & (labels[window] < 0)] = number
+    reachable = []
     if figure.mask is not None:
         blobs = pieces(figure.mask, 1)
         reachable = [_blobs_under(blobs[box_to_window(c.box)], c.mask) for c in claims]
-    for round_number in range(P['rounds']):
+    for round_number in range(2):
         best, better = np.full(photo.shape, -np.inf, np.float32), np.full_like(labels, -1)
         for number, (claim, prior) in enumerate(zip(claims, priors, strict=True)):
             window, fit = box_to_window(claim.box), claim.fit
             if round_number:  # by now the photo shows its colours better than the view does
                 own = colour_shares(codes[window], labels[window] == number)
-                fit = np.log((1 - P['own']) * np.exp(fit) + P['own'] * P.get('k',4) * own)
-            worth = cv2.GaussianBlur(fit, (0, 0), P['smooth'] * photo.cell) + prior
+                fit = np.log((np.exp(fit) + _BIN * own) / 2)
+            worth = cv2.GaussianBlur(fit, (0, 0), _SMOOTH * photo.cell) + prior
             if figure.mask is None:
-                around = np.log(P.get('k',4) * colour_shares(codes[window], labels[window] < 0) + .004)
-                rival = cv2.GaussianBlur(around, (0, 0), P['smooth'] * photo.cell)
-                stands = worth > rival + P['ground'] + P['chance'] * (1 - 2 * figure.chance[window])
+                around = np.log(_BIN * colour_shares(codes[window], labels[window] < 0) + 0.004)
+                rival = cv2.GaussianBlur(around, (0, 0), _SMOOTH * photo.cell)
+                stands = worth > rival + _BURDEN + 1 - 2 * figure.chance[window]
             else:
-                stands = reachable[number] & (worth > P['least'])
+                stands = reachable[number] & (worth > _LEAST)
             wins = stands & (worth > best[window])
             best[window][wins], better[window][wins] = worth[wins], number
         labels = better
@@ -58,7 +66,7 @@ def share(photo: Photo, figure: Figure, claims: Sequence[Claim]) -> Integers:
 
 
 def _blobs_under(blobs: Integers, mask: Mask) -> Mask:
-    """The connected things that a view lies on, and specks, which may have come loose from those."""
+    """The connected things that a view lies on, and specks that may have come loose from them."""
     areas = np.bincount(blobs.ravel())
     under = np.bincount(blobs[mask], minlength=len(areas))
     mine = (under > 0.15 * under[1:].sum()) | (areas < 0.15 * mask.sum())
@@ -77,6 +85,6 @@ def _without_scraps(labels: Integers, figure: Figure, cell: float) -> Integers:
         beside = labels[window][dilated(scrap, 2)]
         if (beside >= 0).any():
             label = np.bincount(beside[beside >= 0]).argmax()
-            if scrap.sum() < P['left'] * sizes[label + 1]:
+            if scrap.sum() < _SCRAP * sizes[label + 1]:
                 labels[window][scrap] = label
     return labels

@@ -1,138 +1,93 @@
-"""Discovering solid things: candidates that are akin, and the few of them that serve as views."""
+"""Gathering candidates that are akin into objects, each with a few of them as its views."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from copart_engine.masks import box_to_window
-from copart_engine.parallel import each
 from copart_engine.photo.candidates import Candidate, same_sighting
 from copart_engine.photo.cuttings import Look
 from copart_engine.photo.encoder import Encoder
-from copart_engine.photo.ground import Figure
-from copart_engine.photo.kinship import Kinship, clusters, kind_radius
-from copart_engine.photo.placing import choose
-from copart_engine.photo.solid import SolidIndex
+from copart_engine.photo.ground import Ground
+from copart_engine.photo.kinship import (
+    Kinship,
+    Measure,
+    clusters,
+    kind_radius,
+    measure_for,
+    representatives,
+)
+from copart_engine.photo.twins import SAME_VIEW, with_twins
 from copart_engine.photo.views import look_to_view, looks_of, with_views
-from copart_engine.records import Floats, Integers, Mask, Memory, Reach, View
+from copart_engine.records import Floats, Integers, Memory, Reach, View
 
-P=dict(twin=.3,near=.15,most=24,fixed=.2,gain=1.4)
-_SIDE = 12
+_MOST_VIEWS = 24  # that one round gives a solid object; each slows the search
+_MOST_LOOSE_VIEWS = 8
+_AT_ONCE = 3000  # candidates; every pair of them is compared
 
 
 def with_solid_kinds(
-    memory: Memory,
-    candidates: Sequence[Candidate],
-    encoder: Encoder,
-    fixed_camera: bool,
-    loosely: float = 0,
+    memory: Memory, candidates: Sequence[Candidate], ground: Ground, encoder: Encoder
 ) -> Memory:
-    """Memory with the candidates that recur in shape, as views to lay on photos.
-
-    With `loosely`, it is those that are merely akin that many times, as views that name regions.
-    """
+    """Memory with the candidates that recur in shape, as views to lay on photos."""
+    candidates, unlike = with_twins(candidates[:_AT_ONCE], ground, encoder)
     if len(candidates) < 2:
         return memory
-    known = [view for view in memory.views if view.reach != Reach.ANY]
-    if not loosely:
-        candidates, unlike = _with_twins(candidates, encoder, fixed_camera)
-    if len(candidates) < 2:
-        return memory
-    looks, again = [c.look for c in candidates], same_sighting(candidates, fixed_camera)
-    apart = Kinship(looks, encoder, fixed_camera, bool(loosely)).distances(looks)
-    radius = known[0].noise if known else P['fixed'] if fixed_camera else kind_radius(looks, encoder)
-    groups = clusters(apart, radius)
-    for group in np.argsort(-np.bincount(groups), kind="stable"):
-        own = np.flatnonzero(groups == group)
-        pairs = np.ix_(own, own)
-        if (1 / again[pairs].sum(1)).sum() < max(loosely, 2) - 1e-6:
-            continue
-        if loosely:
-            chosen, reach = representatives(apart[pairs], 8, radius / 2), Reach.UPRIGHT
-        else:
-            chosen, reach = representatives(unlike[pairs], P['most'], P['near']), Reach.SCALED
-        new = [looks[n] for n in own[chosen]]
-        owner = _owner(new, known, encoder, fixed_camera, radius)
-        if owner and loosely:
-            continue
-        views = [look_to_view(look, reach, len(own) // len(new), radius) for look in new]
-        memory = with_views(memory, views, owner)
+    looks, measure = [c.look for c in candidates], measure_for(ground, loose=False)
+    apart = Kinship(looks, measure, encoder).distances(looks)
+    known = _Known([view for view in memory.views if view.reach == Reach.SCALED], measure, encoder)
+    radius = known.radius or kind_radius(apart, measure)
+    for own in _kinds(candidates, apart, radius, 2, ground):
+        chosen = own[representatives(unlike[np.ix_(own, own)], _MOST_VIEWS, SAME_VIEW)]
+        new, support = [looks[n] for n in chosen], len(own) // len(chosen)
+        views = [look_to_view(look, Reach.SCALED, support, radius) for look in new]
+        memory = with_views(memory, views, known.owner(new, radius))
     return memory
 
 
-def _with_twins(
-    candidates: Sequence[Candidate], encoder: Encoder, fixed_camera: bool
-) -> tuple[list[Candidate], Floats]:
-    """The single things that another candidate looks just like, and how unlike each other they are."""
-    whole = [candidate for candidate in candidates if candidate.is_whole]
-    if len(whole) < 2:
-        return [], np.zeros((0, 0))
-    looks, again = [c.look for c in whole], same_sighting(whole, fixed_camera)
-    unlike = _shape_distances(looks, encoder) + Kinship(looks, encoder, fixed_camera).distances(looks) / 2
-    kept = np.flatnonzero(((unlike < P['twin']) & ~again).any(1))
-    if kept.size < 0.08 * len(whole):  # among many things, a few are alike by chance
-        kept = kept[:0]
-    if kept.size:
-        pairs = np.ix_(kept, kept)
-        kept = kept[~_are_unions([whole[n] for n in kept], unlike[pairs], again[pairs], encoder)]
-    return [whole[n] for n in kept], unlike[np.ix_(kept, kept)]
+def with_loose_kinds(
+    memory: Memory, candidates: Sequence[Candidate], least: float, ground: Ground, encoder: Encoder
+) -> Memory:
+    """Memory with the candidates that are merely akin so many times, as views that name regions."""
+    measure = measure_for(ground, loose=True)
+    for start in range(0, len(candidates) - 1, _AT_ONCE):
+        some = candidates[start : start + _AT_ONCE]
+        looks = [candidate.look for candidate in some]
+        apart = Kinship(looks, measure, encoder).distances(looks)
+        known = _Known([view for view in memory.views if view.reach != Reach.ANY], measure, encoder)
+        radius = known.radius or kind_radius(apart, measure)
+        for own in _kinds(some, apart, radius, least, ground):
+            chosen = own[representatives(apart[np.ix_(own, own)], _MOST_LOOSE_VIEWS, radius / 2)]
+            new, support = [looks[n] for n in chosen], len(own) // len(chosen)
+            if known.owner(new, radius) is None:
+                views = [look_to_view(look, Reach.UPRIGHT, support, radius) for look in new]
+                memory = with_views(memory, views)
+    return memory
 
 
-def _are_unions(
-    candidates: Sequence[Candidate], unlike: Floats, again: Mask, encoder: Encoder
-) -> Mask:
-    """Which are better explained as several things that touch than by any look-alike."""
-    chosen = representatives(unlike, 200, P['near'], 0.8)
-    index = SolidIndex([candidates[n].look for n in chosen], encoder)
-
-    def is_union(number: int) -> bool:
-        candidate = candidates[number]
-        photo, mask = candidate.photo.bare(), np.zeros(candidate.photo.shape, bool)
-        mask[box_to_window(candidate.box)] = candidate.look.mask
-        figure = Figure(mask.astype(np.float32), photo.cell_rows, mask)
-        found = [p for p, _ in choose(index.find(photo, figure, ~again[number, chosen]), photo)]
-        areas = [candidates[chosen[p.view]].look.area * np.linalg.det(p.pose) for p in found]
-        return len(areas) > 1 and max(areas) < 0.75 * candidate.look.area
-
-    return np.array(each(is_union, chosen.tolist()))[unlike[:, chosen].argmin(1)]
+def _kinds(
+    candidates: Sequence[Candidate], apart: Floats, radius: float, least: float, ground: Ground
+) -> Iterator[Integers]:
+    """The numbers of each kind that is sighted often enough, the commonest first."""
+    groups, again = clusters(apart, radius), same_sighting(candidates, ground)
+    for group in np.argsort(-np.bincount(groups), kind="stable"):
+        own = np.flatnonzero(groups == group)
+        if (1 / again[np.ix_(own, own)].sum(1)).sum() > least - 0.01:
+            yield own
 
 
-def _shape_distances(looks: Sequence[Look], encoder: Encoder) -> Floats:
-    """(n, n) how unlike their silhouettes, their layouts of colour and their proportions are."""
-    rasters = np.stack([look.raster(_SIDE) for look in looks])
-    alphas = rasters[..., 3:]
-    colours = (rasters[..., :3] - 128) * [0.5, 1, 1] / 60 * alphas
-    points = np.concatenate([alphas, colours], axis=3, dtype=np.float32).reshape(len(looks), -1)
-    products, areas = encoder.similarities(points, points), alphas.sum((1, 2, 3))
-    squares = np.diag(products)
-    apart = (squares[:, None] + squares - 2 * products) / (areas[:, None] + areas)
-    width, height = np.log([look.mask.shape[::-1] for look in looks], dtype=np.float32).T
-    proportions, sizes = width - height, (width + height) / 2
-    return np.asarray(
-        2 * apart + 2 * (proportions[:, None] - proportions) ** 2 + (sizes[:, None] - sizes) ** 2 / 2
-    )
+class _Known:
+    """The objects that memory has already."""
 
+    def __init__(self, views: Sequence[View], measure: Measure, encoder: Encoder) -> None:
+        views = [view for view in views if view.features is not None]
+        self.radius = next((view.noise for view in views if not view.taught), None)
+        self._ids, self._owners = np.unique([view.object_id for view in views], return_inverse=True)
+        self._kinship = Kinship(looks_of(views), measure, encoder) if views else None
 
-def representatives(distances: Floats, most: int, near: float, least: float = 1.4) -> Integers:
-    """The few that leave the others least far from one. Each further one must serve `least` more."""
-    closeness = np.exp(-((distances / near) ** 2) / 2)
-    served, chosen = np.zeros(len(distances), closeness.dtype), list[int]()
-    while len(chosen) < most:
-        gains = np.maximum(closeness - served, 0).sum(1)
-        if chosen and gains.max() < least:
-            break
-        chosen.append(int(gains.argmax()))
-        served = np.maximum(served, closeness[chosen[-1]])
-    return np.array(chosen)
-
-
-def _owner(
-    looks: Sequence[Look], known: Sequence[View], encoder: Encoder, sized: bool, radius: float
-) -> int | None:
-    """The remembered object that these are further views of."""
-    if not known:
-        return None
-    distances = Kinship(looks_of(known), encoder, sized).distances(looks).mean(0)
-    ids, owners = np.unique([view.object_id for view in known], return_inverse=True)
-    means = np.bincount(owners, distances) / np.bincount(owners)
-    return int(ids[means.argmin()]) if means.min() < radius else None
+    def owner(self, looks: Sequence[Look], radius: float) -> int | None:
+        """The one that these are further views of."""
+        if self._kinship is None:
+            return None
+        distances = self._kinship.distances(looks).mean(0)
+        means = np.bincount(self._owners, distances) / np.bincount(self._owners)
+        return int(self._ids[means.argmin()]) if means.min() < radius else None

@@ -25,7 +25,7 @@ class Polar:
     def signature(self) -> Floats:
         """A unit vector that no turn changes."""
         sizes = np.abs(self.spectrum).ravel()
-        return np.asarray(sizes / max(np.linalg.norm(sizes), 1e-9), np.float32)
+        return np.asarray(sizes / (np.linalg.norm(sizes) + 1e-9), np.float32)
 
     def onto(self, other: "Polar", angle: int) -> Floats:
         """(3, 3) from this one's pixels to the other's, at one of the angles."""
@@ -47,12 +47,12 @@ def polar_of(rgba: Pixels) -> Polar:
     inside = cv2.warpAffine(
         mask.astype(np.float32), square[:2], (_SIDE, _SIDE), flags=cv2.WARP_INVERSE_MAP | 1
     )
-    inner = cv2.erode(inside, np.ones((3, 3), np.uint8))
+    inner = np.asarray(cv2.erode(inside, np.ones((3, 3), np.uint8)), np.float32)
     marks = pattern(Pyramid(rgba).sample(square, inside.shape), inner) * inner[..., None]
     angles = np.arange(ANGLES)[:, None] * 2 * np.pi / ANGLES
     x, y = (((_RADII * f(angles) + 2.5) / pitch).astype(np.float32) for f in (np.cos, np.sin))
     rings = cv2.remap(marks, x, y, cv2.INTER_LINEAR) * _RADII[:, None] ** 0.5
-    rings /= max(np.linalg.norm(rings), 1e-9)
+    rings /= np.linalg.norm(rings) + 1e-9
     spectrum = np.fft.rfft(rings.reshape(ANGLES, -1), axis=0)[:_HARMONICS]
     outline = cv2.remap(inside, x, y, cv2.INTER_LINEAR).sum(1) * (_RADII[1] - _RADII[0])
     return Polar(frame, spectrum.astype(np.complex64), outline)

@@ -14,7 +14,12 @@ from copart_engine.photo.encoder import Encoder
 from copart_engine.photo.photos import Photo
 from copart_engine.records import Floats, Integers
 
-P=dict(context=1.1,words=768,lo=.35,hi=.75,rare=.25,f0=.45,f1=.7,own=.3,temp=.05)
+_WORDS = 768
+_LIKE_THE_EDGE = 0.35, 0.75  # cosines between which a cell turns from thing to surroundings
+_KNOWN = 0.45, 0.7  # cosines between which a word comes to speak for a cell
+_SOFTNESS = 0.05  # of cosine, within which several words share a cell
+_RARE = 0.25  # of the photos that a usual thing's word occurs in
+_LEANING = 1.1  # weight of a context beside a cell's own features
 _SAMPLES = 40_000
 _ROUNDS = 5
 _NEAREST = 5
@@ -33,13 +38,13 @@ class Words:
         Those lean towards its word's context, which brings co-parts together.
         """
         likeness, nearest = encoder.nearest(photo.cell_rows, self.centres, _NEAREST)
-        weights = np.exp((likeness - likeness[:, :1]) / P['temp'])
+        weights = np.exp((likeness - likeness[:, :1]) / _SOFTNESS)
         weights /= weights.sum(1, keepdims=True)
         owners = np.repeat(np.arange(len(weights)), weights.shape[1])
         contexts = encoder.pool(self.contexts, owners, nearest.ravel(), weights.ravel())
-        cells = photo.cell_rows + P['context'] * likeness[:, :1] * contexts
+        cells = photo.cell_rows + _LEANING * likeness[:, :1] * contexts
         thingness = (weights * self.thingness[nearest]).sum(1)
-        return thingness, ramp(likeness[:, 0], P['f0'], P['f1']), cells
+        return thingness, ramp(likeness[:, 0], *_KNOWN), cells
 
 
 def enclosed(photo: Photo, encoder: Encoder) -> Floats:
@@ -50,7 +55,7 @@ def enclosed(photo: Photo, encoder: Encoder) -> Floats:
         encoder.nearest(photo.cell_rows, photo.cell_rows[side], min(_NEAREST, len(side)))[0].mean(1)
         for side in sides
     ]
-    return 1 - ramp(np.sort(likeness, axis=0)[-2], P['lo'], P['hi'])
+    return 1 - ramp(np.sort(likeness, axis=0)[-2], *_LIKE_THE_EDGE)
 
 
 def learn_words(photos: Sequence[Photo], figures: Sequence[Floats], encoder: Encoder) -> Words:
@@ -62,7 +67,7 @@ def learn_words(photos: Sequence[Photo], figures: Sequence[Floats], encoder: Enc
     cells = np.concatenate([p.cells.reshape(len(f), -1)[pick] for p, f, pick in pairs], dtype="f4")
     figure = np.concatenate([f[pick] for _, f, pick in pairs])
     sources = np.repeat(np.arange(len(picks)), [len(pick) for pick in picks])
-    centres = cells[rng.permutation(len(cells))[: min(P['words'], -(-len(cells) // 24))]]
+    centres = cells[rng.permutation(len(cells))[: min(_WORDS, -(-len(cells) // 24))]]
     for _ in range(_ROUNDS):
         owners = np.unique(encoder.nearest(cells, centres, 1)[1][:, 0], return_inverse=True)[1]
         centres = encoder.pool(cells, owners, np.arange(len(cells)), np.ones(len(cells), "f4"))
@@ -75,7 +80,7 @@ def learn_words(photos: Sequence[Photo], figures: Sequence[Floats], encoder: Enc
     nearby = np.concatenate([_nearby(*each, encoder) for each in pairs])
     weights = shares[owners, sources].astype("f4") ** -0.5  # so that no photo has the whole say
     contexts = encoder.pool(nearby, owners, np.arange(len(cells)), weights)
-    return Words(centres, thingness * np.minimum(spread / (P['rare'] * usual), 1), contexts)
+    return Words(centres, thingness * np.minimum(spread / (_RARE * usual), 1), contexts)
 
 
 def _nearby(photo: Photo, figure: Floats, picks: Integers, encoder: Encoder) -> Floats:
