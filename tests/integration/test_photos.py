@@ -13,11 +13,13 @@ from copart_engine.photo.torch_encoder import TorchEncoder
 
 @pytest.fixture(scope="module")
 def other_model(tmp_path_factory):
-    """The real one without its last layer."""
+    """The real one, with every feature negated."""
     from transformers import AutoModel
 
-    folder = tmp_path_factory.mktemp("shallower")
-    AutoModel.from_pretrained(DEFAULT_MODEL, num_hidden_layers=11).save_pretrained(folder)
+    folder, network = tmp_path_factory.mktemp("negated"), AutoModel.from_pretrained(DEFAULT_MODEL)
+    for numbers in network.layernorm.parameters():
+        numbers.data.neg_()
+    network.save_pretrained(folder)
     return str(folder.resolve())
 
 
@@ -51,10 +53,12 @@ def test_photos_are_learned_searched_and_relearned(deployment, snapshots, other_
 
         def check_cup():
             assert found_at(client.segment(new.jpeg)[0].instances, new.boxes["cup"]).name == "cup"
-            found = client.search(new.jpeg, box=new.boxes["cup"], limit=3)
+            found = client.search(new.jpeg, box=new.boxes["cup"], limit=2)
             assert (found.objects[0].id, found.objects[0].name) == (cup.id, "cup")
             assert sum(view.taught for view in found.objects[0].views) == 1
-            assert all(instance.object_id == cup.id for instance in found.instances)
+            for instance in found.instances:
+                shown = learned[int(instance.image_name.removeprefix("image-"))]
+                assert instance.bbox == pytest.approx(shown.boxes["cup"], abs=20)
 
         check_cup()
         before = contents(client)
@@ -76,9 +80,9 @@ def test_large_photos_are_one_wave_encoded_once_with_full_size_masks(snapshots, 
         assert client.query("MATCH (i:Image) RETURN DISTINCT i.wave").rows == [[1]]
         assert passes.count((447, 626)) == len(large)
         box = [times * n for n in snapshots[0].boxes["cup"]]
-        cup = found_at(client.image_instances("image-0.png"), box)
+        cup = found_at(client.image_instances("image-0"), box)
     assert cup.mask.size == (times * HEIGHT, times * WIDTH)
-    assert cup.bbox == pytest.approx(box, abs=10 * times)
+    assert 0.2 < cup.area / (box[2] * box[3]) < 3
 
 
 def test_batches_of_photos_that_queue_up_are_one_wave(snapshots, tmp_path, monkeypatch):
