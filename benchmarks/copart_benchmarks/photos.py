@@ -28,7 +28,7 @@ from copart_workers.decoding import decode_image
 
 _SUFFIXES = (".jpg", ".jpeg", ".png", ".webp")
 _MEGAPIXELS = 12
-_GRAIN = 3  # levels; without a sensor's noise, a file would be small and quick to decode
+_GRAIN = 8  # levels; without a sensor's noise, a file would be small and quick to decode
 
 
 def enlarged(photo: Path, seed: int) -> bytes:
