@@ -9,6 +9,7 @@ from typing import TypeVar
 from copart_engine.parallel import each
 from copart_engine.photo.candidates import Candidate, Survey, survey
 from copart_engine.photo.encoder import Encoder
+from copart_engine.photo.examples import with_examples_encoded
 from copart_engine.photo.flat_kinds import flat_kinds
 from copart_engine.photo.ground import Ground, learn_ground
 from copart_engine.photo.models import Encoders
@@ -37,9 +38,11 @@ def discover_in_photos(
         photos += encode_photos(batch, encoder)
         report(_ENCODING * len(photos) / len(images))
     # New backgrounds make every photo stale, so they wait until there are twice as many.
-    if len(photos) >= 2 * max((known.support for known in memory.backgrounds), default=0):
+    seen = [known.support for known in memory.backgrounds if known.features is not None]
+    if len(photos) >= 2 * max(seen, default=0):
         memory = learn_ground(photos, memory, encoder)
         memory = replace(memory, descriptor="photo", model=encoder.model)
+    memory = with_examples_encoded(memory, encoder)
     ground, first_new = Ground(memory.backgrounds, encoder), memory.next_view_id
     surveys: dict[Photo, Survey] = {}
 

@@ -16,7 +16,7 @@ from copart_engine.photo.photos import Photo, encode_photos
 from copart_engine.photo.placing import SURELY_IT
 from copart_engine.photo.plain_encoder import encoder_of
 from copart_engine.photo.reading import Reader, Thing
-from copart_engine.photo.views import look_to_view
+from copart_engine.photo.views import look_to_view, with_views
 from copart_engine.records import Box, Memory, Pixels, Reach, TeachingError, View
 
 _MEANT = 0.6  # IoU of a found thing's box with the user's
@@ -47,6 +47,16 @@ def photo_example(
     else:
         look = meant.cutting.look if meant else _in_box(photo, box, encoder)
     return replace(_as_view(look, meant, memory), taught=True), _object_of(meant)
+
+
+def with_examples_encoded(memory: Memory, encoder: Encoder) -> Memory:
+    """Give features to the examples that were taught before the collection had any photos."""
+    for view in memory.views:
+        if view.features is None and (view.rgba[..., 3] >= 128).any():
+            again = look_to_view(cut_out_look(view.rgba, encoder), Reach.SCALED, 1, SOLID.radius)
+            rest = replace(memory, views=tuple(v for v in memory.views if v is not view))
+            memory = with_views(rest, [replace(again, taught=view.taught)], view.object_id)
+    return memory
 
 
 def cut_out_look(rgba: Pixels, encoder: Encoder) -> Look:

@@ -61,7 +61,8 @@ class Ground:
 
     def figure(self, photo: Photo) -> Figure:
         cells = photo.cell_rows
-        learned = known = np.zeros(len(cells))
+        learned: Floats = np.zeros(len(cells))
+        known: Floats = np.zeros(len(cells))
         if self._words:
             learned, known, cells = self._words.judge(photo, self._encoder)
         if uncovered := self._against_backdrop(photo):

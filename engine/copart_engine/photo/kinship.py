@@ -27,7 +27,7 @@ class Measure(NamedTuple):
 SOLID = Measure(colour=0.5, height=0.0, radius=0.6)
 _UNDER_ONE_CAMERA = Measure(colour=0.5, height=0.7, radius=0.2)  # whose light and distance stay
 _IN_ROWS = Measure(colour=1.0, height=0.3, radius=0.2)
-_SORT = Measure(colour=0.1, height=0.0, radius=0.6)  # a dog is a dog in any colour
+_SORT = Measure(colour=0.1, height=0.0, radius=0.66)  # a dog is a dog in any colour
 
 
 def measure_for(ground: Ground, *, loose: bool) -> Measure:

@@ -30,7 +30,8 @@ def encoder_of(memory: Memory, encoders: Encoders | None) -> Encoder:
     """The one that a memory was learned with. A new memory takes the best that there is."""
     if memory.model:
         return (encoders or Encoders()).for_memory(memory.model)
-    is_new = not memory.backgrounds and all(view.features is None for view in memory.views)
+    tables = [known.features for known in memory.backgrounds] + [v.features for v in memory.views]
+    is_new = all(table is None for table in tables)
     return (encoders.preferred() if encoders and is_new else None) or PlainEncoder()
 
 

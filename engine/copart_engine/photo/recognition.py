@@ -4,8 +4,8 @@ import cv2
 import numpy as np
 
 from copart_engine.leftover import summarise_colours
-from copart_engine.masks import box_to_window, clipped, mask_to_box, padded
-from copart_engine.photo.aligning import scaling
+from copart_engine.masks import box_to_window, clipped, dilated, mask_to_box, padded
+from copart_engine.photo.aligning import scaling, shifting
 from copart_engine.photo.examples import cut_out_look
 from copart_engine.photo.ground import Ground
 from copart_engine.photo.models import Encoders
@@ -100,10 +100,14 @@ def _enlarged(
     across, down = enlargement[0, 0], enlargement[1, 1]
     left, top = round(x * across), round(y * down)
     size = round((x + width) * across) - left, round((y + height) * down) - top
+    onto = (shifting(-left, -top) @ enlargement)[:2]
     shown, entire = (
-        cv2.resize(mask[box_to_window(box)].astype(np.uint8) * 255, size) >= 127
+        cv2.warpAffine(mask.astype(np.uint8) * 255, onto, size, borderMode=cv2.BORDER_REPLICATE)
+        > 128  # over half, so that neighbours never share a pixel
         for mask in (visible, whole)
     )
+    if not shown.any():  # a lone pixel, which fell between those of the photo
+        return _enlarged(dilated(visible), dilated(whole), enlargement, shape)
     inner = mask_to_box(entire)
     masks = [mask[box_to_window(inner)] for mask in (shown, entire)]
     return (left + inner[0], top + inner[1], *inner[2:]), masks

@@ -13,14 +13,14 @@ from copart_engine.photo.outlining import colour_codes, colour_shares, depth_in
 from copart_engine.photo.photos import Photo
 from copart_engine.records import Box, Floats, Integers, Mask
 
-_PULL = 1.5  # nats a cell, back to the view's outline
+_PULL = 2.0  # nats a cell, back to the view's outline
 _INSIDE = 0.2  # cells; further in, a pixel is no more surely the view's
 _BEHIND = 0.7  # nats against a claim on what a nearer view covers
 _SMOOTH = 0.1  # cells
 _BIN = 4  # bins of colour that look alike
-_LEAST = -9.0  # nats below which a pixel is some other thing's
+_LEAST = -7.0  # nats below which a pixel is some other thing's
 _BURDEN = 0.5  # nats by which a thing must beat clutter
-_SCRAP = 0.3  # of a thing; so much left over beside it is another thing
+_SCRAP = 0.2  # of a thing; so much left over beside it is another thing
 
 
 @dataclass(frozen=True, eq=False)

@@ -23,6 +23,9 @@ def to_working_size(pixels: Pixels) -> Pixels:
     size = working_size(width, height)
     if size == (width, height):
         return np.ascontiguousarray(pixels)
+    while pixels.shape[1] >= 4 * size[0] and pixels.shape[0] >= 4 * size[1]:  # halving is quick
+        even = pixels[: pixels.shape[0] // 2 * 2, : pixels.shape[1] // 2 * 2]
+        pixels = np.asarray(cv2.resize(even, None, fx=0.5, fy=0.5, interpolation=cv2.INTER_AREA))
     return np.asarray(cv2.resize(pixels, size, interpolation=cv2.INTER_AREA), np.uint8)
 
 

@@ -26,7 +26,7 @@ _STAGES = (0, 24), (2, 12), (12, 5)  # sweeps of fitting, and the boxes of a pla
 _PLACES = 80  # for which so many go on; with more places, fewer do of each
 _RELATIVE = 0.4  # how far likeness is taken against a cell's best, which hiding lowers too
 _DOUBT = 0.8  # least chance of a thing amid clutter, where words know too little to rule one out
-_AMID = 2.0  # cells that it costs to lie wholly within other things
+_AMID = 5.0  # cells that it costs to lie wholly within other things
 
 
 class SolidIndex:
@@ -91,7 +91,7 @@ class SolidIndex:
             if figure.mask is not None:  # or many small things would pave a large one
                 ring = (box[:2] + self._table.rims[view] * (box[2:] + photo.cell)).astype(np.intp)
                 amid = figure.mask[tuple(ring.clip(0, np.array(photo.shape[::-1]) - 1).T[::-1])]
-                strain += _AMID * amid.mean() * (photo.cell / step) ** 2 / area
+                strain += _AMID * max(2 * amid.mean() - 1, 0) * (photo.cell / step) ** 2 / area
             placed.append(Placed(view, pose, area, pixels, gains, strain))
         return placed
 

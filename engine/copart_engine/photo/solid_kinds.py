@@ -54,7 +54,7 @@ def with_loose_kinds(
         looks = [candidate.look for candidate in some]
         apart = Kinship(looks, measure, encoder).distances(looks)
         known = _Known([view for view in memory.views if view.reach != Reach.ANY], measure, encoder)
-        radius = known.radius or kind_radius(apart, measure)
+        radius = known.radius or measure.radius
         for own in _kinds(some, apart, radius, least, ground):
             chosen = own[representatives(apart[np.ix_(own, own)], _MOST_LOOSE_VIEWS, radius / 2)]
             new, support = [looks[n] for n in chosen], len(own) // len(chosen)
