@@ -9,12 +9,14 @@ import numpy as np
 from copart_engine.masks import box_to_window, clipped, dilated, padded, pieces
 from copart_engine.photo.cuttings import Cutting, Look, cut
 from copart_engine.photo.encoder import Encoder
-from copart_engine.photo.ground import Ground
+from copart_engine.photo.ground import Figure, Ground
 from copart_engine.photo.photos import Photo
 from copart_engine.photo.placing import SURELY_IT
 from copart_engine.photo.reading import Reader, Thing
+from copart_engine.photo.regions import find_regions
 from copart_engine.records import Box, Integers, Mask, Reach
 
+_IN_A_HEAP = 0.3  # gap at which regions are taken apart there
 _SPECK = 0.3  # cells
 
 
@@ -23,6 +25,7 @@ class Candidate:
     photo: Photo
     box: Box
     look: Look
+    alone: bool  # whether it touches no other thing
 
     @property
     def is_whole(self) -> bool:
@@ -45,18 +48,23 @@ def survey(photo: Photo, reader: Reader, encoder: Encoder, blobs: bool) -> Surve
     seen = photo.bare()
     figure, uses = reader.ground.figure(seen), Counter[int]()
     if figure.mask is not None and blobs:
-        cuttings = cut(seen, pieces(figure.mask) - 1, encoder)
+        labels = _blobs(seen, figure, pieces(figure.mask) - 1, encoder)
+        cuttings = cut(seen, labels, encoder)
     else:
         reading = reader.read(seen, figure)
-        things = reading.things
-        cuttings = [thing.cutting for thing in things if _is_open(thing, reading.labels)]
-        uses.update(
-            thing.view.id
-            for thing in things
-            if thing.view and thing.placed and not _is_open(thing, reading.labels)
-        )
-    large: Sequence[Cutting] = [c for c in cuttings if c.look.area > _SPECK * photo.cell**2]
-    return Survey([Candidate(photo, cutting.box, cutting.look) for cutting in large], uses)
+        labels, things = reading.labels, reading.things
+        cuttings = [thing.cutting for thing in things if _is_open(thing, labels)]
+        uses.update(t.view.id for t in things if t.view and t.placed and not _is_open(t, labels))
+    large = (c for c in cuttings if c.look.area > _SPECK * photo.cell**2)
+    return Survey([Candidate(photo, c.box, c.look, _is_alone(c, labels)) for c in large], uses)
+
+
+def _blobs(photo: Photo, figure: Figure, labels: Integers, encoder: Encoder) -> Integers:
+    """A heap that runs out of the frame is no one thing, but a thing may stand out within it."""
+    rim = np.concatenate([labels[0], labels[-1], labels[:, 0], labels[:, -1]])
+    heaps = np.isin(labels, rim[rim >= 0])
+    within = find_regions(photo, figure, heaps, encoder, _IN_A_HEAP)
+    return np.where(heaps, np.where(within >= 0, within + labels.max() + 1, -1), labels)
 
 
 def _is_open(thing: Thing, labels: Integers) -> bool:
@@ -65,9 +73,13 @@ def _is_open(thing: Thing, labels: Integers) -> bool:
     if thing.view is None:
         return True
     # It is a new side of a solid thing, unless it is what others leave of a heap.
-    around = labels[box_to_window(clipped(padded(thing.cutting.box, 1), labels.shape))]
-    alone = np.isin(around[dilated(around == thing.cutting.label)], [-1, thing.cutting.label]).all()
-    return bool(alone) and thing.view.reach == Reach.SCALED
+    return thing.view.reach == Reach.SCALED and _is_alone(thing.cutting, labels)
+
+
+def _is_alone(cutting: Cutting, labels: Integers) -> bool:
+    around = labels[box_to_window(clipped(padded(cutting.box, 1), labels.shape))]
+    beside = around[dilated(around == cutting.label)]
+    return bool(((beside < 0) | (beside == cutting.label)).all())
 
 
 def same_sighting(candidates: Sequence[Candidate], ground: Ground) -> Mask:

@@ -18,8 +18,8 @@ _GROUND = 1.0  # cost of a pixel of backdrop
 _CAMOUFLAGE = 0.7  # of that which is waived where the view has the backdrop's colour
 _HIDDEN = 0.55  # most that a wrong pixel costs while fitting, since a nearer thing may hide it
 _STRETCH = 1.0  # cost of a pixel for the squared logarithm of a change in size or shape
-_LIMIT = 0.25  # logarithm beyond which that cost soars
-_EDGE = 1.5  # gain of a pixel if all the outline lies on edges
+_LIMIT = 0.32  # logarithm beyond which that cost soars
+_EDGE = 0.7  # gain of a pixel if all the outline lies on edges
 
 
 class Table(NamedTuple):

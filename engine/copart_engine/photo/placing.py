@@ -15,7 +15,7 @@ from copart_engine.settings import DEFAULTS
 
 SURELY_IT = 0.92  # match; a whole flat thing with less may be a look-alike of its view
 
-_COST = 0.07  # for each point of a view, so that it must earn its place
+_COST = 0.05  # for each point of a view, so that it must earn its place
 _LEAST_COST = 0.1  # cells that must fit well, however small the view
 _HIDDEN = 0.03  # for a hidden point
 _LEAST_VISIBLE = 0.15  # of a view

@@ -14,18 +14,20 @@ from copart_engine.photo.parts import photo_parts
 from copart_engine.photo.photos import Photo
 from copart_engine.records import Integers, Mask
 
-_UNLIKE = 0.55  # distance of features beyond which two regions amid clutter are never one thing
+_UNLIKE = 0.5  # distance of features beyond which two regions amid clutter are never one thing
 _APART = 0.62  # gap at which two that touch against a backdrop are two things
-_STANDS_OUT = 0.12  # thingness times contrast times thickness in cells
+_STANDS_OUT = 0.115  # thingness times contrast times thickness in cells
 _LARGE = 55  # cells; beyond this, size is no further sign of a thing
 _WHOLES = 0.55  # power of its area that a region is worth, which favours wholes over parts
 
 
-def find_regions(photo: Photo, figure: Figure, free: Mask, encoder: Encoder) -> Integers:
+def find_regions(
+    photo: Photo, figure: Figure, free: Mask, encoder: Encoder, apart: float = _APART
+) -> Integers:
     """(height, width) labels of the things among the free pixels, and -1 elsewhere."""
     if figure.mask is None and not free.all() and not leftover(photo, figure, ~free).any():
         return np.full(photo.shape, -1, np.int32)
-    regions = outline(photo, figure, _rough_regions(photo, figure, free, encoder), ~free)
+    regions = outline(photo, figure, _rough_regions(photo, figure, free, encoder, apart), ~free)
     return np.where(free, _filled(regions), -1) if figure.mask is None else regions
 
 
@@ -41,7 +43,9 @@ def without_strips(mask: Mask, reach: float) -> Mask:
     return np.asarray(cv2.morphologyEx(mask.astype(np.uint8), cv2.MORPH_OPEN, disc) > 0)
 
 
-def _rough_regions(photo: Photo, figure: Figure, free: Mask, encoder: Encoder) -> Integers:
+def _rough_regions(
+    photo: Photo, figure: Figure, free: Mask, encoder: Encoder, apart: float
+) -> Integers:
     among = free if figure.mask is None else free & figure.mask
     if not among.any():
         return np.full(photo.shape, -1, np.int32)
@@ -59,7 +63,7 @@ def _rough_regions(photo: Photo, figure: Figure, free: Mask, encoder: Encoder) -
         worth = (tree.unlike < _UNLIKE) * (standing - _STANDS_OUT) * areas**_WHOLES
         chosen = tree.best_cut(worth)[: len(parts.areas)]
     else:
-        chosen = tree.best_cut(np.where(tree.apart < _APART, areas**1.01, 0))[: len(parts.areas)]
+        chosen = tree.best_cut(np.where(tree.apart < apart, areas**1.01, 0))[: len(parts.areas)]
         chosen[(areas[chosen] < 0.3) | (thickness[chosen] < 0.08)] = -1
     return renumbered(np.append(chosen, -1)[parts.labels])
 

@@ -13,13 +13,16 @@ from copart_engine.photo.outlining import colour_codes, colour_shares, depth_in
 from copart_engine.photo.photos import Photo
 from copart_engine.records import Box, Floats, Integers, Mask
 
-_PULL = 2.0  # nats a cell, back to the view's outline
+_PULL = 2.5  # nats a cell, back to the view's outline
 _INSIDE = 0.2  # cells; further in, a pixel is no more surely the view's
 _BEHIND = 0.7  # nats against a claim on what a nearer view covers
 _SMOOTH = 0.1  # cells
 _BIN = 4  # bins of colour that look alike
 _LEAST = -7.0  # nats below which a pixel is some other thing's
 _BURDEN = 0.5  # nats by which a thing must beat clutter
+_SWOLLEN = 2.0  # times the area of its view
+_FOREIGN = -5.2  # nats of a colour that a view lacks thereabouts
+_ODD = 0.4  # of a thing that may have such colours
 _SCRAP = 0.2  # of a thing; so much left over beside it is another thing
 
 
@@ -62,7 +65,17 @@ def share(photo: Photo, figure: Figure, claims: Sequence[Claim]) -> Integers:
             wins = stands & (worth > best[window])
             best[window][wins], better[window][wins] = worth[wins], number
         labels = better
+    for number, claim in enumerate(claims):
+        window = labels[box_to_window(claim.box)]
+        if not _is_borne_out(claim, window == number):
+            window[window == number] = -1
     return _without_scraps(labels, figure, photo.cell)
+
+
+def _is_borne_out(claim: Claim, won: Mask) -> bool:
+    """Whether what it has won is about its size and its colours, and so not some other thing."""
+    foreign = np.count_nonzero(claim.fit[won] < _FOREIGN)
+    return bool(won.sum() <= _SWOLLEN * claim.mask.sum() and foreign <= _ODD * won.sum())
 
 
 def _blobs_under(blobs: Integers, mask: Mask) -> Mask:

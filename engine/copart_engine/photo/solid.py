@@ -26,7 +26,7 @@ _STAGES = (0, 24), (2, 12), (12, 5)  # sweeps of fitting, and the boxes of a pla
 _PLACES = 80  # for which so many go on; with more places, fewer do of each
 _RELATIVE = 0.4  # how far likeness is taken against a cell's best, which hiding lowers too
 _DOUBT = 0.8  # least chance of a thing amid clutter, where words know too little to rule one out
-_AMID = 5.0  # cells that it costs to lie wholly within other things
+_AMID = 3.0  # cells that it costs to lie wholly within other things
 
 
 class SolidIndex:

@@ -36,9 +36,11 @@ def with_solid_kinds(
     apart = Kinship(looks, measure, encoder).distances(looks)
     known = _Known([view for view in memory.views if view.reach == Reach.SCALED], measure, encoder)
     radius = known.radius or kind_radius(apart, measure)
-    for own in _kinds(candidates, apart, radius, 2, ground):
+    alone = np.array([candidate.alone for candidate in candidates])
+    for kind in _kinds(candidates, apart, radius, 2, ground):
+        own = kind[alone[kind]] if alone[kind].sum() > 2 else kind  # their outlines are surer
         chosen = own[representatives(unlike[np.ix_(own, own)], _MOST_VIEWS, SAME_VIEW)]
-        new, support = [looks[n] for n in chosen], len(own) // len(chosen)
+        new, support = [looks[n] for n in chosen], len(kind) // len(chosen)
         views = [look_to_view(look, Reach.SCALED, support, radius) for look in new]
         memory = with_views(memory, views, known.owner(new, radius))
     return memory
