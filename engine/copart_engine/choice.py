@@ -22,7 +22,9 @@ _TRIAL_PIXELS = 500_000
 _TRIAL_IMAGES = 512
 _TRIAL_SIDE = 1000  # pixels of a larger shaded image that are looked at
 _TRIAL_SEEDS = 15
-_SHADED = 0.15
+_FEWEST_PIXELS = 200_000
+_GRAINY = 0.1  # of an image that is perfectly flat, at most
+_SHADED = 0.15  # of what is not plain ground
 _TELLING_SEED = 40  # pixels; smaller ones recur in photographs too
 _EXPLAINED = 0.6  # a ball looks the same from all sides, but most solid things do not
 _NEAR_MISS = 48  # levels; a larger difference is another colour, not the same one disturbed
@@ -42,13 +44,12 @@ def choose_descriptor(images: Sequence[Pixels]) -> str:
         return "ink"
     observations = [observe(image, backgrounds) for image in sample]
     well_lit = [seen for seen in observations if seen.slack <= EXACT.tolerance]
-    missed, size = near_misses(well_lit or observations)
-    if missed < _FEW_NEAR_MISSES and (size >= _TELLING_SEED or not shaded):
+    if near_misses(well_lit or observations) < _FEW_NEAR_MISSES:
         return "exact"
     if drawings:
         return "ink"
     sample = _sample(images, 2 * _TRIAL_PIXELS, SOFT.least_occurrences)
-    return "photo" if shaded and not _recur_softly(sample) else "soft"
+    return "photo" if shaded and _is_telling(sample) and not _recur_softly(sample) else "soft"
 
 
 def is_shaded(pixels: Pixels) -> bool:
@@ -68,6 +69,13 @@ def _middle(pixels: Pixels) -> Pixels:
 def _sample(images: Sequence[Pixels], pixels: int, fewest: int) -> Sequence[Pixels]:
     sizes = np.cumsum([image.size // 3 for image in images])
     return images[: max(int(np.searchsorted(sizes, pixels)), fewest)]
+
+
+def _is_telling(sample: Sequence[Pixels]) -> bool:
+    """Whether drawn things would have had the chance to recur, or grain shows that none are."""
+    grainy = all(np.mean(steps(image) == 0) < _GRAINY for image in sample)
+    enough = sum(image.size // 3 for image in sample) >= _FEWEST_PIXELS
+    return enough and (grainy or len(sample) >= SOFT.least_occurrences)
 
 
 def _recur_softly(sample: Sequence[Pixels]) -> bool:
@@ -99,8 +107,8 @@ def _wired(drawings: Sequence[Pixels]) -> float:
     return float(np.mean(shares))
 
 
-def near_misses(sample: Sequence[Observation]) -> tuple[float, float]:
-    """The share of a typical seed's edge pixels that recur only nearly, and its size."""
+def near_misses(sample: Sequence[Observation]) -> float:
+    """The share of a typical seed's edge pixels that recur only nearly."""
     parts = tabulate_parts(sample, EXACT)
     spent, shares = np.zeros(len(parts.areas), np.int64), []
     settings = EXACT._replace(nearly_as_good=0.3, probes=1000)  # not only the luckiest matches
@@ -109,10 +117,9 @@ def near_misses(sample: Sequence[Observation]) -> tuple[float, float]:
         spent[seed.parts] |= Spent.THIS_ROUND
         shares.append((_near_misses_of(sample, seed), len(seed.points)))
     if not shares:
-        return 0.0, 0.0
+        return 0.0
     values, weights = np.array(shares).T  # specks of texture recur too, so weigh by size
-    missed = np.quantile(values, 0.5, weights=weights, method="inverted_cdf")
-    return float(missed), float(weights.max())
+    return float(np.quantile(values, 0.5, weights=weights, method="inverted_cdf"))
 
 
 def _near_misses_of(sample: Sequence[Observation], seed: Seed) -> float:

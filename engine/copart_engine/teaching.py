@@ -9,6 +9,7 @@ from copart_engine.descriptors import descriptor_named
 from copart_engine.memory import template_to_view
 from copart_engine.photo.examples import photo_example
 from copart_engine.photo.models import Encoders
+from copart_engine.photo.plain_encoder import encoder_of
 from copart_engine.records import Box, Memory, Pixels, Reach, TeachingError, View
 from copart_engine.templates import view_to_template
 from copart_engine.twins import can_be_found, twin_of
@@ -29,7 +30,9 @@ def teach(
     """
     taught = {view.object_id for view in memory.views if view.taught}
     if memory.descriptor == "photo":
-        example, same = photo_example(memory, rgba, box, encoders)
+        encoder = encoder_of(memory, encoders)
+        example, same = photo_example(memory, rgba, box, encoder)
+        memory = replace(memory, model=encoder.model)
     else:
         example, same = _pixel_example(memory, rgba, box, taught)
     for view in memory.views:

@@ -43,9 +43,9 @@ def found_at(instances, box):
     return max((i for i in instances if i.mask.to_numpy()[row, column]), key=lambda i: i.area)
 
 
-def test_photos_are_learned_searched_and_relearned(deployment, snapshots, other_model, contents):
+def test_photos_are_learned_searched_and_relearned(embedded, snapshots, other_model, contents):
     *learned, new = snapshots
-    with deployment.client("photos") as client:
+    with embedded.client("photos") as client:
         client.learn([snapshot.jpeg for snapshot in learned]).wait()
         assert (client.summary().descriptor, client.summary().model) == ("photo", DEFAULT_MODEL)
         cup = client.teach(learned[0].jpeg, "cup", box=learned[0].boxes["cup"])

@@ -24,6 +24,7 @@ Item = TypeVar("Item")
 Report = Callable[[float], None]
 
 _ROUNDS = 2  # that add views to lay; what the first finds uncovers more in the second
+_MOST_COMPARED = 2500  # candidates, pair by pair
 _BATCH = 16  # photos between reports of progress
 _ENCODING = 0.5  # of the time
 _OFTEN = 0.1  # sightings a photo, for a loose kind among things that are otherwise known well
@@ -33,7 +34,7 @@ def discover_in_photos(
     images: Sequence[Pixels], memory: Memory, encoders: Encoders | None, report: Report
 ) -> Memory:
     """Memory after learning these; the same object if unchanged. It keeps the views it had."""
-    encoder, photos = encoder_of(memory, encoders), list[Photo]()
+    given, encoder, photos = memory, encoder_of(memory, encoders), list[Photo]()
     for batch in _batches(images):
         photos += encode_photos(batch, encoder)
         report(_ENCODING * len(photos) / len(images))
@@ -64,7 +65,9 @@ def discover_in_photos(
     uses = sum((done.uses for done in surveys.values()), Counter[int]())
     memory = _without_idle(memory, uses, first_new)
     least = max(3, _OFTEN * len(photos)) if uses.total() > len(candidates) else 3
-    return with_loose_kinds(memory, candidates, 2 if ground.crowded else least, ground, encoder)
+    memory = with_loose_kinds(memory, candidates, 2 if ground.crowded else least, ground, encoder)
+    unchanged = (memory.views, memory.backgrounds) == (given.views, given.backgrounds)
+    return given if unchanged else memory
 
 
 def _with_rigid_kinds(
@@ -72,10 +75,12 @@ def _with_rigid_kinds(
 ) -> Memory:
     """Flat things come first: as solids, their look-alikes would be taken for other sides."""
     known = looks_of([view for view in memory.views if view.reach == Reach.ANY])
-    kinds = flat_kinds([c.look for c in candidates if c.is_whole], known, encoder)
+    whole = [candidate for candidate in candidates if candidate.is_whole]
+    whole = whole[:: len(whole) // _MOST_COMPARED + 1]
+    kinds = flat_kinds([candidate.look for candidate in whole], known, encoder)
     for look, support in sorted(kinds, key=lambda kind: -kind[1]):
         memory = with_views(memory, [look_to_view(look, Reach.ANY, support, 0.0)])
-    return memory if kinds else with_solid_kinds(memory, candidates, ground, encoder)
+    return memory if kinds else with_solid_kinds(memory, whole, ground, encoder)
 
 
 def _without_idle(memory: Memory, uses: Counter[int], first_new: int) -> Memory:

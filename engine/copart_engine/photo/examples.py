@@ -11,10 +11,8 @@ from copart_engine.photo.cuttings import Look, look_of
 from copart_engine.photo.encoder import Encoder
 from copart_engine.photo.ground import Ground
 from copart_engine.photo.kinship import SOLID
-from copart_engine.photo.models import Encoders
 from copart_engine.photo.photos import Photo, encode_photos
 from copart_engine.photo.placing import SURELY_IT
-from copart_engine.photo.plain_encoder import encoder_of
 from copart_engine.photo.reading import Reader, Thing
 from copart_engine.photo.views import look_to_view, with_views
 from copart_engine.records import Box, Memory, Pixels, Reach, TeachingError, View
@@ -25,12 +23,11 @@ _STAGE = 128, 0.3, 360  # the grey around a cut-out, its share of the side, and 
 
 
 def photo_example(
-    memory: Memory, rgba: Pixels, box: Box | None, encoders: Encoders | None
+    memory: Memory, rgba: Pixels, box: Box | None, encoder: Encoder
 ) -> tuple[View, int | None]:
     """The example as a view without ids, and the object that memory takes it for, if any."""
-    encoder = encoder_of(memory, encoders)
     box = clipped(box or (0, 0, rgba.shape[1], rgba.shape[0]), rgba.shape)
-    if is_cut_out(rgba[box_to_window(box)]):
+    if cut_out := is_cut_out(rgba[box_to_window(box)]):
         rgba, box = _staged(rgba[box_to_window(box)])
     (photo,) = encode_photos([rgba[..., :3]], encoder)
     shrink = photo.shape[1] / rgba.shape[1]
@@ -42,7 +39,7 @@ def photo_example(
     meant = max(things, key=lambda thing: _overlap(thing.cutting.box, box), default=None)
     if meant and _overlap(meant.cutting.box, box) < _MEANT:
         meant = None
-    if is_cut_out(rgba):
+    if cut_out:
         look = look_of(photo, box, rgba[box_to_window(box)][..., 3] >= 128, encoder)
     else:
         look = meant.cutting.look if meant else _in_box(photo, box, encoder)
@@ -75,6 +72,7 @@ def _staged(rgba: Pixels) -> tuple[Pixels, Box]:
     if (shrink := most * (1 - share) / max(rgba.shape)) < 1:
         size = max(round(rgba.shape[1] * shrink), 1), max(round(rgba.shape[0] * shrink), 1)
         rgba = np.asarray(cv2.resize(rgba, size, interpolation=cv2.INTER_AREA), np.uint8)
+        rgba[..., 3] = 255 * (rgba[..., 3] > rgba[..., 3].max() // 3)  # thin lines grow faint
     margin = max(round(share * max(rgba.shape)), 16)
     staged = np.pad(rgba, ((margin, margin), (margin, margin), (0, 0)))
     staged[staged[..., 3] < 128] = grey, grey, grey, 0

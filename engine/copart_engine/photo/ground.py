@@ -85,7 +85,9 @@ class Ground:
 def learn_ground(photos: Sequence[Photo], memory: Memory, encoder: Encoder) -> Memory:
     """Memory with the backgrounds of these photos."""
     images, number = [photo.pixels for photo in photos], memory.next_background_id
-    backdrops = []
+    # Backgrounds that another descriptor learned have no words beside them, and are of no use.
+    has_words = any(known.features is not None for known in memory.backgrounds)
+    backdrops, earlier = list[Background](), memory.backgrounds if has_words else ()
     sample = photos[:: -(-len(photos) // _CROWD_SAMPLE)]
     crowded = np.mean(each(lambda photo: is_crowded(photo.bare(), encoder), sample)) > 0.5
     if scene := learn_scene(images):
@@ -94,6 +96,7 @@ def learn_ground(photos: Sequence[Photo], memory: Memory, encoder: Encoder) -> M
         colour = np.median([plain.picture[:1, :1] for plain in plains], axis=0).astype(np.uint8)
         noise = float(np.median([plain.noise for plain in plains]))
         backdrops.append(Background(number, _opaque(colour), noise, len(plains)))
+    backdrops += [old for old in earlier if _outlives(old, backdrops)]
     ground = Ground(backdrops, encoder)
     figures = each(lambda photo: photo.pixels_to_cells(ground.figure(photo.bare()).chance), photos)
     words = learn_words(photos, figures, encoder)
@@ -102,7 +105,22 @@ def learn_ground(photos: Sequence[Photo], memory: Memory, encoder: Encoder) -> M
     vocabulary = Background(
         number + 1, blank, 0.0, len(photos), bool(crowded) and not backdrops, table
     )
-    return replace(memory, backgrounds=(*backdrops, vocabulary), next_background_id=number + 2)
+    return replace(
+        memory,
+        backgrounds=(*sorted(backdrops, key=lambda known: known.id), vocabulary),
+        next_background_id=number + 2,
+    )
+
+
+def _outlives(old: Background, new: Sequence[Background]) -> bool:
+    """Whether it is a backdrop of which none of the new ones is a better estimate."""
+    pictures = [
+        known.layers[0, ..., :3].copy() for known in new if known.layers.shape == old.layers.shape
+    ]
+    if old.features is not None or old.layers[..., 0].size == 1:
+        return old.features is None and not pictures
+    scene = Scene(old.layers[0, ..., :3].copy())
+    return all(scene.locate(picture) is None for picture in pictures)
 
 
 def _opaque(picture: Pixels) -> Pixels:

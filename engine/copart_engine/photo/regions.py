@@ -46,7 +46,8 @@ def without_strips(mask: Mask, reach: float) -> Mask:
 def _rough_regions(
     photo: Photo, figure: Figure, free: Mask, encoder: Encoder, apart: float
 ) -> Integers:
-    among = free if figure.mask is None else free & figure.mask
+    # A view's outline is a pixel or two out, and the fringe that it leaves is no thing.
+    among = free if figure.mask is None else figure.mask & ~dilated(~free, 2)
     if not among.any():
         return np.full(photo.shape, -1, np.int32)
     parts = photo_parts(photo, figure.cells, among, encoder)

@@ -11,6 +11,7 @@ _STACK = 41  # photos; more no longer change the median
 _FEWEST = 4
 _CORNERS = 200
 _FOLLOWED = 0.4  # of a scene's corners that a photo of it shows, the rest being hidden
+_SPANNED = 0.3  # of the frame by those; with less, they are some thing's on a plain ground
 _SLIP = 1.5  # pixels
 _NUDGE = 4  # pixels
 
@@ -32,7 +33,10 @@ class Scene:
         if found.sum() < 12:
             return None
         shift, agree = cv2.findHomography(self._corners[found], there[found], cv2.RANSAC, _SLIP)
-        return None if shift is None or agree.sum() < _FOLLOWED * len(found) else np.asarray(shift)
+        if shift is None or agree.sum() < _FOLLOWED * len(found):
+            return None
+        spanned = cv2.contourArea(cv2.convexHull(self._corners[found][agree.ravel() > 0]))
+        return np.asarray(shift) if spanned > _SPANNED * self._grey.size else None
 
     def behind(self, pixels: Pixels) -> Pixels | None:
         """The scene as this photo would show it, in its place and its light."""

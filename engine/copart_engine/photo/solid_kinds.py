@@ -20,7 +20,7 @@ from copart_engine.photo.twins import SAME_VIEW, with_twins
 from copart_engine.photo.views import look_to_view, looks_of, with_views
 from copart_engine.records import Floats, Integers, Memory, Reach, View
 
-_MOST_VIEWS = 24  # that one round gives a solid object; each slows the search
+_MOST_VIEWS = 24  # that one round gives a solid object, and half of all; each slows the search
 _MOST_LOOSE_VIEWS = 8
 _AT_ONCE = 3000  # candidates; every pair of them is compared
 
@@ -29,7 +29,7 @@ def with_solid_kinds(
     memory: Memory, candidates: Sequence[Candidate], ground: Ground, encoder: Encoder
 ) -> Memory:
     """Memory with the candidates that recur in shape, as views to lay on photos."""
-    candidates, unlike = with_twins(candidates[:_AT_ONCE], ground, encoder)
+    candidates, unlike = with_twins(candidates, ground, encoder)
     if len(candidates) < 2:
         return memory
     looks, measure = [c.look for c in candidates], measure_for(ground, loose=False)
@@ -42,7 +42,9 @@ def with_solid_kinds(
         chosen = own[representatives(unlike[np.ix_(own, own)], _MOST_VIEWS, SAME_VIEW)]
         new, support = [looks[n] for n in chosen], len(kind) // len(chosen)
         views = [look_to_view(look, Reach.SCALED, support, radius) for look in new]
-        memory = with_views(memory, views, known.owner(new, radius))
+        owner = known.owner(new, radius)
+        room = 2 * _MOST_VIEWS - sum(view.object_id == owner for view in memory.views)
+        memory = with_views(memory, views[:room], owner) if room > 0 else memory
     return memory
 
 
