@@ -10,6 +10,14 @@ from copart import Client, JobError, RequestError
 from copart_engine.photo.models import DEFAULT_MODEL, EncoderError, Encoders
 from copart_engine.photo.torch_encoder import TorchEncoder
 
+WITHOUT_TORCH = """
+from importlib.machinery import PathFinder
+find = PathFinder.find_spec
+PathFinder.find_spec = lambda name, *rest: None if name == "torch" else find(name, *rest)
+from copart_cli.main import app
+app()
+"""
+
 
 @pytest.fixture(scope="module")
 def other_model(tmp_path_factory):
@@ -121,8 +129,7 @@ def test_a_fault_of_the_model_is_blamed_on_no_image(snapshots, tmp_path, monkeyp
 
 def test_without_torch_photos_get_pixels_and_a_hint(copart, snapshots, tmp_path):
     def without_torch(*arguments):
-        script = "import sys; sys.modules['torch'] = None; from copart_cli.main import app; app()"
-        command = [sys.executable, "-c", script, *arguments]
+        command = [sys.executable, "-c", WITHOUT_TORCH, *arguments]
         done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
         assert "Traceback" not in done.stderr
         return done
