@@ -27,6 +27,7 @@ _ROUNDS = 2  # that add views to lay; what the first finds uncovers more in the 
 _MOST_COMPARED = 2500  # candidates, pair by pair
 _BATCH = 16  # photos between reports of progress
 _ENCODING = 0.5  # of the time
+_WELL_KNOWN = 0.7  # of the photos that show a view laid on them
 _OFTEN = 0.1  # sightings a photo, for a loose kind among things that are otherwise known well
 
 
@@ -64,8 +65,10 @@ def discover_in_photos(
         memory, candidates = more, look_again(more, step, blobs=False)
     uses = sum((done.uses for done in surveys.values()), Counter[int]())
     memory = _without_idle(memory, uses, first_new)
-    least = max(3, _OFTEN * len(photos)) if uses.total() > len(candidates) else 3
-    memory = with_loose_kinds(memory, candidates, 2 if ground.crowded else least, ground, encoder)
+    if sum(bool(done.uses) for done in surveys.values()) < _WELL_KNOWN * len(photos):
+        memory = with_loose_kinds(memory, candidates, 2 if ground.crowded else 3, ground, encoder)
+    elif ground.has_backdrop:  # without one, the rest is clutter
+        memory = with_loose_kinds(memory, candidates, max(3, _OFTEN * len(photos)), ground, encoder)
     unchanged = (memory.views, memory.backgrounds) == (given.views, given.backgrounds)
     return given if unchanged else memory
 
