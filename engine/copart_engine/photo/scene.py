@@ -43,7 +43,7 @@ class Scene:
         shift = self.locate(pixels)
         if shift is None:
             return None
-        placed = _warped(self.picture, shift)
+        placed = _warped(self.picture, shift, pixels)
         ratios = (pixels[::4, ::4] + 8.0) / (placed[::4, ::4] + 8.0)
         gain = np.median(ratios.reshape(-1, 3), axis=0)
         return np.asarray(cv2.transform(placed, np.diag(gain)), np.uint8)
@@ -78,7 +78,11 @@ def nudged(scene: Pixels, pixels: Pixels) -> Pixels:
 
 def _stack(scene: Scene, images: Sequence[Pixels]) -> list[Pixels]:
     shifts = ((image, scene.locate(image)) for image in images)
-    placed = (_warped(image, np.linalg.inv(shift)) for image, shift in shifts if shift is not None)
+    placed = (
+        _warped(image, np.linalg.inv(shift), scene.picture)
+        for image, shift in shifts
+        if shift is not None
+    )
     return [nudged(image, scene.picture) for image in placed]
 
 
@@ -86,9 +90,12 @@ def _median(stack: Sequence[Pixels]) -> Pixels:
     return np.asarray(np.median(stack, axis=0).round(), np.uint8)
 
 
-def _warped(picture: Pixels, shift: Floats) -> Pixels:
+def _warped(picture: Pixels, shift: Floats, beyond: Pixels) -> Pixels:
+    """Where the picture does not reach, nothing is known, so `beyond` shows."""
     size = picture.shape[1], picture.shape[0]
-    moved = cv2.warpPerspective(picture, shift, size, borderMode=cv2.BORDER_REPLICATE)
+    moved = cv2.warpPerspective(
+        picture, shift, size, beyond.copy(), borderMode=cv2.BORDER_TRANSPARENT
+    )
     return np.asarray(moved, np.uint8)
 
 
