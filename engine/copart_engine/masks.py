@@ -40,6 +40,12 @@ def clipped(box: Box, shape: tuple[int, ...]) -> Box:
     return x, y, max(right - x, 0), max(bottom - y, 0)
 
 
+def box_iou(first: Box, second: Box) -> float:
+    moved = first[0] - second[0], first[1] - second[1], first[2], first[3]
+    _, _, width, height = clipped(moved, (second[3], second[2]))
+    return width * height / (first[2] * first[3] + second[2] * second[3] - width * height)
+
+
 def within(box: Box, outer: Box) -> tuple[slice, slice]:
     """The window of `box` in an array that covers `outer`."""
     return box_to_window((box[0] - outer[0], box[1] - outer[1], box[2], box[3]))

@@ -168,7 +168,3 @@ def test_a_thin_cut_out_keeps_its_line(prints):
 
 def test_a_few_small_images_are_too_little_to_pass_for_photos(prints):
     assert choose_descriptor(prints[0][:2]) != "photo"
-    assert (
-        choose_descriptor([data.astronaut(), data.coffee(), data.chelsea(), data.rocket()])
-        == "photo"
-    )

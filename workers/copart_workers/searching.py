@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from copart_engine.masks import box_to_window, clipped, padded
+from copart_engine.masks import box_iou, box_to_window, clipped, padded
 from copart_engine.photo.sizes import to_working_size
 from copart_engine.records import Box, Pixels, TeachingError
 from copart_engine.vectors import cut_out_vector, instance_vectors, similarities
@@ -94,11 +94,5 @@ def _standing_out(rgba: Pixels, box: Box) -> list[Pixels]:
 
 def _recognised(revision: Revision, pixels: Pixels, box: Box) -> list[bytes]:
     instances = revision.explain(pixels).instances
-    meant = max(instances, key=lambda instance: _iou(instance.box, box), default=None)
-    return instance_vectors(pixels, [meant]) if meant and _iou(meant.box, box) >= _BOXED else []
-
-
-def _iou(first: Box, second: Box) -> float:
-    moved = first[0] - second[0], first[1] - second[1], first[2], first[3]
-    _, _, width, height = clipped(moved, (second[3], second[2]))
-    return width * height / (first[2] * first[3] + second[2] * second[3] - width * height)
+    meant = max(instances, key=lambda instance: box_iou(instance.box, box), default=None)
+    return instance_vectors(pixels, [meant]) if meant and box_iou(meant.box, box) >= _BOXED else []

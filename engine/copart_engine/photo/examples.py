@@ -6,7 +6,7 @@ import cv2
 import numpy as np
 
 from copart_engine.cutting import cut_example, is_cut_out
-from copart_engine.masks import box_to_window, clipped, mask_to_box
+from copart_engine.masks import box_iou, box_to_window, clipped, mask_to_box
 from copart_engine.photo.cuttings import Look, look_of
 from copart_engine.photo.encoder import Encoder
 from copart_engine.photo.ground import Ground
@@ -36,8 +36,8 @@ def photo_example(
     if box[2] * box[3] < _FEWEST_PIXELS:
         raise TeachingError("It is too small a part of the photo. Give a closer one.")
     things = Reader(memory, Ground(memory.backgrounds, encoder), encoder).read(photo).things
-    meant = max(things, key=lambda thing: _overlap(thing.cutting.box, box), default=None)
-    if meant and _overlap(meant.cutting.box, box) < _MEANT:
+    meant = max(things, key=lambda thing: box_iou(thing.cutting.box, box), default=None)
+    if meant and box_iou(meant.cutting.box, box) < _MEANT:
         meant = None
     if cut_out:
         look = look_of(photo, box, rgba[box_to_window(box)][..., 3] >= 128, encoder)
@@ -102,9 +102,3 @@ def _object_of(thing: Thing | None) -> int | None:
     if thing is None or thing.view is None or (thing.placed and thing.placed.match < SURELY_IT):
         return None
     return thing.view.object_id
-
-
-def _overlap(first: Box, second: Box) -> float:
-    moved = first[0] - second[0], first[1] - second[1], first[2], first[3]
-    _, _, width, height = clipped(moved, (second[3], second[2]))
-    return width * height / (first[2] * first[3] + second[2] * second[3] - width * height)

@@ -66,9 +66,9 @@ def share(photo: Photo, figure: Figure, claims: Sequence[Claim]) -> Integers:
             best[window][wins], better[window][wins] = worth[wins], number
         labels = better
     for number, claim in enumerate(claims):
-        window = labels[box_to_window(claim.box)]
-        if not _is_borne_out(claim, window == number):
-            window[window == number] = -1
+        there = labels[box_to_window(claim.box)]
+        if not _is_borne_out(claim, there == number):
+            there[there == number] = -1
     return _without_scraps(labels, figure, photo.cell)
 
 
