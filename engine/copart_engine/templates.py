@@ -17,15 +17,8 @@ Derived = TypeVar("Derived")
 
 
 @dataclass(frozen=True, eq=False)
-class Template:
-    """The fields are those of `View`."""
-
-    rgba: Pixels
-    noise: float
-    support: int
-    reach: Reach = Reach.UPRIGHT
-    descriptor: str = "exact"
-    taught: bool = False
+class CutOut:
+    rgba: Pixels  # (height, width, 4)
 
     @cached_property
     def mask(self) -> Mask:
@@ -34,6 +27,17 @@ class Template:
     @cached_property
     def area(self) -> int:
         return int(self.mask.sum())
+
+
+@dataclass(frozen=True, eq=False)
+class Template(CutOut):
+    """The fields are those of `View`."""
+
+    noise: float
+    support: int
+    reach: Reach = Reach.UPRIGHT
+    descriptor: str = "exact"
+    taught: bool = False
 
     @cached_property
     def fingerprint(self) -> object:

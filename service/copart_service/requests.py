@@ -80,6 +80,10 @@ def _backend(request: Request) -> Backend:
 
 
 TheBackend = Annotated[Backend, Depends(_backend)]
+BoxField = Annotated[
+    str | None,
+    Form(description="x,y,width,height. By default, the whole image.", examples=["2,1,3,3"]),
+]
 CollectionName = Annotated[
     str, Path(pattern=COLLECTION_PATTERN, description="The collection.", examples=["default"])
 ]

@@ -10,7 +10,8 @@ from scipy import ndimage
 from copart_engine.masks import box_to_window, window_to_box
 from copart_engine.photo.encoder import Encoder
 from copart_engine.photo.photos import Photo, rgb_to_lab
-from copart_engine.records import Box, Floats, Integers, Mask, Pixels
+from copart_engine.records import Box, Floats, Integers, Mask
+from copart_engine.templates import CutOut
 
 _MOST_CELLS = 6  # a side; more would only slow the search
 _BINS = 4, 7, 7  # of Lab, finer near grey
@@ -18,19 +19,10 @@ _HUE_BIN = np.digitize(np.arange(256), [100, 116, 124, 132, 140, 156])
 
 
 @dataclass(frozen=True, eq=False)
-class Look:
+class Look(CutOut):
     """The same two fields as a view has."""
 
-    rgba: Pixels  # (height, width, 4)
     features: Floats  # (rows, columns, D) unit vectors on a grid over it
-
-    @cached_property
-    def mask(self) -> Mask:
-        return np.asarray(self.rgba[..., 3] >= 128)
-
-    @cached_property
-    def area(self) -> int:
-        return int(self.mask.sum())
 
     @cached_property
     def coverage(self) -> Floats:

@@ -88,8 +88,6 @@ def learn_ground(photos: Sequence[Photo], memory: Memory, encoder: Encoder) -> M
     # Backgrounds that another descriptor learned have no words beside them, and are of no use.
     has_words = any(known.features is not None for known in memory.backgrounds)
     backdrops, earlier = list[Background](), memory.backgrounds if has_words else ()
-    sample = photos[:: -(-len(photos) // _CROWD_SAMPLE)]
-    crowded = np.mean(each(lambda photo: is_crowded(photo.bare(), encoder), sample)) > 0.5
     if scene := learn_scene(images):
         backdrops.append(Background(number, _opaque(scene[0]), 0.0, scene[1]))
     elif len(plains := list(filter(None, map(plain_backdrop, images)))) >= _MOSTLY * len(images):
@@ -103,13 +101,18 @@ def learn_ground(photos: Sequence[Photo], memory: Memory, encoder: Encoder) -> M
     table = np.column_stack([words.thingness, words.centres, words.contexts]).astype(np.float16)
     blank = np.zeros((1, 1, 1, 4), np.uint8)
     vocabulary = Background(
-        number + 1, blank, 0.0, len(photos), bool(crowded) and not backdrops, table
+        number + 1, blank, 0.0, len(photos), not backdrops and _are_crowded(photos, encoder), table
     )
     return replace(
         memory,
         backgrounds=(*sorted(backdrops, key=lambda known: known.id), vocabulary),
         next_background_id=number + 2,
     )
+
+
+def _are_crowded(photos: Sequence[Photo], encoder: Encoder) -> bool:
+    sample = photos[:: -(-len(photos) // _CROWD_SAMPLE)]
+    return bool(np.mean(each(lambda photo: is_crowded(photo.bare(), encoder), sample)) > 0.5)
 
 
 def _outlives(old: Background, new: Sequence[Background]) -> bool:

@@ -69,7 +69,7 @@ def share(photo: Photo, figure: Figure, claims: Sequence[Claim]) -> Integers:
         there = labels[box_to_window(claim.box)]
         if not _is_borne_out(claim, there == number):
             there[there == number] = -1
-    return _without_scraps(labels, figure, photo.cell)
+    return _without_scraps(labels, figure)
 
 
 def _is_borne_out(claim: Claim, won: Mask) -> bool:
@@ -86,7 +86,7 @@ def _blobs_under(blobs: Integers, mask: Mask) -> Mask:
     return np.asarray(mine[blobs] & (blobs > 0))
 
 
-def _without_scraps(labels: Integers, figure: Figure, cell: float) -> Integers:
+def _without_scraps(labels: Integers, figure: Figure) -> Integers:
     """Give what is left over to the thing beside it, unless there is enough for another thing."""
     if figure.mask is None or (labels < 0).all():
         return labels

@@ -25,10 +25,9 @@ _SIDE = 12  # pixels of the square in which looks are compared
 
 
 def with_twins(
-    candidates: Sequence[Candidate], ground: Ground, encoder: Encoder
+    whole: Sequence[Candidate], ground: Ground, encoder: Encoder
 ) -> tuple[list[Candidate], Floats]:
-    """Those that another one looks just like, and how unlike each other they are."""
-    whole = [candidate for candidate in candidates if candidate.is_whole]
+    """The whole ones that another looks just like, and how unlike each other they are."""
     if len(whole) < 2:
         return [], np.zeros((0, 0))
     looks, again = [c.look for c in whole], same_sighting(whole, ground)
@@ -38,8 +37,10 @@ def with_twins(
     if kept.size <= _CHANCE * len(whole):
         return [], np.zeros((0, 0))
     pairs = np.ix_(kept, kept)
-    kept = kept[~_are_unions([whole[n] for n in kept], unlike[pairs], again[pairs], encoder)]
-    return [whole[n] for n in kept], unlike[np.ix_(kept, kept)]
+    kept = kept[
+        ~_are_unions([whole[n] for n in kept.tolist()], unlike[pairs], again[pairs], encoder)
+    ]
+    return [whole[n] for n in kept.tolist()], unlike[np.ix_(kept, kept)]
 
 
 def _are_unions(

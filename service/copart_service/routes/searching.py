@@ -2,7 +2,7 @@
 
 from typing import Annotated
 
-from fastapi import APIRouter, File, Form, HTTPException, Query, UploadFile
+from fastapi import APIRouter, File, HTTPException, Query, UploadFile
 
 from copart import InputError, models
 from copart.arguments import parse_box
@@ -10,7 +10,7 @@ from copart_graph.database import Transaction
 from copart_graph.images import read_images
 from copart_graph.objects import read_objects
 from copart_graph.sightings import read_sightings, vector_pages
-from copart_service.requests import CollectionName, GuardedRoute, TheBackend, read_file
+from copart_service.requests import BoxField, CollectionName, GuardedRoute, TheBackend, read_file
 from copart_service.wire import object_to_wire, sighting_to_wire
 from copart_workers.amending import fault_of_box
 from copart_workers.decoding import UnreadableError, decode_with_alpha
@@ -24,10 +24,7 @@ def search(
     name: CollectionName,
     file: Annotated[UploadFile, File(description="A crop, a cut-out, or an image with `box`.")],
     backend: TheBackend,
-    box: Annotated[
-        str | None,
-        Form(description="x,y,width,height. By default, the whole image.", examples=["2,1,3,3"]),
-    ] = None,
+    box: BoxField = None,
     limit: Annotated[
         int, Query(ge=1, le=1000, description="The most objects, and the most instances.")
     ] = 10,

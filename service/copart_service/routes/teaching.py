@@ -9,7 +9,7 @@ from copart import InputError, models
 from copart.arguments import LONGEST_NAME, check_object_name, parse_box
 from copart_engine.records import TeachingError
 from copart_graph.objects import read_object
-from copart_service.requests import CollectionName, GuardedRoute, TheBackend, read_file
+from copart_service.requests import BoxField, CollectionName, GuardedRoute, TheBackend, read_file
 from copart_service.wire import object_to_wire
 from copart_workers.amending import teach_object
 from copart_workers.decoding import UnreadableError, decode_with_alpha
@@ -31,10 +31,7 @@ def teach(
     ],
     backend: TheBackend,
     response: Response,
-    box: Annotated[
-        str | None,
-        Form(description="x,y,width,height. By default, the whole image.", examples=["2,1,3,3"]),
-    ] = None,
+    box: BoxField = None,
     idempotency_key: Annotated[
         str | None, Header(description="A request that repeats a key teaches nothing more.")
     ] = None,
