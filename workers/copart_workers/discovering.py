@@ -14,7 +14,8 @@ from copart_workers.failures import Failure, describe_failure, read_stored
 from copart_workers.tenure import Stopped, Tenure
 from copart_workers.waves import budget_for, split_into_waves
 
-_TRIAL_IMAGES = 64
+_FEWEST_TRIED = 8  # a wave of large images may be too few to tell photos from drawings
+_MOST_TRIED = 64
 _READ_BETWEEN_REPORTS = 16
 _READING_PHOTOS = 0.1  # of discovery's time
 
@@ -38,7 +39,8 @@ def foresee_descriptor(tenure: Tenure, images: Sequence[StoredImage], usual: int
         return None
     from copart_engine.choice import choose_descriptor  # takes seconds to import
 
-    sample, _ = _read(tenure, waves[0][:_TRIAL_IMAGES], lambda share: None, shrink=False)
+    tried = images[: min(max(len(waves[0]), _FEWEST_TRIED), _MOST_TRIED)]
+    sample, _ = _read(tenure, tried, lambda share: None, shrink=False)
     try:
         return "photo" if sample and choose_descriptor(list(sample.values())) == "photo" else None
     except Exception:  # discovery will meet the same fault, and can find the image to blame

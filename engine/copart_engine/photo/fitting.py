@@ -1,4 +1,8 @@
-"""Weighing a solid view in a box of a photo, and moving the box until it fits."""
+"""Weighing a solid view in a box of a photo, and moving the box until it fits.
+
+A box is six numbers: its centre, its width and height, and how far its sides and its top slant.
+A negative width mirrors the view.
+"""
 
 from typing import NamedTuple
 
@@ -13,13 +17,16 @@ USUAL_LIKENESS = 0.42  # cosine of features that speaks neither for a view nor a
 _COVERING = 1.3  # gain of a thing's pixel, before its colour and features are weighed
 _COLOUR = 0.4  # for each nat
 _COMMON = 0.6  # how far a colour counts less for being common in the photo
-_FEATURE = 2.0  # for each unit of cosine
+_FEATURE = 3.5  # for each unit of cosine
 _GROUND = 1.0  # cost of a pixel of backdrop
 _CAMOUFLAGE = 0.7  # of that which is waived where the view has the backdrop's colour
-_HIDDEN = 0.55  # most that a wrong pixel costs while fitting, since a nearer thing may hide it
+_HIDDEN = 0.3  # most that a wrong pixel costs while fitting, since a nearer thing may hide it
 _STRETCH = 1.0  # cost of a pixel for the squared logarithm of a change in size or shape
-_LIMIT = 0.32  # logarithm beyond which that cost soars
-_EDGE = 0.7  # gain of a pixel if all the outline lies on edges
+_STIFF = 6.0  # further cost among things of its own colours
+_LIMIT = 0.32  # logarithm beyond which that soars
+_SLANT = 0.2  # weight of a slant's square beside those
+_EDGE = 1.2  # gain of a pixel if all the outline lies on edges
+_CLUTTER = 0.6  # of that which any view gets where there is no backdrop
 
 
 class Table(NamedTuple):
@@ -28,6 +35,7 @@ class Table(NamedTuple):
     fits: Floats  # (views, side, side, words)
     keys: Integers  # (views, side, side) the key that has each pixel's features
     sizes: Floats  # (views, 2) width and height
+    alike: Floats  # (views,) from 0 to 1: how likely a neighbour is to have the same colours
 
 
 class Seen(NamedTuple):
@@ -36,20 +44,32 @@ class Seen(NamedTuple):
     words: Integers  # (height, width)
     commonness: Floats  # (words,)
     likeness: Floats  # (looked-up cells + 1, keys); the last row is for all other cells
-    rows: Integers  # (rows, columns) each cell's row in that
+    rows: Integers  # (height, width) the row in that of each pixel's cell
+    cluttered: bool
+
+
+@inner_kernel
+def _at(box: Floats, u: float, v: float) -> tuple[float, float]:
+    """The point of the photo, as y and x, at these shares of the box's size from its centre."""
+    across, down = u * box[2], v * box[3]
+    return box[1] + down + box[5] * across, box[0] + across + box[4] * down
 
 
 @inner_kernel
 def strain_of(table: Table, seen: Seen, view: int, box: Floats) -> float:
-    across, down = box[2] / table.sizes[view, 0], box[3] / table.sizes[view, 1]
+    across, down = abs(box[2]) / table.sizes[view, 0], box[3] / table.sizes[view, 1]
     change = np.log(across * down) ** 2 / 4 + np.log(across / down) ** 2 / 2
+    change += _SLANT * (box[4] ** 2 + box[5] ** 2)
     edges = 0.0
     for u, v in table.rims[view]:
-        y, x = box[1] + v * box[3], box[0] + u * box[2]
+        y, x = _at(box, u, v)
         inside = 0 <= y < seen.words.shape[0] and 0 <= x < seen.words.shape[1]
         edges += seen.edges[int(y), int(x)] if inside else 0.4
-    strain = _STRETCH * change + (change / _LIMIT**2) ** 2
-    return float(strain + _EDGE * (0.6 - edges / table.rims.shape[1]))
+    alike = table.alike[view]
+    # Where colours cannot part neighbours, their usual size and their edges must.
+    strain = _STRETCH * change + alike * (_STIFF * change + (change / _LIMIT**2) ** 2)
+    edge = _EDGE * max(alike, _CLUTTER * seen.cluttered)
+    return float(strain + edge * (0.6 - edges / table.rims.shape[1]))
 
 
 @inner_kernel
@@ -61,20 +81,7 @@ def _gain(
     word = seen.words[row, column]
     fit = table.fits[view, v, u, word]
     colour = fit - _COMMON * (seen.commonness[word] + 2)
-    rows, columns = seen.rows.shape
-    down = min(max(y * rows / seen.words.shape[0] - 0.5, 0), rows - 1)
-    across = min(max(x * columns / seen.words.shape[1] - 0.5, 0), columns - 1)
-    top, left = int(down), int(across)
-    bottom, right, down, across = (
-        min(top + 1, rows - 1),
-        min(left + 1, columns - 1),
-        down - top,
-        across - left,
-    )
-    likeness = 0.0
-    for r, share in ((top, 1 - down), (bottom, down)):
-        likeness += share * (1 - across) * seen.likeness[seen.rows[r, left], key]
-        likeness += share * across * seen.likeness[seen.rows[r, right], key]
+    likeness = seen.likeness[seen.rows[row, column], key]
     thing = _COVERING + _COLOUR * colour + _FEATURE * (likeness - USUAL_LIKENESS)
     chance = seen.chances[row, column]
     # Where a thing has the backdrop's colour, it cannot be expected to stand out.
@@ -85,32 +92,33 @@ def _gain(
 def _worth(table: Table, seen: Seen, view: int, box: Floats) -> float:
     total, count = 0.0, 0
     for v in range(SIDE):
-        y = box[1] + ((v + 0.5) / SIDE - 0.5) * box[3]
         for u in range(v % 2 * 2 + v // 2 % 2, SIDE, 4):
             if table.masks[view, v, u]:
-                x = box[0] + ((u + 0.5) / SIDE - 0.5) * box[2]
+                y, x = _at(box, (u + 0.5) / SIDE - 0.5, (v + 0.5) / SIDE - 0.5)
                 count += 1
                 if 0 <= y < seen.words.shape[0] and 0 <= x < seen.words.shape[1]:
                     gain, chance = _gain(table, seen, view, v, u, y, x)
                     total += max(gain, -_HIDDEN) if chance > 0.5 else gain
     total -= count * strain_of(table, seen, view, box)
-    return float(total * box[2] * box[3])
+    return float(total * abs(box[2]) * box[3] * (1 - box[4] * box[5]))
 
 
 @kernel
-def fit_boxes(table: Table, seen: Seen, views: Integers, boxes: Floats, sweeps: int) -> Floats:
-    """Move and stretch each box in place while that helps, and return what each is worth."""
-    worth, trial = np.empty(len(views)), np.empty(4)
+def fit_boxes(
+    table: Table, seen: Seen, views: Integers, boxes: Floats, sweeps: int, free: int
+) -> Floats:
+    """Change each box's first `free` numbers while that helps, and return what each is worth."""
+    worth, trial = np.empty(len(views)), np.empty(6)
     for n, view in enumerate(views):
         box, stride = boxes[n], 0.1
         worth[n] = _worth(table, seen, view, box)
         for _ in range(sweeps):
             before = worth[n]
-            for side in range(4):
+            for side in range(free):
                 for sign in (1, -1):
-                    for k in range(4):
+                    for k in range(6):
                         trial[k] = box[k]
-                    trial[side] += sign * stride * box[2 + side % 2]
+                    trial[side] += sign * stride * (box[2 + side % 2] if side < 4 else 2)
                     tried = _worth(table, seen, view, trial)
                     if tried > worth[n]:
                         worth[n], box[side] = tried, trial[side]
@@ -125,17 +133,28 @@ def fit_boxes(table: Table, seen: Seen, views: Integers, boxes: Floats, sweeps: 
 def weigh(table: Table, seen: Seen, view: int, box: Floats, step: int) -> tuple[Integers, Floats]:
     """The points of the coarse grid that the view covers, and what each earns."""
     rows, columns = seen.words.shape[0] // step, seen.words.shape[1] // step
-    left, top = box[0] - box[2] / 2, box[1] - box[3] / 2
-    room = int((box[2] / step + 2) * (box[3] / step + 2))
+    wide = (abs(box[2]) + abs(box[4]) * box[3]) / 2
+    high = (box[3] + abs(box[5] * box[2])) / 2
+    room, skew = int((2 * wide / step + 2) * (2 * high / step + 2)), 1 - box[4] * box[5]
     pixels, gains, count = np.empty(room, np.int32), np.empty(room, np.float32), 0
-    for row in range(max(int(top / step), 0), min(int((top + box[3]) / step) + 1, rows)):
-        for column in range(
-            max(int(left / step), 0), min(int((left + box[2]) / step) + 1, columns)
-        ):
+    left, right = max(int((box[0] - wide) / step), 0), min(int((box[0] + wide) / step) + 1, columns)
+    top, bottom = max(int((box[1] - high) / step), 0), min(int((box[1] + high) / step) + 1, rows)
+    for row in range(top, bottom):
+        for column in range(left, right):
             y, x = (row + 0.5) * step, (column + 0.5) * step
-            v, u = (y - top) / box[3] * SIDE, (x - left) / box[2] * SIDE
+            u = ((x - box[0] - box[4] * (y - box[1])) / (skew * box[2]) + 0.5) * SIDE
+            v = ((y - box[1] - box[5] * (x - box[0])) / (skew * box[3]) + 0.5) * SIDE
             if 0 <= v < SIDE and 0 <= u < SIDE and table.masks[view, int(v), int(u)]:
                 pixels[count] = row * columns + column
                 gains[count] = _gain(table, seen, view, int(v), int(u), y, x)[0]
                 count += 1
     return pixels[:count], gains[:count]
+
+
+def boxes_to_poses(boxes: Floats, sizes: Floats) -> Floats:
+    """(n, 3, 3) from the pixels of views of those sizes to the photo's."""
+    poses = np.tile(np.eye(3), (len(boxes), 1, 1))
+    poses[:, 0, 1], poses[:, 1, 0] = boxes[:, 4:].T
+    poses[:, :2, :2] *= (boxes[:, 2:4] / sizes)[:, None]
+    poses[:, :2, 2] = boxes[:, :2] - 0.5 - np.einsum("nij,nj->ni", poses[:, :2, :2], sizes - 1) / 2
+    return poses

@@ -19,6 +19,7 @@ _NEIGHBOURS = 24  # by a signature that no turn changes
 _TRIED = 8  # of those, by their best turn
 _HOPEFUL, _CLEAR = 0.5, 0.7  # correlations before alignment
 _TELLING = 0.25  # by which the best turn must beat the usual one, as it does not on a round thing
+_ROD = 2.5  # length over width; a rod that is seen from another side seems merely turned
 _WHOLE = 0.8  # of either that the other must cover
 
 
@@ -48,13 +49,13 @@ class LookMatcher:
         others, polar = self._neighbours[second], self._polars[second]
         others = others[others != second]
         scores, matches = correlations(self._spectra[others], polar), []
-        pyramid = Pyramid(self._looks[second].rgba)
+        pyramid, is_rod = Pyramid(self._looks[second].rgba), polar.elongation > _ROD
         for n in np.argsort(-scores.max(1))[:_TRIED]:
             first, best = int(others[n]), scores[n].max()
             pose = self._polars[first].onto(polar, int(scores[n].argmax()))
             # A half turn counts as none, since many things are the same upside down.
             turned = abs(np.sin(angle_of(pose))) > np.sin(TURNED)
-            turned = bool(turned and best - np.median(scores[n]) > _TELLING)
+            turned = bool(turned and not is_rod and best - np.median(scores[n]) > _TELLING)
             if not (turned and best > _CLEAR if only_turned else best > _HOPEFUL):
                 continue
             coarse, fine = self._sheets_of(first)

@@ -18,8 +18,8 @@ SURELY_IT = 0.92  # match; a whole flat thing with less may be a look-alike of i
 _COST = 0.05  # for each point of a view, so that it must earn its place
 _LEAST_COST = 0.1  # cells that must fit well, however small the view
 _HIDDEN = 0.03  # for a hidden point
-_LEAST_VISIBLE = 0.15  # of a view
-_LEAST_GAIN = 0.25  # on average, of the points that show
+_LEAST_VISIBLE = 0.08  # of a view
+_LEAST_GAIN = 0.1  # on average, of the points that show
 
 
 @dataclass(frozen=True, eq=False)

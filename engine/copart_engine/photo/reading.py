@@ -60,7 +60,7 @@ class Reader:
         self._laid, self._first_solid = flat + solid, len(flat)
         self.lays_views = bool(self._laid)
         self._flat = FlatIndex([v.rgba for v in flat], encoder, memory.rotation) if flat else None
-        self._solid = SolidIndex(looks_of(solid), encoder) if solid else None
+        self._solid = SolidIndex(looks_of(solid), encoder, memory.mirroring) if solid else None
         self._kinships = [
             (named, Kinship(looks_of(named), measure_for(ground, loose=named is loose), encoder))
             for named in (solid, loose)
@@ -121,10 +121,10 @@ class Reader:
         return labels.astype(np.int32)
 
     def _claim(self, index: SolidIndex, photo: Photo, placed: Placed) -> Claim:
-        template = view_to_template(self._laid[placed.view])
+        template = view_to_template(view := self._laid[placed.view])
         box = clipped(padded(template.bounds(placed.pose[:2]), round(2 * photo.cell)), photo.shape)
         fit = index.fit_of(placed.view - self._first_solid, placed.pose, photo.pixels, box)
-        return Claim(box, template.posed_mask(placed.pose[:2], box), fit)
+        return Claim(view.object_id, box, template.posed_mask(placed.pose[:2], box), fit)
 
     def _laid_thing(self, choice: Choice, cutting: Cutting, photo: Photo) -> Thing:
         placed, pixels = choice.placed, grid_step(photo) ** 2

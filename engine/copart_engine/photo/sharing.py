@@ -23,6 +23,7 @@ _BURDEN = 0.5  # nats by which a thing must beat clutter
 _SWOLLEN = 2.0  # times the area of its view
 _FOREIGN = -5.2  # nats of a colour that a view lacks thereabouts
 _ODD = 0.4  # of a thing that may have such colours
+_DOUBLE = 1.1  # times the area of a view, within which two of one object are one thing
 _SCRAP = 0.2  # of a thing; so much left over beside it is another thing
 
 
@@ -30,6 +31,7 @@ _SCRAP = 0.2  # of a thing; so much left over beside it is another thing
 class Claim:
     """Where a view lies, in a box with room around it."""
 
+    object_id: int
     box: Box
     mask: Mask
     fit: Floats  # the logarithm of how usual each pixel's colour is there
@@ -69,7 +71,23 @@ def share(photo: Photo, figure: Figure, claims: Sequence[Claim]) -> Integers:
         there = labels[box_to_window(claim.box)]
         if not _is_borne_out(claim, there == number):
             there[there == number] = -1
-    return _without_scraps(labels, figure)
+    return _without_scraps(_without_doubles(labels, claims), figure)
+
+
+def _without_doubles(labels: Integers, claims: Sequence[Claim]) -> Integers:
+    """Two views of an object that fit one thing badly may each have won a part of it."""
+    won = np.bincount(labels.ravel() + 1, minlength=len(claims) + 1)[1:]
+    for number in np.argsort(-won).tolist():
+        claim = claims[number]
+        under = np.unique(labels[box_to_window(claim.box)][claim.mask])
+        for other in under[(under >= 0) & (under != number)].tolist() if won[number] else ():
+            rival = claims[other]
+            room = _DOUBLE * max(claim.mask.sum(), rival.mask.sum())
+            if rival.object_id == claim.object_id and won[number] + won[other] < room:
+                there = labels[box_to_window(rival.box)]
+                there[there == other] = number
+                won[number], won[other] = won[number] + won[other], 0
+    return labels
 
 
 def _is_borne_out(claim: Claim, won: Mask) -> bool:

@@ -11,27 +11,41 @@ import numpy as np
 
 from copart_engine.compiled import kernel
 from copart_engine.masks import box_to_window, steps
+from copart_engine.parallel import each
 from copart_engine.photo.colours import SIDE, Colours
 from copart_engine.photo.cuttings import Look
 from copart_engine.photo.encoder import Encoder
-from copart_engine.photo.fitting import USUAL_LIKENESS, Seen, Table, fit_boxes, strain_of, weigh
+from copart_engine.photo.fitting import (
+    USUAL_LIKENESS,
+    Seen,
+    Table,
+    boxes_to_poses,
+    fit_boxes,
+    strain_of,
+    weigh,
+)
 from copart_engine.photo.ground import Figure
 from copart_engine.photo.photos import Photo
 from copart_engine.photo.placing import Placed, grid_step
+from copart_engine.photo.words import ramp
 from copart_engine.records import Box, Floats, Integers, Mask, Pixels
 
 _VOTES = 8  # views that a cell votes for
 _LEAST_VOTE = 0.3  # cosine
-_STAGES = (0, 24), (2, 12), (12, 5)  # sweeps of fitting, and the boxes of a place that go on
-_PLACES = 80  # for which so many go on; with more places, fewer do of each
+# Sweeps of fitting, the numbers of a box that they change, and the boxes of a place that go on.
+_STAGES = (0, 0, 28), (3, 6, 12), (9, 6, 8)
+_PLACES = 60  # for which so many go on; with more places, fewer do of each
+_RUN = 200  # boxes that a thread fits at a time
 _RELATIVE = 0.4  # how far likeness is taken against a cell's best, which hiding lowers too
 _DOUBT = 0.8  # least chance of a thing amid clutter, where words know too little to rule one out
+_SAME_COLOURS = 0.8  # cosine of two palettes
 _AMID = 3.0  # cells that it costs to lie wholly within other things
+_IN_CLUTTER = 0.7  # cells that any thing costs where there is no backdrop
 
 
 class SolidIndex:
-    def __init__(self, looks: Sequence[Look], encoder: Encoder) -> None:
-        self._looks, self._encoder = looks, encoder
+    def __init__(self, looks: Sequence[Look], encoder: Encoder, mirroring: bool) -> None:
+        self._looks, self._encoder, self._mirroring = looks, encoder, mirroring
         keys, owners, offsets, maps = [], list[int](), [], []
         for number, look in enumerate(looks):
             rows, columns = np.nonzero(look.coverage >= min(0.3, look.coverage.max()))
@@ -43,13 +57,14 @@ class SolidIndex:
             owners += [number] * len(rows)
         self._keys = np.concatenate(keys, dtype=np.float32)
         self._owners, self._offsets = np.array(owners), np.concatenate(offsets)
-        self._colours = Colours(looks)
+        self._colours, self._areas = Colours(looks), np.array([look.area for look in looks])
         self._table = Table(
             self._colours.masks,
             np.stack([_rim(look) for look in looks]),
             self._colours.fits,
             np.stack(maps).astype(np.int32),
             np.array([look.mask.shape[::-1] for look in looks], np.float64),
+            _alike(looks),
         )
 
     def find(self, photo: Photo, figure: Figure, allowed: Mask | None = None) -> list[Placed]:
@@ -72,40 +87,63 @@ class SolidIndex:
             words,
             self._colours.commonness(words),
             np.vstack([likeness, np.full_like(likeness[:1], USUAL_LIKENESS - 0.2)]),
-            rows.reshape(photo.cells.shape[:2]),
+            np.asarray(
+                cv2.resize(
+                    rows.reshape(photo.cells.shape[:2]),
+                    photo.shape[::-1],
+                    interpolation=cv2.INTER_NEAREST_EXACT,
+                )
+            ),
+            figure.mask is None,
         )
         views, boxes = votes
-        for moves, most in _STAGES:
-            worth = fit_boxes(self._table, seen, views, boxes, moves)
+        for sweeps, free, most in _STAGES:
+            worth = self._fit(seen, views, boxes, sweeps, free)
             kept = _best_of_each_place(boxes, worth, most)[: _PLACES * most]
             views, boxes = views[kept], boxes[kept]
-        step = grid_step(photo)
-        placed = []
-        for view, box in zip(views.tolist(), boxes, strict=True):
-            across, down = scale = box[2:] / self._table.sizes[view]
-            x, y = box[:2] - box[2:] / 2 + scale / 2 - 0.5
-            pose = np.array([[across, 0, x], [0, down, y], [0, 0, 1]])
-            pixels, gains = weigh(self._table, seen, view, box, step)
-            area = self._looks[view].area * across * down / step**2
-            strain = strain_of(self._table, seen, view, box)
-            if figure.mask is not None:  # or many small things would pave a large one
-                ring = (box[:2] + self._table.rims[view] * (box[2:] + photo.cell)).astype(np.intp)
-                amid = figure.mask[tuple(ring.clip(0, np.array(photo.shape[::-1]) - 1).T[::-1])]
-                strain += _AMID * max(2 * amid.mean() - 1, 0) * (photo.cell / step) ** 2 / area
-            placed.append(Placed(view, pose, area, pixels, gains, strain))
-        return placed
+        step, poses = grid_step(photo), boxes_to_poses(boxes, self._table.sizes[views])
+        areas = self._areas[views] * np.abs(np.linalg.det(poses))
+        costs = self._crowding(photo, figure, views, boxes) * photo.cell**2 / areas
+        return [
+            Placed(
+                view,
+                poses[n],
+                areas[n] / step**2,
+                *weigh(self._table, seen, view, boxes[n], step),
+                strain_of(self._table, seen, view, boxes[n]) + costs[n],
+            )
+            for n, view in enumerate(views.tolist())
+        ]
+
+    def _fit(self, seen: Seen, views: Integers, boxes: Floats, sweeps: int, free: int) -> Floats:
+        def fit(some: slice) -> Floats:
+            return fit_boxes(self._table, seen, views[some], boxes[some], sweeps, free)
+
+        runs = [slice(start, start + _RUN) for start in range(0, len(views) + 1, _RUN)]
+        return np.concatenate(each(fit, runs))
+
+    def _crowding(self, photo: Photo, figure: Figure, views: Integers, boxes: Floats) -> Floats:
+        """Cells that each costs, or else many small things would pave a large one."""
+        if figure.mask is None:
+            return np.full(len(views), _IN_CLUTTER)
+        sizes = boxes[:, None, 2:4]
+        rings = self._table.rims[views] * (sizes + np.sign(sizes) * photo.cell)
+        rings += boxes[:, None, :2] + rings[..., ::-1] * boxes[:, None, 4:]
+        x, y = rings.clip(0, np.array(photo.shape[::-1]) - 1).astype(np.intp).T
+        return _AMID * ramp(figure.mask[y, x].mean(0), 0.35, 1)
 
     def fit_of(self, view: int, pose: Floats, pixels: Pixels, box: Box) -> Floats:
         """How well each pixel of a box has the colours of the view's nearest part."""
         x, y, width, height = box
-        columns, rows = (
-            ((np.arange(start, start + count) - pose[axis, 2]) / pose[axis, axis] + 0.5)
-            * (SIDE / self._table.sizes[view, axis])
-            for axis, start, count in ((0, x, width), (1, y, height))
+        rows, columns = np.ogrid[y : y + height, x : x + width]
+        u, v = (
+            ((a * columns + b * rows + shift + 0.5) * (SIDE / size)).clip(0, SIDE - 1).astype(int)
+            for (a, b, shift), size in zip(
+                np.linalg.inv(pose), self._table.sizes[view], strict=False
+            )
         )
-        v, u = (side.clip(0, SIDE - 1).astype(np.intp) for side in (rows, columns))
         words = self._colours.words_of(pixels[box_to_window(box)])
-        return np.asarray(self._table.fits[view][v[:, None], u, words])
+        return np.asarray(self._table.fits[view][v, u, words])
 
     def _vote(self, photo: Photo, cells: Integers, likeness: Floats) -> tuple[Integers, Floats]:
         """Views, and their boxes as centre and size."""
@@ -116,12 +154,21 @@ class SolidIndex:
         views = views[voters, ranks]
         grid = np.array(photo.cells.shape[1::-1])
         at = (np.column_stack(np.divmod(cells[voters], grid[0])[::-1]) + 0.5) / grid
-        sizes = self._table.sizes[views]
-        centres = at * photo.shape[::-1] - self._offsets[keys[voters, views]] * sizes
-        bins = np.floor(3 * centres / sizes).astype(np.int64) + 8
-        _, firsts, groups = np.unique((views << 40) + bins @ [1 << 20, 1], True, True)
-        means = [np.bincount(groups, side) / np.bincount(groups) for side in centres.T]
-        return views[firsts], np.column_stack([*means, sizes[firsts]])
+        offsets, found = self._offsets[keys[voters, views]], []
+        for mirror in (1, -1) if self._mirroring else (1,):
+            sizes = self._table.sizes[views] * [mirror, 1]
+            centres = at * photo.shape[::-1] - offsets * sizes
+            bins = np.floor(3 * centres / np.abs(sizes)).astype(np.int64) + 8
+            _, firsts, groups = np.unique((views << 40) + bins @ [1 << 20, 1], True, True)
+            means = [np.bincount(groups, side) / np.bincount(groups) for side in centres.T]
+            slants = np.zeros((len(firsts), 2))
+            found.append((views[firsts], np.column_stack([*means, sizes[firsts], slants])))
+        return np.concatenate([f[0] for f in found]), np.concatenate([f[1] for f in found])
+
+
+def _alike(looks: Sequence[Look]) -> Floats:
+    palettes, areas = np.stack([k.palette for k in looks]), np.array([k.area for k in looks])
+    return ramp((palettes @ palettes.T > _SAME_COLOURS) @ areas / areas.sum(), 0.15, 0.45)
 
 
 def _rim(look: Look) -> Floats:
@@ -148,7 +195,7 @@ def _best_of_each_place(boxes: Floats, worth: Floats, most: int) -> Integers:
     """The best few of those of about one place and size, each place's best first."""
     order = np.flatnonzero(worth > 0)
     order = order[np.argsort(-worth[order], kind="stable")]
-    octaves = np.round(np.log2(boxes[order, 2:].prod(1)) / 2).astype(np.int64)
+    octaves = np.round(np.log2(np.abs(boxes[order, 2:4].prod(1))) / 2).astype(np.int64)
     bins = np.floor(2 * boxes[order, :2] / 2.0 ** octaves[:, None]).astype(np.int64) + 8
     places = (octaves << 40) + bins @ [1 << 20, 1]
     grouped = np.argsort(places, kind="stable")

@@ -21,6 +21,8 @@ from copart_engine.photo.views import look_to_view, looks_of, with_views
 from copart_engine.records import Floats, Integers, Memory, Reach, View
 
 _MOST_VIEWS = 24  # that one round gives a solid object, and half of all; each slows the search
+_CHIP = 0.3  # of the area of a usual thing
+_HEAP = 1.5  # times the area of the larger ones of its kind, from which a look is several things
 _MOST_LOOSE_VIEWS = 8
 _AT_ONCE = 3000  # candidates; every pair of them is compared
 
@@ -29,7 +31,7 @@ def with_solid_kinds(
     memory: Memory, candidates: Sequence[Candidate], ground: Ground, encoder: Encoder
 ) -> Memory:
     """Memory with the candidates that recur in shape, as views to lay on photos."""
-    candidates, unlike = with_twins(candidates, ground, encoder)
+    candidates, unlike = with_twins(_without_chips(candidates), ground, encoder)
     if len(candidates) < 2:
         return memory
     looks, measure = [c.look for c in candidates], measure_for(ground, loose=False)
@@ -39,6 +41,8 @@ def with_solid_kinds(
     alone = np.array([candidate.alone for candidate in candidates])
     for kind in _kinds(candidates, apart, radius, 2, ground):
         own = kind[alone[kind]] if alone[kind].sum() > 2 else kind  # their outlines are surer
+        areas = np.array([looks[n].area for n in own])
+        own = own[areas <= _HEAP * np.quantile(areas, 0.75)]
         chosen = own[representatives(unlike[np.ix_(own, own)], _MOST_VIEWS, SAME_VIEW)]
         new, support = [looks[n] for n in chosen], len(kind) // len(chosen)
         views = [look_to_view(look, Reach.SCALED, support, radius) for look in new]
@@ -66,6 +70,12 @@ def with_loose_kinds(
                 views = [look_to_view(look, Reach.UPRIGHT, support, radius) for look in new]
                 memory = with_views(memory, views)
     return memory
+
+
+def _without_chips(candidates: Sequence[Candidate]) -> list[Candidate]:
+    """A small region on the side of something is more likely its wheel or its handle."""
+    usual = np.median([c.look.area for c in candidates if c.alone] or [0])
+    return [c for c in candidates if c.alone or c.look.area > _CHIP * usual]
 
 
 def _kinds(

@@ -27,6 +27,10 @@ class Polar:
         sizes = np.abs(self.spectrum).ravel()
         return np.asarray(sizes / (np.linalg.norm(sizes) + 1e-9), np.float32)
 
+    @property
+    def elongation(self) -> float:
+        return float(np.linalg.cond(self.frame[:2, :2]))
+
     def onto(self, other: "Polar", angle: int) -> Floats:
         """(3, 3) from this one's pixels to the other's, at one of the angles."""
         cos, sin = np.cos(angle * 2 * np.pi / ANGLES), np.sin(angle * 2 * np.pi / ANGLES)

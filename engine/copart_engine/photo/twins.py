@@ -48,7 +48,7 @@ def _are_unions(
 ) -> Mask:
     """Which are better explained as several things that touch than by any look-alike."""
     chosen = representatives(unlike, _TRIED, SAME_VIEW, least=0.8)
-    index = SolidIndex([candidates[n].look for n in chosen], encoder)
+    index = SolidIndex([candidates[n].look for n in chosen], encoder, mirroring=False)
 
     def is_union(number: int) -> bool:
         candidate = candidates[number]
@@ -56,7 +56,7 @@ def _are_unions(
         mask[box_to_window(candidate.box)] = candidate.look.mask
         figure = Figure(mask.astype(np.float32), photo.cell_rows, mask)
         found = [c.placed for c in choose(index.find(photo, figure, ~again[number, chosen]), photo)]
-        areas = [candidates[chosen[p.view]].look.area * np.linalg.det(p.pose) for p in found]
+        areas = [candidates[chosen[p.view]].look.area * abs(np.linalg.det(p.pose)) for p in found]
         return len(areas) > 1 and bool(max(areas) < _PIECE * candidate.look.area)
 
     return np.asarray(np.array(each(is_union, chosen.tolist()))[unlike[:, chosen].argmin(1)])
