@@ -168,3 +168,31 @@ def test_a_thin_cut_out_keeps_its_line(prints):
 
 def test_a_few_small_images_are_too_little_to_pass_for_photos(prints):
     assert choose_descriptor(prints[0][:2]) != "photo"
+
+
+@pytest.fixture(scope="module")
+def upright():
+    rng = np.random.default_rng(4)
+    images = [shot([(PRINTS[0], pose_at(60 + 20 * n, 75, 0, 0.9))], rng)[0] for n in range(4)]
+    return discover(images, PHOTOS)
+
+
+def test_a_solid_thing_is_laid_on_when_it_leans(upright):
+    pixels, (mask,) = shot([(PRINTS[0], pose_at(100, 75, 14, 0.9))], np.random.default_rng(5))
+    (found,) = Recogniser(upright).explain(pixels).instances
+    assert np.degrees(np.arctan2(found.pose[0, 1], found.pose[1, 1])) == pytest.approx(14, abs=6)
+    assert iou(full_mask(found, mask.shape), mask) > 0.9
+
+
+@pytest.mark.parametrize("mirroring", [True, False])
+def test_a_solid_view_is_mirrored_only_if_the_collection_allows_it(upright, mirroring):
+    mirrored = np.ascontiguousarray(PRINTS[0][:, ::-1])
+    pixels, _ = shot([(mirrored, pose_at(100, 75, 0, 0.9))], np.random.default_rng(6))
+    found = Recogniser(replace(upright, mirroring=mirroring)).explain(pixels).instances
+    assert any(i.pose is not None and i.pose[0, 0] < 0 for i in found) == mirroring
+
+
+def test_a_rod_that_recurs_turned_is_not_taken_for_a_print():
+    rod, rng = shrunk(data.astronaut(), (16, 64)), np.random.default_rng(7)
+    images = [shot([(rod, pose_at(100, 75, 40 * (n % 3)))], rng)[0] for n in range(9)]
+    assert {view.reach for view in discover(images, PHOTOS).views} == {Reach.SCALED}

@@ -9,7 +9,7 @@ from copart_engine.records import Floats, Integers
 
 _COLOUR = 0.003  # of a unit of feature distance, for each Lab level of a step in colour
 _PLAIN_STEP = 60  # Lab levels; a larger step says no more
-_NECK = 0.15  # is added where two regions barely touch
+_NECK = 0.23  # is added where two regions barely touch
 _SIZE = 0.12  # the power of their size by which small regions unite first
 
 

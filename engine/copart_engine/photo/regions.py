@@ -14,9 +14,9 @@ from copart_engine.photo.parts import photo_parts
 from copart_engine.photo.photos import Photo
 from copart_engine.records import Integers, Mask
 
-_UNLIKE = 0.5  # distance of features beyond which two regions amid clutter are never one thing
+_UNLIKE = 0.44  # distance of features beyond which two regions amid clutter are never one thing
 _APART = 0.62  # gap at which two that touch against a backdrop are two things
-_STANDS_OUT = 0.115  # thingness times contrast times thickness in cells
+_STANDS_OUT = 0.11  # thingness times contrast times thickness in cells
 _LARGE = 55  # cells; beyond this, size is no further sign of a thing
 _WHOLES = 0.55  # power of its area that a region is worth, which favours wholes over parts
 
