@@ -39,14 +39,32 @@ def cut_example(rgba: Pixels, box: Box | None) -> Template:
     """The opaque pixels of a cut-out, or the thing that stands out in a box."""
     box = clipped(box or (0, 0, rgba.shape[1], rgba.shape[0]), rgba.shape)
     inside = rgba[box_to_window(box)]
-    if is_cut_out(inside):
-        template = _from_cut_out(inside)
-    else:
-        around = clipped(padded(box, max(round(_CONTEXT * min(box[2:])), 2)), rgba.shape)
-        boxed = np.zeros(around[:1:-1], bool)
-        boxed[within(box, around)] = True
-        template = _from_box(np.ascontiguousarray(rgba[box_to_window(around)][..., :3]), boxed)
-    return replace(template, reach=Reach.ANY, taught=True)
+    cut = _from_cut_out(inside) if is_cut_out(inside) else _from_box(*_with_context(rgba, box))
+    return replace(cut, reach=Reach.ANY, taught=True)
+
+
+def mask_in_box(pixels: Pixels, box: Box) -> Mask:
+    """The pixels of the box that stand out from what is around it; all of them if none do."""
+    context, boxed = _with_context(pixels, box)
+    thing = _standing_out(context, boxed)[0][boxed].reshape(box[3], box[2])
+    return np.asarray(ndimage.binary_fill_holes(thing) if thing.any() else ~thing)
+
+
+def _with_context(picture: Pixels, box: Box) -> tuple[Pixels, Mask]:
+    around = clipped(padded(box, max(round(_CONTEXT * min(box[2:])), 2)), picture.shape)
+    boxed = np.zeros(around[:1:-1], bool)
+    boxed[within(box, around)] = True
+    return np.ascontiguousarray(picture[box_to_window(around)][..., :3]), boxed
+
+
+def _standing_out(pixels: Pixels, boxed: Mask) -> tuple[Mask, Pixels, bool]:
+    """The thing, the colour of the ground around it, and whether that is plain."""
+    rim = dilated(boxed) & near_outside(boxed)
+    ground = np.median(pixels[rim], axis=0).astype(np.uint8)
+    distance = colour_distance(pixels, ground)
+    plain = bool(np.mean(distance[rim] <= SOFT.plainly_different) >= _PLAIN)
+    thing = _without_strays(_marked(distance), boxed) if plain else _on_clutter(pixels, boxed)
+    return thing, ground, plain
 
 
 def is_cut_out(rgba: Pixels) -> bool:
@@ -70,12 +88,9 @@ def _from_cut_out(rgba: Pixels) -> Template:
 
 
 def _from_box(pixels: Pixels, boxed: Mask) -> Template:
-    rim = dilated(boxed) & near_outside(boxed)
-    ground = np.median(pixels[rim], axis=0).astype(np.uint8)
+    thing, ground, plain = _standing_out(pixels, boxed)
     distance = colour_distance(pixels, ground)
-    plain = np.mean(distance[rim] <= SOFT.plainly_different) >= _PLAIN
     marked = _marked(distance)
-    thing = _without_strays(marked, boxed) if plain else _on_clutter(pixels, boxed)
     if thing.sum() < _LEAST_PIXELS:
         raise TeachingError(
             "Nothing stands out in it. Draw the box a little outside one whole thing, "

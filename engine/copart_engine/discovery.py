@@ -1,7 +1,7 @@
 """Learning: explain the images from memory, and look for what recurs in the rest."""
 
 from collections import Counter
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Container, Iterable, Mapping, Sequence
 from dataclasses import replace
 from itertools import islice
 
@@ -21,7 +21,7 @@ from copart_engine.records import Integers, Memory, Pixels, View
 from copart_engine.selection import Selection
 from copart_engine.settings import Settings
 from copart_engine.templates import Template, view_to_template
-from copart_engine.twins import twin_of
+from copart_engine.twins import twin_of, twins_of_removed
 
 
 def is_settled(memory: Memory, leftovers: Iterable[bytes]) -> bool:
@@ -62,18 +62,22 @@ def discover(
     first = Selection(observations, list(origins), settings)
     if origins and not descriptor.anything_new(first):
         return memory
-    last = _search(first, descriptor, origins, elsewhere or {}, report)
+    last = _search(first, descriptor, memory, origins, elsewhere or {}, report)
     known = {template: view.object_id for template, view in origins.items()}
+    shared = _shared_pixels(first, last, origins)
+    known |= _usurpers(shared, last, memory.curated, origins)
     known |= _namesakes(last.survivors, origins, settings)
-    objects = group_views(last.sightings(), known, len(observations), settings)
+    objects = group_views(last.sightings(), known, len(observations), settings, memory.curated)
+    heirs = {old: heir for (old, heir), _ in reversed(shared.most_common())}
     report(1.0)
-    revised = update_memory(memory, objects, origins, _heirs(first, last, origins), settings)
+    revised = update_memory(memory, objects, origins, heirs, settings)
     return memory if revised is memory else replace(revised, descriptor=descriptor.name)
 
 
 def _search(
     selection: Selection,
     descriptor: Descriptor,
+    memory: Memory,
     origins: dict[Template, View],
     elsewhere: Mapping[int, int],
     report: Callable[[float], None],
@@ -83,11 +87,16 @@ def _search(
     parts, rng = tabulate_parts(selection.observations, settings), np.random.default_rng(0)
     spent = np.zeros(len(parts.areas), np.int64)
     tried: set[object] = {template.fingerprint for template in origins}
+
+    def bar(templates: Sequence[Template]) -> None:
+        tried.update(t.fingerprint for t in twins_of_removed(memory.removed, templates, settings))
+
     for round_number in range(settings.rounds):
         report(1 - 0.7 ** (round_number + 1))
         before, templates = selection.survivors, []
         seen = {t: s for t, s in selection.sightings().items() if t.descriptor == descriptor.name}
         betters = dict(descriptor.refinements(selection, seen))
+        bar(list(betters.values()))
         for template in before:
             better = betters.get(template, template)
             templates.append(template if template.taught or better.fingerprint in tried else better)
@@ -97,14 +106,19 @@ def _search(
         # An example stays as it was given, and its better estimate has to earn a place beside it.
         candidates = [better for template, better in betters.items() if template.taught]
         candidates += descriptor.look_alikes(selection, seen)
-        for candidate in candidates + _candidates(selection, descriptor, parts, spent, rng):
+        candidates += _candidates(selection, descriptor, parts, spent, rng)
+        bar(candidates)
+        for candidate in candidates:
             if candidate.fingerprint not in tried:
                 tried.add(candidate.fingerprint)
                 templates.append(candidate)
         if templates == before:
             break
         selection = selection.with_templates(templates)
-        selection.prune({t: elsewhere.get(view.id, 0) for t, view in origins.items()})
+        selection.prune(
+            {t: elsewhere.get(view.id, 0) for t, view in origins.items()},
+            {t for t, view in origins.items() if view.object_id in memory.curated},
+        )
         if selection.survivors == before:
             break
     return selection
@@ -142,16 +156,36 @@ def _namesakes(
     return namesakes
 
 
-def _heirs(
+def _shared_pixels(
     first: Selection, last: Selection, origins: Mapping[Template, View]
-) -> dict[int, Template]:
-    """For each object id that memory began with, the template that now has most of its pixels."""
-    shared: Counter[tuple[int, int]] = Counter()
+) -> Counter[tuple[int, Template]]:
+    """How many pixels of each object id that memory began with each template has now."""
+    numbered: Counter[tuple[int, int]] = Counter()
     for before, after in zip(first.arrangements, last.arrangements, strict=True):
         both = before.matched & after.matched
-        old, new = (a.numbers[a.depths[both]].tolist() for a in (before, after))
-        shared.update(zip(old, new, strict=True))
-    return {
-        origins[first.templates[old]].object_id: last.templates[new]
-        for (old, new), _ in reversed(shared.most_common())
+        numbered.update(
+            zip(*(a.numbers[a.depths[both]].tolist() for a in (before, after)), strict=True)
+        )
+    shared: Counter[tuple[int, Template]] = Counter()
+    for (old, new), pixels in numbered.items():
+        shared[origins[first.templates[old]].object_id, last.templates[new]] += pixels
+    return shared
+
+
+def _usurpers(
+    shared: Mapping[tuple[int, Template], int],
+    last: Selection,
+    curated: Container[int],
+    origins: Container[Template],
+) -> dict[Template, int]:
+    """The new templates whose pixels were mostly a curated object's, each with the id of that."""
+    rivals = {
+        (old, new): n for (old, new), n in shared.items() if old in curated and new not in origins
     }
+    areas: Counter[Template] = Counter()
+    for found in last.arrangements if rivals else ():
+        numbers, counts = np.unique(found.numbers[found.depths[found.matched]], return_counts=True)
+        areas.update(
+            {last.templates[n]: int(count) for n, count in zip(numbers, counts, strict=True)}
+        )
+    return {new: old for (old, new), pixels in rivals.items() if 2 * pixels > areas[new]}

@@ -1,6 +1,6 @@
 """Which views show one object. A missed merge is easier to mend than a wrong one, so be sparing."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Container, Iterator, Mapping, Sequence
 from itertools import combinations
 
 import cv2
@@ -23,18 +23,28 @@ def group_views(
     known: Mapping[Template, int],
     image_count: int,
     settings: Settings,
+    curated: Container[int] = (),
 ) -> list[list[Template]]:
-    """Objects as lists of views, commonest first. Views with one id in `known` stay together."""
+    """Objects as lists of views, commonest first.
+
+    Views with one id in `known` stay together, and those with two `curated` ids stay apart.
+    """
     templates = sorted(seen, key=lambda template: -len(seen[template].images))
     groups, families = DisjointSet(templates), DisjointSet(templates)
     first_of: dict[int, Template] = {}
     for template in templates:
         if template in known:
             groups.merge(template, first_of.setdefault(known[template], template))
+
+    def join(a: Template, b: Template) -> None:
+        ids = {known[t] for t in groups.subset(a) | groups.subset(b) if t in known}
+        if sum(object_id in curated for object_id in ids) < 2:
+            groups.merge(a, b)
+
     for a, b in _sharing_a_palette([t for t in templates if t.descriptor == "exact"]):
         smaller, larger = sorted((a, b), key=lambda template: template.area)
         if (settings.mirroring and _mirrors(a, b, settings)) or _is_remnant(smaller, larger, seen):
-            groups.merge(a, b)
+            join(a, b)
             families.merge(a, b)
         elif _could_be_frames(a, b, settings):
             families.merge(a, b)
@@ -42,7 +52,7 @@ def group_views(
         looks = [[seen[t] for t in group] for group in _in_order(groups, family)]
         if len(looks) > 1 and _is_one_moving_thing(looks, image_count):
             for template in family:
-                groups.merge(template, family[0])
+                join(template, family[0])
     objects = _in_order(groups, templates)
     return sorted(objects, key=lambda views: -sum(len(seen[view].images) for view in views))
 

@@ -21,13 +21,15 @@ def update_memory(
     """The memory that holds just these objects, each given as its views, the commonest first.
 
     `origins` has the view that a template is, or is a better estimate of. An object keeps its
-    taught id, or else the oldest. `heirs` has the template that took over a lost object's pixels.
+    taught or curated id, or else the oldest. `heirs` has the template that took over a lost
+    object's pixels.
     """
     next_object_id, next_view_id = memory.next_object_id, memory.next_view_id
     views: dict[Template, View] = {}
     for templates in objects:
-        elders = sorted((not t.taught, origins[t].object_id) for t in templates if t in origins)
-        object_id = elders[0][1] if elders else None
+        elders = [(t.taught, origins[t].object_id) for t in templates if t in origins]
+        ranked = sorted((not (taught or n in memory.curated), n) for taught, n in elders)
+        object_id = ranked[0][1] if ranked else None
         if object_id is None:
             object_id, next_object_id = next_object_id, next_object_id + 1
         for template in templates:

@@ -66,6 +66,17 @@ class View:
 
 
 @dataclass(frozen=True, eq=False)
+class RemovedView:
+    """What is kept of a view that a user removed, so that it is not learned again."""
+
+    id: int
+    rgba: Pixels
+    noise: float
+    reach: Reach
+    descriptor: str
+
+
+@dataclass(frozen=True, eq=False)
 class Background:
     """Scenery that images of one size share. Like a view, it is replaced and never changed."""
 
@@ -91,6 +102,8 @@ class Memory:
     model: str | None = None  # the encoder that gave a photo memory its features, if any did
     rotation: bool = True  # whether a turned thing is the same thing
     mirroring: bool = True
+    curated: frozenset[int] = frozenset()  # objects that learning must neither drop nor join
+    removed: tuple[RemovedView, ...] = ()
 
     @property
     def object_ids(self) -> list[int]:
@@ -119,6 +132,14 @@ class Instance:
         rows, columns = (np.flatnonzero(self.visible.any(axis)) for axis in (1, 0))
         x, y = self.amodal_box[0] + int(columns[0]), self.amodal_box[1] + int(rows[0])
         return x, y, int(columns[-1] - columns[0]) + 1, int(rows[-1] - rows[0]) + 1
+
+
+@dataclass(frozen=True, eq=False)
+class Edit:
+    """A user's word on one place in one image: this is there, or nothing like it is."""
+
+    instance: Instance
+    keep: bool
 
 
 @dataclass(frozen=True, eq=False)

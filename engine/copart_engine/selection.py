@@ -1,6 +1,6 @@
 """Keeping the templates that shorten the description of the images, and no others."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Container, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -56,7 +56,7 @@ class Selection:
         gathered = gather(self.arrangements, len(self.templates))
         return {self.templates[number]: gathered[number] for number in np.flatnonzero(self.alive)}
 
-    def prune(self, elsewhere: Mapping[Template, int]) -> None:
+    def prune(self, elsewhere: Mapping[Template, int], kept: Container[Template] = ()) -> None:
         """Weakest first, do without each template, and keep it only if it is missed.
 
         `elsewhere` counts instances in other images, for which these images speak if they can.
@@ -65,7 +65,7 @@ class Selection:
         for number in np.argsort(self._tallies[1].sum(0) * areas, kind="stable").tolist():
             others = elsewhere.get(self.templates[number], 0)
             here = int(self.uses[:, number].sum())
-            if self.templates[number].taught:
+            if self.templates[number].taught or self.templates[number] in kept:
                 continue
             if others >= self.settings.least_occurrences and here < others:
                 continue

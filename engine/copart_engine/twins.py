@@ -1,4 +1,4 @@
-"""Whether a learned template shows the same thing as a taught example."""
+"""Whether a learned template shows the same thing as a taught example, or a removed view."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -11,7 +11,7 @@ from copart_engine.ink.strokes import ink_of
 from copart_engine.instances import instance_scores
 from copart_engine.matching import matcher_of
 from copart_engine.observation import Observation
-from copart_engine.records import Reach
+from copart_engine.records import Reach, RemovedView
 from copart_engine.settings import SETTINGS, Settings
 from copart_engine.templates import Template
 
@@ -35,6 +35,18 @@ def twin_of(
         if clean and found.flaws[depth] <= _FEW_FLAWS * covered[depth] + 1:
             return twin
     return None
+
+
+def twins_of_removed(
+    removed: Sequence[RemovedView], templates: Sequence[Template], settings: Settings
+) -> list[Template]:
+    rest = list(templates)
+    for view in (view for view in removed if view.descriptor in SETTINGS):
+        unwanted = Template(view.rgba, view.noise, 1, view.reach, view.descriptor)
+        rest = [template for template in rest if template.fingerprint != unwanted.fingerprint]
+        while rest and (twin := twin_of(unwanted, rest, settings)):
+            rest.remove(twin)
+    return [template for template in templates if template not in rest]
 
 
 def can_be_found(example: Template, settings: Settings) -> bool:

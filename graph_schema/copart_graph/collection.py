@@ -15,6 +15,7 @@ class Collection:
     uid: str  # tells it from an earlier collection of the same name
     created: float
     revision: int = 0  # rises with every change to memory
+    decisions: int = 0  # rises when a user names, hides or otherwise decides about objects
     waves: int = 0  # groups of images that discovery has considered
     next_object_id: int = 1
     next_view_id: int = 1
@@ -32,9 +33,10 @@ class Collection:
 class Totals:
     images: int
     pending_images: int
-    objects: int
+    objects: int  # that are not hidden
+    hidden_objects: int
     backgrounds: int
-    instances: int  # of remembered objects
+    instances: int  # of those objects
     unknown_instances: int
 
 
@@ -81,12 +83,17 @@ def read_totals(tx: Transaction, name: str) -> Totals:
         )
         return int(tx.run(statement, name=name)[0]["n"])
 
+    shown = tx.run(
+        "MATCH (o:Object {collection: $name}) WHERE NOT o.hidden RETURN sum(o.count) AS n",
+        name=name,
+    )
     return Totals(
         images=count("Image"),
         pending_images=count("Image", "(n.stale OR n.wave = 0) AND n.failure IS NULL"),
-        objects=count("Object"),
+        objects=count("Object", "NOT n.hidden"),
+        hidden_objects=count("Object", "n.hidden"),
         backgrounds=count("Background"),
-        instances=count("Instance", "n.object_id IS NOT NULL"),
+        instances=int(shown[0]["n"] or 0),
         unknown_instances=count("Instance", "n.object_id IS NULL"),
     )
 

@@ -47,7 +47,9 @@ def _delete_some(store: Store, name: str, uid: str) -> bool:
             _delete_images(tx, name, images)
             return True
         store.blobs.delete_under(uid)
-        _delete_all(tx, name, "ViewPart", "View", "Object", "RetiredObject", "Background")
+        _delete_all(
+            tx, name, "ViewPart", "View", "Object", "RetiredObject", "Background", "RemovedView"
+        )
         bulk.delete_nodes(tx, "Collection", [name])
         return False
 

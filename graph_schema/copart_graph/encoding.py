@@ -32,6 +32,23 @@ def npy_to_features(npy: bytes | None) -> Floats | None:
     return None if npy is None else np.load(io.BytesIO(npy), allow_pickle=False)
 
 
+def rle_to_mask(counts: str, width: int, height: int) -> Mask:
+    """Raises `ValueError` unless the runs fill the image. pycocotools would trust them."""
+    runs: list[int] = []
+    value = bits = 0
+    for code in (ord(character) - 48 for character in counts):
+        if not 0 <= code < 64 or bits > 40:
+            raise ValueError("it is not compressed RLE")
+        value, bits = value | (code & 31) << bits, bits + 5
+        if not code & 32:  # the last five bits of a signed number
+            value -= (code >> 4 & 1) << bits
+            runs.append(value + (runs[-2] if len(runs) > 2 else 0))
+            value = bits = 0
+    if bits or sum(runs) != width * height or min(runs) < 0:
+        raise ValueError(f"its runs do not fill {width} x {height} pixels")
+    return np.repeat(np.arange(len(runs)) % 2 == 1, runs).reshape(width, height).T
+
+
 def mask_to_rle(mask: Mask, box: Box, width: int, height: int) -> str:
     """COCO's compressed counts for a mask that covers `box` of a larger image.
 

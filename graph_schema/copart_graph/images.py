@@ -13,7 +13,7 @@ from copart_graph import bulk
 from copart_graph.blobs import Blobs, content_hash
 from copart_graph.collection import lock_collection
 from copart_graph.database import Row, Transaction
-from copart_graph.errors import LostBytesError, MissingError
+from copart_graph.errors import ConflictError, LostBytesError, MissingError
 from copart_graph.keys import key_in
 
 
@@ -43,6 +43,7 @@ class StoredImage:
     part_count: int
     blob: str  # the key of its bytes
     failure: str | None  # why it cannot be used; it then takes no part in learning
+    edits: str | None = None  # as `edits.py` writes them
 
     @property
     def pixels(self) -> int:
@@ -108,6 +109,17 @@ def read_image(tx: Transaction, collection: str, digest: str) -> StoredImage:
     raise MissingError(
         f"The collection '{collection}' has no image '{digest}'. List its images to see their ids."
     )
+
+
+def read_learned_image(tx: Transaction, collection: str, digest: str) -> StoredImage:
+    image = read_image(tx, collection, digest)
+    if image.failure:
+        raise ConflictError(f"This image was rejected: {image.failure}.")
+    if image.revision is None:
+        raise ConflictError(
+            "This image is not learned yet. Wait for its job, or send it again if that has ended."
+        )
+    return image
 
 
 def read_bytes(blobs: Blobs, image: StoredImage) -> bytes:

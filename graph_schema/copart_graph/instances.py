@@ -27,6 +27,7 @@ class ExplainedImage:
     explanation: Explanation
     parts: ImageParts | None  # may be None where the stored layout is still right
     vectors: Sequence[bytes] = ()  # by depth, for search; likewise empty if the stored are right
+    edits: str | None = None  # those of the image that it honours
 
 
 def layout_of(instances: Sequence[Instance]) -> str:
@@ -43,11 +44,11 @@ def layout_of(instances: Sequence[Instance]) -> str:
 def store_explanations(
     tx: Transaction, collection: str, revision: int, explained: Sequence[ExplainedImage]
 ) -> None:
-    """Replace what these images show. If memory has moved past `revision`, they stay stale."""
+    """Replace what these images show. Those that memory or an edit has overtaken stay stale."""
     if lock_collection(tx, collection).revision != revision:
         return
     by_hash = {item.hash: item for item in explained}
-    images = read_images(tx, collection, by_hash)
+    images = [i for i in read_images(tx, collection, by_hash) if i.edits == by_hash[i.hash].edits]
     before = _read_namings(tx, collection, images)
     after: dict[str, Row] = {}
     redrawn: list[tuple[StoredImage, ExplainedImage]] = []

@@ -12,7 +12,7 @@ from copart_graph.database import Row, Transaction
 from copart_graph.errors import MissingError
 from copart_graph.leases import drop_chunks, without_writer
 
-Kind = Literal["learn", "teach", "configure", "relearn"]
+Kind = Literal["learn", "teach", "configure", "relearn", "curate"]
 Status = Literal["queued", "running", "succeeded", "failed", "cancelled"]
 Stage = Literal["waiting", "paused", "compiling", "discovering", "explaining", "finished"]
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from copart_engine.records import Background, Memory, Reach, View
+from copart_engine.records import Background, Memory, Reach, RemovedView, View
 from copart_graph import bulk
 from copart_graph.collection import Collection, lock_collection, read_collection
 from copart_graph.database import Row, Transaction
@@ -65,6 +65,8 @@ def read_memory(tx: Transaction, collection: str, earlier: Memory | None = None)
         model=stored.model,
         rotation=stored.rotation,
         mirroring=stored.mirroring,
+        curated=read_curated(tx, collection),
+        removed=_read_removed(tx, collection, {view.id: view for view in earlier.removed}),
     )
     # Neo4j shows a commit piece by piece, and half a memory must not be kept as a revision.
     if stored.digest and stored.digest != _digest(memory):
@@ -75,6 +77,13 @@ def read_memory(tx: Transaction, collection: str, earlier: Memory | None = None)
 def read_retired(tx: Transaction, collection: str) -> dict[int, int | None]:
     rows = _all(tx, "RetiredObject", collection, "successor_id")
     return {row["id"]: row["successor_id"] for row in rows}
+
+
+def read_curated(tx: Transaction, collection: str) -> frozenset[int]:
+    """These change without a new revision, and `commit_memory` leaves them alone."""
+    return frozenset(
+        row["id"] for row in _all(tx, "Object", collection, "curated") if row["curated"]
+    )
 
 
 def read_view_counts(tx: Transaction, collection: str) -> dict[int, int]:
@@ -112,6 +121,7 @@ def commit_memory(tx: Transaction, collection: str, revision: int, change: Memor
     _delete_views(tx, collection, change.removed_views)
     _delete_objects(tx, collection, sorted(before - after), retired, after)
     _record_retirements(tx, collection, change.before.retired, retired)
+    _record_removals(tx, collection, change)
     _create_backgrounds(tx, collection, change.added_backgrounds)
     gone = [key_in(collection, background.id) for background in change.removed_backgrounds]
     bulk.delete_nodes(tx, "Background", gone)
@@ -184,11 +194,37 @@ def _read_backgrounds(
     return tuple(known[row["id"]] for row in listed)
 
 
-def _create_objects(tx: Transaction, collection: str, ids: Sequence[int]) -> None:
+def _read_removed(
+    tx: Transaction, collection: str, known: dict[int, RemovedView]
+) -> tuple[RemovedView, ...]:
+    listed = _all(tx, "RemovedView", collection)
+    new = [row["key"] for row in listed if row["id"] not in known]
+    rows = bulk.read_nodes(tx, "RemovedView", new, "id", "png", "noise", "reach", "descriptor")
+    for row in rows.values():
+        rgba, reach = png_to_pixels(row["png"]), Reach(row["reach"])
+        known[row["id"]] = RemovedView(row["id"], rgba, row["noise"], reach, row["descriptor"])
+    return tuple(known[row["id"]] for row in listed)
+
+
+def _record_removals(tx: Transaction, collection: str, change: MemoryChange) -> None:
+    known = {view.id for view in change.before.removed}
     rows = [
-        _member(collection, n) | {"parent": collection, "name": default_name(n), "count": 0}
-        for n in ids
+        {
+            **_member(collection, view.id),
+            "png": pixels_to_png(view.rgba),
+            "noise": float(view.noise),
+            "reach": int(view.reach),
+            "descriptor": view.descriptor,
+        }
+        for view in change.after.removed
+        if view.id not in known
     ]
+    bulk.create_nodes(tx, "RemovedView", collection, rows)
+
+
+def _create_objects(tx: Transaction, collection: str, ids: Sequence[int]) -> None:
+    new = {"parent": collection, "count": 0, "hidden": False, "curated": False}
+    rows = [_member(collection, n) | new | {"name": default_name(n)} for n in ids]
     bulk.create_nodes(tx, "Object", collection, rows, under=("Collection", "REMEMBERS"))
 
 

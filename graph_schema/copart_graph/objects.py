@@ -1,7 +1,7 @@
 """Remembered objects, as users look them up."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from copart_graph import bulk
@@ -26,18 +26,29 @@ class StoredObject:
     id: int
     name: str
     count: int
+    hidden: bool
+    named: bool  # by a user
     views: list[StoredView]  # most frequent first
 
 
+_SHOWN = ("id", "name", "count", "hidden", "named_at")
+
+
 def list_objects(
-    tx: Transaction, collection: str, *, after: tuple[int, int] | None, limit: int
+    tx: Transaction,
+    collection: str,
+    *,
+    after: tuple[int, int] | None,
+    limit: int,
+    hidden: bool = False,
 ) -> list[StoredObject]:
     """A page of objects, most frequent first. `after` is the (count, id) that ended the last."""
     read_collection(tx, collection)
-    later = "WHERE o.count < $n OR (o.count = $n AND o.id > $id)" if after else ""
+    later = "(o.count < $n OR (o.count = $n AND o.id > $id))" if after else "true"
+    shown = "" if hidden else "AND NOT o.hidden"
     rows = tx.run(
-        f"MATCH (o:Object {{collection: $collection}}) {later} "
-        f"RETURN {bulk.columns('o', 'key', 'id', 'name', 'count')} "
+        f"MATCH (o:Object {{collection: $collection}}) WHERE {later} {shown} "
+        f"RETURN {bulk.columns('o', 'key', *_SHOWN)} "
         f"ORDER BY `count` DESC, id LIMIT {limit:d}",
         collection=collection,
         **({"n": after[0], "id": after[1]} if after else {}),
@@ -47,35 +58,38 @@ def list_objects(
 
 def read_object(tx: Transaction, collection: str, object_id: int) -> StoredObject:
     """The object with this id, or the one that took its place."""
+    return read_objects(tx, collection, living_ids(tx, collection, [object_id]))[0]
+
+
+def living_ids(tx: Transaction, collection: str, ids: Sequence[int]) -> list[int]:
+    """What these ids stand for now, in order and each once."""
     read_collection(tx, collection)
-    living = successor_of(object_id, read_retired(tx, collection))
-    if living is None:
-        raise RetiredError(
-            f"Object {object_id} was retired, since other objects explain the images better. "
-            "List the objects to see the current ones."
-        )
-    rows = bulk.read_nodes(tx, "Object", [key_in(collection, living)], "id", "name", "count")
-    if not rows:
+    retired = read_retired(tx, collection)
+    living = [_successor(object_id, retired) for object_id in ids]
+    found = bulk.read_nodes(tx, "Object", [key_in(collection, n) for n in set(living)])
+    for object_id in (n for n in living if key_in(collection, n) not in found):
         raise MissingError(
             f"The collection '{collection}' has no object {object_id}. "
             "List its objects to see their ids."
         )
-    return _with_views(tx, list(rows.values()))[0]
+    return list(dict.fromkeys(living))
+
+
+def _successor(object_id: int, retired: Mapping[int, int | None]) -> int:
+    living = successor_of(object_id, retired)
+    if living is None:
+        raise RetiredError(
+            f"Object {object_id} was retired: other objects explain the images better, or its "
+            "last view was removed. List the objects to see the current ones."
+        )
+    return living
 
 
 def read_objects(tx: Transaction, collection: str, ids: Sequence[int]) -> list[StoredObject]:
     """Those of the objects that exist, in the order given."""
     keys = [key_in(collection, object_id) for object_id in ids]
-    rows = bulk.read_nodes(tx, "Object", keys, "id", "name", "count")
+    rows = bulk.read_nodes(tx, "Object", keys, *_SHOWN)
     return _with_views(tx, [rows[key] for key in keys if key in rows])
-
-
-def read_names(tx: Transaction, collection: str) -> dict[int, str]:
-    rows = tx.run(
-        "MATCH (o:Object {collection: $collection}) RETURN o.id AS id, o.name AS name",
-        collection=collection,
-    )
-    return {row["id"]: row["name"] for row in rows}
 
 
 def find_named(tx: Transaction, collection: str, name: str) -> int | None:
@@ -86,10 +100,6 @@ def find_named(tx: Transaction, collection: str, name: str) -> int | None:
         name=name,
     )
     return min((row["id"] for row in rows), default=None)
-
-
-def set_name(tx: Transaction, collection: str, object_id: int, name: str) -> None:
-    bulk.update_nodes(tx, "Object", [{"key": key_in(collection, object_id), "name": name}])
 
 
 def find_view_key(tx: Transaction, collection: str, object_id: int, view_id: int | None) -> str:
@@ -115,5 +125,13 @@ def _with_views(tx: Transaction, objects: list[Row]) -> list[StoredObject]:
     ):
         views[row.pop("k")].append(StoredView(**row))
     return [
-        StoredObject(row["id"], row["name"], row["count"], views[row["key"]]) for row in objects
+        StoredObject(
+            row["id"],
+            row["name"],
+            row["count"],
+            row["hidden"],
+            row["named_at"] is not None,
+            views[row["key"]],
+        )
+        for row in objects
     ]

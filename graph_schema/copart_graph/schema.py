@@ -101,7 +101,32 @@ _PHOTOS: Migration = {
     "neo4j": [],
 }
 
-MIGRATIONS = (_FIRST, _PHOTOS)
+_TAUGHT_ARE_NAMED = """MATCH (o:Object)-[:HAS_VIEW]->(v:View) WHERE v.taught AND o.named_at IS NULL
+    WITH DISTINCT o SET o.curated = true, o.named_at = 0"""
+
+_CURATION: Migration = {
+    "ladybug": [
+        "ALTER TABLE Collection ADD decisions INT64 DEFAULT 0",
+        "ALTER TABLE Object ADD hidden BOOLEAN DEFAULT false",
+        "ALTER TABLE Object ADD curated BOOLEAN DEFAULT false",
+        "ALTER TABLE Object ADD named_at INT64",
+        "ALTER TABLE Object ADD split_from INT64",
+        "ALTER TABLE Image ADD edits STRING",
+        """CREATE NODE TABLE RemovedView(key STRING PRIMARY KEY, collection STRING, id INT64,
+            png BLOB, noise DOUBLE, reach INT64, descriptor STRING)""",
+        _TAUGHT_ARE_NAMED,
+    ],
+    "neo4j": [
+        "CREATE CONSTRAINT RemovedView_key IF NOT EXISTS "
+        "FOR (n:RemovedView) REQUIRE n.key IS UNIQUE",
+        "CREATE INDEX RemovedView_collection IF NOT EXISTS FOR (n:RemovedView) ON (n.collection)",
+        "MATCH (c:Collection) WHERE c.decisions IS NULL SET c.decisions = 0",
+        "MATCH (o:Object) WHERE o.hidden IS NULL SET o.hidden = false, o.curated = false",
+        _TAUGHT_ARE_NAMED,
+    ],
+}
+
+MIGRATIONS = (_FIRST, _PHOTOS, _CURATION)
 FORMAT_VERSION = len(MIGRATIONS)
 
 

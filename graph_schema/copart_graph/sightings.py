@@ -1,5 +1,6 @@
 """Stored instances, as users look them up: those in an image, or those of an object."""
 
+import hashlib
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -33,6 +34,11 @@ class Sighting:
     amodal_mask: str
     occludes: list[int]
 
+    @property
+    def id(self) -> str:
+        """Tells it from the image's others, whatever happens to those."""
+        return hashlib.sha256(self.mask.encode()).hexdigest()[:12]
+
 
 def sightings_in(
     tx: Transaction, collection: str, image: StoredImage, *, start: int, limit: int
@@ -63,6 +69,17 @@ def objects_by_image(tx: Transaction, collection: str) -> dict[str, set[int]]:
         collection=collection,
     )
     return {row["hash"]: set(row["ids"]) for row in rows}
+
+
+def count_places(tx: Transaction, collection: str) -> dict[int, tuple[int, int]]:
+    """By object id: its instances, and the different places that they are in."""
+    rows = tx.run(
+        "MATCH (n:Instance {collection: $collection}) WHERE n.object_id IS NOT NULL "
+        "WITH n.object_id AS id, n.amodal_x AS x, n.amodal_y AS y, count(*) AS times "
+        "RETURN id, sum(times) AS instances, count(*) AS places",
+        collection=collection,
+    )
+    return {row["id"]: (int(row["instances"]), row["places"]) for row in rows}
 
 
 def vector_pages(

@@ -16,13 +16,32 @@ from copart_service.middleware import Recorded, SameOriginOnly
 from copart_service.requests import check_key
 from copart_service.routes import (
     collections,
+    curating,
     cypher,
+    editing,
+    exporting,
     images,
     learning,
     objects,
+    packing,
     searching,
     segmenting,
     teaching,
+)
+
+_ROUTES = (
+    learning,
+    segmenting,
+    searching,
+    collections,
+    objects,
+    teaching,
+    curating,
+    images,
+    editing,
+    exporting,
+    packing,
+    cypher,
 )
 
 
@@ -44,7 +63,7 @@ def create_app(backend: Backend, token: str | None = None, *, loopback: bool) ->
     app.add_middleware(SameOriginOnly, loopback=loopback, allowed_hosts=hosts)
     app.add_middleware(Recorded, metrics=app.state.metrics)
     bearer = Depends(HTTPBearer(auto_error=False))  # only documents the key; the route checks it
-    for routes in (learning, segmenting, searching, collections, objects, teaching, images, cypher):
+    for routes in _ROUTES:
         app.include_router(
             routes.router, prefix="/v1", responses=problems.DOCUMENTED, dependencies=[bearer]
         )

@@ -1,8 +1,9 @@
 """From the engine's records and the graph's to the wire models."""
 
 import time
-from collections.abc import Mapping
+from collections.abc import Sequence
 from dataclasses import asdict
+from typing import TypeVar
 
 import numpy as np
 
@@ -12,9 +13,12 @@ from copart_engine.masks import window_to_box
 from copart_graph.encoding import mask_to_rle
 from copart_graph.images import StoredImage
 from copart_graph.jobs import StoredJob
+from copart_graph.labels import Labels
 from copart_graph.memory import default_name
 from copart_graph.objects import StoredObject
 from copart_graph.sightings import Sighting
+
+Found = TypeVar("Found", bound=models.Instance)
 
 _PROGRESS_TO_GO_BY = 0.02
 
@@ -37,7 +41,7 @@ def image_to_wire(image: StoredImage) -> models.Image:
 
 
 def instance_to_wire(
-    instance: records.Instance, names: Mapping[int, str], width: int, height: int
+    instance: records.Instance, labels: Labels, width: int, height: int
 ) -> models.Instance:
     box, area = instance.amodal_box, int(np.count_nonzero(instance.visible))
     mask = _mask(instance.visible, box, width, height)
@@ -45,7 +49,7 @@ def instance_to_wire(
     return models.Instance(
         object_id=instance.object_id,
         view_id=instance.view_id,
-        name=_name(instance.object_id, names),
+        name=_name(instance.object_id, labels),
         score=instance.score,
         bbox=instance.box,
         area=area,
@@ -59,16 +63,27 @@ def instance_to_wire(
     )
 
 
-def sighting_to_wire(sighting: Sighting, names: Mapping[int, str]) -> models.StoredInstance:
+def sighting_to_wire(sighting: Sighting, labels: Labels) -> models.StoredInstance:
     size, pose = sighting.image_size, sighting.pose
     derived = {
+        "id": sighting.id,
         "image_id": sighting.image_hash,
-        "name": _name(sighting.object_id, names),
+        "name": _name(sighting.object_id, labels),
         "mask": models.Mask(size=size, counts=sighting.mask),
         "amodal_mask": models.Mask(size=size, counts=sighting.amodal_mask),
         "pose": pose and (pose[:3], pose[3:]),
     }
     return models.StoredInstance.model_validate(vars(sighting) | derived)
+
+
+def without_hidden(instances: Sequence[Found], labels: Labels) -> list[Found]:
+    """Of one image's instances. Those that are left keep their depths."""
+    gone = {instance.depth for instance in instances if instance.object_id in labels.hidden}
+    return [
+        i.model_copy(update={"occludes": [depth for depth in i.occludes if depth not in gone]})
+        for i in instances
+        if i.depth not in gone
+    ]
 
 
 def graph_to_wire(
@@ -99,10 +114,12 @@ def graph_to_wire(
     return models.PartGraph(parts=parts, edges=edges)
 
 
-def _name(object_id: int | None, names: Mapping[int, str]) -> str:
+def _name(object_id: int | None, labels: Labels) -> str:
     if object_id is None:
         return "unknown"
-    return names.get(object_id, default_name(object_id))  # it may have been retired this moment
+    return labels.names.get(
+        object_id, default_name(object_id)
+    )  # it may have been retired this moment
 
 
 def _seconds_left(job: StoredJob) -> float | None:

@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from copart_engine.records import Box, Memory, Pixels, TeachingError, View
-from copart_graph import images, jobs, objects
+from copart_graph import images, jobs, labels, objects
 from copart_graph.collection import Collection, ensure_collection
 from copart_graph.database import Database, Transaction
 from copart_graph.errors import MissingError
@@ -49,12 +49,13 @@ def teach_object(
             stored = ensure_collection(tx, collection)
             if earlier := find_repeat(tx, key, fingerprint):
                 return earlier
-            if not _is_at(stored, revision) or objects.find_named(tx, collection, name) != owner:
+            if not is_at(stored, revision) or objects.find_named(tx, collection, name) != owner:
                 continue
             if not any(_same_lesson(view, known) for known in before.views):
                 _commit(tx, stored, before, after)
-                objects.set_name(tx, collection, view.object_id, name)
-            return _follow_up(tx, key, collection, "teach", fingerprint, int(view.object_id))
+            labels.set_name(tx, collection, int(view.object_id), name)
+            labels.decide(tx, collection, [int(view.object_id)], hidden=False)
+            return follow_up(tx, key, collection, "teach", fingerprint, int(view.object_id))
 
 
 def allow_poses(
@@ -71,7 +72,7 @@ def allow_poses(
         if wanted != stored:
             commit_switches(tx, wanted)
             images.mark_all_stale(tx, collection)
-        return _follow_up(tx, job_key(collection, None), collection, "configure")
+        return follow_up(tx, job_key(collection, None), collection, "configure")
 
 
 def fault_of_box(box: Box | None, rgba: Pixels) -> str | None:
@@ -97,7 +98,7 @@ def _latest(graph: Database, recall: Recall, collection: str) -> Revision | None
         return None
 
 
-def _is_at(stored: Collection, revision: Revision | None) -> bool:
+def is_at(stored: Collection, revision: Revision | None) -> bool:
     if revision is None:
         return stored.revision == 0
     return (stored.uid, stored.revision) == (revision.uid, revision.number)
@@ -114,7 +115,7 @@ def _commit(tx: Transaction, stored: Collection, before: Memory, after: Memory) 
     images.mark_all_stale(tx, stored.name)
 
 
-def _follow_up(
+def follow_up(
     tx: Transaction,
     key: str,
     collection: str,

@@ -4,14 +4,19 @@ import logging
 import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Executor, Future
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
+import numpy as np
+
+from copart_engine.edits import apply_edits
+from copart_engine.masks import box_to_window
 from copart_engine.photo.models import EncoderError
 from copart_engine.photo.sizes import WORKING_PIXELS
-from copart_engine.records import Pixels
+from copart_engine.records import Explanation, Instance, Pixels
 from copart_engine.vectors import instance_vectors
 from copart_graph import leases
 from copart_graph.database import Transaction
+from copart_graph.edits import edits_of
 from copart_graph.images import StoredImage, read_images
 from copart_graph.instances import ExplainedImage, layout_of, store_explanations, store_failures
 from copart_workers.decoding import decode_image
@@ -154,12 +159,28 @@ def explain_image(revision: Revision, image: StoredImage, pixels: Pixels) -> Exp
     from copart_engine.image_parts import image_parts  # takes seconds to import
 
     explanation = revision.explain(pixels)
+    if image.edits:
+        explanation = _edited(explanation, revision, image, pixels)
     instances = explanation.instances
     moved = layout_of(instances) != image.layout
     parts = image_parts(pixels, instances) if moved else None
     has_features = revision.memory.descriptor == "photo"  # which may change where no mask does
     vectors = instance_vectors(pixels, instances) if moved or has_features else ()
-    return ExplainedImage(image.hash, explanation, parts, vectors)
+    return ExplainedImage(image.hash, explanation, parts, vectors, image.edits)
+
+
+def _edited(
+    found: Explanation, revision: Revision, image: StoredImage, pixels: Pixels
+) -> Explanation:
+    def with_features(instance: Instance) -> Instance:
+        if instance.features is not None:
+            return instance
+        alpha = instance.visible.astype(np.uint8) * 255
+        rgba = np.dstack([pixels[box_to_window(instance.amodal_box)], alpha])
+        return replace(instance, features=revision.prepare().features_of(rgba))
+
+    edited = apply_edits(found, edits_of(image, revision.memory.retired))
+    return replace(edited, instances=tuple(map(with_features, edited.instances)))
 
 
 def _store(

@@ -1,4 +1,4 @@
-"""Passing ids, names and taught examples on from an old memory to one that was learned afresh."""
+"""Passing ids, curation and examples on from an old memory to one that was learned afresh."""
 
 from collections import Counter
 from dataclasses import replace
@@ -10,6 +10,7 @@ from copart_engine.photo.models import Encoders
 from copart_engine.records import Memory, TeachingError, View
 from copart_graph.encoding import mask_to_rle
 from copart_graph.images import StoredImage
+from copart_graph.labels import Labels
 from copart_graph.sightings import sightings_in
 from copart_workers.decoding import decode_image
 from copart_workers.failures import read_stored
@@ -23,7 +24,7 @@ class Overlaps:
     """How the pixels of the stored instances are shared out among a new memory's objects."""
 
     def __init__(self, tenure: Tenure, new: Memory, encoders: Encoders) -> None:
-        self._tenure, self._new = tenure, Revision("", 0, new, {}, encoders)
+        self._tenure, self._new = tenure, Revision("", 0, new, Labels(), encoders)
         self.shared: Counter[tuple[int, int]] = Counter()  # pixels, by old id and new id
         self.before: Counter[int] = Counter()
         self.after: Counter[int] = Counter()
@@ -53,14 +54,9 @@ class Overlaps:
                     self.shared[sighting.object_id or 0, int(instance.object_id)] += both
 
 
-def taught_ids(memory: Memory) -> set[int]:
-    """The objects that have names, since teaching is what gives one."""
-    return {view.object_id for view in memory.views if view.taught}
-
-
 def inherit(old: Revision, new: Memory, overlaps: Overlaps, encoders: Encoders) -> Memory:
-    """The new memory with every named object under its old id, and the other old ids retired."""
-    named = taught_ids(old.memory)
+    """The new memory with every curated object under its old id, and the other old ids retired."""
+    named = old.memory.curated
     carried: dict[int, int] = {}  # new id to old
     heirs: dict[int, int] = {}  # old id to new
     for (before, after), pixels in overlaps.shared.most_common():
@@ -73,11 +69,25 @@ def inherit(old: Revision, new: Memory, overlaps: Overlaps, encoders: Encoders) 
     views = (replace(v, object_id=carried.get(v.object_id, v.object_id)) for v in new.views)
     new = replace(new, views=tuple(views), retired={})
     for example in (view for view in old.memory.views if view.taught):
-        new = _teach_again(new, example, old.names[example.object_id], encoders)
+        new = _teach_again(new, example, old.labels.names[example.object_id], encoders)
+    for object_id in sorted(named - set(new.object_ids)):
+        new = _keep_anyway(new, old, object_id, encoders)
     joined = {**new.retired, **carried}  # teaching may have joined a new object to a named one
     successors = {before: joined.get(after, after) for before, after in heirs.items()}
     lost = {n: successors.get(n) for n in old.memory.object_ids if n not in named}
     return replace(new, retired={**old.memory.retired, **lost})
+
+
+def _keep_anyway(new: Memory, old: Revision, object_id: int, encoders: Encoders) -> Memory:
+    """A curated object that was not found again keeps its views, or else its best as an example."""
+    views = [view for view in old.memory.views if view.object_id == object_id]
+    if (new.descriptor == "photo", new.model) == (
+        old.memory.descriptor == "photo",
+        old.memory.model,
+    ):
+        return replace(new, views=(*new.views, *views))
+    best = max(views, key=lambda view: view.support)
+    return _teach_again(new, best, old.labels.names[object_id], encoders)
 
 
 def _teach_again(memory: Memory, example: View, name: str, encoders: Encoders) -> Memory:

@@ -2,8 +2,7 @@
 
 import threading
 from collections import OrderedDict
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING
 
 from copart_engine.photo.models import Encoders
@@ -11,8 +10,8 @@ from copart_engine.records import Explanation, Memory, Pixels
 from copart_graph.collection import Collection, read_collection
 from copart_graph.database import Database, Transaction
 from copart_graph.errors import UnavailableError
-from copart_graph.memory import read_memory
-from copart_graph.objects import read_names
+from copart_graph.labels import Labels, read_labels
+from copart_graph.memory import read_curated, read_memory
 from copart_workers.compilation import ensure_compiled
 
 if TYPE_CHECKING:
@@ -28,8 +27,9 @@ class Revision:
     uid: str  # the collection's
     number: int
     memory: Memory
-    names: Mapping[int, str]  # of its objects, so naming one must make a new revision
+    labels: Labels
     encoders: Encoders
+    decisions: int = 0  # the collection's, when the labels were read
     _recogniser: "Recogniser | None" = None
     _building: threading.Lock = field(default_factory=threading.Lock)
 
@@ -53,6 +53,10 @@ def refuse_to_mix(memory: Memory, encoders: Encoders) -> None:
         encoders.refuse_to_mix(memory.model)
 
 
+def _is_current(revision: Revision, stored: Collection) -> bool:
+    return (revision.number, revision.decisions) == (stored.revision, stored.decisions)
+
+
 class Recall:
     def __init__(self, encoders: Encoders | None = None) -> None:
         self.encoders = encoders or Encoders()
@@ -63,7 +67,7 @@ class Recall:
         """The latest memory. This never waits for a writer."""
         with graph.read() as tx:
             stored = read_collection(tx, collection)
-        if (revision := self._kept(stored)) and revision.number == stored.revision:
+        if (revision := self._kept(stored)) and _is_current(revision, stored):
             return revision
         with self._loading:  # threads share one revision, and so one index
             return graph.glance(collection, lambda tx: self._load(tx, collection))
@@ -71,12 +75,20 @@ class Recall:
     def _load(self, tx: Transaction, collection: str) -> Revision:
         stored = read_collection(tx, collection)
         revision = self._kept(stored)
-        if revision is None or revision.number != stored.revision:
-            memory = read_memory(tx, collection, revision.memory if revision else None)
-            names = read_names(tx, collection)
-            if read_collection(tx, collection).revision != stored.revision:
+        if revision is None or not _is_current(revision, stored):
+            labels = read_labels(tx, collection)
+            if revision and revision.number == stored.revision:  # so its index still holds
+                memory = replace(revision.memory, curated=read_curated(tx, collection))
+                revision = replace(
+                    revision, memory=memory, labels=labels, decisions=stored.decisions
+                )
+            else:
+                memory = read_memory(tx, collection, revision.memory if revision else None)
+                revision = Revision(
+                    stored.uid, stored.revision, memory, labels, self.encoders, stored.decisions
+                )
+            if not _is_current(revision, read_collection(tx, collection)):
                 raise UnavailableError("Memory changed while it was read. Try again.")
-            revision = Revision(stored.uid, stored.revision, memory, names, self.encoders)
         with self._lock:
             self._revisions[stored.uid] = revision
             if len(self._revisions) > _COLLECTIONS_KEPT:

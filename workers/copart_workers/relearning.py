@@ -18,10 +18,10 @@ from copart_graph.errors import ConflictError
 from copart_graph.images import StoredImage
 from copart_graph.sightings import objects_by_image
 from copart_workers.discovering import Overtaken, Report, discover_in, foresee_descriptor
-from copart_workers.inheritance import Overlaps, inherit, taught_ids
+from copart_workers.inheritance import Overlaps, inherit
 from copart_workers.intake import job_key
 from copart_workers.recall import Recall, Revision
-from copart_workers.revising import check_revision, watching
+from copart_workers.revising import check_curated_survive, check_revision, watching
 from copart_workers.tenure import Tenure
 from copart_workers.waves import budget_for, split_into_waves, take_within
 
@@ -65,7 +65,7 @@ def _rebuild(
         stored, shown = images.usable_images(tx, collection), objects_by_image(tx, collection)
     foreseen = foresee_descriptor(tenure, stored, usual_pixels)
     budget = budget_for(stored, usual_pixels, foreseen)
-    witnesses = _witnesses(stored, shown, taught_ids(old))
+    witnesses = _witnesses(stored, shown, old.curated)
     if len(waves := split_into_waves(stored, budget)) > 1:
         stored = take_within([*witnesses, *stored], budget) or waves[0]
     wave = sorted(stored, key=lambda image: image.hash)
@@ -87,6 +87,7 @@ def _rebuild(
     change = memory.MemoryChange(old, inherit(revision, found.memory, overlaps, encoders))
     with tenure.commit() as tx:
         check_revision(tx, collection, revision)
+        check_curated_survive(tx, collection, change.after)
         instances.store_failures(tx, collection, found.failures)
         memory.commit_memory(tx, collection, revision.number, change)
         instances.forget_vectors(tx, collection)
@@ -106,7 +107,7 @@ def _encoders_for(asked: str | None, old: Memory, own: Encoders) -> Encoders:
 
 
 def _witnesses(
-    stored: Sequence[StoredImage], shown: Mapping[str, set[int]], named: set[int]
+    stored: Sequence[StoredImage], shown: Mapping[str, set[int]], named: frozenset[int]
 ) -> list[StoredImage]:
     """A few images of each object. Those of the named come first, and in turns."""
     seen: Counter[int] = Counter()

@@ -62,6 +62,7 @@ def _revise(
     )
     with tenure.commit() as tx:
         check_revision(tx, collection, revision)
+        check_curated_survive(tx, collection, found.memory)
         instances.store_failures(tx, collection, found.failures)
         if found.memory is not revision.memory:
             change = memory.MemoryChange(revision.memory, found.memory)
@@ -74,6 +75,12 @@ def _revise(
 
 def check_revision(tx: Transaction, collection: str, revision: Revision) -> None:
     if read_collection(tx, collection).revision != revision.number:
+        raise Overtaken
+
+
+def check_curated_survive(tx: Transaction, collection: str, after: Memory) -> None:
+    """A user may have named or hidden an object that discovery has meanwhile done away with."""
+    if memory.read_curated(tx, collection) - set(after.object_ids) - after.curated:
         raise Overtaken
 
 

@@ -47,7 +47,11 @@ def crop_vectors(revision: Revision, rgba: Pixels, box: Box | None) -> list[byte
 def example_vectors(revision: Revision) -> list[tuple[int, bytes]]:
     """Each taught view's, with its object's id. No stored image need show a taught object."""
     features_of = revision.prepare().features_of
-    taught = (view for view in revision.memory.views if view.taught)
+    taught = (
+        view
+        for view in revision.memory.views
+        if view.taught and view.object_id not in revision.labels.hidden
+    )
     return [(v.object_id, cut_out_vector(v.rgba, features_of(v.rgba))) for v in taught]
 
 

@@ -18,7 +18,7 @@ def run_teach(target: Target, image: Path, box: str | None, name: str, wait: boo
     with target.open() as client:
         taught = client.teach(file, name, box=bounds)
         say(f"Taught '{name}': object {taught.id}, with {count(len(taught.views), 'view')}.")
-        if job := _follow(client, taught.job_id, wait):
+        if job := follow(client, taught.job_id, wait):
             times = count(client.object(taught.id).count, "time")
             say(f"Found it {times} in {count(job.total, 'stored image')}.")
 
@@ -32,7 +32,7 @@ def run_configure(
     with target.open() as client:
         configured = client.configure(rotation=rotation, mirroring=mirroring)
         _say_settings(configured)
-        if job := _follow(client, configured.job_id, wait):
+        if job := follow(client, configured.job_id, wait):
             say(f"Searched {count(job.total, 'stored image')} again.")
 
 
@@ -53,7 +53,7 @@ def _say_settings(collection: Collection) -> None:
         say(line)
 
 
-def _follow(client: Client, job_id: str, wait: bool) -> Job | None:
+def follow(client: Client, job_id: str, wait: bool) -> Job | None:
     """The job once it has ended, if it had images to search and the user waits for it."""
     if not wait:
         return None

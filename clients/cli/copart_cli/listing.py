@@ -13,11 +13,11 @@ from copart_cli.target import Target
 from copart_cli.terminal import note, say, say_json, say_table
 
 
-def run_objects(target: Target, as_json: bool) -> None:
+def run_objects(target: Target, hidden: bool, as_json: bool) -> None:
     objects: list[Object] = []
     if not target.is_blank:
         with target.open() as client, suppress(NotFoundError):
-            objects = client.objects()
+            objects = client.objects(hidden=hidden)
             note_unfinished_learning(client, target)
     if not objects:
         note(
@@ -28,9 +28,16 @@ def run_objects(target: Target, as_json: bool) -> None:
         say_json([item.model_dump() for item in objects])
     elif objects:
         say_table(
-            ("id", "name", "count", "views", "size"),
+            ("id", "name", "count", "views", "size", *["hidden"] * hidden),
             (
-                (o.id, o.name, o.count, len(o.views), f"{o.views[0].width}x{o.views[0].height}")
+                (
+                    o.id,
+                    o.name,
+                    o.count,
+                    len(o.views),
+                    f"{o.views[0].width}x{o.views[0].height}",
+                    *["yes" if o.hidden else ""] * hidden,
+                )
                 for o in objects
             ),
         )

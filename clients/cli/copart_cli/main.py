@@ -2,11 +2,28 @@
 
 import atexit
 import gc
-from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
 
 import typer
+
+from copart_cli import curation_commands
+from copart_cli.options import (
+    AsJson,
+    Box,
+    Collection,
+    Data,
+    Device,
+    Every,
+    Format,
+    Model,
+    Paths,
+    Queue,
+    Sample,
+    Search,
+    Url,
+    Wait,
+)
 
 app = typer.Typer(
     help="Find the objects that recur in unlabelled images, and outline them in new ones.",
@@ -16,70 +33,6 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-
-
-class Format(StrEnum):
-    coco = "coco"
-    png = "png"
-    overlay = "overlay"
-
-
-class Queue(StrEnum):
-    cpu = "cpu"
-    gpu = "gpu"
-    both = "both"
-
-
-class DeviceName(StrEnum):
-    auto = "auto"
-    cpu = "cpu"
-    cuda = "cuda"
-    mps = "mps"
-
-
-Paths = Annotated[
-    list[Path],
-    typer.Argument(metavar="PATH...", help="Images, videos, or folders to search.", readable=False),
-]
-Data = Annotated[
-    Path | None,
-    typer.Option(metavar="DIR", help="The data folder. Default: $COPART_DATA, or ./copart-data."),
-]
-Url = Annotated[
-    str | None,
-    typer.Option("--url", metavar="URL", help="A server to use instead. Default: $COPART_URL."),
-]
-Collection = Annotated[
-    str, typer.Option(metavar="NAME", envvar="COPART_COLLECTION", help="The collection to use.")
-]
-Every = Annotated[
-    int | None,
-    typer.Option(metavar="N", min=1, help="Take every Nth frame of videos, those in folders too."),
-]
-Sample = Annotated[
-    int | None, typer.Option(metavar="N", min=1, help="Take only N images, evenly spread.")
-]
-Search = Annotated[
-    bool, typer.Option("--wait/--no-wait", help="Wait until the stored images have been searched.")
-]
-Wait = Annotated[
-    bool, typer.Option(help="Wait for the result, or print the job's id and leave it to a server.")
-]
-Device = Annotated[
-    DeviceName | None,
-    typer.Option(help="Where the model for photos runs. Default: $COPART_DEVICE, or auto."),
-]
-Model = Annotated[
-    str | None,
-    typer.Option(
-        metavar="NAME|DIR",
-        help="The model for photos. Default: $COPART_MODEL, the collection's own, or DINOv2-small.",
-    ),
-]
-Box = Annotated[
-    str | None, typer.Option(metavar="X,Y,W,H", help="Where it is. A cut-out needs none.")
-]
-AsJson = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 
 
 @app.callback()
@@ -149,7 +102,7 @@ def relearn(
     url: Url = None,
     collection: Collection = "default",
 ) -> None:
-    """Rebuild memory from the stored images, keeping names and taught examples."""
+    """Rebuild memory from the stored images, keeping names, examples and curation."""
     from copart_cli.learning import run_relearn
     from copart_cli.target import choose_target
     from copart_cli.terminal import plain_errors
@@ -281,7 +234,11 @@ def search(
 
 @app.command()
 def objects(
-    as_json: AsJson = False, data: Data = None, url: Url = None, collection: Collection = "default"
+    hidden: Annotated[bool, typer.Option("--hidden", help="Also list the hidden ones.")] = False,
+    as_json: AsJson = False,
+    data: Data = None,
+    url: Url = None,
+    collection: Collection = "default",
 ) -> None:
     """List remembered objects, most frequent first."""
     from copart_cli.listing import run_objects
@@ -289,7 +246,7 @@ def objects(
     from copart_cli.terminal import plain_errors
 
     with plain_errors():
-        run_objects(choose_target(data, url, collection), as_json)
+        run_objects(choose_target(data, url, collection), hidden, as_json)
 
 
 @app.command()
@@ -354,3 +311,6 @@ def worker(
     with plain_errors():
         choose_encoder(device, model)
         raise typer.Exit(run_worker(queue.value, processes))
+
+
+app.add_typer(curation_commands.app)

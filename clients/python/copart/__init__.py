@@ -15,6 +15,7 @@ from copart.errors import (
 from copart.models import (
     Collection,
     ConfiguredCollection,
+    Duplicates,
     Image,
     Instance,
     Job,
@@ -39,6 +40,7 @@ __all__ = [
     "Collection",
     "ConfiguredCollection",
     "CopartError",
+    "Duplicates",
     "Image",
     "InputError",
     "Instance",

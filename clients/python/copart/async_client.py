@@ -15,6 +15,7 @@ from copart.sources import Source
 if TYPE_CHECKING:
     import networkx
     import PIL.Image
+    from numpy.typing import ArrayLike
 
 
 class AsyncClient:
@@ -107,8 +108,8 @@ class AsyncClient:
     async def delete_collection(self, name: str) -> None:
         await self._send(self._calls.delete_collection(name))
 
-    async def objects(self) -> list[models.Object]:
-        return [item async for item in self._pages(self._calls.objects())]
+    async def objects(self, *, hidden: bool = False) -> list[models.Object]:
+        return [item async for item in self._pages(self._calls.objects(hidden))]
 
     async def object(self, object_id: int) -> models.Object:
         return await self._send(self._calls.object(object_id))
@@ -121,6 +122,34 @@ class AsyncClient:
 
     def object_instances(self, object_id: int) -> AsyncIterator[models.StoredInstance]:
         return self._pages(self._calls.object_instances(object_id))
+
+    async def rename(self, object_id: int, name: str | None) -> models.Object:
+        return await self._send(self._calls.rename(object_id, name))
+
+    async def hide(self, ids: int | Iterable[int]) -> None:
+        for call in self._calls.hide(ids, True):
+            await self._send(call)
+
+    async def unhide(self, ids: int | Iterable[int]) -> None:
+        for call in self._calls.hide(ids, False):
+            await self._send(call)
+
+    async def merge(self, into: int, ids: int | Iterable[int]) -> models.Object:
+        return await self._send(self._calls.merge(into, ids))
+
+    async def split(
+        self, object_id: int, views: int | Iterable[int], name: str | None = None
+    ) -> models.Object:
+        return await self._send(self._calls.split(object_id, views, name))
+
+    async def remove_view(self, object_id: int, view: int) -> models.Job:
+        return await self._send(self._calls.remove_view(object_id, view))
+
+    async def duplicates(self) -> list[models.Duplicates]:
+        return [item async for item in self._pages(self._calls.duplicates())]
+
+    async def classes(self, *, named_only: bool = False) -> list[str]:
+        return (await self._send(self._calls.classes(named_only))).names
 
     def images(self, name: str | None = None) -> AsyncIterator[models.Image]:
         return self._pages(self._calls.images(name))
@@ -139,6 +168,26 @@ class AsyncClient:
         return (
             await self._send(self._calls.image_parts(await self._image_id(name_or_id)))
         ).to_networkx()
+
+    async def add_instance(
+        self,
+        name_or_id: str,
+        object_id: int,
+        *,
+        box: Sequence[float] | None = None,
+        mask: "ArrayLike | None" = None,
+    ) -> models.StoredInstance:
+        image_id = await self._image_id(name_or_id)
+        return await self._send(self._calls.add_instance(image_id, object_id, box, mask))
+
+    async def relabel_instance(
+        self, name_or_id: str, instance_id: str, object_id: int | None
+    ) -> models.StoredInstance:
+        image_id = await self._image_id(name_or_id)
+        return await self._send(self._calls.relabel_instance(image_id, instance_id, object_id))
+
+    async def remove_instance(self, name_or_id: str, instance_id: str) -> None:
+        await self._send(self._calls.remove_instance(await self._image_id(name_or_id), instance_id))
 
     async def delete_image(self, name_or_id: str) -> None:
         await self._send(self._calls.delete_image(await self._image_id(name_or_id)))

@@ -2,6 +2,7 @@
 
 import io
 import json
+import operator
 import re
 import uuid
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
@@ -26,6 +27,7 @@ from copart.sources import (
 
 if TYPE_CHECKING:
     import PIL.Image
+    from numpy.typing import ArrayLike
 
 Answer = TypeVar("Answer")
 Model = TypeVar("Model", bound=BaseModel)
@@ -141,8 +143,36 @@ class Calls:
     def delete_collection(self, name: str) -> Call[None]:
         return Call("DELETE", _collection_path(name), lambda response: None)
 
-    def objects(self) -> Call[models.Page[models.Object]]:
-        return _get(models.Page[models.Object], f"{self._root}/objects")
+    def objects(self, hidden: bool) -> Call[models.Page[models.Object]]:
+        return _get(models.Page[models.Object], f"{self._root}/objects", hidden=hidden)
+
+    def rename(self, object_id: int, name: str | None) -> Call[models.Object]:
+        if name is not None:
+            check_object_name(name)
+        return _json(models.Object, "PATCH", f"{self._root}/objects/{object_id:d}", name=name)
+
+    def hide(self, ids: int | Iterable[int], hidden: bool) -> Iterator[Call[None]]:
+        if numbers := _ids(ids):
+            options = {"json": {"ids": numbers, "hidden": hidden}}
+            yield Call("PATCH", f"{self._root}/objects", lambda response: None, options=options)
+
+    def merge(self, into: int, ids: int | Iterable[int]) -> Call[models.Object]:
+        return _json(models.Object, "POST", f"{self._root}/objects/{into:d}/merge", ids=_ids(ids))
+
+    def split(
+        self, object_id: int, views: int | Iterable[int], name: str | None
+    ) -> Call[models.Object]:
+        path = f"{self._root}/objects/{object_id:d}/split"
+        return _json(models.Object, "POST", path, views=_ids(views), name=name)
+
+    def remove_view(self, object_id: int, view: int) -> Call[models.Job]:
+        return Call("DELETE", f"{self._root}/objects/{object_id:d}/views/{view:d}", _as(models.Job))
+
+    def duplicates(self) -> Call[models.Page[models.Duplicates]]:
+        return _get(models.Page[models.Duplicates], f"{self._root}/duplicates")
+
+    def classes(self, named_only: bool) -> Call[models.Classes]:
+        return _get(models.Classes, f"{self._root}/classes", named_only=named_only)
 
     def object(self, object_id: int) -> Call[models.Object]:
         return _get(models.Object, f"{self._root}/objects/{object_id:d}")
@@ -186,6 +216,36 @@ class Calls:
     def image_instances(self, image_id: str) -> Call[models.Page[models.StoredInstance]]:
         return _get(models.Page[models.StoredInstance], f"{self._root}/images/{image_id}/instances")
 
+    def add_instance(
+        self, image_id: str, object_id: int, box: Sequence[float] | None, mask: "ArrayLike | None"
+    ) -> Call[models.StoredInstance]:
+        return _json(
+            models.StoredInstance,
+            "POST",
+            f"{self._root}/images/{image_id}/instances",
+            object_id=operator.index(object_id),
+            box=None if box is None else _box(box),
+            mask=None if mask is None else models.Mask.from_numpy(mask).model_dump(),
+        )
+
+    def relabel_instance(
+        self, image_id: str, instance_id: str, object_id: int | None
+    ) -> Call[models.StoredInstance]:
+        path, label = (
+            self._instance_path(image_id, instance_id),
+            object_id and operator.index(object_id),
+        )
+        return _json(models.StoredInstance, "PATCH", path, object_id=label or None)
+
+    def remove_instance(self, image_id: str, instance_id: str) -> Call[None]:
+        return Call("DELETE", self._instance_path(image_id, instance_id), lambda response: None)
+
+    def _instance_path(self, image_id: str, instance_id: str) -> str:
+        if not isinstance(instance_id, str) or not re.fullmatch(_ID, instance_id):
+            message = f"There is no instance '{instance_id}'. Use the id of one of the image's."
+            raise NotFoundError(message, 404, "not-found")
+        return f"{self._root}/images/{image_id}/instances/{instance_id}"
+
     def image_parts(self, image_id: str) -> Call[models.PartGraph]:
         return _get(models.PartGraph, f"{self._root}/images/{image_id}/parts")
 
@@ -226,6 +286,23 @@ def _get(model: type[Model], path: str, **query: Any) -> Call[Model]:
     return Call("GET", path, _as(model), query)
 
 
+def _json(model: type[Model], method: str, path: str, **body: Any) -> Call[Model]:
+    return Call(method, path, _as(model), options={"json": body})
+
+
+def _ids(ids: int | Iterable[int]) -> list[int]:
+    try:
+        return [operator.index(n) for n in (ids if isinstance(ids, Iterable) else [ids])]
+    except TypeError:
+        raise InputError(
+            "Ids are whole numbers. Give an object's `id`, or a list of them."
+        ) from None
+
+
+def _box(box: Sequence[float]) -> models.Box:
+    return parse_box(box if isinstance(box, str) else ",".join(map(str, box)))
+
+
 def _as(model: type[Model]) -> Callable[[httpx.Response], Model]:
     def read(response: httpx.Response) -> Model:
         try:
@@ -249,8 +326,7 @@ def _multipart(group: Sequence[tuple[str, bytes]]) -> dict[str, Any]:
 
 def _crop(image: Source, box: Sequence[float] | None, **fields: str) -> dict[str, Any]:
     if box is not None:
-        text = box if isinstance(box, str) else ",".join(map(str, box))
-        fields["box"] = ",".join(map(str, parse_box(text)))
+        fields["box"] = ",".join(map(str, _box(box)))
     file = "image", find_one_file(image).read(), "application/octet-stream"
     return {"data": fields, "files": {"file": file}}
 

@@ -14,6 +14,7 @@ from copart.sources import Source
 if TYPE_CHECKING:
     import networkx
     import PIL.Image
+    from numpy.typing import ArrayLike
 
 
 class Client:
@@ -62,7 +63,7 @@ class Client:
     def relearn(self, model: str | None = None) -> Batch:
         """Rebuild memory from the stored images; call `wait()` on the result.
 
-        Taught objects keep their ids, names and examples. For photos, `model` is a name on the
+        Objects that a user taught or curated keep their ids. For photos, `model` is a name on the
         Hugging Face Hub, or a folder on the machine that learns.
         """
         return Batch([self._send(self._calls.relearn(model))], [], self.job)
@@ -130,9 +131,9 @@ class Client:
         """Delete a collection with its images, memory and jobs."""
         self._send(self._calls.delete_collection(name))
 
-    def objects(self) -> list[models.Object]:
-        """All remembered objects, most frequent first."""
-        return list(self._pages(self._calls.objects()))
+    def objects(self, *, hidden: bool = False) -> list[models.Object]:
+        """Remembered objects, most frequent first; with `hidden`, the hidden ones too."""
+        return list(self._pages(self._calls.objects(hidden)))
 
     def object(self, object_id: int) -> models.Object:
         """One object. A retired id gives the object that took its place."""
@@ -149,6 +150,41 @@ class Client:
     def object_instances(self, object_id: int) -> Iterator[models.StoredInstance]:
         """Where an object appears in the learned images."""
         return self._pages(self._calls.object_instances(object_id))
+
+    def rename(self, object_id: int, name: str | None) -> models.Object:
+        """Name an object. Objects that share a name are one class. None takes the name away."""
+        return self._send(self._calls.rename(object_id, name))
+
+    def hide(self, ids: int | Iterable[int]) -> None:
+        """Leave these objects' instances out of all results. They are not learned anew."""
+        for call in self._calls.hide(ids, True):
+            self._send(call)
+
+    def unhide(self, ids: int | Iterable[int]) -> None:
+        for call in self._calls.hide(ids, False):
+            self._send(call)
+
+    def merge(self, into: int, ids: int | Iterable[int]) -> models.Object:
+        """Give one object the views and instances of others, whose ids then stand for it."""
+        return self._send(self._calls.merge(into, ids))
+
+    def split(
+        self, object_id: int, views: int | Iterable[int], name: str | None = None
+    ) -> models.Object:
+        """Make a new object of some of an object's views, with their instances."""
+        return self._send(self._calls.split(object_id, views, name))
+
+    def remove_view(self, object_id: int, view: int) -> models.Job:
+        """Forget a wrong view for good. The job explains the images that showed it again."""
+        return self._send(self._calls.remove_view(object_id, view))
+
+    def duplicates(self) -> list[models.Duplicates]:
+        """Groups of objects that seem to be one thing. Accept one with `merge(ids[0], ids)`."""
+        return list(self._pages(self._calls.duplicates()))
+
+    def classes(self, *, named_only: bool = False) -> list[str]:
+        """The distinct names, in the order in which YOLO exports number them."""
+        return (self._send(self._calls.classes(named_only))).names
 
     def images(self, name: str | None = None) -> Iterator[models.Image]:
         """The stored images, or those that arrived under one name."""
@@ -168,6 +204,28 @@ class Client:
     def image_graph(self, name_or_id: str) -> "networkx.Graph":
         """The part graph of a learned image. For any other, use `segment(..., parts=True)`."""
         return self._send(self._calls.image_parts(self._image_id(name_or_id))).to_networkx()
+
+    def add_instance(
+        self,
+        name_or_id: str,
+        object_id: int,
+        *,
+        box: Sequence[float] | None = None,
+        mask: "ArrayLike | None" = None,
+    ) -> models.StoredInstance:
+        """Say that a learned image shows an object in a box, or at a (height, width) mask."""
+        image_id = self._image_id(name_or_id)
+        return self._send(self._calls.add_instance(image_id, object_id, box, mask))
+
+    def relabel_instance(
+        self, name_or_id: str, instance_id: str, object_id: int | None
+    ) -> models.StoredInstance:
+        """Say which object an instance in a learned image is. None makes it unknown."""
+        image_id = self._image_id(name_or_id)
+        return self._send(self._calls.relabel_instance(image_id, instance_id, object_id))
+
+    def remove_instance(self, name_or_id: str, instance_id: str) -> None:
+        self._send(self._calls.remove_instance(self._image_id(name_or_id), instance_id))
 
     def delete_image(self, name_or_id: str) -> None:
         """Delete an image under all its names, which lowers the counts and frees its bytes."""

@@ -30,13 +30,22 @@ _PARTS = [
 ]
 _REJECTION = {"name": "b.png", "reason": "the file is empty"}
 _VIEW = {"id": 1, "count": 42, "width": 3, "height": 3, "taught": False}
-_OBJECT = {"id": 1, "name": "object-1", "count": 42, "views": [_VIEW]}
+_OBJECT = {
+    "id": 1,
+    "name": "object-1",
+    "count": 42,
+    "hidden": False,
+    "named": False,
+    "views": [_VIEW],
+}
+_STORED = {**_INSTANCE, "id": "3fa2b81c90de", "image_id": EXAMPLE_ID}
 _COLLECTION = {
     "name": "default",
     "revision": 3,
     "images": 400,
     "pending_images": 0,
     "objects": 10,
+    "hidden_objects": 0,
     "backgrounds": 1,
     "instances": 1180,
     "unknown_instances": 2,
@@ -47,10 +56,13 @@ _COLLECTION = {
 }
 
 EXAMPLES: dict[str, Any] = {
+    "Classes": {"names": ["diver", "object-2"]},
     "Collection": _COLLECTION,
     "Configuration": {"rotation": False},
     "ConfiguredCollection": {**_COLLECTION, "job_id": EXAMPLE_ID},
+    "Duplicates": {"ids": [1, 2], "reason": "the same shape in other colours"},
     "Health": {"status": "ok"},
+    "Hiding": {"ids": [3, 4], "hidden": True},
     "Image": {
         "id": EXAMPLE_ID,
         "names": ["shelf/a.png"],
@@ -60,6 +72,7 @@ EXAMPLES: dict[str, Any] = {
         "learned": True,
         "failure": None,
     },
+    "InstanceLabel": {"object_id": 1},
     "Job": {
         "id": EXAMPLE_ID,
         "collection": "default",
@@ -78,7 +91,10 @@ EXAMPLES: dict[str, Any] = {
         "updated": "2026-01-15T10:00:10Z",
         "seconds_left": 3.0,
     },
+    "Merging": {"ids": [2]},
+    "NewInstance": {"object_id": 1, "box": [2, 1, 3, 3]},
     "Object": _OBJECT,
+    "ObjectChanges": {"name": "diver"},
     "PartGraph": {"parts": _PARTS, "edges": [{"source": 0, "target": 1, "offset": [0.0, 1.5]}]},
     "Problem": {
         "type": "urn:copart:problem:not-found",
@@ -95,19 +111,20 @@ EXAMPLES: dict[str, Any] = {
     "Relearning": {"model": "facebook/dinov2-base"},
     "SearchResult": {
         "objects": [{**_OBJECT, "similarity": 0.93}],
-        "instances": [
-            {**_INSTANCE, "image_id": EXAMPLE_ID, "image_name": "shelf/a.png", "similarity": 0.93}
-        ],
+        "instances": [{**_STORED, "image_name": "shelf/a.png", "similarity": 0.93}],
     },
     "Segmentation": {
         "images": [{"name": "a.png", "width": 8, "height": 8, "instances": [_INSTANCE]}],
         "rejected": [_REJECTION],
     },
-    "StoredInstance": {**_INSTANCE, "image_id": EXAMPLE_ID},
+    "Splitting": {"views": [4], "name": "shark"},
+    "StoredInstance": _STORED,
     "TaughtObject": {
         "id": 11,
         "name": "save button",
         "count": 0,
+        "hidden": False,
+        "named": True,
         "views": [{**_VIEW, "id": 12, "count": 0, "taught": True}],
         "job_id": EXAMPLE_ID,
     },

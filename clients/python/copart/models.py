@@ -6,25 +6,28 @@ Coordinates are pixels of the image as displayed, with x to the right and y down
 import math
 import warnings
 from datetime import datetime
-from typing import TYPE_CHECKING, Any, Generic, Literal, TypeVar
+from typing import TYPE_CHECKING, Annotated, Any, Generic, Literal, TypeVar
 
 from pydantic import BaseModel, ConfigDict, Field, StrictBool, computed_field
 
+from copart.errors import InputError
 from copart.examples import EXAMPLES
 
 if TYPE_CHECKING:
     import networkx
     import numpy as np
-    from numpy.typing import NDArray
+    from numpy.typing import ArrayLike, NDArray
 
 COLLECTION_PATTERN = r"^\w[\w.-]{0,63}$"
 MAX_FILES_PER_REQUEST = 5000
+MAX_OBJECTS_PER_REQUEST = 100_000
 PROBLEM_PREFIX = "urn:copart:problem:"
 
 Box = tuple[int, int, int, int]
 Point = tuple[float, float]
 Pose = tuple[tuple[float, float, float], tuple[float, float, float]]
 JobStatus = Literal["queued", "running", "succeeded", "failed", "cancelled"]
+ObjectId = Annotated[int, Field(ge=1, lt=2**63, strict=True)]
 Item = TypeVar("Item")
 
 
@@ -44,6 +47,19 @@ class Mask(_Model):
 
     size: tuple[int, int] = Field(description="The image's height and width.")
     counts: str
+
+    @classmethod
+    def from_numpy(cls, mask: "ArrayLike") -> "Mask":
+        """From (height, width) values, of which those that are not zero are the mask."""
+        import numpy as np
+        from pycocotools import mask as coco_mask
+
+        flags = np.asfortranarray(np.asarray(mask) != 0, np.uint8)
+        if flags.ndim != 2:
+            raise InputError(
+                f"A mask has a height and a width, and this has the shape {flags.shape}."
+            )
+        return cls(size=flags.shape, counts=coco_mask.encode(flags)["counts"].decode())
 
     def to_numpy(self) -> "NDArray[np.bool_]":
         """The mask as (height, width) booleans."""
@@ -100,7 +116,24 @@ def _determinant(pose: Pose) -> float:
 class StoredInstance(Instance):
     """One thing in a learned image."""
 
+    id: str = Field(description="Within its image. It follows from the mask, and changes with it.")
     image_id: str
+
+
+class InstanceLabel(_Model):
+    model_config = ConfigDict(extra="forbid")
+
+    object_id: ObjectId | None = Field(description="Null makes it unknown.")
+
+
+class NewInstance(_Model):
+    """Give a box or a mask."""
+
+    model_config = ConfigDict(extra="forbid")
+
+    object_id: ObjectId
+    box: Box | None = Field(None, description="What stands out in it becomes the mask.")
+    mask: Mask | None = None
 
 
 class Part(_Model):
@@ -170,7 +203,42 @@ class Object(_Model):
     id: int
     name: str
     count: int = Field(description="Its instances in the learned images.")
+    hidden: bool = Field(description="Whether its instances are left out of all results.")
+    named: bool = Field(description="Whether a user gave it its name.")
     views: list[View] = Field(description="Most frequent first.")
+
+
+class ObjectChanges(_Model):
+    """What is left out stays as it is."""
+
+    model_config = ConfigDict(extra="forbid")
+
+    name: str | None = Field(None, description="Objects may share one. Null takes it away.")
+    hidden: StrictBool | None = None
+
+
+class Merging(_Model):
+    model_config = ConfigDict(extra="forbid")
+
+    ids: list[ObjectId] = Field(min_length=1, max_length=MAX_OBJECTS_PER_REQUEST)
+
+
+class Hiding(Merging):
+    hidden: StrictBool
+
+
+class Splitting(_Model):
+    model_config = ConfigDict(extra="forbid")
+
+    views: list[ObjectId] = Field(min_length=1, description="Those that make the new object.")
+    name: str | None = None
+
+
+class Duplicates(_Model):
+    """Objects that seem to be one thing."""
+
+    ids: list[int] = Field(description="To accept, merge the others into the first.")
+    reason: str
 
 
 class TaughtObject(Object):
@@ -198,7 +266,7 @@ class Image(_Model):
     names: list[str] = Field(description="Every name under which it arrived.")
     width: int
     height: int
-    instance_count: int
+    instance_count: int = Field(description="Those of hidden objects included.")
     learned: bool = Field(description="False until a job has explained it.")
     failure: str | None = Field(description="Why it was rejected after it had been stored.")
 
@@ -208,9 +276,10 @@ class Collection(_Model):
     revision: int = Field(description="Rises with every change to memory.")
     images: int
     pending_images: int = Field(description="Yet to be searched. Until then, counts are partial.")
-    objects: int
+    objects: int = Field(description="That are not hidden.")
+    hidden_objects: int
     backgrounds: int
-    instances: int = Field(description="Of remembered objects.")
+    instances: int = Field(description="Of remembered objects that are not hidden.")
     unknown_instances: int
     descriptor: str | None = Field(
         description="How things are compared: exact, soft, ink or photo. Null until then."
@@ -247,7 +316,7 @@ class Relearning(_Model):
 class Job(_Model):
     id: str
     collection: str
-    kind: str = Field(description="What began it: learn, teach, configure or relearn.")
+    kind: str = Field(description="What began it: learn, teach, configure, curate or relearn.")
     status: JobStatus
     stage: str = Field(
         description="waiting, paused, compiling, discovering, explaining or finished."
@@ -272,6 +341,10 @@ class Job(_Model):
 class Page(_Model, Generic[Item]):
     items: list[Item]
     next: str | None = Field(description="Pass it as `cursor` for the next page.")
+
+
+class Classes(_Model):
+    names: list[str] = Field(description="A class's number is its place in this list.")
 
 
 class Query(_Model):

@@ -16,6 +16,7 @@ from copart_engine.photo.models import Encoders
 from copart_engine.photo.photos import Photo, encode_photos
 from copart_engine.photo.plain_encoder import encoder_of
 from copart_engine.photo.reading import Reader
+from copart_engine.photo.removals import without_removed
 from copart_engine.photo.solid_kinds import with_loose_kinds, with_solid_kinds
 from copart_engine.photo.views import look_to_view, looks_of, with_views
 from copart_engine.records import Memory, Pixels, Reach
@@ -60,6 +61,7 @@ def discover_in_photos(
     candidates = look_again(memory, 0, blobs=True)
     for step in range(1, _ROUNDS + 1):
         more = memory if ground.crowded else _with_rigid_kinds(memory, candidates, ground, encoder)
+        more = without_removed(more, first_new, encoder)
         if more is memory and (step > 1 or not ground.has_backdrop):
             break
         memory, candidates = more, look_again(more, step, blobs=False)
@@ -69,6 +71,7 @@ def discover_in_photos(
         memory = with_loose_kinds(memory, candidates, 2 if ground.crowded else 3, ground, encoder)
     elif ground.has_backdrop:  # without one, the rest is clutter
         memory = with_loose_kinds(memory, candidates, max(3, _OFTEN * len(photos)), ground, encoder)
+    memory = without_removed(memory, first_new, encoder)
     unchanged = (memory.views, memory.backgrounds) == (given.views, given.backgrounds)
     return given if unchanged else memory
 

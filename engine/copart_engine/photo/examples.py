@@ -5,7 +5,7 @@ from dataclasses import replace
 import cv2
 import numpy as np
 
-from copart_engine.cutting import cut_example, is_cut_out
+from copart_engine.cutting import is_cut_out, mask_in_box
 from copart_engine.masks import box_iou, box_to_window, clipped, mask_to_box
 from copart_engine.photo.cuttings import Look, look_of
 from copart_engine.photo.encoder import Encoder
@@ -80,13 +80,11 @@ def _staged(rgba: Pixels) -> tuple[Pixels, Box]:
 
 
 def _in_box(photo: Photo, box: Box, encoder: Encoder) -> Look:
-    """What stands out in the box, found again in the photo to learn where it was cut from."""
-    cut = cut_example(np.asarray(cv2.cvtColor(photo.pixels, cv2.COLOR_RGB2RGBA), np.uint8), box)
-    errors = cv2.matchTemplate(
-        photo.pixels, cut.rgba[..., :3].copy(), cv2.TM_SQDIFF, mask=cut.mask.astype(np.uint8)
+    mask = mask_in_box(photo.pixels, box)
+    x, y, width, height = tight = mask_to_box(mask)
+    return look_of(
+        photo, (box[0] + x, box[1] + y, width, height), mask[box_to_window(tight)], encoder
     )
-    x, y = cv2.minMaxLoc(errors)[2]
-    return look_of(photo, (x, y, cut.mask.shape[1], cut.mask.shape[0]), cut.mask, encoder)
 
 
 def _as_view(look: Look, meant: Thing | None, memory: Memory) -> View:

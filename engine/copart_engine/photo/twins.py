@@ -32,7 +32,7 @@ def with_twins(
         return [], np.zeros((0, 0))
     looks, again = [c.look for c in whole], same_sighting(whole, ground)
     apart = Kinship(looks, measure_for(ground, loose=False), encoder).distances(looks)
-    unlike = _shape_distances(looks, encoder) + apart / 2
+    unlike = shape_distances(looks, encoder) + apart / 2
     kept = np.flatnonzero(((unlike < _TWIN) & ~again).any(1))
     if kept.size <= _CHANCE * len(whole):
         return [], np.zeros((0, 0))
@@ -62,7 +62,7 @@ def _are_unions(
     return np.asarray(np.array(each(is_union, chosen.tolist()))[unlike[:, chosen].argmin(1)])
 
 
-def _shape_distances(looks: Sequence[Look], encoder: Encoder) -> Floats:
+def shape_distances(looks: Sequence[Look], encoder: Encoder) -> Floats:
     """(n, n) how unlike their silhouettes, layouts of colour, proportions and sizes are."""
     rasters = np.stack([look.raster(_SIDE) for look in looks])
     alphas = rasters[..., 3:]

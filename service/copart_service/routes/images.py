@@ -9,13 +9,12 @@ from copart.examples import EXAMPLE_ID
 from copart_graph import deletion, images
 from copart_graph.collection import read_collection
 from copart_graph.database import Transaction
-from copart_graph.errors import ConflictError
-from copart_graph.objects import read_names
+from copart_graph.labels import read_labels
 from copart_graph.part_graphs import read_image_parts
 from copart_graph.sightings import sightings_in
 from copart_service.paging import Cursor, NumberCursor, PageSize, page_of
 from copart_service.requests import CollectionName, GuardedRoute, TheBackend
-from copart_service.wire import graph_to_wire, image_to_wire, sighting_to_wire
+from copart_service.wire import graph_to_wire, image_to_wire, sighting_to_wire, without_hidden
 from copart_workers.decoding import media_type_of
 
 router = APIRouter(prefix="/collections/{name}/images", route_class=GuardedRoute, tags=["images"])
@@ -81,10 +80,10 @@ def list_image_instances(
     """What was found in a learned image, nearest first."""
 
     def read(tx: Transaction) -> models.Page[models.StoredInstance]:
-        image = _read_learned(tx, name, image_id)
-        found = sightings_in(tx, name, image, start=int(cursor or 0), limit=limit + 1)
-        names = read_names(tx, name)
-        items = [sighting_to_wire(sighting, names) for sighting in found]
+        image = images.read_learned_image(tx, name, image_id)
+        start, labels = int(cursor or 0), read_labels(tx, name)
+        found = sightings_in(tx, name, image, start=start, limit=image.instance_count)
+        items = without_hidden([sighting_to_wire(sighting, labels) for sighting in found], labels)
         return page_of(items, limit, lambda instance: str(instance.depth + 1))
 
     return backend.store.graph.glance(name, read)
@@ -97,19 +96,8 @@ def get_image_parts(
     """The stored part graph of a learned image."""
 
     def read(tx: Transaction) -> models.PartGraph:
-        _read_learned(tx, name, image_id)
+        images.read_learned_image(tx, name, image_id)
         parts = read_image_parts(tx, name, image_id)
         return graph_to_wire(parts.graph, parts.depths)
 
     return backend.store.graph.glance(name, read)
-
-
-def _read_learned(tx: Transaction, collection: str, image_id: str) -> images.StoredImage:
-    image = images.read_image(tx, collection, image_id)
-    if image.failure:
-        raise ConflictError(f"This image was rejected: {image.failure}.")
-    if image.revision is None:
-        raise ConflictError(
-            "This image is not learned yet. Wait for its job, or send it again if that has ended."
-        )
-    return image

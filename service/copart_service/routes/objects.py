@@ -7,6 +7,7 @@ from fastapi import APIRouter, Path, Query, Response
 from copart import models
 from copart_graph import objects
 from copart_graph.database import Transaction
+from copart_graph.labels import Labels
 from copart_graph.part_graphs import read_part_graphs
 from copart_graph.sightings import sightings_of
 from copart_service.paging import CURSOR, Cursor, NumberCursor, PageSize, page_of
@@ -29,6 +30,7 @@ def list_objects(
         str | None, Query(pattern=r"^[0-9]{1,18}-[0-9]{1,18}$", description=CURSOR)
     ] = None,
     limit: PageSize = 100,
+    hidden: Annotated[bool, Query(description="Also list the hidden ones.")] = False,
 ) -> models.Page[models.Object]:
     """Remembered objects, most frequent first."""
     after = None
@@ -37,7 +39,7 @@ def list_objects(
         after = int(count), int(object_id)
 
     def read(tx: Transaction) -> models.Page[models.Object]:
-        found = objects.list_objects(tx, name, after=after, limit=limit + 1)
+        found = objects.list_objects(tx, name, after=after, limit=limit + 1, hidden=hidden)
         return page_of([object_to_wire(o) for o in found], limit, lambda o: f"{o.count}-{o.id}")
 
     return backend.store.graph.glance(name, read)
@@ -75,12 +77,12 @@ def list_object_instances(
     cursor: Cursor = "",
     limit: PageSize = 100,
 ) -> models.Page[models.StoredInstance]:
-    """Where the object appears in the learned images, image by image."""
+    """Where the object appears in the learned images, image by image, even if it is hidden."""
 
     def read(tx: Transaction) -> models.Page[models.StoredInstance]:
         item = objects.read_object(tx, name, object_id)
         found = sightings_of(tx, name, item.id, after=cursor, limit=limit + 1)
-        items = [sighting_to_wire(sighting, {item.id: item.name}) for sighting in found]
+        items = [sighting_to_wire(sighting, Labels({item.id: item.name})) for sighting in found]
         return page_of(items, limit, lambda instance: f"{instance.image_id}/{instance.depth}")
 
     return backend.store.graph.glance(name, read)

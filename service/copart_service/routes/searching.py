@@ -45,7 +45,11 @@ def search(
     examples = example_vectors(revision)
 
     def read(tx: Transaction) -> models.SearchResult:
-        ranking = rank(queries, examples, vector_pages(tx, name), limit)
+        pages = (
+            [r for r in page if r["object_id"] not in revision.labels.hidden]
+            for page in vector_pages(tx, name)
+        )
+        ranking = rank(queries, examples, pages, limit)
         sightings = read_sightings(tx, list(ranking.instances))
         images = {i.hash: i for i in read_images(tx, name, (s.image_hash for s in sightings))}
         objects = [
@@ -54,7 +58,7 @@ def search(
         ]
         instances = [
             models.LikeInstance(
-                **dict(sighting_to_wire(sighting, revision.names)),
+                **dict(sighting_to_wire(sighting, revision.labels)),
                 image_name=images[sighting.image_hash].names[0],
                 similarity=similarity,
             )

@@ -1,0 +1,109 @@
+"""What the commands of `curation_commands.py` do and say."""
+
+from collections.abc import Sequence
+
+from copart import Client, InputError, Object, StoredInstance
+from copart.arguments import parse_box
+from copart_cli.amending import follow
+from copart_cli.terminal import count, note, say, say_json, say_table
+
+
+def run_name(client: Client, object_id: int, name: str) -> None:
+    say(f"Named {_described(client.rename(object_id, name or None))}.")
+
+
+def run_hide(client: Client, ids: Sequence[int], unnamed: bool, rarer_than: int | None) -> None:
+    if not ids and not unnamed and rarer_than is None:
+        raise InputError("Say what to hide: give ids, --unnamed or --rarer-than N.")
+    others = client.objects() if unnamed or rarer_than else []
+    chosen = {
+        *ids,
+        *(o.id for o in others if not o.named and o.count < (rarer_than or o.count + 1)),
+    }
+    client.hide(chosen)
+    say(f"Hid {count(len(chosen), 'object')}.")
+
+
+def run_unhide(client: Client, ids: Sequence[int], everything: bool) -> None:
+    if not ids and not everything:
+        raise InputError("Say what to bring back: give ids, or --all.")
+    others = client.objects(hidden=True) if everything else []
+    chosen = {*ids, *(item.id for item in others if item.hidden)}
+    client.unhide(chosen)
+    say(f"Brought back {count(len(chosen), 'object')}.")
+
+
+def run_merge(client: Client, object_id: int, others: Sequence[int]) -> None:
+    say(f"Merged into {_described(client.merge(object_id, others))}.")
+
+
+def run_duplicates(client: Client, accept: bool, as_json: bool) -> None:
+    offers, names = client.duplicates(), {item.id: item.name for item in client.objects()}
+    if as_json:
+        say_json([offer.model_dump() for offer in offers])
+    elif offers:
+        rows = ((" ".join(map(str, o.ids)), names.get(o.ids[0], ""), o.reason) for o in offers)
+        say_table(("ids", "first's name", "reason"), rows)
+    for offer in offers if accept else ():
+        client.merge(offer.ids[0], offer.ids)
+    if not offers:
+        note("No objects seem to be duplicates.")
+    elif accept:
+        note(f"Merged {count(len(offers), 'group')}. `copart split` undoes a wrong one.")
+    else:
+        note("Merge a group with `copart merge IDS`, or all with --accept.")
+
+
+def run_views(client: Client, object_id: int, as_json: bool) -> None:
+    views = client.object(object_id).views
+    if as_json:
+        say_json([view.model_dump() for view in views])
+    else:
+        rows = ((v.id, v.count, f"{v.width}x{v.height}", "yes" if v.taught else "") for v in views)
+        say_table(("view", "count", "size", "taught"), rows)
+
+
+def run_split(client: Client, object_id: int, views: Sequence[int], name: str | None) -> None:
+    say(f"Split off {_described(client.split(object_id, views, name))}.")
+
+
+def run_remove_view(client: Client, object_id: int, view: int, wait: bool) -> None:
+    job_id = client.remove_view(object_id, view).id
+    say(f"Removed view {view}.")
+    if job := follow(client, job_id, wait):
+        say(f"Searched {count(job.total, 'stored image')} again.")
+
+
+def run_instances(client: Client, image: str, as_json: bool) -> None:
+    found = client.image_instances(image)
+    if as_json:
+        say_json([instance.model_dump() for instance in found])
+    else:
+        rows = ((i.id, i.object_id or 0, i.name, _box(i), f"{i.score:.2f}") for i in found)
+        say_table(("instance", "object", "name", "box", "score"), rows)
+
+
+def run_add_instance(client: Client, image: str, object_id: int, box: str) -> None:
+    _say_instance(client.add_instance(image, object_id, box=parse_box(box)))
+
+
+def run_relabel_instance(client: Client, image: str, instance_id: str, object_id: int) -> None:
+    _say_instance(client.relabel_instance(image, instance_id, object_id or None))
+
+
+def run_remove_instance(client: Client, image: str, instance_id: str) -> None:
+    client.remove_instance(image, instance_id)
+    say(f"Removed instance {instance_id}.")
+
+
+def _say_instance(instance: StoredInstance) -> None:
+    say(f"Instance {instance.id}, at {_box(instance)}, is '{instance.name}'.")
+
+
+def _box(instance: StoredInstance) -> str:
+    return ",".join(map(str, instance.bbox))
+
+
+def _described(item: Object) -> str:
+    sizes = f"{count(len(item.views), 'view')} and {count(item.count, 'instance')}"
+    return f"object {item.id}, '{item.name}', with {sizes}"

@@ -1,0 +1,228 @@
+"""The commands that mend what was learned, and their options."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from copart_cli.options import AsJson, Collection, Data, Search, Url
+
+if TYPE_CHECKING:
+    from copart import Client
+
+app = typer.Typer()
+instances = typer.Typer(help="List or mend what one learned image shows.", no_args_is_help=True)
+app.add_typer(instances, name="instances")
+
+Id = Annotated[int, typer.Argument(metavar="ID", min=1, help="An object's id.")]
+Ids = Annotated[list[int] | None, typer.Argument(metavar="[ID]...", min=1, help="Objects' ids.")]
+Image = Annotated[str, typer.Argument(help="A learned image's name or id.")]
+InstanceId = Annotated[
+    str, typer.Argument(metavar="INSTANCE", help="As `instances list` gives it.")
+]
+
+
+@contextmanager
+def _opened(data: Path | None, url: str | None, collection: str) -> Iterator["Client"]:
+    from copart_cli.target import choose_target
+    from copart_cli.terminal import plain_errors
+
+    with plain_errors(), choose_target(data, url, collection).open_existing() as client:
+        yield client
+
+
+@app.command()
+def name(
+    object_id: Id,
+    name: Annotated[str, typer.Argument(help="Objects may share one. '' takes it away.")],
+    data: Data = None,
+    url: Url = None,
+    collection: Collection = "default",
+) -> None:
+    """Name an object."""
+    from copart_cli import curating
+
+    with _opened(data, url, collection) as client:
+        curating.run_name(client, object_id, name)
+
+
+@app.command()
+def hide(
+    ids: Ids = None,
+    unnamed: Annotated[bool, typer.Option("--unnamed", help="All that nobody named.")] = False,
+    rarer_than: Annotated[
+        int | None, typer.Option(metavar="N", min=1, help="All unnamed ones with fewer instances.")
+    ] = None,
+    data: Data = None,
+    url: Url = None,
+    collection: Collection = "default",
+) -> None:
+    """Leave objects out of all results."""
+    from copart_cli import curating
+
+    with _opened(data, url, collection) as client:
+        curating.run_hide(client, ids or [], unnamed, rarer_than)
+
+
+@app.command()
+def unhide(
+    ids: Ids = None,
+    everything: Annotated[bool, typer.Option("--all", help="All that are hidden.")] = False,
+    data: Data = None,
+    url: Url = None,
+    collection: Collection = "default",
+) -> None:
+    """Bring hidden objects back."""
+    from copart_cli import curating
+
+    with _opened(data, url, collection) as client:
+        curating.run_unhide(client, ids or [], everything)
+
+
+@app.command()
+def merge(
+    object_id: Id,
+    others: Annotated[
+        list[int], typer.Argument(metavar="OTHER...", min=1, help="Ids that then stand for it.")
+    ],
+    data: Data = None,
+    url: Url = None,
+    collection: Collection = "default",
+) -> None:
+    """Merge other objects into one."""
+    from copart_cli import curating
+
+    with _opened(data, url, collection) as client:
+        curating.run_merge(client, object_id, others)
+
+
+@app.command()
+def duplicates(
+    accept: Annotated[bool, typer.Option("--accept", help="Merge each group.")] = False,
+    as_json: AsJson = False,
+    data: Data = None,
+    url: Url = None,
+    collection: Collection = "default",
+) -> None:
+    """List objects that seem to be one thing, with the reason."""
+    from copart_cli import curating
+
+    with _opened(data, url, collection) as client:
+        curating.run_duplicates(client, accept, as_json)
+
+
+@app.command()
+def views(
+    object_id: Id,
+    as_json: AsJson = False,
+    data: Data = None,
+    url: Url = None,
+    collection: Collection = "default",
+) -> None:
+    """List an object's views."""
+    from copart_cli import curating
+
+    with _opened(data, url, collection) as client:
+        curating.run_views(client, object_id, as_json)
+
+
+@app.command()
+def split(
+    object_id: Id,
+    views: Annotated[
+        list[int], typer.Argument(metavar="VIEW...", min=1, help="As `views` gives them.")
+    ],
+    name: Annotated[
+        str | None, typer.Option("--name", metavar="NAME", help="For the new object.")
+    ] = None,
+    data: Data = None,
+    url: Url = None,
+    collection: Collection = "default",
+) -> None:
+    """Make a new object of some of an object's views."""
+    from copart_cli import curating
+
+    with _opened(data, url, collection) as client:
+        curating.run_split(client, object_id, views, name)
+
+
+@app.command()
+def remove_view(
+    object_id: Id,
+    view: Annotated[int, typer.Argument(min=1, help="As `views` gives it.")],
+    wait: Search = True,
+    data: Data = None,
+    url: Url = None,
+    collection: Collection = "default",
+) -> None:
+    """Forget a wrong view for good."""
+    from copart_cli import curating
+
+    with _opened(data, url, collection) as client:
+        curating.run_remove_view(client, object_id, view, wait)
+
+
+@instances.command("list")
+def list_instances(
+    image: Image,
+    as_json: AsJson = False,
+    data: Data = None,
+    url: Url = None,
+    collection: Collection = "default",
+) -> None:
+    """List an image's instances, nearest first."""
+    from copart_cli import curating
+
+    with _opened(data, url, collection) as client:
+        curating.run_instances(client, image, as_json)
+
+
+@instances.command("add")
+def add_instance(
+    image: Image,
+    object_id: Id,
+    box: Annotated[str, typer.Option(metavar="X,Y,W,H", help="Where it is.")],
+    data: Data = None,
+    url: Url = None,
+    collection: Collection = "default",
+) -> None:
+    """Say that an image shows an object in a box."""
+    from copart_cli import curating
+
+    with _opened(data, url, collection) as client:
+        curating.run_add_instance(client, image, object_id, box)
+
+
+@instances.command("relabel")
+def relabel_instance(
+    image: Image,
+    instance: InstanceId,
+    object_id: Annotated[
+        int, typer.Argument(metavar="ID", min=0, help="An object's id, or 0 for unknown.")
+    ],
+    data: Data = None,
+    url: Url = None,
+    collection: Collection = "default",
+) -> None:
+    """Say which object an instance is."""
+    from copart_cli import curating
+
+    with _opened(data, url, collection) as client:
+        curating.run_relabel_instance(client, image, instance, object_id)
+
+
+@instances.command("remove")
+def remove_instance(
+    image: Image,
+    instance: InstanceId,
+    data: Data = None,
+    url: Url = None,
+    collection: Collection = "default",
+) -> None:
+    """Remove a wrong instance."""
+    from copart_cli import curating
+
+    with _opened(data, url, collection) as client:
+        curating.run_remove_instance(client, image, instance)

@@ -1,0 +1,71 @@
+"""The arguments and options that several commands share."""
+
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+
+class Format(StrEnum):
+    coco = "coco"
+    png = "png"
+    overlay = "overlay"
+
+
+class Queue(StrEnum):
+    cpu = "cpu"
+    gpu = "gpu"
+    both = "both"
+
+
+class DeviceName(StrEnum):
+    auto = "auto"
+    cpu = "cpu"
+    cuda = "cuda"
+    mps = "mps"
+
+
+Paths = Annotated[
+    list[Path],
+    typer.Argument(metavar="PATH...", help="Images, videos, or folders to search.", readable=False),
+]
+Data = Annotated[
+    Path | None,
+    typer.Option(metavar="DIR", help="The data folder. Default: $COPART_DATA, or ./copart-data."),
+]
+Url = Annotated[
+    str | None,
+    typer.Option("--url", metavar="URL", help="A server to use instead. Default: $COPART_URL."),
+]
+Collection = Annotated[
+    str, typer.Option(metavar="NAME", envvar="COPART_COLLECTION", help="The collection to use.")
+]
+Every = Annotated[
+    int | None,
+    typer.Option(metavar="N", min=1, help="Take every Nth frame of videos, those in folders too."),
+]
+Sample = Annotated[
+    int | None, typer.Option(metavar="N", min=1, help="Take only N images, evenly spread.")
+]
+Search = Annotated[
+    bool, typer.Option("--wait/--no-wait", help="Wait until the stored images have been searched.")
+]
+Wait = Annotated[
+    bool, typer.Option(help="Wait for the result, or print the job's id and leave it to a server.")
+]
+Device = Annotated[
+    DeviceName | None,
+    typer.Option(help="Where the model for photos runs. Default: $COPART_DEVICE, or auto."),
+]
+Model = Annotated[
+    str | None,
+    typer.Option(
+        metavar="NAME|DIR",
+        help="The model for photos. Default: $COPART_MODEL, the collection's own, or DINOv2-small.",
+    ),
+]
+Box = Annotated[
+    str | None, typer.Option(metavar="X,Y,W,H", help="Where it is. A cut-out needs none.")
+]
+AsJson = Annotated[bool, typer.Option("--json", help="Print JSON.")]

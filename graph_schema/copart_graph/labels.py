@@ -1,0 +1,61 @@
+"""What users have said about objects. It changes without a new revision of memory.
+
+Naming must stay quick while a batch is learned, and a new revision would restart discovery.
+"""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from copart_graph import bulk
+from copart_graph.collection import lock_collection
+from copart_graph.database import Transaction
+from copart_graph.keys import key_in
+from copart_graph.memory import default_name
+
+
+@dataclass(frozen=True)
+class Labels:
+    names: Mapping[int, str] = field(default_factory=dict)
+    hidden: frozenset[int] = frozenset()
+    named_at: Mapping[int, int] = field(default_factory=dict)  # gives the order of naming
+    split_from: Mapping[int, int] = field(default_factory=dict)
+
+    def classes(self, *, named_only: bool) -> list[str]:
+        """The distinct names, in an order in which later ones come last."""
+        ids = sorted(self.names)
+        if named_only:
+            ids = sorted(self.named_at, key=lambda n: (self.named_at[n], n))
+        return list(dict.fromkeys(self.names[n] for n in ids if n not in self.hidden))
+
+
+def read_labels(tx: Transaction, collection: str) -> Labels:
+    rows = tx.run(
+        "MATCH (o:Object {collection: $collection}) "
+        f"RETURN {bulk.columns('o', 'id', 'name', 'hidden', 'named_at', 'split_from')}",
+        collection=collection,
+    )
+
+    def by_id(name: str) -> dict[int, Any]:
+        return {row["id"]: row[name] for row in rows if row[name] is not None}
+
+    hidden = frozenset(row["id"] for row in rows if row["hidden"])
+    return Labels(by_id("name"), hidden, by_id("named_at"), by_id("split_from"))
+
+
+def decide(tx: Transaction, collection: str, ids: Iterable[int], **properties: Any) -> None:
+    """Mark these objects as curated, and set such properties as `hidden`."""
+    decisions = lock_collection(tx, collection).decisions + 1
+    bulk.update_nodes(tx, "Collection", [{"key": collection, "decisions": decisions}])
+    rows = [{"key": key_in(collection, n), "curated": True, **properties} for n in sorted(set(ids))]
+    bulk.update_nodes(tx, "Object", rows)
+
+
+def set_name(tx: Transaction, collection: str, object_id: int, name: str | None) -> None:
+    """None gives it back the name that it began with."""
+    key, now = key_in(collection, object_id), lock_collection(tx, collection).decisions + 1
+    first = bulk.read_nodes(tx, "Object", [key], "named_at")[key]["named_at"]
+    if name is None or name == default_name(object_id):
+        decide(tx, collection, [object_id], name=default_name(object_id), named_at=None)
+    else:
+        decide(tx, collection, [object_id], name=name, named_at=now if first is None else first)

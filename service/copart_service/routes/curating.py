@@ -1,0 +1,127 @@
+"""Naming, hiding, merging and splitting objects. Each decision outlives further learning."""
+
+from typing import Annotated
+from urllib.parse import quote
+
+from fastapi import APIRouter, HTTPException, Path, Query, Response
+
+from copart import InputError, models
+from copart.arguments import check_object_name
+from copart_graph import labels, objects
+from copart_graph.collection import lock_collection, read_collection
+from copart_graph.database import Transaction
+from copart_service.paging import NumberCursor, PageSize
+from copart_service.requests import CollectionName, GuardedRoute, TheBackend
+from copart_service.routes.objects import ObjectId, get_object
+from copart_service.wire import job_to_wire
+from copart_workers import curating
+from copart_workers.offering import offer_duplicates
+
+router = APIRouter(prefix="/collections/{name}", route_class=GuardedRoute, tags=["curation"])
+
+
+@router.patch("/objects/{object_id}")
+def change_object(
+    name: CollectionName, object_id: ObjectId, changes: models.ObjectChanges, backend: TheBackend
+) -> models.Object:
+    """Name, hide or unhide an object."""
+    _check_name(changes.name)
+    with backend.store.graph.write() as tx:
+        lock_collection(tx, name)
+        (living,) = objects.living_ids(tx, name, [object_id])
+        if "name" in changes.model_fields_set:
+            labels.set_name(tx, name, living, changes.name)
+        if changes.hidden is not None:
+            labels.decide(tx, name, [living], hidden=changes.hidden)
+    return get_object(name, living, backend)
+
+
+@router.patch("/objects", status_code=204)
+def hide_objects(name: CollectionName, hiding: models.Hiding, backend: TheBackend) -> None:
+    """Hide or unhide many objects: all of them, or none if an id is wrong."""
+    with backend.store.graph.write() as tx:
+        lock_collection(tx, name)
+        labels.decide(tx, name, objects.living_ids(tx, name, hiding.ids), hidden=hiding.hidden)
+
+
+@router.post("/objects/{object_id}/merge")
+def merge_objects(
+    name: CollectionName, object_id: ObjectId, merging: models.Merging, backend: TheBackend
+) -> models.Object:
+    """Give this object the views and instances of others, whose ids then stand for it.
+
+    If it has no name, it takes the first that they have.
+    """
+    graph = backend.store.graph
+    return get_object(
+        name, curating.merge_objects(graph, backend.recall, name, object_id, merging.ids), backend
+    )
+
+
+@router.post("/objects/{object_id}/split", status_code=201)
+def split_object(
+    name: CollectionName,
+    object_id: ObjectId,
+    splitting: models.Splitting,
+    backend: TheBackend,
+    response: Response,
+) -> models.Object:
+    """Make a new object of some of this one's views, with their instances."""
+    _check_name(splitting.name)
+    new = curating.split_object(
+        backend.store.graph, backend.recall, name, object_id, splitting.views, splitting.name
+    )
+    response.headers["Location"] = f"/v1/collections/{quote(name)}/objects/{new}"
+    return get_object(name, new, backend)
+
+
+@router.delete("/objects/{object_id}/views/{view_id}", status_code=202)
+def remove_view(
+    name: CollectionName,
+    object_id: ObjectId,
+    view_id: Annotated[int, Path(examples=[1])],
+    backend: TheBackend,
+) -> models.Job:
+    """Forget a view for good. The job explains the images that showed it again.
+
+    An object that loses its last view is retired.
+    """
+    job = curating.remove_view(backend.store.graph, backend.recall, name, object_id, view_id)
+    if not job.finished:
+        backend.runner.wake()
+    return job_to_wire(job)
+
+
+@router.get("/duplicates")
+def list_duplicates(
+    name: CollectionName, backend: TheBackend, cursor: NumberCursor = None, limit: PageSize = 100
+) -> models.Page[models.Duplicates]:
+    """Groups of objects that seem to be one thing. No object is in two groups."""
+    offers, start = offer_duplicates(backend.store.graph, backend.recall, name), int(cursor or 0)
+    items = [models.Duplicates(ids=o.ids, reason=o.reason) for o in offers[start : start + limit]]
+    return models.Page(
+        items=items, next=str(start + limit) if len(offers) > start + limit else None
+    )
+
+
+@router.get("/classes")
+def list_classes(
+    name: CollectionName,
+    backend: TheBackend,
+    named_only: Annotated[bool, Query(description="Leave out objects that nobody named.")] = False,
+) -> models.Classes:
+    """The distinct names of the objects that are not hidden, as YOLO exports number them."""
+
+    def read(tx: Transaction) -> models.Classes:
+        read_collection(tx, name)
+        return models.Classes(names=labels.read_labels(tx, name).classes(named_only=named_only))
+
+    return backend.store.graph.glance(name, read)
+
+
+def _check_name(name: str | None) -> None:
+    try:
+        if name is not None:
+            check_object_name(name)
+    except InputError as error:
+        raise HTTPException(422, str(error)) from None

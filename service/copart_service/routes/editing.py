@@ -1,0 +1,69 @@
+"""Mending one learned image's instances. Each edit outlives further learning."""
+
+from typing import Annotated
+
+from fastapi import APIRouter, HTTPException, Path
+
+from copart import models
+from copart_graph.sightings import Sighting
+from copart_service.backend import Backend
+from copart_service.requests import CollectionName, GuardedRoute, TheBackend
+from copart_service.routes.images import ImageId
+from copart_service.wire import sighting_to_wire
+from copart_workers import editing
+
+router = APIRouter(
+    prefix="/collections/{name}/images/{image_id}/instances",
+    route_class=GuardedRoute,
+    tags=["curation"],
+)
+
+InstanceId = Annotated[str, Path(description="As the image lists it.", examples=["3fa2b81c90de"])]
+
+
+@router.post("", status_code=201)
+def add_instance(
+    name: CollectionName, image_id: ImageId, new: models.NewInstance, backend: TheBackend
+) -> models.StoredInstance:
+    """Say that the image shows an object here. This replaces what was found in that place."""
+    if new.box and not new.mask:
+        return _kept(backend, name, image_id, editing.adding_box(new.box, new.object_id))
+    if new.mask and not new.box:
+        editor = editing.adding_mask(new.mask.counts, new.mask.size, new.object_id)
+        return _kept(backend, name, image_id, editor)
+    raise HTTPException(422, "Say where it is with either a box or a mask.")
+
+
+@router.patch("/{instance_id}")
+def relabel_instance(
+    name: CollectionName,
+    image_id: ImageId,
+    instance_id: InstanceId,
+    label: models.InstanceLabel,
+    backend: TheBackend,
+) -> models.StoredInstance:
+    """Say which object an instance is. Its masks are then kept as they are now."""
+    return _kept(backend, name, image_id, editing.relabelling(instance_id, label.object_id))
+
+
+@router.delete("/{instance_id}", status_code=204)
+def remove_instance(
+    name: CollectionName, image_id: ImageId, instance_id: InstanceId, backend: TheBackend
+) -> None:
+    """Say that there is no such thing in this place."""
+    _edit(backend, name, image_id, editing.removing(instance_id))
+
+
+def _kept(
+    backend: Backend, name: str, image_id: str, editor: editing.Editor
+) -> models.StoredInstance:
+    sighting = _edit(backend, name, image_id, editor)
+    assert sighting is not None
+    return sighting_to_wire(sighting, backend.recall.current(backend.store.graph, name).labels)
+
+
+def _edit(backend: Backend, name: str, image_id: str, editor: editing.Editor) -> Sighting | None:
+    try:
+        return editing.edit_image(backend.store, backend.recall, name, image_id, editor)
+    except editing.EditError as error:
+        raise HTTPException(422, str(error)) from None

@@ -1,0 +1,148 @@
+"""Curation on both deployments. Each decision must outlive further learning, and relearning."""
+
+import json
+import shutil
+
+import numpy as np
+import pytest
+from PIL import Image
+
+from copart import Client, InputError, NotFoundError, RequestError
+from copart_benchmarks.art import cutouts
+
+ODD_NAME = 'ねこ: "=1+1" ../<b>'
+
+
+def scenes(seed, kinds=4, count=10):
+    """Each shows every kind once, on white."""
+    rng, pictures = np.random.default_rng(seed), []
+    for _ in range(count):
+        picture = Image.new("RGBA", (56 * kinds, 64), "white")
+        for slot, rgba in zip(rng.permutation(kinds), cutouts(), strict=False):
+            corner = 56 * int(slot) + int(rng.integers(1, 14)), int(rng.integers(1, 20))
+            picture.alpha_composite(Image.fromarray(rgba), corner)
+        pictures.append(picture.convert("RGB"))
+    return pictures
+
+
+@pytest.fixture
+def client(deployment, request):
+    with deployment.client(request.node.originalname[-40:].lstrip("_")) as opened:
+        opened.learn(scenes(0)).wait()
+        assert [item.count for item in opened.objects()] == [10] * 4
+        yield opened
+
+
+def learn_more(client):
+    """With a new kind, so that discovery runs; and then afresh."""
+    client.learn(scenes(1, kinds=5, count=6)).wait()
+    yield
+    client.relearn().wait()
+    yield
+
+
+def test_names_hiding_merging_and_splitting_last(client, contents):
+    a, b, c, d = (item.id for item in client.objects())
+    assert client.rename(b, ODD_NAME).named
+    merged = client.merge(a, [b, c])
+    assert (merged.id, merged.name, merged.count, len(merged.views)) == (a, ODD_NAME, 30, 3)
+    assert client.merge(b, [c]) == client.object(c) == merged
+    parted = client.split(a, merged.views[-1].id, "parted")
+    assert (parted.count, client.object(a).count) == (10, 20)
+    with pytest.raises(RequestError, match="no view left"):
+        client.split(parted.id, parted.views[0].id)
+    with pytest.raises(NotFoundError, match="no object 999"):
+        client.hide([d, 999])
+    assert not client.object(d).hidden
+    client.hide(d)
+    for _ in learn_more(client):
+        listed = client.objects()
+        assert [(o.name if o.named else None, o.count) for o in listed] == [
+            (ODD_NAME, 32),
+            ("parted", 16),
+            (None, 6),
+        ]
+        assert [o.id for o in listed[:2]] == [client.object(b).id, parted.id]
+        assert (client.object(d).hidden, client.object(d).count) == (True, 16)
+        [image] = client.segment(scenes(2)[0])
+        assert sorted(i.name for i in image.instances) == ["parted", ODD_NAME, ODD_NAME]
+    assert len(client.image_instances("image-9")) == 3
+    assert d not in {i.object_id for i in client.search(client.object_picture(d)).instances}
+    summary = client.summary()
+    assert (summary.objects, summary.hidden_objects, summary.instances) == (3, 1, 54)
+    assert client.classes(named_only=True) == [ODD_NAME, "parted"]
+    client.unhide(d)
+    assert len(client.segment(scenes(2)[0])[0].instances) == 4
+    assert client.rename(a, None).name == f"object-{a}"
+    contents(client)
+
+
+def test_removed_views_and_edited_instances_last(client, contents):
+    wrong = client.objects()[-1]
+    client.wait(client.remove_view(wrong.id, wrong.views[0].id).id)
+    with pytest.raises(RequestError, match="retired"):
+        client.object(wrong.id)
+    image = next(client.images()).id
+    first, second, third, unknown = sorted(
+        client.image_instances(image), key=lambda i: i.object_id or 99
+    )
+    client.remove_instance(image, first.id)
+    with pytest.raises(NotFoundError, match="no instance"):
+        client.remove_instance(image, first.id)
+    assert client.relabel_instance(image, second.id, third.object_id).mask == second.mask
+    boxed = client.add_instance(image, third.object_id, box=unknown.bbox)
+    assert boxed.mask == unknown.mask
+    spot = np.zeros(first.mask.size, bool)
+    spot[61:, :5] = True
+    assert (client.add_instance(image, first.object_id, mask=spot).mask.to_numpy() == spot).all()
+    for bad, cause in [
+        ({"mask": spot[1:]}, "size"),
+        ({"mask": spot & False}, "empty"),
+        ({"box": (220, 0, 9, 9)}, "within"),
+        ({}, "either"),
+    ]:
+        with pytest.raises(RequestError, match=cause):
+            client.add_instance(image, first.object_id, **bad)
+    with pytest.raises(InputError):
+        client.hide(["1"])
+    expected = sorted(
+        [(third.object_id, i.bbox) for i in (second, third, unknown)]
+        + [(first.object_id, (0, 61, 5, 3))]
+    )
+    for _ in learn_more(client):
+        assert sorted((i.object_id, i.bbox) for i in client.image_instances(image)) == expected
+        assert len(contents(client)[0]) == 4
+
+
+def test_the_commands_curate(copart, learned, tmp_path):
+    data = shutil.copytree(learned, tmp_path / "data")
+    with Client(path=data) as client:  # owns the folder, so that each command starts quickly
+        duck = np.array(client.object_picture(1))
+        twins = [
+            client.teach(rgba, name)
+            for name, rgba in [
+                ("x", duck[::-1].repeat(2, 0).repeat(2, 1)),
+                ("y", duck[::-1].repeat(3, 0).repeat(3, 1)),
+            ]
+        ]
+        client.cancel(twins[0].job_id), client.cancel(twins[1].job_id)
+
+        def run(*arguments, **options):
+            return copart(*arguments, "--data", data, **options)
+
+        assert client.duplicates() == []
+        run("name", twins[1].id, "")
+        [offer] = json.loads(run("duplicates", "--accept", "--json").stdout)
+        assert client.object(twins[1].id).id == offer["ids"][0]
+        run("merge", 2, 3)
+        view = json.loads(run("views", 3, "--json").stdout)[0]["id"]
+        assert "'=half'" in run("split", 2, view, "--name", "=half").stdout
+        image = next(client.images()).id
+        instance = json.loads(run("instances", "list", image, "--json").stdout)[0]["id"]
+        assert "'unknown'" in run("instances", "relabel", image, instance, 0).stdout
+        assert "--unnamed" in run("hide", status=1).stderr
+        run("hide", "--unnamed")
+        assert "=half" in client.classes()
+        assert all(item.named for item in client.objects())
+        run("unhide", "--all")
+        assert client.summary().hidden_objects == 0

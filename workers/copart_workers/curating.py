@@ -1,0 +1,110 @@
+"""A user's decisions about objects. Each commits at once, and does not wait for a job."""
+
+from collections.abc import Callable, Collection, Sequence
+from typing import TypeVar
+
+from copart_engine import curation
+from copart_engine.records import Memory
+from copart_graph import images, jobs, labels, objects
+from copart_graph.collection import lock_collection
+from copart_graph.database import Database, Transaction
+from copart_graph.errors import ConflictError, MissingError
+from copart_graph.memory import MemoryChange, commit_memory
+from copart_workers.amending import follow_up, is_at
+from copart_workers.intake import job_key
+from copart_workers.recall import Recall, Revision
+
+Result = TypeVar("Result")
+
+
+def merge_objects(
+    graph: Database, recall: Recall, collection: str, into: int, ids: Sequence[int]
+) -> int:
+    """Returns the survivor's id. If it has no name, it takes the first that the others have."""
+
+    def merge(tx: Transaction, revision: Revision) -> int:
+        survivor, *others = objects.living_ids(tx, collection, [into, *ids])
+        said = labels.read_labels(tx, collection)
+        if others:
+            _commit(
+                tx, collection, revision, curation.merge_objects(revision.memory, survivor, others)
+            )
+        named = [n for n in (survivor, *others) if n in said.named_at]
+        inherited = (
+            {"name": said.names[named[0]], "named_at": said.named_at[named[0]]} if named else {}
+        )
+        labels.decide(tx, collection, [survivor], **inherited)
+        return survivor
+
+    return _on_current(graph, recall, collection, merge)
+
+
+def split_object(
+    graph: Database,
+    recall: Recall,
+    collection: str,
+    object_id: int,
+    view_ids: Collection[int],
+    name: str | None,
+) -> int:
+    """Make a new object of these views, and return its id."""
+
+    def split(tx: Transaction, revision: Revision) -> int:
+        old = objects.read_object(tx, collection, object_id)
+        if set(view_ids) == _require_views(old, view_ids):
+            raise ConflictError(
+                f"Object {old.id} would have no view left. To tell apart things that share a "
+                "view, teach one of them, or relabel its instances."
+            )
+        new = revision.memory.next_object_id
+        _commit(tx, collection, revision, curation.split_off(revision.memory, view_ids))
+        labels.decide(tx, collection, [old.id])
+        labels.decide(tx, collection, [new], hidden=old.hidden, split_from=old.id)
+        labels.set_name(tx, collection, new, name)
+        return new
+
+    return _on_current(graph, recall, collection, split)
+
+
+def remove_view(
+    graph: Database, recall: Recall, collection: str, object_id: int, view_id: int
+) -> jobs.StoredJob:
+    """The job explains again the images that showed it."""
+
+    def remove(tx: Transaction, revision: Revision) -> jobs.StoredJob:
+        owner = objects.read_object(tx, collection, object_id)
+        _require_views(owner, [view_id])
+        images.mark_stale(tx, collection, images.hashes_showing_views(tx, collection, [view_id]))
+        labels.decide(tx, collection, [owner.id])
+        _commit(tx, collection, revision, curation.remove_view(revision.memory, view_id))
+        return follow_up(tx, job_key(collection, None), collection, "curate")
+
+    return _on_current(graph, recall, collection, remove)
+
+
+def _on_current(
+    graph: Database,
+    recall: Recall,
+    collection: str,
+    change: Callable[[Transaction, Revision], Result],
+) -> Result:
+    """Memory is loaded outside the lock, so it may have moved on by the time that is taken."""
+    while True:
+        revision = recall.current(graph, collection)
+        with graph.write() as tx:
+            if is_at(lock_collection(tx, collection), revision):
+                return change(tx, revision)
+
+
+def _commit(tx: Transaction, collection: str, revision: Revision, after: Memory) -> None:
+    commit_memory(tx, collection, revision.number, MemoryChange(revision.memory, after))
+
+
+def _require_views(item: objects.StoredObject, view_ids: Collection[int]) -> set[int]:
+    """Returns the ids of all its views."""
+    own = {view.id for view in item.views}
+    if foreign := set(view_ids) - own:
+        raise MissingError(
+            f"Object {item.id} has no view {min(foreign)}. Its views are {sorted(own)}."
+        )
+    return own

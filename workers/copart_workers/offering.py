@@ -1,0 +1,28 @@
+"""Offering objects for merging. Nothing is written."""
+
+from dataclasses import replace
+
+from copart_engine.duplicates import Offer, find_duplicates
+from copart_graph.database import Database
+from copart_graph.memory import successor_of
+from copart_graph.sightings import count_places
+from copart_workers.recall import Recall
+
+_MOVES = 1.5  # places for each root of its instances; a digit of a score has a few in all
+
+
+def offer_duplicates(graph: Database, recall: Recall, collection: str) -> list[Offer]:
+    """Never those that a user has hidden, split, or given two names."""
+    revision = recall.current(graph, collection)
+    memory, said = revision.memory, revision.labels
+    seen = graph.glance(collection, lambda tx: count_places(tx, collection))
+    counts = {n: count for n, (count, _) in seen.items()}
+    movers = {n for n, (count, places) in seen.items() if places > max(_MOVES * count**0.5, 2)}
+    parted = {(n, successor_of(origin, memory.retired)) for n, origin in said.split_from.items()}
+
+    def may_join(a: int, b: int) -> bool:
+        names = {said.names[n] for n in (a, b) if n in said.named_at}
+        return len(names) < 2 and not {(a, b), (b, a)} & parted
+
+    views = tuple(view for view in memory.views if view.object_id not in said.hidden)
+    return find_duplicates(replace(memory, views=views), counts, movers, may_join)
