@@ -14,6 +14,7 @@ from copart_graph.collection import lock_collection
 from copart_graph.database import Row, Transaction
 from copart_graph.encoding import mask_to_rle
 from copart_graph.images import StoredImage, read_images, set_waiting
+from copart_graph.jobs import note_set_aside
 from copart_graph.keys import key_in, numbered_keys
 from copart_graph.part_graphs import create_part_graphs, rounded
 
@@ -117,6 +118,8 @@ def store_failures(tx: Transaction, collection: str, reasons: Mapping[str, str])
         for image in images
     ]
     bulk.update_nodes(tx, "Image", rows)
+    if newly := {i.hash: (i.names[-1], reasons[i.hash]) for i in images if not i.failure}:
+        note_set_aside(tx, collection, newly)
 
 
 def forget_vectors(tx: Transaction, collection: str) -> None:

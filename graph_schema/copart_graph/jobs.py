@@ -2,7 +2,7 @@
 
 import json
 import time
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Literal
 
@@ -192,13 +192,22 @@ def mark_rebuilt(tx: Transaction, key: str) -> None:
     _update(tx, key, rebuilt=True)
 
 
-def mark_succeeded(
-    tx: Transaction,
-    key: str,
-    rejected: Sequence[tuple[str, str]],
-    earlier: Sequence[tuple[str, str]] = (),
+def note_set_aside(
+    tx: Transaction, collection: str, rejections: Mapping[str, tuple[str, str]]
 ) -> None:
-    """Name, with the reasons, the images that proved unusable: the job's own, and earlier ones."""
+    """Have the running job name those of these images, by hash, that are not its own.
+
+    A writer that takes the job over could not tell them from those that other jobs set aside.
+    """
+    running = (job for job in unfinished_jobs(tx, collection) if job.status == "running")
+    if job := next(running, None):
+        own = set(read_job_hashes(tx, job.key))
+        earlier = [rejections[digest] for digest in sorted(rejections) if digest not in own]
+        _update(tx, job.key, rejected=json.dumps([*job.rejected, *earlier]))
+
+
+def mark_succeeded(tx: Transaction, key: str, rejected: Sequence[tuple[str, str]]) -> None:
+    """Name, with the reasons, the job's own images that proved unusable."""
     job = read_job(tx, key)
     total = job.total - len(rejected)
     _update(
@@ -210,7 +219,7 @@ def mark_succeeded(
         done=total,
         total=total,
         new_images=max(job.new_images - len(rejected), 0),
-        rejected=json.dumps([*job.rejected, *rejected, *earlier]),
+        rejected=json.dumps([*job.rejected, *rejected]),
     )
 
 

@@ -9,7 +9,7 @@ import pytest
 from copart import Client, InputError
 from copart_engine import discovery
 from copart_engine.recognition import Recogniser
-from copart_graph import jobs
+from copart_graph import images, jobs
 from copart_graph.encoding import pixels_to_png
 from copart_graph.store import open_folder
 from copart_workers.intake import Upload, accept_batch
@@ -73,6 +73,23 @@ def test_a_file_lost_before_it_is_learned_can_be_sent_again(scenes, tmp_path):
             client.wait(key)
         client.learn(pixels_to_png(scenes[0].pixels)).wait()
         assert client.query("MATCH (i:Image) RETURN i.stale").rows == [[False]]
+
+
+def test_a_resumed_job_still_names_an_earlier_file_that_it_found_lost(scenes, tmp_path):
+    def set_aside():
+        with store.graph.read() as tx:
+            return bool(images.failed_images(tx, "default"))
+
+    learn_in_waves(tmp_path, [scenes[0].pixels], per_wave=1)
+    next((tmp_path / "images").glob("*/*")).unlink()
+    with open_folder(tmp_path) as store, ThreadPoolExecutor(2) as pool:
+        key = queue(store, [scene.pixels for scene in scenes[1:9]])
+        Learner(store, Recall(), pool).lead("default", set_aside)
+        with store.graph.read() as tx:
+            assert not jobs.read_job(tx, key).finished
+    with Client(path=tmp_path) as client:
+        job = client.wait(key)
+    assert (job.done, [each.name for each in job.rejected]) == (8, ["0"])
 
 
 @pytest.mark.parametrize("step", ["discovery", "recognition"])

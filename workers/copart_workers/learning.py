@@ -95,7 +95,6 @@ class Learner:
                 )
             with tenure.snapshot() as tx:
                 hashes = jobs.read_job_hashes(tx, job.key)
-                failed_before = {image.hash for image in images.failed_images(tx, job.collection)}
             run = _Run(tenure, job, self._recall, self._explainer, self._wave_pixels)
             if job.kind == "relearn":
                 run.relearn()
@@ -115,9 +114,8 @@ class Learner:
                     image.hash: (image.names[-1], image.failure or "")
                     for image in images.failed_images(tx, job.collection)
                 }
-                own = [failed.pop(digest) for digest in hashes if digest in failed]
-                earlier = [failed[digest] for digest in failed if digest not in failed_before]
-                jobs.mark_succeeded(tx, job.key, own, earlier)
+                own = [failed[digest] for digest in hashes if digest in failed]
+                jobs.mark_succeeded(tx, job.key, own)
             seconds = round(time.monotonic() - began, 3)
             _log.info("Job succeeded", extra=facts | {"seconds": seconds})
 
