@@ -106,3 +106,9 @@ def list_collections(tx: Transaction, *, after: str = "", limit: int = 1000) -> 
         after=after,
     )
     return [row["name"] for row in rows]
+
+
+def has_learned_images(tx: Transaction, name: str) -> bool:
+    learned = "i.revision IS NOT NULL AND i.failure IS NULL"
+    statement = f"MATCH (i:Image {{collection: $name}}) WHERE {learned} RETURN i.key AS key LIMIT 1"
+    return bool(tx.run(statement, name=name))

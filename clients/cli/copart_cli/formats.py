@@ -9,7 +9,7 @@ import numpy as np
 from PIL import Image
 
 from copart import InputError, Object, SegmentedImage
-from copart_cli.drawing import colour_of, draw_visible_masks, label_image
+from copart.drawing import colour_of, draw_visible_masks, label_image
 from copart_workers.decoding import decode_image
 
 Sources = Mapping[str, Path]  # each input's name to its file

@@ -27,6 +27,9 @@ Box = tuple[int, int, int, int]
 Point = tuple[float, float]
 Pose = tuple[tuple[float, float, float], tuple[float, float, float]]
 JobStatus = Literal["queued", "running", "succeeded", "failed", "cancelled"]
+ExportFormat = Literal[
+    "coco", "yolo", "yolo-polygons", "png", "overlay", "cutouts", "label-studio", "csv", "jsonl"
+]
 ObjectId = Annotated[int, Field(ge=1, lt=2**63, strict=True)]
 Item = TypeVar("Item")
 
@@ -345,6 +348,43 @@ class Page(_Model, Generic[Item]):
 
 class Classes(_Model):
     names: list[str] = Field(description="A class's number is its place in this list.")
+
+
+class ExportOptions(_Model):
+    model_config = ConfigDict(extra="forbid")
+
+    format: ExportFormat = "coco"
+    named_only: bool = Field(False, description="Leave out all but the objects that a user named.")
+    images: bool = Field(True, description="Include the images, for COCO, YOLO and Label Studio.")
+    val_share: float = Field(0.2, ge=0, le=1, description="For YOLO: the images to validate on.")
+    seed: int = Field(0, description="For YOLO: another seed gives another split.")
+
+
+class ExportSummary(_Model):
+    """What an export holds and what it leaves out. An image counts once for each of its names."""
+
+    format: ExportFormat
+    images: int = 0
+    instances: int = 0
+    unknown_left_out: int = Field(0, description="Instances that memory cannot name.")
+    unnamed_left_out: int = Field(0, description="Instances of objects that nobody named.")
+    unlearned_images: int = Field(0, description="Left out, as they are waiting or were rejected.")
+    lost_images: int = Field(0, description="Left out, as their stored files are lost.")
+    train_images: int | None = None
+    val_images: int | None = None
+    classes: list[str] | None = Field(None, description="For YOLO, in the order of their numbers.")
+
+
+class ArchiveSummary(_Model):
+    """What an archive holds."""
+
+    objects: int = Field(description="Hidden ones included.")
+    images: int
+    lost_images: list[str] = Field(description="The names of those whose stored files were lost.")
+
+
+class UnpackedCollection(Collection):
+    job_id: str = Field(description="The job that learns the images that were still waiting.")
 
 
 class Query(_Model):

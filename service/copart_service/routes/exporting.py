@@ -1,7 +1,89 @@
 """A collection's instances as a data set."""
 
-from fastapi import APIRouter
+from collections import defaultdict
+from collections.abc import Iterator
+from functools import partial
+from typing import Annotated
 
-from copart_service.requests import GuardedRoute
+from fastapi import APIRouter, Query
+from fastapi.responses import StreamingResponse
+
+from copart import models
+from copart_graph import images
+from copart_graph.collection import has_learned_images, read_collection
+from copart_graph.database import Transaction
+from copart_graph.errors import ConflictError, LostBytesError
+from copart_graph.keys import key_in, numbered_keys
+from copart_graph.labels import Labels, read_labels
+from copart_graph.sightings import Sighting, read_sightings
+from copart_graph.store import Store
+from copart_service.downloads import ZIP_ANSWER, zip_download
+from copart_service.exports.formats import export_files, new_writer
+from copart_service.exports.writer import Source, Vocabulary, Writer
+from copart_service.requests import CollectionName, GuardedRoute, TheBackend
+from copart_service.wire import sighting_to_wire, without_hidden
 
 router = APIRouter(route_class=GuardedRoute, tags=["export"])
+
+_IMAGES_AT_ONCE = 100
+
+
+@router.get("/collections/{name}/export", response_class=StreamingResponse, responses=ZIP_ANSWER)
+def export_collection(
+    name: CollectionName, options: Annotated[models.ExportOptions, Query()], backend: TheBackend
+) -> StreamingResponse:
+    """The learned images' instances as a ZIP. Its `export.json` counts what was left out."""
+
+    def read(tx: Transaction) -> Labels:
+        read_collection(tx, name)
+        if not has_learned_images(tx, name):
+            raise ConflictError(
+                f"The collection '{name}' has no learned images to export. Learn some, or wait "
+                "for the job that does."
+            )
+        return read_labels(tx, name)
+
+    labels = backend.store.graph.glance(name, read)
+    ids = (labels.named_at if options.named_only else labels.names).keys() - labels.hidden
+    if not ids and options.named_only:
+        raise ConflictError("No object that shows has a name yet. Name some, or export them all.")
+    if not ids and options.format.startswith("yolo"):
+        raise ConflictError("YOLO needs a class, and no object shows. Learn, teach or unhide one.")
+    classes = labels.classes(named_only=options.named_only)
+    writer = new_writer(options, Vocabulary({n: labels.names[n] for n in ids}, classes))
+    files = export_files(writer, _sources(backend.store, name, labels, writer))
+    return zip_download(f"{name}-{options.format}.zip", files)
+
+
+def _sources(store: Store, name: str, labels: Labels, writer: Writer) -> Iterator[Source]:
+    """No transaction stays open while a slow client reads."""
+    after = ""
+    while page := store.graph.glance(name, partial(_read_page, name=name, after=after)):
+        after = page[-1][0].hash
+        for image, sightings in page:
+            if image.revision is None or image.failure:
+                writer.summary.unlearned_images += len(image.names)
+                continue
+            try:
+                data = images.read_bytes(store.blobs, image) if writer.reads_files else b""
+            except LostBytesError:
+                writer.summary.lost_images += len(image.names)
+                continue
+            found = without_hidden([sighting_to_wire(each, labels) for each in sightings], labels)
+            for alias in image.names:
+                segmented = models.SegmentedImage(
+                    name=alias, width=image.width, height=image.height, instances=[*found]
+                )
+                yield Source(segmented, partial(bytes, data), image.hash)
+
+
+def _read_page(
+    tx: Transaction, name: str, after: str
+) -> list[tuple[images.StoredImage, list[Sighting]]]:
+    read_collection(tx, name)  # if it was deleted, the export must not seem whole
+    page = images.list_images(tx, name, after=after, limit=_IMAGES_AT_ONCE)
+    keys = [key for i in page for key in numbered_keys(key_in(name, i.hash), i.instance_count)]
+    shown = defaultdict(list)
+    for sighting in read_sightings(tx, keys):
+        shown[sighting.image_hash].append(sighting)
+    return [(image, shown[image.hash]) for image in page]

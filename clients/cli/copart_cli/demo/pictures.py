@@ -9,8 +9,7 @@ import numpy as np
 from PIL import Image, ImageDraw
 
 from copart import Collection, Object, SegmentedImage
-from copart_cli.demo.sheet import FAINT_INK, PAPER, Sheet, cell_width, fitted
-from copart_cli.drawing import (
+from copart.drawing import (
     INK,
     Colour,
     borders,
@@ -20,6 +19,7 @@ from copart_cli.drawing import (
     font,
     resized,
 )
+from copart_cli.demo.sheet import FAINT_INK, PAPER, Sheet, cell_width, fitted
 from copart_cli.terminal import count
 
 _SMOOTHING = 3  # lines are drawn this much larger and shrunk, since Pillow does not antialias

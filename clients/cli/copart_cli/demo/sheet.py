@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from PIL import Image, ImageDraw
 
-from copart_cli.drawing import INK, Colour, font
+from copart.drawing import INK, Colour, font
 
 WIDTH = 1280
 MARGIN = 32

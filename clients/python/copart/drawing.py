@@ -3,18 +3,18 @@
 import colorsys
 from functools import cache
 
-import cv2
 import numpy as np
 from numpy.typing import NDArray
 from PIL import Image, ImageDraw, ImageFont
 
-from copart import Instance, SegmentedImage
+from copart.models import Instance, SegmentedImage
 
 Colour = tuple[int, int, int]
 
 INK: Colour = (28, 32, 40)
 _UNKNOWN: Colour = (205, 205, 205)
 _GOLDEN_TURN = 0.618034  # hues this far apart stay distinct for the most ids
+_COARSE_SIDE = 48  # pixels; enough to find the middle of a mask
 
 
 def colour_of(object_id: int | None) -> Colour:
@@ -95,12 +95,25 @@ def _tag(picture: Image.Image, instance: Instance, labels: NDArray[np.int32], sc
     left, top, width, height = (round(number * scale) for number in instance.bbox)
     if min(width, height) < 2 * size:  # the tag would hide the thing
         return
-    mask = np.pad(labels[top : top + height, left : left + width] == instance.depth + 1, 1)
-    depths = cv2.distanceTransform(mask.astype(np.uint8), cv2.DIST_L2, 3)
-    row, column = divmod(int(depths.argmax()), depths.shape[1])
-    x, y = left + column - 1, top + row - 1
+    column, row = _deepest(labels[top : top + height, left : left + width] == instance.depth + 1)
+    x, y = left + column, top + row
     text = "?" if instance.object_id is None else str(instance.object_id)
     draw = ImageDraw.Draw(picture)
     reach = draw.textlength(text, font(size)) / 2 + size / 4
     draw.rounded_rectangle((x - reach, y - 0.6 * size, x + reach, y + 0.6 * size), 3, INK)
     draw.text((x, y), text, (255, 255, 255), font(size), anchor="mm")
+
+
+def _deepest(mask: NDArray[np.bool_]) -> tuple[int, int]:
+    """The x and y of a pixel that is among the last to go as the mask is worn away."""
+    step = min(mask.shape) // _COARSE_SIDE + 1
+    core = mask[::step, ::step]
+    while True:
+        p = np.pad(core, 1)
+        worn = core & p[:-2, 1:-1] & p[2:, 1:-1] & p[1:-1, :-2] & p[1:-1, 2:]
+        if not worn.any():
+            break
+        core = worn
+    places = np.argwhere(core)
+    row, column = places[len(places) // 2] * step if len(places) else (0, 0)
+    return int(column), int(row)

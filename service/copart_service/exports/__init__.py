@@ -1,0 +1,1 @@
+"""The formats that exports and `copart segment` write. Nothing here needs a server."""

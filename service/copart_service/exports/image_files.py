@@ -1,0 +1,43 @@
+"""An image's file in a form that training tools read as Copart does."""
+
+import io
+from pathlib import PurePosixPath
+
+from PIL import ExifTags, Image
+
+from copart_workers.decoding import decode_image
+
+_SUFFIXES = {"PNG": (".png",), "JPEG": (".jpg", ".jpeg"), "BMP": (".bmp",), "WEBP": (".webp",)}
+
+
+def portable_file(name: str, data: bytes) -> tuple[str, bytes]:
+    """The suffix and the bytes: as they were sent if all tools agree on those, else as displayed.
+
+    Tools differ on EXIF rotation, transparency, deep grey, CMYK, frames and the rarer formats.
+    """
+    with Image.open(io.BytesIO(data)) as image:
+        kind = "JPEG" if image.format == "MPO" else str(image.format)
+        plain = (
+            image.format in _SUFFIXES
+            and image.mode in ("1", "L", "P", "RGB", "RGBA")
+            and not getattr(image, "is_animated", False)
+            and image.getexif().get(ExifTags.Base.Orientation, 1) == 1
+            and not _shows_through(image)
+        )
+    if not plain:
+        kind = "JPEG" if kind == "JPEG" else "PNG"  # a photo would be several times larger as PNG
+        data = encode(Image.fromarray(decode_image(data)), kind)
+    suffix = PurePosixPath(name).suffix
+    return suffix if suffix.lower() in _SUFFIXES[kind] else _SUFFIXES[kind][0], data
+
+
+def encode(picture: Image.Image, kind: str = "PNG") -> bytes:
+    file = io.BytesIO()
+    picture.save(file, kind, **({"quality": 95, "subsampling": 0} if kind == "JPEG" else {}))
+    return file.getvalue()
+
+
+def _shows_through(image: Image.Image) -> bool:
+    if not image.has_transparency_data:
+        return False
+    return image.convert("RGBA").getchannel("A").getextrema() != (255, 255)

@@ -1,0 +1,107 @@
+"""The formats that are PNG files: label images, overlays and cut-outs."""
+
+from collections.abc import Sequence
+from contextlib import closing
+
+import numpy as np
+from PIL import Image
+
+from copart.drawing import colour_of, draw_visible_masks, label_image
+from copart.folders import LIST_FILE, SUMMARY_FILE
+from copart.models import ExportOptions
+from copart_service.exports.file_names import FileNames, flattened, safe_part, stem_of
+from copart_service.exports.image_files import encode
+from copart_service.exports.writer import Files, JsonItems, Source, Vocabulary, Writer
+from copart_workers.decoding import decode_image
+
+_KEY_FILE = "labels.json"
+
+
+class _OnePictureEach(Writer):
+    def __init__(self, options: ExportOptions, vocabulary: Vocabulary) -> None:
+        super().__init__(options, vocabulary)
+        self._reserved: dict[str, str] = {}
+        self.paths.take(_KEY_FILE, "")
+
+    def reserve(self, names: Sequence[str]) -> list[str]:
+        for name in sorted(names, key=lambda name: not name.endswith(".png")):  # they keep theirs
+            self._reserved[name] = self.paths.take(name, ".png")
+        return list(self._reserved.values())
+
+    def _path(self, name: str) -> str:
+        return self._reserved.pop(name, None) or self.paths.take(name, ".png")
+
+
+class LabelImages(_OnePictureEach):
+    """A PNG for each image, where an instance is its depth plus one, and a key to those numbers."""
+
+    def __init__(self, options: ExportOptions, vocabulary: Vocabulary) -> None:
+        super().__init__(options, vocabulary)
+        self._key = JsonItems(self.new_spool())
+
+    def add(self, source: Source) -> Files:
+        image = source.image
+        labels, path = label_image(image), self._path(image.name)
+        if all(instance.depth < 255 for instance in image.instances):
+            picture, palette = (
+                Image.fromarray(labels.astype(np.uint8)),
+                np.zeros((256, 3), np.uint8),
+            )
+            for instance in image.instances:
+                palette[instance.depth + 1] = colour_of(instance.object_id)
+            picture.putpalette(palette.tobytes())
+        else:
+            picture = Image.fromarray(labels.astype(np.uint16))
+        key = [
+            {"label": i.depth + 1, "object_id": i.object_id, "name": i.name, "score": i.score}
+            for i in image.instances
+        ]
+        self._key.add({path: key})
+        yield path, encode(picture)
+
+    def finish(self) -> Files:
+        yield _KEY_FILE, self._key.between("{", "}")
+
+
+class Overlays(_OnePictureEach):
+    @property
+    def reads_files(self) -> bool:
+        return True
+
+    def add(self, source: Source) -> Files:
+        picture = Image.fromarray(decode_image(source.read()))
+        yield self._path(source.image.name), encode(draw_visible_masks(picture, source.image))
+
+
+class Cutouts(Writer):
+    """The visible pixels of each instance, in a folder for each name."""
+
+    def __init__(self, options: ExportOptions, vocabulary: Vocabulary) -> None:
+        super().__init__(options, vocabulary)
+        self._folder_names = FileNames([SUMMARY_FILE, LIST_FILE])
+        self.scratch.enter_context(closing(self._folder_names))
+        self._folders: dict[str, str] = {}
+        for name in ("unknown", *vocabulary.classes):  # whichever image comes first
+            self._folder(name)
+
+    @property
+    def reads_files(self) -> bool:
+        return True
+
+    def add(self, source: Source) -> Files:
+        if not source.image.instances:
+            return
+        pixels, stem = decode_image(source.read()), stem_of(flattened(source.image.name))
+        for instance in source.image.instances:
+            x, y, width, height = instance.bbox
+            window = slice(y, y + height), slice(x, x + width)
+            mask = instance.mask.to_numpy()[window]
+            # Tools that drop the alpha channel must not see the surroundings either.
+            rgba = np.dstack([pixels[window], np.full(mask.shape, 255, np.uint8)]) * mask[..., None]
+            name = f"{self._folder(instance.name)}/{stem}-{instance.depth}.png"
+            yield self.paths.take(name, ".png"), encode(Image.fromarray(rgba))
+
+    def _folder(self, name: str) -> str:
+        if name not in self._folders:
+            self._folders[name] = self._folder_names.take(safe_part(name)[:48], "")
+        return self._folders[name]
