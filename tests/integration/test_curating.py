@@ -66,7 +66,7 @@ def test_names_hiding_merging_and_splitting_last(client, contents):
         assert (client.object(d).hidden, client.object(d).count) == (True, 16)
         [image] = client.segment(scenes(2)[0])
         assert sorted(i.name for i in image.instances) == ["parted", ODD_NAME, ODD_NAME]
-    assert len(client.image_instances("image-9")) == 3
+    assert len(client.image_instances("image-9.png")) == 3
     assert d not in {i.object_id for i in client.search(client.object_picture(d)).instances}
     summary = client.summary()
     assert (summary.objects, summary.hidden_objects, summary.instances) == (3, 1, 54)

@@ -70,24 +70,29 @@ def inherit(old: Revision, new: Memory, overlaps: Overlaps, encoders: Encoders) 
     new = replace(new, views=tuple(views), retired={})
     for example in (view for view in old.memory.views if view.taught):
         new = _teach_again(new, example, old.labels.names[example.object_id], encoders)
-    for object_id in sorted(named - set(new.object_ids)):
-        new = _keep_anyway(new, old, object_id, encoders)
+    new = _with_old_views(new, old, encoders)
     joined = {**new.retired, **carried}  # teaching may have joined a new object to a named one
     successors = {before: joined.get(after, after) for before, after in heirs.items()}
-    lost = {n: successors.get(n) for n in old.memory.object_ids if n not in named}
+    living = {old_id: heir for old_id, heir in successors.items() if heir in new.object_ids}
+    lost = {n: living.get(n) for n in old.memory.object_ids if n not in named}
     return replace(new, retired={**old.memory.retired, **lost})
 
 
-def _keep_anyway(new: Memory, old: Revision, object_id: int, encoders: Encoders) -> Memory:
-    """A curated object that was not found again keeps its views, or else its best as an example."""
-    views = [view for view in old.memory.views if view.object_id == object_id]
-    if (new.descriptor == "photo", new.model) == (
-        old.memory.descriptor == "photo",
-        old.memory.model,
-    ):
-        return replace(new, views=(*new.views, *views))
-    best = max(views, key=lambda view: view.support)
-    return _teach_again(new, best, old.labels.names[object_id], encoders)
+def _with_old_views(new: Memory, old: Revision, encoders: Encoders) -> Memory:
+    """Curated objects keep their views where those still work, or merged ones might part.
+
+    Otherwise one that was not found again gets its best view as an example.
+    """
+    curated = [view for view in old.memory.views if view.object_id in old.memory.curated]
+    if (new.descriptor, new.model) == (old.memory.descriptor, old.memory.model):
+        kept = [view for view in curated if not view.taught]
+        pictures = {view.rgba.tobytes() for view in kept}
+        fresh = (v for v in new.views if v.taught or v.rgba.tobytes() not in pictures)
+        return replace(new, views=(*fresh, *kept))
+    for view in sorted(curated, key=lambda view: -view.support):
+        if view.object_id not in new.object_ids:
+            new = _teach_again(new, view, old.labels.names[view.object_id], encoders)
+    return new
 
 
 def _teach_again(memory: Memory, example: View, name: str, encoders: Encoders) -> Memory:
