@@ -15,7 +15,8 @@ from servers import Stack
 from snapshots import take_snapshots
 
 from copart import Client
-from copart_benchmarks.scenes import drawn_scenes
+from copart_benchmarks.art import cutouts
+from copart_benchmarks.scenes import composed_scenes, drawn_scenes
 from copart_graph.blobs import FolderBlobs
 
 COMMAND = [sys.executable, "-m", "copart_cli"]
@@ -50,6 +51,12 @@ def scene_folder(scenes, tmp_path_factory):
     for number, scene in enumerate(scenes):
         Image.fromarray(scene.pixels).save(folder / f"{number:02}.png")
     return folder
+
+
+@pytest.fixture(scope="session")
+def few_files(scene_folder):
+    """A third of the scenes, which is enough to learn every object."""
+    return sorted(scene_folder.iterdir())[:20]
 
 
 @pytest.fixture(scope="session")
@@ -167,5 +174,7 @@ def deployment(request):
 
 @pytest.fixture(scope="session")
 def many():
-    """Enough images for several chunks."""
-    return [scene.pixels for scene in islice(drawn_scenes(seed=7), 320)]
+    """Four chunks of small images, no two alike."""
+    small = composed_scenes(cutouts()[:4], seed=7, size=(56, 56), objects=(1, 2))
+    distinct = {scene.pixels.tobytes(): scene.pixels for scene in islice(small, 280)}
+    return list(distinct.values())[:256]

@@ -30,10 +30,11 @@ def need(*programs):
 
 def until(condition, seconds=300):
     """Wait for something that must happen. The limit only keeps a fault from hanging the run."""
-    deadline = time.monotonic() + seconds
+    deadline, pause = time.monotonic() + seconds, 0.02
     while not (result := condition()):
         assert time.monotonic() < deadline, "It never happened."
-        time.sleep(0.02)
+        time.sleep(pause)
+        pause = min(2 * pause, 0.1)  # asking more often takes the cores from the servers
     return result
 
 
@@ -58,6 +59,7 @@ class Service:
 
     def __init__(self, command, variables, log):
         self.variables, self._log = variables, log
+        self._events, self._bytes_read = [], 0
         with log.open("wb") as file:
             self.process = subprocess.Popen(
                 [sys.executable, "-m", "copart_cli", *command[1:]],
@@ -68,8 +70,14 @@ class Service:
 
     def events(self, start="", **fields):
         """Every whole line of the log must be JSON."""
-        lines = map(json.loads, self._log.read_text("utf-8").split("\n")[:-1])
-        return [e for e in lines if e["event"].startswith(start) and fields.items() <= e.items()]
+        with self._log.open("rb") as file:
+            file.seek(self._bytes_read)
+            for line in file.read().split(b"\n")[:-1]:
+                self._events.append(json.loads(line))
+                self._bytes_read += len(line) + 1
+        return [
+            e for e in self._events if e["event"].startswith(start) and fields.items() <= e.items()
+        ]
 
     def ready(self):
         assert self.process.poll() is None, self._log.read_text("utf-8")

@@ -12,14 +12,17 @@ from pycocotools.coco import COCO
 from copart import Client
 
 
-def test_learn_names_a_broken_file_and_learns_the_rest(copart, scene_folder, tmp_path):
-    folder = shutil.copytree(scene_folder, tmp_path / "images")
+def test_learn_names_a_broken_file_and_learns_the_rest(copart, few_files, tmp_path):
+    folder = tmp_path / "images"
+    folder.mkdir()
+    for file in few_files:
+        shutil.copy(file, folder)
     (folder / "[bold]cut.png").write_bytes((folder / "00.png").read_bytes()[:200])
     (folder / "notes.txt").write_text("not an image")
     done = copart("learn", "images", status=1, cwd=tmp_path)
     assert "Skipped [bold]cut.png: the image is damaged" in done.stderr
     assert "notes.txt" not in done.stderr
-    assert "Learned 60 new images (1 skipped)" in done.stdout
+    assert "Learned 20 new images (1 skipped)" in done.stdout
     assert "copart segment" in done.stdout
     assert "'exact' descriptor" in done.stdout
     objects = json.loads(copart("objects", "--json", cwd=tmp_path).stdout)
@@ -85,18 +88,18 @@ def test_query_reads_and_never_writes(copart, learned):
     assert "only read" in refused.stderr
 
 
-def test_learn_hands_over_to_a_server_and_jobs_follows_it(copart, deployment, scene_folder):
+def test_learn_hands_over_to_a_server_and_jobs_follows_it(copart, deployment, few_files):
     def run(*arguments):
         where = ("--url", deployment.urls[0], "--collection", "handed-over")
         return copart(*arguments, *where, env=os.environ | {"COPART_API_KEY": KEY})
 
-    [job_id] = run("learn", scene_folder, "--no-wait").stdout.split()
+    [job_id] = run("learn", *few_files, "--no-wait").stdout.split()
     header, row = run("jobs").stdout.splitlines()
     assert {"progress", "left"} <= set(header.split())
     assert row.startswith(job_id)
-    assert "Memory holds 10 objects" in run("learn", scene_folder).stdout
+    assert "Memory holds 10 objects" in run("learn", *few_files).stdout
     [job] = json.loads(run("jobs", job_id, "--json").stdout)
-    assert (job["status"], job["done"], job["seconds_left"]) == ("succeeded", 60, 0)
+    assert (job["status"], job["done"], job["seconds_left"]) == ("succeeded", 20, 0)
     assert "already succeeded" in run("jobs", job_id, "--cancel").stderr
 
 
@@ -108,15 +111,15 @@ def test_a_wrong_url_is_not_an_empty_memory(copart, embedded):
 
 def test_a_video_is_learned_and_segmented(copart, scenes, tmp_path):
     writer = cv2.VideoWriter(tmp_path / "clip.mkv", cv2.VideoWriter.fourcc(*"FFV1"), 10, (96, 96))
-    for scene in scenes:
+    for scene in scenes[:20]:
         for _ in range(2):
             writer.write(cv2.cvtColor(scene.pixels, cv2.COLOR_RGB2BGR))
     writer.release()
     learned = copart("learn", "clip.mkv", "--every", 2, cwd=tmp_path).stdout
-    assert "Learned 60 new images." in learned
+    assert "Learned 20 new images." in learned
     assert "Memory holds 10 objects" in learned
     copart("segment", "clip.mkv", "--sample", 2, "--out=out", "--format=overlay", cwd=tmp_path)
-    assert {path.stem for path in tmp_path.glob("out/clip.mkv/*.png")} == {"000000", "000060"}
+    assert {path.stem for path in tmp_path.glob("out/clip.mkv/*.png")} == {"000000", "000020"}
 
 
 def test_not_waiting_needs_a_server(copart, scene_folder, tmp_path):

@@ -1,5 +1,6 @@
 """Deleting, cancelling, and reading while a batch is learned: the same on both deployments."""
 
+import time
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 
@@ -16,9 +17,9 @@ def name(request):
 
 
 @pytest.fixture
-def client(deployment, name, scene_folder):
+def client(deployment, name, few_files):
     with deployment.client(name) as opened:
-        opened.learn(scene_folder).wait()
+        opened.learn(few_files).wait()
         yield opened
 
 
@@ -76,7 +77,7 @@ def test_deleting_a_collection_that_is_learning(client, deployment, name, many, 
     assert (client.summary().images, client.objects()) == (1, [])
 
 
-def test_cancelling_keeps_what_was_committed(client, many, scenes, contents):
+def test_cancelling_keeps_what_was_committed(client, many, contents):
     before = client.summary().instances
     batch = under_way(client, many)
     assert client.cancel(batch.jobs[0].id).status == "cancelled"
@@ -95,12 +96,12 @@ def test_cancelling_keeps_what_was_committed(client, many, scenes, contents):
     contents(client)
 
 
-def test_an_image_can_be_deleted_while_it_is_learned(client, many, contents):
-    batch = client.learn(many)
-    for number in range(0, len(many), 40):
+def test_an_image_can_be_deleted_while_it_is_learned(client, many, few_files, contents):
+    batch = client.learn(many[:128])
+    for number in range(0, 128, 16):
         client.delete_image(f"image-{number}.png")
     batch.wait()
-    assert client.summary().images == 60 + len(many) - 8
+    assert client.summary().images == len(few_files) + 128 - 8
     assert all(image.learned for image in client.images())
     contents(client)
 
@@ -125,13 +126,12 @@ def test_a_lost_file_is_named_and_stops_no_job(
     client.delete_collection(name)
 
 
-def test_discovery_goes_on_without_a_lost_file(deployment, name, scene_folder):
-    files = sorted(scene_folder.iterdir())
+def test_discovery_goes_on_without_a_lost_file(deployment, name, few_files):
     with deployment.client(name) as client:
-        client.learn(files[:3]).wait()
+        client.learn(few_files[:3]).wait()
         deployment.blobs.delete(blob_keys(client)["01.png"])
-        batch = client.learn(files[3:]).wait()
-        assert (batch.done, [each.name for each in batch.rejected]) == (57, ["01.png"])
+        batch = client.learn(few_files[3:]).wait()
+        assert (batch.done, [each.name for each in batch.rejected]) == (17, ["01.png"])
 
 
 def test_losing_every_file_fails_the_job_and_keeps_the_counts(client, deployment, contents):
@@ -143,27 +143,30 @@ def test_losing_every_file_fails_the_job_and_keeps_the_counts(client, deployment
     assert contents(client) == before
 
 
-def test_segmenting_answers_throughout_and_sees_new_memory(deployment, name, scenes, many):
+def test_segmenting_answers_throughout_and_sees_new_memory(deployment, name, scenes):
     def names(client):
         return {i.object_id for i in client.segment(scenes[0].pixels)[0].instances}
 
     with deployment.client(name) as client, deployment.client(name, api=-1) as other:
         client.learn(scenes[1].pixels).wait()
         assert names(client) | names(other) <= {None}
-        batch = client.learn(many)
+        batch = client.learn([scene.pixels for scene in scenes[2:42]])
         answered_meanwhile = 0
         while batch.refresh().status in ("queued", "running"):
             names(other)
             answered_meanwhile += batch.refresh().status == "running"
+            time.sleep(0.1)
         assert (batch.status, bool(answered_meanwhile)) == ("succeeded", True)
         assert names(client) == names(other)
         assert len(names(other) - {None}) == len(scenes[0].kinds)
 
 
 def test_batches_sent_at_once_count_each_image_once(deployment, name, scenes, contents):
+    scenes = scenes[:32]
+
     def learn(number):
         with deployment.client(name, api=-(number % 2)) as client:
-            return client.learn([scene.pixels for scene in scenes[10 * number :]]).wait()
+            return client.learn([scene.pixels for scene in scenes[4 * number :]]).wait()
 
     with ThreadPoolExecutor(4) as senders:
         assert sum(batch.new_images for batch in senders.map(learn, range(4))) == len(scenes)

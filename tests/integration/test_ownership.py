@@ -4,7 +4,6 @@ import json
 import shutil
 import signal
 import stat
-import time
 
 import httpx
 import pytest
@@ -47,8 +46,7 @@ def test_an_interrupted_job_resumes_to_the_same_memory(
 ):
     process, _ = start(tmp_path, "learn", scene_folder)
     with Client(path=tmp_path) as guest:
-        while not _has_objects(guest):
-            time.sleep(0.01)
+        until(lambda: _has_objects(guest))
     process.send_signal(how)
     process.wait()
     copart("learn", scene_folder, "--data", tmp_path)

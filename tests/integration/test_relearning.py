@@ -43,8 +43,8 @@ def test_names_examples_and_ids_outlive_relearning(deployment, scenes, contents)
     with deployment.client("anew") as client:
         with pytest.raises(NotFoundError):
             client.relearn()
-        names, counts = learn_and_name(client, scenes[:40])
-        assert asyncio.run(relearn()).done == 40
+        names, counts = learn_and_name(client, scenes[:20])
+        assert asyncio.run(relearn()).done == 20
         assert named(client) == names
         assert {item.id for item in contents(client)[0]} & set(counts) == {names["toy"][0]}
         assert {old: client.object(old).count for old in counts} == counts

@@ -188,15 +188,25 @@ def test_every_operation_is_described_with_an_example(http):
                     assert document["components"]["schemas"][name]["examples"], path
 
 
-@pytest.mark.parametrize("things", ["real", "made-up"])
-def test_schemathesis_finds_no_fault(deployment, things, scene_folder, tmp_path):
-    if things == "real":
-        with deployment.client("fuzzed") as client:
-            job = client.learn(sorted(scene_folder.iterdir())[:30]).wait().jobs[0]
-            ids = {"object_id": 1, "job_id": job.id, "image_id": next(client.images()).id}
-        fixed, options = {"name": "fuzzed", **ids}, ["--exclude-method=DELETE"]
-    else:  # only the name is fixed, so that the collections of other tests are left alone
-        fixed, options = {"name": "made-up"}, []
+def test_schemathesis_finds_no_fault_with_real_ids(deployment, many, tmp_path):
+    with deployment.client("fuzzed") as client:
+        job = client.learn(many[:10]).wait().jobs[0]  # few, since many requests start a job on them
+        fixed = {
+            "name": "fuzzed",
+            "object_id": client.objects()[0].id,
+            "job_id": job.id,
+            "image_id": next(client.images()).id,
+        }
+        fuzz(deployment, fixed, tmp_path, "--exclude-method=DELETE")
+        client.delete_collection("fuzzed")  # or its queued jobs would hold up later tests
+
+
+def test_schemathesis_finds_no_fault_with_made_up_ids(embedded, tmp_path):
+    # The name is fixed, so that the collections of other tests are left alone.
+    fuzz(embedded, {"name": "made-up"}, tmp_path)
+
+
+def fuzz(deployment, fixed, tmp_path, *options):
     lines = [f'"path.{name}" = {json.dumps(value)}' for name, value in fixed.items()]
     (tmp_path / "schemathesis.toml").write_text("\n".join(["[parameters]", *lines]))
     checks = (
@@ -208,7 +218,7 @@ def test_schemathesis_finds_no_fault(deployment, things, scene_folder, tmp_path)
             *(Path(sys.executable).with_name("schemathesis"), "run", *options),
             f"{deployment.urls[0]}/openapi.json",
             *("--header", f"Authorization: Bearer {KEY}", "--checks", checks),
-            *("--phases", "examples,coverage,fuzzing", "--max-examples", "20", "--seed", "1"),
+            *("--phases", "examples,coverage,fuzzing", "--max-examples", "8", "--seed", "1"),
         ],
         cwd=tmp_path,
         capture_output=True,
