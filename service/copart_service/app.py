@@ -3,13 +3,12 @@
 from importlib.metadata import version
 
 from fastapi import Depends, FastAPI, Request, Response
-from fastapi.responses import RedirectResponse
 from fastapi.security import HTTPBearer
 from prometheus_client import CONTENT_TYPE_LATEST
 
 from copart import models
 from copart_graph.collection import list_collections
-from copart_service import problems
+from copart_service import page_files, problems
 from copart_service.backend import Backend
 from copart_service.metrics import Metrics
 from copart_service.middleware import Recorded, SameOriginOnly
@@ -24,6 +23,7 @@ from copart_service.routes import (
     learning,
     objects,
     packing,
+    pictures,
     searching,
     segmenting,
     teaching,
@@ -38,6 +38,7 @@ _ROUTES = (
     teaching,
     curating,
     images,
+    pictures,
     editing,
     exporting,
     packing,
@@ -67,10 +68,7 @@ def create_app(backend: Backend, token: str | None = None, *, loopback: bool) ->
         app.include_router(
             routes.router, prefix="/v1", responses=problems.DOCUMENTED, dependencies=[bearer]
         )
-
-    @app.get("/", include_in_schema=False)
-    async def home() -> RedirectResponse:
-        return RedirectResponse("docs")
+    app.include_router(page_files.router)
 
     @app.get("/health", tags=["health"], responses=problems.DOCUMENTED)
     async def health() -> models.Health:

@@ -13,7 +13,11 @@ from copart_service.metrics import Metrics
 from copart_service.problems import problem
 
 _log = logging.getLogger("copart")
-_POLLED = ("health", "ready", "metrics", "get_job")
+# Polled, or asked for in hundreds by the page. Their successes would drown the log.
+_ROUTINE = (
+    *("health", "ready", "metrics", "get_job"),
+    *("page_file", "get_object_picture", "get_image_picture", "list_object_instances"),
+)
 
 
 def is_loopback(host: str) -> bool:
@@ -80,7 +84,7 @@ class Recorded:
             seconds = time.perf_counter() - began
             operation = getattr(scope.get("route"), "name", "other")  # paths would be unbounded
             self._metrics.requests.labels(operation, status).observe(seconds)
-            level = logging.DEBUG if operation in _POLLED and status == 200 else logging.INFO
+            level = logging.DEBUG if operation in _ROUTINE and status < 400 else logging.INFO
             facts = {"method": scope["method"], "path": scope["path"], "status": status}
             _log.log(level, "Request", extra=facts | {"seconds": round(seconds, 4)})
 

@@ -40,7 +40,7 @@ def serve(folder: Path | None, host: str, port: int, settings: Settings) -> None
             app.state.backend.runner.wake()
         url = _address(listener, None).url
         _log.info(
-            "Serving %s at %s. The API is described at %s/docs. Ctrl-C stops it.",
+            "Serving %s. Open the page at %s/ or read about the API at %s/docs. Ctrl-C stops it.",
             *(folder or "Neo4j", url, url),
             extra={"url": url},
         )

@@ -1,0 +1,66 @@
+// From what was dropped or chosen to images with names, by the rules of `copart learn`.
+
+import { byName, h } from "./dom.js";
+
+const SUFFIX = /\.(apng|avif|bmp|gif|hei[cf]|ico|jfif|jpe|jpe?g|p[bgnp]m|png|qoi|tga|tiff?|webp)$/i;
+const SIGNATURE = /^(\x89PNG|\xff\xd8\xff|GIF8[79]a|II\*\0|MM\0\*|.{8}(WEBP|avi[fs])|BM.{4}\0{4})/s;
+
+/** Must be called during the event, as the browser empties the transfer afterwards. */
+export async function dropped(transfer) {
+  const items = [...transfer.items].filter((item) => item.kind === "file");
+  const roots = items.map((item) => item.webkitGetAsEntry() ?? item.getAsFile());
+  const found = [];
+  const rejected = [];
+
+  async function walk(entry, name) {
+    if (entry instanceof File) return found.push({ name, file: entry });
+    try {
+      if (entry.isFile) return found.push({ name, file: await new Promise((...then) => entry.file(...then)) });
+      const reader = entry.createReader();
+      for (;;) {
+        const children = await new Promise((...then) => reader.readEntries(...then)); // 100 at a time
+        if (!children.length) return;
+        const shown = children.filter((child) => !child.name.startsWith("."));
+        await Promise.all(shown.map((child) => walk(child, `${name}/${child.name}`)));
+      }
+    } catch (error) {
+      rejected.push({ name, reason: `the browser cannot read it (${error.name})` });
+    }
+  }
+
+  await Promise.all(roots.map((root) => walk(root, root.name)));
+  return sift(found, rejected);
+}
+
+/** Opens the browser's chooser. Never resolves if the user leaves it. */
+export async function chosen({ folder = false } = {}) {
+  const input = h("input", { type: "file", multiple: true, webkitdirectory: folder });
+  await new Promise((resolve) => {
+    input.onchange = resolve;
+    input.click();
+  });
+  return sift([...input.files].map((file) => ({ name: file.webkitRelativePath || file.name, file })), []);
+}
+
+async function sift(found, rejected) {
+  // Within one folder, names start below it. Among several, the folder tells them apart.
+  const top = `${found[0]?.name.split("/")[0]}/`;
+  const cut = found.every(({ name }) => name.startsWith(top)) ? top.length : 0;
+  const images = [];
+  for (const { name, file } of found) {
+    const hidden = name.slice(cut).split("/").some((part) => part.startsWith("."));
+    if (!hidden && (await mayBeImage(file))) images.push({ name: name.slice(cut), file });
+  }
+  return { images: images.sort((a, b) => byName(a.name, b.name)), rejected };
+}
+
+/** A file that is named like an image counts even if broken, so that it gets reported. */
+async function mayBeImage(file) {
+  if (SUFFIX.test(file.name)) return true;
+  const head = await file.slice(0, 12).arrayBuffer().catch(() => []);
+  return SIGNATURE.test(String.fromCharCode(...new Uint8Array(head)));
+}
+
+export const NO_IMAGES =
+  "There are no images among those files. Copart reads PNG, JPEG, WebP, GIF, BMP, TIFF and AVIF. " +
+  "For a video, use the command copart learn.";
