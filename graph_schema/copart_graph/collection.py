@@ -26,7 +26,7 @@ class Collection:
     rotation: bool = True
     mirroring: bool = True
     frees: int = 0  # times that bytes were freed, which an upload in progress must know of
-    deleting: bool = False
+    deleting: bool = False  # also while it is being unpacked
 
 
 @dataclass(frozen=True)
@@ -40,9 +40,9 @@ class Totals:
     unknown_instances: int
 
 
-def ensure_collection(tx: Transaction, name: str) -> Collection:
+def ensure_collection(tx: Transaction, name: str, new: Collection | None = None) -> Collection:
     """Lock the collection, making it if need be."""
-    new = Collection(name, uuid.uuid4().hex, time.time())
+    new = new or Collection(name, uuid.uuid4().hex, time.time())
     empty = {field: value for field, value in vars(new).items() if value is not None}
     fields = ", ".join(f"c.{field} = ${field}" for field in empty)
     tx.run(
@@ -54,8 +54,8 @@ def ensure_collection(tx: Transaction, name: str) -> Collection:
         return lock_collection(tx, name)
     except MissingError:
         raise ConflictError(
-            f"The collection '{name}' is being deleted. Wait for that to end, or delete it again "
-            "if that was interrupted."
+            f"The collection '{name}' is being deleted or unpacked. Wait for that to end, or "
+            "do it again if it was interrupted."
         ) from None
 
 

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 
 from copart_graph import bulk
-from copart_graph.collection import lock_collection
+from copart_graph.collection import Collection, lock_collection
 from copart_graph.database import Transaction
 from copart_graph.errors import MissingError
 from copart_graph.images import StoredImage, list_images, read_image, read_images
@@ -30,9 +30,36 @@ def delete_image(store: Store, collection: str, digest: str) -> None:
 def delete_collection(store: Store, name: str) -> None:
     """The collection vanishes at once and is emptied in steps. Calling again finishes them."""
     with store.graph.write() as tx:
-        uid = lock_collection(tx, name, even_deleting=True).uid
-        bulk.update_nodes(tx, "Collection", [{"key": name, "deleting": True}])
-        _delete_all(tx, name, "Job", "Chunk")
+        stored = lock_collection(tx, name, even_deleting=True)
+        _condemn(tx, stored)
+    _empty(store, name, stored.uid)
+
+
+def delete_remains(store: Store, name: str, uid: str | None = None) -> None:
+    """Delete a collection that is half deleted or half unpacked; with `uid`, only that one."""
+    try:
+        with store.graph.write() as tx:
+            stored = lock_collection(tx, name, even_deleting=True)
+            if uid in (None, stored.uid):
+                if not stored.deleting:
+                    return
+                _condemn(tx, stored)
+                uid = stored.uid
+    except MissingError:
+        pass
+    if uid:
+        _empty(store, name, uid)
+        store.blobs.delete_under(uid)  # an unpacking may have stored more after it was deleted
+
+
+def _condemn(tx: Transaction, stored: Collection) -> None:
+    """The rise in `frees` stops an unpacking that is under way."""
+    row = {"key": stored.name, "deleting": True, "frees": stored.frees + 1}
+    bulk.update_nodes(tx, "Collection", [row])
+    _delete_all(tx, stored.name, "Job", "Chunk")
+
+
+def _empty(store: Store, name: str, uid: str) -> None:
     with suppress(MissingError):  # another call has finished it
         while _delete_some(store, name, uid):
             pass

@@ -21,6 +21,7 @@ from copart_graph.errors import (
     StoreError,
     UnavailableError,
 )
+from copart_service.archives import ArchiveError
 
 _MEDIA_TYPE = "application/problem+json"
 _KINDS = {  # the end of a problem's type, with its status and title
@@ -37,6 +38,7 @@ _KINDS = {  # the end of a problem's type, with its status and title
     "retired": (410, "The object was retired"),
     "invalid-request": (422, "Invalid request"),
     "bad-example": (422, "The example cannot be taught"),
+    "bad-archive": (422, "The archive cannot be unpacked"),
     "internal-error": (500, "Copart failed"),
     "lost-image": (503, "A stored image is lost"),
     "model-failure": (503, "The model cannot run"),
@@ -53,6 +55,7 @@ _KIND_OF_ERROR: dict[type[Exception], str] = {
     LostBytesError: "lost-image",
     UnavailableError: "unavailable",
     TeachingError: "bad-example",
+    ArchiveError: "bad-archive",
     EncoderError: "model-failure",
     OtherModelError: "other-model",
 }
@@ -72,6 +75,7 @@ DOCUMENTED: dict[int | str, dict[str, Any]] = {
 def answer_errors_as_problems(app: FastAPI) -> None:
     @app.exception_handler(StoreError)
     @app.exception_handler(TeachingError)
+    @app.exception_handler(ArchiveError)
     @app.exception_handler(EncoderError)
     def known_error(request: Request, error: Exception) -> JSONResponse:
         kind = next(_KIND_OF_ERROR[each] for each in type(error).__mro__ if each in _KIND_OF_ERROR)

@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from copart_cli import curation_commands
+from copart_cli import curation_commands, export_commands
 from copart_cli.options import (
     AsJson,
     Box,
@@ -17,11 +17,16 @@ from copart_cli.options import (
     Every,
     Format,
     Model,
+    NamedOnly,
+    Out,
+    OutputFormat,
     Paths,
     Queue,
     Sample,
     Search,
+    Seed,
     Url,
+    ValShare,
     Wait,
 )
 
@@ -184,10 +189,11 @@ def jobs(
 @app.command()
 def segment(
     paths: Paths,
-    out: Annotated[Path, typer.Option(metavar="DIR", help="Where the results go.")],
-    output_format: Annotated[
-        Format, typer.Option("--format", help="COCO annotations, label images or overlays.")
-    ] = Format.coco,
+    out: Out,
+    output_format: OutputFormat = Format.coco,
+    named_only: NamedOnly = False,
+    val_share: ValShare = 0.2,
+    seed: Seed = 0,
     every: Every = None,
     sample: Sample = None,
     device: Device = None,
@@ -197,6 +203,7 @@ def segment(
     collection: Collection = "default",
 ) -> None:
     """Outline remembered objects in images."""
+    from copart.calls import export_options
     from copart_cli.inputs import Inputs
     from copart_cli.segmenting import run_segment
     from copart_cli.target import choose_target
@@ -204,9 +211,9 @@ def segment(
 
     with plain_errors():
         target = choose_target(data, url, collection, device, model)
-        raise typer.Exit(
-            run_segment(target, Inputs(paths, every, sample), out, output_format.value)
-        )
+        images = output_format != Format.coco  # whose file names are those of the inputs
+        options = export_options(output_format.value, named_only, images, val_share, seed)
+        raise typer.Exit(run_segment(target, Inputs(paths, every, sample), out, options))
 
 
 @app.command()
@@ -314,3 +321,4 @@ def worker(
 
 
 app.add_typer(curation_commands.app)
+app.add_typer(export_commands.app)

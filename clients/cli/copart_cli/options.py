@@ -9,8 +9,14 @@ import typer
 
 class Format(StrEnum):
     coco = "coco"
+    yolo = "yolo"
+    yolo_polygons = "yolo-polygons"
     png = "png"
     overlay = "overlay"
+    cutouts = "cutouts"
+    label_studio = "label-studio"
+    csv = "csv"
+    jsonl = "jsonl"
 
 
 class Queue(StrEnum):
@@ -68,4 +74,16 @@ Model = Annotated[
 Box = Annotated[
     str | None, typer.Option(metavar="X,Y,W,H", help="Where it is. A cut-out needs none.")
 ]
+Out = Annotated[Path, typer.Option(metavar="DIR", help="Where the results go.")]
+OutputFormat = Annotated[
+    Format, typer.Option("--format", metavar="FORMAT", help=f"One of {', '.join(Format)}.")
+]
+NamedOnly = Annotated[
+    bool, typer.Option("--named-only", help="Leave out all but the objects that have been named.")
+]
+ValShare = Annotated[
+    float,
+    typer.Option(metavar="SHARE", min=0, max=1, help="For YOLO: the images to validate on."),
+]
+Seed = Annotated[int, typer.Option(metavar="N", help="For YOLO: another gives another split.")]
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON.")]

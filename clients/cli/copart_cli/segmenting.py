@@ -4,45 +4,76 @@ from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 
-from copart import Client, SegmentedImage
+from copart import Client, InputError, SegmentedImage
+from copart.folders import clear_export, write_file
+from copart.models import ExportOptions
 from copart.sources import NamedFile
-from copart_cli.formats import WRITERS
+from copart_cli.exporting import say_details
 from copart_cli.inputs import Inputs, open_inputs, path_of
 from copart_cli.jobs import note_unfinished_learning
 from copart_cli.target import Target
 from copart_cli.terminal import Skipped, count, note, progress_display, say
+from copart_service.exports.formats import export_files, new_writer
+from copart_service.exports.writer import Source, Vocabulary, Writer
 
 _FILES_BETWEEN_REPORTS = 32
 
 
-def run_segment(target: Target, inputs: Inputs, out: Path, output_format: str) -> int:
+def run_segment(target: Target, inputs: Inputs, out: Path, options: ExportOptions) -> int:
     skipped = Skipped()
     tally: Counter[str] = Counter()
 
-    def tallied(images: Iterator[SegmentedImage]) -> Iterator[SegmentedImage]:
+    def sources(images: Iterator[SegmentedImage], paths: dict[str, Path]) -> Iterator[Source]:
         for image in images:
             tally["images"] += 1
             tally.update("unknown" if i.object_id is None else "known" for i in image.instances)
-            yield image
+            yield Source(image, paths[image.name].read_bytes)
 
     with (
         open_inputs(inputs, target, skipped, out) as files,
         target.open_existing() as client,
         progress_display() as show,
     ):
-        objects = client.objects()
+        writer = new_writer(options, _vocabulary(client, options.named_only))
         note_unfinished_learning(client, target)
-        if not objects:
-            note("Memory holds no objects yet, so whatever stands out comes back as unknown.")
-        out.mkdir(parents=True, exist_ok=True)
-        sources = {file.name: path_of(file) for file in files}
-        images = tallied(_segment(client, files, skipped, show))
-        written = WRITERS[output_format](images, objects, sources, out)
+        paths = {file.name: path_of(file) for file in files}
+        _write(writer, sources(_segment(client, files, skipped, show), paths), paths, out)
     say(
         f"Found {count(tally['known'], 'object')} and {count(tally['unknown'], 'unknown thing')} "
-        f"in {count(tally['images'], 'image')}. Wrote {written}"
+        f"in {count(tally['images'], 'image')}. Wrote {out / writer.main_file}"
     )
+    say_details(writer.summary)
     return skipped.exit_status
+
+
+def _vocabulary(client: Client, named_only: bool) -> Vocabulary:
+    names = {item.id: item.name for item in client.objects() if item.named or not named_only}
+    if not names and named_only:
+        raise InputError("No object that shows has a name yet. Name some, or drop --named-only.")
+    if not names:
+        note("Memory holds no objects yet, so whatever stands out comes back as unknown.")
+    return Vocabulary(names, client.classes(named_only=named_only))
+
+
+def _write(writer: Writer, sources: Iterator[Source], paths: dict[str, Path], out: Path) -> None:
+    out.mkdir(parents=True, exist_ok=True)
+    # Resolving many paths takes time, and COCO's one file takes no image's place.
+    inputs = set() if writer.options.format == "coco" else {p.resolve() for p in paths.values()}
+
+    def checked(relative: str) -> Path:
+        if (path := (out / relative).resolve()) in inputs:
+            raise InputError(f"The results would overwrite the input {path}. Choose another --out.")
+        return out / relative
+
+    for relative in writer.reserve(list(paths)):
+        checked(relative)
+    # A split data set is one whole, while other results add to what is there.
+    if split := writer.options.format.startswith("yolo"):
+        if any(path.is_relative_to((out / "images").resolve()) for path in inputs):
+            raise InputError(f"The inputs lie in {out / 'images'}. Choose another --out.")
+        clear_export(out, writer.options.format)
+    for relative, content in export_files(writer, sources, notes=split):
+        write_file(checked(relative), content)
 
 
 def _segment(

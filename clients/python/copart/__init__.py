@@ -13,9 +13,11 @@ from copart.errors import (
     UnreachableError,
 )
 from copart.models import (
+    ArchiveSummary,
     Collection,
     ConfiguredCollection,
     Duplicates,
+    ExportSummary,
     Image,
     Instance,
     Job,
@@ -30,9 +32,11 @@ from copart.models import (
     SegmentedImage,
     StoredInstance,
     TaughtObject,
+    UnpackedCollection,
 )
 
 __all__ = [
+    "ArchiveSummary",
     "AsyncBatch",
     "AsyncClient",
     "Batch",
@@ -41,6 +45,7 @@ __all__ = [
     "ConfiguredCollection",
     "CopartError",
     "Duplicates",
+    "ExportSummary",
     "Image",
     "InputError",
     "Instance",
@@ -60,5 +65,6 @@ __all__ = [
     "ServerError",
     "StoredInstance",
     "TaughtObject",
+    "UnpackedCollection",
     "UnreachableError",
 ]

@@ -5,9 +5,9 @@ import os
 from collections.abc import AsyncIterator, Callable, Iterable, Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, Self
 
-from copart import models
+from copart import folders, models
 from copart.batch import AsyncBatch
-from copart.calls import Answer, Call, Calls, Reject
+from copart.calls import Answer, Call, Calls, Reject, export_options, stored_to_segmented
 from copart.connection import AsyncConnection
 from copart.endpoint import Endpoint
 from copart.sources import Source
@@ -164,6 +164,11 @@ class AsyncClient:
         call = self._calls.image_instances(await self._image_id(name_or_id))
         return [instance async for instance in self._pages(call)]
 
+    async def image_segmentation(self, name_or_id: str) -> models.SegmentedImage:
+        image = await self.image(name_or_id)
+        instances, file = await self.image_instances(image.id), await self.image_file(image.id)
+        return stored_to_segmented(name_or_id, image, instances, file)
+
     async def image_graph(self, name_or_id: str) -> "networkx.Graph":
         return (
             await self._send(self._calls.image_parts(await self._image_id(name_or_id)))
@@ -191,6 +196,32 @@ class AsyncClient:
 
     async def delete_image(self, name_or_id: str) -> None:
         await self._send(self._calls.delete_image(await self._image_id(name_or_id)))
+
+    async def export(
+        self,
+        out: str | os.PathLike[str],
+        format: models.ExportFormat = "coco",
+        *,
+        named_only: bool = False,
+        images: bool = True,
+        val_share: float = 0.2,
+        seed: int = 0,
+    ) -> models.ExportSummary:
+        options = export_options(format, named_only, images, val_share, seed)
+        with folders.using(out) as folder, folders.scratch_near(folder) as zipped:
+            await self._send(self._calls.export(options, zipped))
+            return await asyncio.to_thread(folders.extract_export, zipped, folder)
+
+    async def pack(
+        self, file: str | os.PathLike[str], *, memory_only: bool = False
+    ) -> models.ArchiveSummary:
+        with folders.using(file) as path, folders.whole_file(path) as zipped:
+            await self._send(self._calls.pack(memory_only, zipped))
+            return await asyncio.to_thread(folders.summarise_archive, zipped)
+
+    async def unpack(self, file: str | os.PathLike[str]) -> models.UnpackedCollection:
+        with folders.using(file) as path, path.open("rb") as zipped:
+            return await self._send(self._calls.unpack(zipped))
 
     async def query(
         self, cypher: str, parameters: Mapping[str, Any] | None = None

@@ -7,7 +7,9 @@ import re
 import uuid
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, Any, Generic, Self, TypeVar
+from functools import partial
+from pathlib import Path
+from typing import IO, TYPE_CHECKING, Any, Generic, Self, TypeVar
 from urllib.parse import quote
 
 import httpx
@@ -47,6 +49,8 @@ class Call(Generic[Answer]):
     read: Callable[[httpx.Response], Answer]
     query: Mapping[str, Any] = field(default_factory=dict)
     options: Mapping[str, Any] = field(default_factory=dict)
+    upload: IO[bytes] | None = None  # a body that may be too large for memory
+    download: IO[bytes] | None = None  # and where such an answer goes
 
     @property
     def arguments(self) -> dict[str, Any]:
@@ -92,15 +96,24 @@ class Calls:
             "parts": parts,
         }
 
-        def read(response: httpx.Response) -> list[models.SegmentedImage]:
+        def read(
+            group: list[tuple[str, bytes]], response: httpx.Response
+        ) -> list[models.SegmentedImage]:
             answer = _as(models.Segmentation)(response)
             for rejection in answer.rejected:
                 reject(rejection)
+            sent = iter(group)  # the answer is in the same order, less the rejected
+            for image in answer.images:
+                data = next((data for name, data in sent if name == image.name), b"")
+                image._with_file(paths[image.name].absolute() if image.name in paths else data)
             return answer.images
 
         files = list_files(images, reject)
+        paths = {file.name: file.content for file in files if isinstance(file.content, Path)}
         for group in read_in_groups(files, _SEGMENT_FILES, _REQUEST_BYTES, reject):
-            yield Call("POST", f"{self._root}/segment", read, filters, _multipart(group))
+            yield Call(
+                "POST", f"{self._root}/segment", partial(read, group), filters, _multipart(group)
+            )
 
     def teach(
         self, image: Source, name: str, box: Sequence[float] | None
@@ -252,6 +265,25 @@ class Calls:
     def delete_image(self, image_id: str) -> Call[None]:
         return Call("DELETE", f"{self._root}/images/{image_id}", lambda response: None)
 
+    def export(self, options: models.ExportOptions, file: IO[bytes]) -> Call[None]:
+        query = options.model_dump()
+        return Call("GET", f"{self._root}/export", lambda response: None, query, download=file)
+
+    def pack(self, memory_only: bool, file: IO[bytes]) -> Call[None]:
+        query = {"memory_only": memory_only}
+        return Call("GET", f"{self._root}/archive", lambda response: None, query, download=file)
+
+    def unpack(self, file: IO[bytes]) -> Call[models.UnpackedCollection]:
+        headers = {
+            "Idempotency-Key": uuid.uuid4().hex,
+            "Content-Type": "application/zip",
+            "Content-Length": str(file.seek(0, io.SEEK_END)),
+        }
+        # The answer comes once all is stored, which takes as long as the collection is large.
+        options = {"headers": headers, "timeout": httpx.Timeout(600, connect=10, read=None)}
+        read = _as(models.UnpackedCollection)
+        return Call("PUT", f"{self._root}/archive", read, options=options, upload=file)
+
     def query(self, cypher: str, parameters: Mapping[str, Any] | None) -> Call[models.QueryResult]:
         body = {
             "query": cypher,
@@ -264,6 +296,28 @@ class Calls:
             raise InputError(f"Parameters must be plain JSON values: {error}.") from error
         options = {"content": content, "headers": {"Content-Type": "application/json"}}
         return Call("POST", "/v1/cypher", _as(models.QueryResult), options=options)
+
+
+def export_options(
+    format: str, named_only: bool, images: bool, val_share: float, seed: int
+) -> models.ExportOptions:
+    given = {"named_only": named_only, "images": images, "val_share": val_share, "seed": seed}
+    try:
+        return models.ExportOptions.model_validate({"format": format, **given})
+    except ValidationError as error:
+        fault = error.errors()[0]
+        raise InputError(
+            f"{fault['loc'][0]} cannot be {fault['input']!r}. {fault['msg']}."
+        ) from None
+
+
+def stored_to_segmented(
+    name_or_id: str, image: models.Image, instances: Sequence[models.Instance], file: bytes
+) -> models.SegmentedImage:
+    name = name_or_id if name_or_id in image.names else image.names[0]
+    return models.SegmentedImage(
+        name=name, width=image.width, height=image.height, instances=list(instances)
+    )._with_file(file)
 
 
 def _collection_path(name: str) -> str:

@@ -4,9 +4,9 @@ import os
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, Self
 
-from copart import models
+from copart import folders, models
 from copart.batch import Batch
-from copart.calls import Calls, Reject
+from copart.calls import Calls, Reject, export_options, stored_to_segmented
 from copart.connection import Connection
 from copart.endpoint import Endpoint
 from copart.sources import Source
@@ -201,6 +201,12 @@ class Client:
         """What was found in a learned image, nearest first."""
         return list(self._pages(self._calls.image_instances(self._image_id(name_or_id))))
 
+    def image_segmentation(self, name_or_id: str) -> models.SegmentedImage:
+        """A learned image in the form that `segment` gives, to draw or convert."""
+        image = self.image(name_or_id)
+        instances, file = self.image_instances(image.id), self.image_file(image.id)
+        return stored_to_segmented(name_or_id, image, instances, file)
+
     def image_graph(self, name_or_id: str) -> "networkx.Graph":
         """The part graph of a learned image. For any other, use `segment(..., parts=True)`."""
         return self._send(self._calls.image_parts(self._image_id(name_or_id))).to_networkx()
@@ -230,6 +236,38 @@ class Client:
     def delete_image(self, name_or_id: str) -> None:
         """Delete an image under all its names, which lowers the counts and frees its bytes."""
         self._send(self._calls.delete_image(self._image_id(name_or_id)))
+
+    def export(
+        self,
+        out: str | os.PathLike[str],
+        format: models.ExportFormat = "coco",
+        *,
+        named_only: bool = False,
+        images: bool = True,
+        val_share: float = 0.2,
+        seed: int = 0,
+    ) -> models.ExportSummary:
+        """Write the learned images' instances to a folder, as a data set.
+
+        An earlier export there in the same format is replaced. No other file is overwritten.
+        """
+        options = export_options(format, named_only, images, val_share, seed)
+        with folders.using(out) as folder, folders.scratch_near(folder) as zipped:
+            self._send(self._calls.export(options, zipped))
+            return folders.extract_export(zipped, folder)
+
+    def pack(
+        self, file: str | os.PathLike[str], *, memory_only: bool = False
+    ) -> models.ArchiveSummary:
+        """Save the collection, or its memory alone, as an archive."""
+        with folders.using(file) as path, folders.whole_file(path) as zipped:
+            self._send(self._calls.pack(memory_only, zipped))
+            return folders.summarise_archive(zipped)
+
+    def unpack(self, file: str | os.PathLike[str]) -> models.UnpackedCollection:
+        """Make this client's collection from an archive. It must not exist yet."""
+        with folders.using(file) as path, path.open("rb") as zipped:
+            return self._send(self._calls.unpack(zipped))
 
     def query(self, cypher: str, parameters: Mapping[str, Any] | None = None) -> models.QueryResult:
         """Run read-only Cypher, with `$collection` bound to this client's collection."""

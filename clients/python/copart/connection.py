@@ -4,7 +4,7 @@ import asyncio
 import random
 import time
 from collections.abc import AsyncIterator, Iterator
-from typing import Any, TypeVar
+from typing import IO, Any, TypeVar
 
 import httpx
 from pydantic import ValidationError
@@ -13,6 +13,7 @@ from copart.calls import Answer, Call
 from copart.endpoint import Address, Endpoint
 from copart.errors import NotFoundError, RequestError, ServerError, UnreachableError
 from copart.models import PROBLEM_PREFIX, Page, Problem
+from copart.zips import chunks_of
 
 Item = TypeVar("Item")
 
@@ -32,7 +33,7 @@ class Connection:
         while True:
             address = self._endpoint.address()
             try:
-                response = self._http.request(**_arguments(call, address))
+                response = self._request(call, address)
             except httpx.TransportError as error:
                 pause = attempts.pause_after_error(error, address)
                 self._endpoint.forget(address)
@@ -54,6 +55,15 @@ class Connection:
         self._http.close()
         self._endpoint.close()
 
+    def _request(self, call: Call[Any], address: Address) -> httpx.Response:
+        body: dict[str, Any] = {"content": chunks_of(call.upload)} if call.upload else {}
+        with self._http.stream(**_arguments(call, address), **body) as response:
+            if call.download and response.is_success:
+                _rewind(call.download).writelines(response.iter_bytes())
+            else:
+                response.read()
+        return response
+
 
 class AsyncConnection:
     def __init__(self, endpoint: Endpoint, timeout: float, retries: int) -> None:
@@ -65,7 +75,7 @@ class AsyncConnection:
         while True:
             address = await asyncio.to_thread(self._endpoint.address)
             try:
-                response = await self._http.request(**_arguments(call, address))
+                response = await self._request(call, address)
             except httpx.TransportError as error:
                 pause = attempts.pause_after_error(error, address)
                 await asyncio.to_thread(self._endpoint.forget, address)
@@ -87,6 +97,17 @@ class AsyncConnection:
     async def close(self) -> None:
         await self._http.aclose()
         await asyncio.to_thread(self._endpoint.close)
+
+    async def _request(self, call: Call[Any], address: Address) -> httpx.Response:
+        body: dict[str, Any] = {"content": _chunks_off_loop(call.upload)} if call.upload else {}
+        async with self._http.stream(**_arguments(call, address), **body) as response:
+            if call.download and response.is_success:
+                file = _rewind(call.download)
+                async for chunk in response.aiter_bytes():
+                    await asyncio.to_thread(file.write, chunk)
+            else:
+                await response.aread()
+        return response
 
 
 class _Attempts:
@@ -140,6 +161,19 @@ class _Attempts:
         doubled = _FIRST_PAUSE_SECONDS * (1 << min(self._failed, 16)) * random.uniform(0.75, 1.25)
         self._failed += 1
         return min(max(at_least, doubled), _LONGEST_PAUSE_SECONDS)
+
+
+def _rewind(file: IO[bytes]) -> IO[bytes]:
+    """An earlier try may have broken off."""
+    file.seek(0)
+    file.truncate()
+    return file
+
+
+async def _chunks_off_loop(file: IO[bytes]) -> AsyncIterator[bytes]:
+    chunks = chunks_of(file)
+    while chunk := await asyncio.to_thread(next, chunks, b""):
+        yield chunk
 
 
 def _problem_in(response: httpx.Response) -> Problem | None:

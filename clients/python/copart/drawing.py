@@ -1,11 +1,13 @@
 """Drawing instances on a picture. The picture may be the image at any scale."""
 
 import colorsys
+import io
 from functools import cache
+from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
-from PIL import Image, ImageDraw, ImageFont
+from PIL import Image, ImageDraw, ImageFont, ImageOps
 
 from copart.models import Instance, SegmentedImage
 
@@ -117,3 +119,31 @@ def _deepest(mask: NDArray[np.bool_]) -> tuple[int, int]:
     places = np.argwhere(core)
     row, column = places[len(places) // 2] * step if len(places) else (0, 0)
     return int(column), int(row)
+
+
+def draw_over_file(
+    image: SegmentedImage, file: bytes | Path | None, side: int | None
+) -> Image.Image:
+    """The masks over the image's file, or over grey if that is gone or has changed."""
+    picture = _displayed(file) if file else None
+    if picture is None or picture.size != (image.width, image.height):
+        picture = Image.new("RGB", (image.width, image.height), "grey")
+    if side:
+        longest = max(picture.size)
+        # Sprites are enlarged by a whole number, so that their pixels stay square.
+        scale = side // longest or side / longest
+        size = max(round(image.width * scale), 1), max(round(image.height * scale), 1)
+        picture = picture.resize(size, Image.Resampling.NEAREST if scale >= 1 else None)
+    return draw_visible_masks(picture, image)
+
+
+def _displayed(file: bytes | Path) -> Image.Image | None:
+    try:
+        with Image.open(io.BytesIO(file) if isinstance(file, bytes) else file) as opened:
+            picture = ImageOps.exif_transpose(opened)
+    except OSError:
+        return None
+    if picture.mode.startswith("I"):  # Pillow's own conversion would clip it to white
+        picture = Image.fromarray((np.asarray(picture) >> 8).astype(np.uint8))
+    white = Image.new("RGBA", picture.size, "white")
+    return Image.alpha_composite(white, picture.convert("RGBA")).convert("RGB")

@@ -59,6 +59,7 @@ EXAMPLES: dict[str, Any] = {
     "Classes": {"names": ["diver", "object-2"]},
     "Collection": _COLLECTION,
     "Configuration": {"rotation": False},
+    "UnpackedCollection": {**_COLLECTION, "job_id": EXAMPLE_ID},
     "ConfiguredCollection": {**_COLLECTION, "job_id": EXAMPLE_ID},
     "Duplicates": {"ids": [1, 2], "reason": "the same shape in other colours"},
     "Health": {"status": "ok"},

@@ -1,8 +1,10 @@
 """Putting exports and archives on disk, without harm to what is there."""
 
 import json
+import os
+import tempfile
 import uuid
-from collections.abc import Container, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path, PureWindowsPath
 from typing import IO
@@ -33,14 +35,20 @@ def write_file(path: Path, content: Content) -> None:
 
 
 @contextmanager
-def writing_to(path: Path) -> Iterator[None]:
+def using(path: str | os.PathLike[str]) -> Iterator[Path]:
+    """Explains what goes wrong with a caller's file or folder."""
     try:
-        yield
+        yield Path(path).expanduser()
     except OSError as error:
         raise InputError(
-            f"{path} cannot be written: {error.strerror or error}. Check the path, its rights "
-            "and free space."
+            f"{path}: {error.strerror or error}. Check the path, its rights and free space."
         ) from error
+
+
+def scratch_near(folder: Path) -> IO[bytes]:
+    """On the same disk, since the usual place for temporary files may be in memory."""
+    existing = next(path for path in (folder, *folder.absolute().parents) if path.exists())
+    return tempfile.TemporaryFile(dir=existing)
 
 
 def extract_export(zipped: IO[bytes], out: Path) -> ExportSummary:
@@ -63,16 +71,14 @@ def extract_export(zipped: IO[bytes], out: Path) -> ExportSummary:
     return summary
 
 
-def clear_export(out: Path, output_format: ExportFormat, spared: Container[Path] = ()) -> None:
+def clear_export(out: Path, output_format: ExportFormat) -> None:
     """Remove an earlier export's files, or an image could stay on both sides of a split."""
     if _format_in(out) != output_format or not (out / LIST_FILE).exists():
         return
     with (out / LIST_FILE).open("rb") as lines:
         for line in lines:
             with suppress(ValueError, KeyError, TypeError):  # the list may have been edited
-                path = _within(out, json.loads(line)["file"])
-                if path.resolve() not in spared:
-                    path.unlink(missing_ok=True)
+                _within(out, json.loads(line)["file"]).unlink(missing_ok=True)
 
 
 def summarise_archive(zipped: IO[bytes]) -> ArchiveSummary:

@@ -3,10 +3,14 @@
 Coordinates are pixels of the image as displayed, with x to the right and y down.
 """
 
+import io
 import math
 import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 from datetime import datetime
-from typing import TYPE_CHECKING, Annotated, Any, Generic, Literal, TypeVar
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, Generic, Literal, Self, TypeVar
 
 from pydantic import BaseModel, ConfigDict, Field, StrictBool, computed_field
 
@@ -16,12 +20,17 @@ from copart.examples import EXAMPLES
 if TYPE_CHECKING:
     import networkx
     import numpy as np
+    import PIL.Image
+    import supervision
     from numpy.typing import ArrayLike, NDArray
+
+    from copart.conversions import InstanceArrays
 
 COLLECTION_PATTERN = r"^\w[\w.-]{0,63}$"
 MAX_FILES_PER_REQUEST = 5000
 MAX_OBJECTS_PER_REQUEST = 100_000
 PROBLEM_PREFIX = "urn:copart:problem:"
+_NOTEBOOK_SIDE = 768  # pixels
 
 Box = tuple[int, int, int, int]
 Point = tuple[float, float]
@@ -179,12 +188,65 @@ class Rejection(_Model):
     reason: str
 
 
+@dataclass(frozen=True)
+class _File:
+    """What a result is drawn over. Results are equal whatever files they came from."""
+
+    content: bytes | Path | None = field(default=None, compare=False, repr=False)
+
+
 class SegmentedImage(_Model):
     name: str
     width: int
     height: int
     instances: list[Instance] = Field(description="Nearest first.")
-    parts: PartGraph | None = Field(None, description="Given only when asked for.")
+    parts: PartGraph | None = Field(default=None, description="Given only when asked for.")
+    _file: _File = _File()
+
+    def _with_file(self, content: bytes | Path) -> Self:
+        self._file = _File(content)
+        return self
+
+    def to_numpy(self, *, amodal: bool = False) -> "InstanceArrays":
+        """The instances as arrays; with `amodal`, their whole masks and boxes."""
+        import numpy as np
+
+        from copart.conversions import InstanceArrays
+
+        found = self.instances
+        masks = np.empty((len(found), self.height, self.width), bool)
+        for mask, instance in zip(masks, found, strict=True):
+            mask[:] = (instance.amodal_mask if amodal else instance.mask).to_numpy()
+        boxes = [instance.amodal_bbox if amodal else instance.bbox for instance in found]
+        return InstanceArrays(
+            object_ids=np.array([instance.object_id or 0 for instance in found], np.int64),
+            names=np.array([instance.name for instance in found], str),
+            scores=np.array([instance.score for instance in found], np.float64),
+            boxes=np.array(boxes, np.int64).reshape(-1, 4),
+            masks=masks,
+        )
+
+    def to_supervision(
+        self, classes: Sequence[str] | None = None, *, amodal: bool = False
+    ) -> "supervision.Detections":
+        """`class_id` is the object's id, or 0 if unknown.
+
+        With `classes`, it is the name's place in that list, and other instances are left out.
+        """
+        from copart.conversions import arrays_to_detections
+
+        return arrays_to_detections(self.to_numpy(amodal=amodal), classes)
+
+    def draw(self, side: int | None = None) -> "PIL.Image.Image":
+        """The image with its instances tinted; with `side`, scaled to fit that many pixels."""
+        from copart.drawing import draw_over_file
+
+        return draw_over_file(self, self._file.content, side)
+
+    def _repr_png_(self) -> bytes:
+        file = io.BytesIO()
+        self.draw(_NOTEBOOK_SIDE).save(file, "PNG")
+        return file.getvalue()
 
 
 class Segmentation(_Model):
@@ -354,10 +416,16 @@ class ExportOptions(_Model):
     model_config = ConfigDict(extra="forbid")
 
     format: ExportFormat = "coco"
-    named_only: bool = Field(False, description="Leave out all but the objects that a user named.")
-    images: bool = Field(True, description="Include the images, for COCO, YOLO and Label Studio.")
-    val_share: float = Field(0.2, ge=0, le=1, description="For YOLO: the images to validate on.")
-    seed: int = Field(0, description="For YOLO: another seed gives another split.")
+    named_only: bool = Field(
+        default=False, description="Leave out all but the objects that a user named."
+    )
+    images: bool = Field(
+        default=True, description="Include the images, for COCO, YOLO and Label Studio."
+    )
+    val_share: float = Field(
+        default=0.2, ge=0, le=1, description="For YOLO: the images to validate on."
+    )
+    seed: int = Field(default=0, description="For YOLO: another seed gives another split.")
 
 
 class ExportSummary(_Model):
@@ -366,13 +434,17 @@ class ExportSummary(_Model):
     format: ExportFormat
     images: int = 0
     instances: int = 0
-    unknown_left_out: int = Field(0, description="Instances that memory cannot name.")
-    unnamed_left_out: int = Field(0, description="Instances of objects that nobody named.")
-    unlearned_images: int = Field(0, description="Left out, as they are waiting or were rejected.")
-    lost_images: int = Field(0, description="Left out, as their stored files are lost.")
+    unknown_left_out: int = Field(default=0, description="Instances that memory cannot name.")
+    unnamed_left_out: int = Field(default=0, description="Instances of objects that nobody named.")
+    unlearned_images: int = Field(
+        default=0, description="Left out, as they are waiting or were rejected."
+    )
+    lost_images: int = Field(default=0, description="Left out, as their stored files are lost.")
     train_images: int | None = None
     val_images: int | None = None
-    classes: list[str] | None = Field(None, description="For YOLO, in the order of their numbers.")
+    classes: list[str] | None = Field(
+        default=None, description="For YOLO, in the order of their numbers."
+    )
 
 
 class ArchiveSummary(_Model):

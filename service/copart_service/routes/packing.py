@@ -1,7 +1,79 @@
 """A collection as one archive."""
 
-from fastapi import APIRouter
+import tempfile
+from typing import IO, Annotated
 
-from copart_service.requests import GuardedRoute
+from fastapi import APIRouter, Header, HTTPException, Query, Request
+from fastapi.concurrency import run_in_threadpool
+from fastapi.responses import StreamingResponse
+from starlette.requests import ClientDisconnect
 
-router = APIRouter(route_class=GuardedRoute, tags=["export"])
+from copart import models
+from copart_graph.collection import read_collection, read_totals
+from copart_graph.database import Transaction
+from copart_graph.errors import StoreError
+from copart_graph.restoring import restore_collection
+from copart_service.archives import archive_files, open_archive
+from copart_service.backend import Backend
+from copart_service.downloads import ZIP_ANSWER, ZIP_CONTENT, zip_download
+from copart_service.requests import CollectionName, GuardedRoute, TheBackend
+from copart_workers.intake import find_repeat, job_key
+
+router = APIRouter(prefix="/collections/{name}/archive", route_class=GuardedRoute, tags=["export"])
+
+
+@router.get("", response_class=StreamingResponse, responses=ZIP_ANSWER)
+def pack_collection(
+    name: CollectionName,
+    backend: TheBackend,
+    memory_only: Annotated[bool, Query(description="Leave out the images.")] = False,
+) -> StreamingResponse:
+    """The collection as one file, which either deployment can unpack."""
+    collection = backend.store.graph.glance(name, lambda tx: read_collection(tx, name))
+    files = archive_files(backend.store, collection, memory_only)
+    return zip_download(f"{name}{'-memory' * memory_only}.copart", files)
+
+
+@router.put(
+    "", status_code=201, openapi_extra={"requestBody": {"required": True, "content": ZIP_CONTENT}}
+)
+async def unpack_collection(
+    name: CollectionName,
+    backend: TheBackend,
+    request: Request,
+    idempotency_key: Annotated[
+        str | None, Header(description="A request that repeats a key gets the first answer.")
+    ] = None,
+) -> models.UnpackedCollection:
+    """Make a collection of the archive that is the body. If the name is in use, 409."""
+    with tempfile.TemporaryFile() as file:
+        try:
+            async for chunk in request.stream():
+                await run_in_threadpool(file.write, chunk)
+        except ClientDisconnect:
+            raise HTTPException(400, "The upload broke off. Send the archive again.") from None
+        except OSError as error:
+            raise StoreError(
+                f"The archive cannot be kept in {tempfile.gettempdir()}: {error.strerror}. "
+                "Make room there, or set TMPDIR for the server."
+            ) from error
+        return await run_in_threadpool(_unpack, backend, name, file, job_key(name, idempotency_key))
+
+
+def _unpack(backend: Backend, name: str, file: IO[bytes], key: str) -> models.UnpackedCollection:
+    archive, store = open_archive(file), backend.store
+    with store.graph.read() as tx:
+        repeated = find_repeat(tx, key, archive.fingerprint)
+    if not repeated:
+        restore_collection(
+            store, name, archive.memory, archive.images(), job_key=key, upload=archive.fingerprint
+        )
+
+    def read(tx: Transaction) -> models.UnpackedCollection:
+        facts = vars(read_collection(tx, name)) | vars(read_totals(tx, name))
+        return models.UnpackedCollection.model_validate(facts | {"job_id": key})
+
+    unpacked = store.graph.glance(name, read)
+    if unpacked.pending_images:
+        backend.runner.wake()
+    return unpacked

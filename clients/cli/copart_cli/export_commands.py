@@ -1,0 +1,81 @@
+"""The commands that take results and collections elsewhere, and their options."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from copart_cli.options import (
+    Collection,
+    Data,
+    Format,
+    NamedOnly,
+    Out,
+    OutputFormat,
+    Seed,
+    Url,
+    ValShare,
+)
+
+app = typer.Typer()
+
+
+@app.command()
+def export(
+    out: Out,
+    output_format: OutputFormat = Format.coco,
+    named_only: NamedOnly = False,
+    images: Annotated[
+        bool, typer.Option(help="Include the images, for COCO, YOLO and Label Studio.")
+    ] = True,
+    val_share: ValShare = 0.2,
+    seed: Seed = 0,
+    data: Data = None,
+    url: Url = None,
+    collection: Collection = "default",
+) -> None:
+    """Write the learned images' instances as a data set."""
+    from copart.calls import export_options
+    from copart_cli.exporting import run_export
+    from copart_cli.target import choose_target
+    from copart_cli.terminal import plain_errors
+
+    with plain_errors():
+        options = export_options(output_format.value, named_only, images, val_share, seed)
+        raise typer.Exit(run_export(choose_target(data, url, collection), out, options))
+
+
+@app.command()
+def pack(
+    file: Annotated[Path, typer.Argument(help="The archive to write.", readable=False)],
+    memory_only: Annotated[
+        bool, typer.Option("--memory-only", help="Leave out the images. Enough to segment with.")
+    ] = False,
+    data: Data = None,
+    url: Url = None,
+    collection: Collection = "default",
+) -> None:
+    """Save a collection as one file, to move it or back it up."""
+    from copart_cli.exporting import run_pack
+    from copart_cli.target import choose_target
+    from copart_cli.terminal import plain_errors
+
+    with plain_errors():
+        raise typer.Exit(run_pack(choose_target(data, url, collection), file, memory_only))
+
+
+@app.command()
+def unpack(
+    file: Annotated[Path, typer.Argument(help="An archive from `copart pack`.", readable=False)],
+    wait: Annotated[bool, typer.Option(help="Wait for images that were not learned yet.")] = True,
+    data: Data = None,
+    url: Url = None,
+    collection: Collection = "default",
+) -> None:
+    """Make a new collection from an archive."""
+    from copart_cli.exporting import run_unpack
+    from copart_cli.target import choose_target
+    from copart_cli.terminal import plain_errors
+
+    with plain_errors():
+        run_unpack(choose_target(data, url, collection), file, wait)

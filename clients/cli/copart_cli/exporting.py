@@ -1,0 +1,81 @@
+"""`copart export`, `pack` and `unpack`."""
+
+from pathlib import Path
+
+from copart import ExportSummary, InputError
+from copart.models import ExportOptions
+from copart_cli.jobs import note_unfinished_learning
+from copart_cli.target import Target
+from copart_cli.terminal import count, note, progress_display, say
+
+
+def run_export(target: Target, out: Path, options: ExportOptions) -> int:
+    with target.open_existing() as client:
+        note_unfinished_learning(client, target)
+        note(f"Exporting to {out}")
+        summary = client.export(out, **options.model_dump())
+    say(
+        f"Exported {count(summary.instances, 'instance')} in {count(summary.images, 'image')}. "
+        f"Wrote {out / 'data.yaml' if summary.classes else out}"
+    )
+    say_details(summary)
+    return 1 if summary.lost_images else 0
+
+
+def say_details(summary: ExportSummary) -> None:
+    if summary.classes is not None:
+        train, val = summary.train_images or 0, summary.val_images or 0
+        classes = len(summary.classes)
+        say(f"Classes: {classes:,}. Images: {train:,} to train on, {val:,} to validate on.")
+        if not (train and val):
+            note("One side of the split is empty, so data.yaml names the other for both.")
+    left_out = (
+        (summary.unknown_left_out, "unknown instance", ""),
+        (summary.unnamed_left_out, "instance", " of objects that nobody named"),
+        (summary.unlearned_images, "image", " that learning has not explained"),
+        (summary.lost_images, "image", " whose stored copy is lost; learn the same files again"),
+    )
+    for number, noun, rest in left_out:
+        if number:
+            say(f"Left out {count(number, noun)}{rest}.")
+
+
+def run_pack(target: Target, file: Path, memory_only: bool) -> int:
+    with target.open_existing() as client:
+        note_unfinished_learning(client, target)
+        note(f"Packing {target.collection}")
+        summary = client.pack(file, memory_only=memory_only)
+    for name in summary.lost_images:
+        note(f"The stored copy of {name} is lost, so the archive lacks it. Learn the file again.")
+    objects, images = count(summary.objects, "object"), count(summary.images, "image")
+    say(f"Packed {objects} and {images}. Wrote {file}")
+    return 1 if summary.lost_images else 0
+
+
+def run_unpack(target: Target, file: Path, wait: bool) -> None:
+    if target.is_blank:
+        _check_archive(file)
+    with target.open() as client:
+        note(f"Unpacking {file}")
+        made = client.unpack(file)
+        say(
+            f"Unpacked {count(made.objects + made.hidden_objects, 'object')} and "
+            f"{count(made.images, 'image')} into the collection '{made.name}'."
+        )
+        if made.pending_images and wait:
+            stage = f"Learning {count(made.pending_images, 'image')} that had been waiting"
+            with progress_display() as show:
+                client.wait(made.job_id, on_progress=lambda job: show(stage, job.progress))
+        else:
+            note_unfinished_learning(client, target)
+
+
+def _check_archive(file: Path) -> None:
+    """So that a bad one leaves no new data folder behind."""
+    from copart_service.archives import ArchiveError, open_archive
+
+    with file.open("rb") as opened:
+        try:
+            open_archive(opened)
+        except ArchiveError as error:
+            raise InputError(str(error)) from error

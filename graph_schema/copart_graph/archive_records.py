@@ -1,0 +1,217 @@
+"""The records of an archive, version 1. docs/export.md describes them.
+
+Archives are kept for years, so these do not follow the graph's schema. A new field needs a default
+and a new version, since an older release would drop it.
+"""
+
+from typing import Annotated, Any, Self
+
+import numpy as np
+from pydantic import BaseModel, ConfigDict, Field
+
+from copart_engine.records import Background, Memory, PartGraph, Reach, RemovedView, View
+from copart_graph.encoding import features_to_npy, npy_to_features, pixels_to_png, png_to_pixels
+
+Number = Annotated[int, Field(ge=0, lt=2**63)]
+Box = tuple[Number, Number, Number, Number]
+Hash = Annotated[str, Field(pattern=r"^[0-9a-f]{32}$")]
+
+
+class Record(BaseModel):
+    model_config = ConfigDict(
+        extra="forbid", ser_json_bytes="base64", val_json_bytes="base64", ser_json_inf_nan="strings"
+    )
+
+
+class PartsRecord(Record):
+    areas: list[Number]
+    centroids: list[tuple[float, float]]
+    colours: list[tuple[float, float, float]]
+    shapes: bytes  # .npy, of (parts, vectors, 2)
+    edges: list[tuple[Number, Number]]
+
+    @classmethod
+    def of(cls, graph: PartGraph, precision: str) -> Self:
+        return cls(
+            areas=graph.areas.tolist(),
+            centroids=graph.centroids.tolist(),
+            colours=graph.colours.tolist(),
+            shapes=features_to_npy(graph.shapes.astype(precision)) or b"",
+            edges=graph.edges.tolist(),
+        )
+
+    def to_graph(self) -> PartGraph:
+        shapes, count = np.asarray(npy_to_features(self.shapes), np.float64), len(self.areas)
+        agree = len(self.centroids) == len(self.colours) == len(shapes) == count
+        if not agree or shapes.ndim != 3 or any(max(edge) >= count for edge in self.edges):
+            raise ValueError("the lists of a part graph do not agree")
+        return PartGraph(
+            areas=np.array(self.areas, np.int64),
+            centroids=np.array(self.centroids).reshape(-1, 2),
+            colours=np.array(self.colours).reshape(-1, 3),
+            shapes=shapes,
+            edges=np.array(self.edges, np.int64).reshape(-1, 2),
+        )
+
+
+class ObjectRecord(Record):
+    id: Number
+    name: str
+    hidden: bool
+    curated: bool
+    named_at: Number | None
+    split_from: Number | None
+
+
+class RemovedViewRecord(Record):
+    id: Number
+    png: bytes
+    noise: float
+    reach: Reach
+    descriptor: str
+
+    @classmethod
+    def of(cls, view: RemovedView) -> Self:
+        return cls(**_same_in(view, cls, "png"), png=pixels_to_png(view.rgba))
+
+    def to_view(self) -> RemovedView:
+        return RemovedView(**self.model_dump(exclude={"png"}), rgba=png_to_pixels(self.png))
+
+
+class ViewRecord(Record):
+    id: Number
+    object_id: Number
+    png: bytes
+    noise: float
+    support: Number
+    outline: list[tuple[float, float]]
+    parts: PartsRecord
+    reach: Reach
+    descriptor: str
+    taught: bool
+    features: bytes | None  # .npy
+
+    @classmethod
+    def of(cls, view: View) -> Self:
+        return cls(
+            **_same_in(view, cls, "png", "outline", "parts", "features"),
+            png=pixels_to_png(view.rgba),
+            outline=view.outline.tolist(),
+            parts=PartsRecord.of(view.parts, "<f8"),
+            features=features_to_npy(view.features),
+        )
+
+    def to_view(self) -> View:
+        return View(
+            **self.model_dump(exclude={"png", "outline", "parts", "features"}),
+            rgba=png_to_pixels(self.png),
+            outline=np.array(self.outline).reshape(-1, 2),
+            parts=self.parts.to_graph(),
+            features=npy_to_features(self.features),
+        )
+
+
+class BackgroundRecord(Record):
+    id: Number
+    layers: Number
+    png: bytes  # the layers, one below another
+    noise: float
+    support: Number
+    tiled: bool
+    features: bytes | None  # .npy
+
+    @classmethod
+    def of(cls, background: Background) -> Self:
+        return cls(
+            **_same_in(background, cls, "layers", "png", "features"),
+            layers=len(background.layers),
+            png=pixels_to_png(np.vstack(list(background.layers))),
+            features=features_to_npy(background.features),
+        )
+
+    def to_background(self) -> Background:
+        pixels = png_to_pixels(self.png)
+        return Background(
+            **self.model_dump(exclude={"layers", "png", "features"}),
+            layers=pixels.reshape(self.layers, -1, pixels.shape[1], 4),
+            features=npy_to_features(self.features),
+        )
+
+
+class MemoryRecord(Record):
+    revision: Number
+    decisions: Number
+    waves: Number
+    next_object_id: Number
+    next_view_id: Number
+    next_background_id: Number
+    descriptor: str | None
+    model: str | None
+    rotation: bool
+    mirroring: bool
+    objects: list[ObjectRecord]
+    retired: list[tuple[Number, Number | None]]  # an id and its successor
+    views: list[ViewRecord]
+    removed_views: list[RemovedViewRecord]
+    backgrounds: list[BackgroundRecord]
+
+    def to_memory(self) -> Memory:
+        counters = {"next_object_id", "next_view_id", "next_background_id"}
+        memory = Memory(
+            **self.model_dump(include={*counters, "descriptor", "model", "rotation", "mirroring"}),
+            views=tuple(view.to_view() for view in self.views),
+            backgrounds=tuple(background.to_background() for background in self.backgrounds),
+            retired=dict(self.retired),
+            removed=tuple(view.to_view() for view in self.removed_views),
+        )
+        if sorted(each.id for each in self.objects) != memory.object_ids:
+            raise ValueError("its objects are not those of its views")
+        return memory
+
+
+class InstanceRecord(Record):
+    object_id: Number | None
+    view_id: Number | None
+    score: float
+    area: Number
+    visible_fraction: float
+    bbox: Box
+    amodal_bbox: Box
+    mask: str
+    amodal_mask: str
+    pose: Annotated[list[float], Field(min_length=6, max_length=6)] | None
+    occludes: list[Number]
+    vector: bytes | None
+
+
+class EditRecord(Record):
+    keep: bool
+    object_id: Number | None
+    mask: str
+    amodal_mask: str
+    visible_fraction: float
+
+
+class ImageRecord(Record):
+    hash: Hash
+    names: list[str] = Field(min_length=1)
+    width: Number
+    height: Number
+    packed_at: Number  # memory's revision when this was read
+    revision: Number | None
+    wave: Number
+    stale: bool
+    unexplained: bool
+    candidate: bool
+    background_id: Number | None
+    leftover: bytes | None
+    layout: str
+    failure: str | None
+    edits: list[EditRecord]
+    instances: list[InstanceRecord]  # by depth
+    parts: PartsRecord
+    part_depths: list[Number | None]  # of the instance that each part belongs to
+
+
+def _same_in(source: object, kind: type[Record], *but: str) -> dict[str, Any]:
+    return {name: getattr(source, name) for name in kind.model_fields if name not in but}

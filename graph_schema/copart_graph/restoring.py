@@ -1,0 +1,176 @@
+"""Making a collection from the records of an archive.
+
+It is built in many transactions, marked as one that is being deleted. So no route shows it until
+the last one, and what a crash leaves is cleared like an interrupted deletion.
+"""
+
+import json
+import time
+import uuid
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
+from itertools import islice
+
+import numpy as np
+
+from copart_engine.records import Memory
+from copart_graph import bulk, jobs
+from copart_graph.archive_records import ImageRecord, InstanceRecord, MemoryRecord
+from copart_graph.collection import Collection, ensure_collection, lock_collection
+from copart_graph.database import Row, Transaction
+from copart_graph.deletion import delete_remains
+from copart_graph.errors import ConflictError, MissingError, StoreError
+from copart_graph.images import set_waiting
+from copart_graph.keys import key_in
+from copart_graph.memory import MemoryChange, commit_memory, successor_of
+from copart_graph.part_graphs import create_part_graphs
+from copart_graph.store import Store
+
+ArchivedImage = tuple[ImageRecord, Callable[[], bytes] | None]  # None if its file was lost
+
+_IMAGES_AT_ONCE = 64
+_REFERENCES = ("Object", "object_id", "INSTANCE_OF"), ("View", "view_id", "MATCHES")
+_SIDES = ("x", "y", "width", "height")
+
+
+def restore_collection(
+    store: Store,
+    name: str,
+    memory: MemoryRecord,
+    images: Iterable[ArchivedImage],
+    *,
+    job_key: str,
+    upload: str,
+) -> None:
+    """Raises `ConflictError` if there is such a collection. The job learns what was waiting."""
+    delete_remains(store, name)
+    new = Collection(name, uuid.uuid4().hex, time.time())
+    try:
+        with store.graph.write() as tx:
+            if ensure_collection(tx, name, new).uid != new.uid:
+                raise ConflictError(
+                    f"There already is a collection named '{name}', and it was left as it is. "
+                    "Unpack under another name, or delete it first."
+                )
+            _create_memory(tx, name, memory)
+        restoration, rest = _Restoration(store, new, memory), iter(images)
+        while page := list(islice(rest, _IMAGES_AT_ONCE)):
+            restoration.add(page)
+        restoration.finish(job_key, upload)
+    except BaseException:
+        with suppress(StoreError):  # the first error is the one to report
+            delete_remains(store, name, new.uid)
+        raise
+
+
+def _create_memory(tx: Transaction, name: str, memory: MemoryRecord) -> None:
+    commit_memory(tx, name, 0, MemoryChange(Memory(), memory.to_memory()))
+    labels = [{"key": key_in(name, each.id), **each.model_dump()} for each in memory.objects]
+    bulk.update_nodes(tx, "Object", labels)
+    counters = memory.model_dump(include={"revision", "decisions", "waves"})
+    bulk.update_nodes(tx, "Collection", [{"key": name, "deleting": True, **counters}])
+
+
+class _Restoration:
+    def __init__(self, store: Store, collection: Collection, memory: MemoryRecord) -> None:
+        self._store, self._name, self._uid = store, collection.name, collection.uid
+        self._revision, self._retired = memory.revision, dict(memory.retired)
+        self._objects = {each.id for each in memory.objects}
+        self._owners = {view.id: view.object_id for view in memory.views}
+        self._fresh: list[str] = []  # hashes of the images that discovery has yet to consider
+        self._pending = 0
+
+    def add(self, page: Sequence[ArchivedImage]) -> None:
+        self._store.blobs.put({key_in(self._uid, i.hash): read for i, read in page if read})
+        images = {key_in(self._name, image.hash): image for image, _ in page}
+        rows = [self._image_row(key, image) for key, image in images.items()]
+        usable = [row for row in rows if not row["failure"]]
+        self._fresh += [row["hash"] for row in usable if not row["wave"]]
+        self._pending += sum(row["stale"] or not row["wave"] for row in usable)
+        with self._step() as tx:
+            bulk.create_nodes(tx, "Image", self._name, rows, under=("Collection", "HAS_IMAGE"))
+            set_waiting(tx, self._name, {image.hash: image.candidate for image, _ in page})
+            self._create_instances(tx, images)
+            graphs = {key: image.parts.to_graph() for key, image in images.items()}
+            create_part_graphs(tx, self._name, "Image", graphs)
+            memberships = [
+                {"a": key_in(key, number), "b": key_in(key, depth)}
+                for key, image in images.items()
+                for number, depth in enumerate(image.part_depths)
+                if depth is not None
+            ]
+            bulk.link(tx, "Part", "PART_OF", "Instance", memberships)
+
+    def finish(self, job_key: str, upload: str) -> None:
+        with self._step() as tx:
+            bulk.update_nodes(tx, "Collection", [{"key": self._name, "deleting": False}])
+            jobs.create_job(
+                tx,
+                job_key,
+                self._name,
+                kind="learn",
+                total=self._pending,
+                upload=upload,
+                hashes=self._fresh,
+            )
+            if not self._pending:
+                jobs.mark_succeeded(tx, job_key, [])
+
+    @contextmanager
+    def _step(self) -> Iterator[Transaction]:
+        with self._store.graph.write() as tx:
+            try:
+                stored = lock_collection(tx, self._name, even_deleting=True)
+            except MissingError:
+                stored = None
+            if stored is None or stored.uid != self._uid or stored.frees:
+                raise ConflictError(
+                    f"The collection '{self._name}' was deleted or unpacked anew while this "
+                    "archive was being unpacked. Try again."
+                )
+            yield tx
+
+    def _image_row(self, key: str, image: ImageRecord) -> Row:
+        others = {"packed_at", "candidate", "edits", "instances", "parts", "part_depths"}
+        overtaken = image.packed_at != self._revision and not image.failure
+        return image.model_dump(exclude=others) | {
+            "key": key,
+            "parent": self._name,
+            "name": image.names[0],
+            "blob": key_in(self._uid, image.hash),
+            "stale": image.stale or overtaken,
+            "edits": json.dumps([e.model_dump() for e in image.edits]) if image.edits else None,
+            "instance_count": len(image.instances),
+            "part_count": len(image.parts.areas),
+        }
+
+    def _create_instances(self, tx: Transaction, images: Mapping[str, ImageRecord]) -> None:
+        rows: list[Row] = []
+        occlusions: list[Row] = []
+        for key, image in images.items():
+            for depth, instance in enumerate(image.instances):
+                place = {"key": key_in(key, depth), "parent": key, "depth": depth}
+                rows.append(place | self._instance_row(instance, image))
+                occlusions += [{"a": place["key"], "b": key_in(key, d)} for d in instance.occludes]
+        bulk.create_nodes(tx, "Instance", self._name, rows, under=("Image", "SHOWS"))
+        bulk.link(tx, "Instance", "OCCLUDES", "Instance", occlusions)
+        for label, field, kind in _REFERENCES:
+            ends = [{"a": r["key"], "b": key_in(self._name, r[field])} for r in rows if r[field]]
+            bulk.link(tx, "Instance", kind, label, ends)
+            bulk.add_to_counts(tx, label, Counter(end["b"] for end in ends))
+
+    def _instance_row(self, instance: InstanceRecord, image: ImageRecord) -> Row:
+        """Memory is packed last, so it may have moved on since this instance was."""
+        object_id = instance.object_id and successor_of(instance.object_id, self._retired)
+        view_id = instance.view_id if instance.view_id in self._owners else None
+        if view_id and image.packed_at != self._revision:
+            object_id = self._owners[view_id]
+        return {
+            **instance.model_dump(exclude={"bbox", "amodal_bbox", "occludes"}),
+            **dict(zip(_SIDES, instance.bbox, strict=True)),
+            **{f"amodal_{side}": n for side, n in zip(_SIDES, instance.amodal_bbox, strict=True)},
+            "object_id": object_id if object_id in self._objects else None,
+            "view_id": view_id,
+            "pose": None if instance.pose is None else np.array(instance.pose),
+        }
