@@ -19,7 +19,11 @@ Hash = Annotated[str, Field(pattern=r"^[0-9a-f]{32}$")]
 
 class Record(BaseModel):
     model_config = ConfigDict(
-        extra="forbid", ser_json_bytes="base64", val_json_bytes="base64", ser_json_inf_nan="strings"
+        defer_build=True,
+        extra="forbid",
+        ser_json_bytes="base64",
+        val_json_bytes="base64",
+        ser_json_inf_nan="strings",
     )
 
 

@@ -1,0 +1,188 @@
+"""Archives hold all that the graph does, and a bad one changes nothing."""
+
+import io
+import json
+import zipfile
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from copart.zips import write_zip
+from copart_engine.records import Background, Reach, RemovedView
+from copart_graph import edits, images, instances, jobs, labels, restoring
+from copart_graph.blobs import content_hash
+from copart_graph.collection import list_collections, read_collection
+from copart_graph.deletion import delete_collection
+from copart_graph.errors import ConflictError, MissingError
+from copart_service.archives import ArchiveError, archive_files, open_archive
+
+FILES = dict(sorted((content_hash(data), data) for data in (b"one", b"two", b"three", b"four")))
+EXPLAINED, EDITED, WAITING, FAILED = FILES
+VERSION_1 = Path(__file__).with_name("version-1.copart")
+LABELS = (
+    *("Collection", "Image", "Instance", "Part", "Candidate", "Background"),
+    *("Object", "RetiredObject", "View", "ViewPart", "RemovedView"),
+)
+OWN = {"collection", "uid", "created", "stamp", "blob"}  # of one copy of a collection
+
+
+@pytest.fixture
+def full(shelf):
+    """A collection with something of everything."""
+    rgba = shelf.view(9, 9).rgba
+    shelf.remember(
+        {1: 1, 2: 1, 3: 2, 4: 5},
+        retired={3: 1, 4: None},
+        backgrounds=(Background(7, np.stack([rgba, rgba]), 0.1, 4, True, np.ones(3, np.float16)),),
+        removed=(RemovedView(9, rgba, 0.2, Reach.ANY, "soft"),),
+        descriptor="photo",
+        model="a/model",
+        mirroring=False,
+    )
+    shelf.add(*FILES)
+    shelf.add(EXPLAINED, name='ねこ: "=1+1" ../<b>')
+    shelf.explain(
+        EXPLAINED, [(1, 2), (None, None), (2, 3)], leftover=b"\xff\0", vectors=[b"\xfb"] * 3
+    )
+    shelf.explain(EDITED, [(5, None)])
+    with shelf.store.graph.write() as tx:
+        uid = read_collection(tx, "toys").uid
+        images.mark_considered(tx, "toys", [EXPLAINED, EDITED])
+        instances.store_failures(tx, "toys", {FAILED: "it broke"})
+        labels.set_name(tx, "toys", 1, "ねこ")
+        labels.decide(tx, "toys", [5], hidden=True, split_from=2)
+        edit = edits.StoredEdit(True, 5, "0`<", "0`<")
+        edits.store_edits(tx, "toys", edits.with_edit(images.read_image(tx, "toys", EDITED), edit))
+    shelf.store.blobs.put({f"{uid}/{digest}": lambda d=data: d for digest, data in FILES.items()})
+    return shelf
+
+
+def pack(store, memory_only=False):
+    with store.graph.read() as tx:
+        collection = read_collection(tx, "toys")
+    return archive_files(store, collection, memory_only)
+
+
+def unpack(store, data, name="copy", through=iter):
+    archive = open_archive(io.BytesIO(data))
+    found = through(archive.images())
+    restoring.restore_collection(store, name, archive.memory, found, job_key=name, upload="")
+
+
+def zipped(files):
+    return b"".join(write_zip(files))
+
+
+def everything(store, name):
+    """Every property of every node, and every relationship. So a new one cannot be forgotten."""
+
+    def rows(cypher):
+        return store.query(cypher, {"name": name}, seconds=60, max_rows=999).rows
+
+    found = {}
+    for label in LABELS:
+        mine = f"MATCH (n:{label} {{collection: $name}})"
+        for [node] in rows(f"{mine} RETURN n"):
+            own = OWN | {"key", *["name"] * (label == "Collection")}
+            kept = {k: v for k, v in node["properties"].items() if k not in own}
+            found[label, node["properties"]["key"].removeprefix(name)] = kept
+    for a, edge, b in rows("MATCH (a)-[e]->(b) WHERE a.collection = $name RETURN a.key, e, b.key"):
+        found[edge["type"], a.removeprefix(name), b.removeprefix(name)] = edge["properties"]
+    return found
+
+
+def test_all_is_kept_by_this_release_and_from_the_first(store, full):
+    original = everything(store, "toys")
+    assert {key[0] for key in original} > {*LABELS, "PART_OF", "OCCLUDES", "WAITS_IN"}
+    for name, data in (("copy", zipped(pack(store))), ("old", VERSION_1.read_bytes())):
+        unpack(store, data, name)
+        assert everything(store, name) == original
+        with store.graph.read() as tx:
+            copies = images.read_images(tx, name, FILES)
+            assert jobs.next_job(tx, name).total == 1
+            assert jobs.read_job_hashes(tx, name) == [WAITING]
+        assert {copy.hash: images.read_bytes(store.blobs, copy) for copy in copies} == FILES
+    with pytest.raises(ConflictError, match="already"):
+        unpack(store, zipped(pack(store, memory_only=True)), "toys")
+    assert everything(store, "toys") == original
+
+
+def test_memory_may_change_while_it_is_packed(store, full):
+    files = pack(store)
+    first = next(files)
+    full.remember({1: 1, 3: 1, 4: 5}, retired={2: 1, 3: 1, 4: None})
+    data = zipped(file for part in ([first], files) for file in part)
+    delete_collection(store, "toys")
+    unpack(store, data, "toys")
+    assert full.counts() == {1: 2, 5: 1}
+    assert full.rows("MATCH (i:Image) WHERE NOT i.stale RETURN i.hash") == [[FAILED]]
+
+
+@pytest.mark.parametrize("mishap", ["error", "crash", "deletion"])
+def test_half_a_collection_is_never_seen(store, mishap, monkeypatch):
+    monkeypatch.setattr(restoring, "_IMAGES_AT_ONCE", 2)
+
+    def interrupted(found):
+        yield from (next(found), next(found))
+        with store.graph.read() as tx:
+            assert len(images.read_images(tx, "copy", FILES)) == 2
+            assert list_collections(tx) == []
+            with pytest.raises(MissingError):
+                read_collection(tx, "copy")
+        if mishap == "deletion":
+            delete_collection(store, "copy")
+            yield from found
+        if mishap == "crash":
+            patch.setattr(restoring, "delete_remains", lambda *arguments: None)
+        raise OSError
+
+    fault = ConflictError if mishap == "deletion" else OSError
+    with monkeypatch.context() as patch, pytest.raises(fault):
+        unpack(store, VERSION_1.read_bytes(), through=interrupted)
+    assert bool(everything(store, "copy")) == (mishap == "crash")
+    unpack(store, VERSION_1.read_bytes())
+    with store.graph.read() as tx:
+        assert len(images.read_images(tx, "copy", FILES)) == 4
+    assert len(list(store.blobs._folder.glob("*/*"))) == 4
+
+
+def changed(path, change):
+    with zipfile.ZipFile(VERSION_1) as opened:
+        files = {name: opened.read(name) for name in opened.namelist()}
+    files[path] = change(files[path])
+    return zipped(pair for pair in files.items() if pair[1] is not None)
+
+
+@pytest.mark.parametrize(
+    ("path", "change", "words"),
+    [
+        (f"images/{EDITED}", lambda data: data + b"!", "checksum"),
+        (f"images/{EDITED}", lambda data: None, "no item named"),
+        ("memory.json", lambda data: data.replace(b"a/model", b"b/model"), "checksum"),
+        ("images.jsonl", lambda data: data.partition(b"\n")[2], "checksum"),
+        ("manifest.json", lambda data: None, "not a Copart archive"),
+        (
+            "manifest.json",
+            lambda data: json.dumps(json.loads(data) | {"version": 2}).encode(),
+            "Upgrade",
+        ),
+    ],
+)
+def test_a_bad_archive_is_refused_with_the_reason(path, change, words):
+    with pytest.raises(ArchiveError, match=words):
+        open_archive(io.BytesIO(changed(path, change)))
+
+
+def test_no_cut_or_flipped_byte_goes_unnoticed():
+    data = VERSION_1.read_bytes()
+    original = open_archive(io.BytesIO(data))
+    for place in range(0, len(data), 211):
+        with pytest.raises(ArchiveError):
+            open_archive(io.BytesIO(data[:place]))
+        flipped = data[:place] + bytes([data[place] ^ 1]) + data[place + 1 :]
+        try:
+            archive = open_archive(io.BytesIO(flipped))
+        except ArchiveError:
+            continue
+        assert (archive.memory, archive.fingerprint) == (original.memory, original.fingerprint)
