@@ -19,9 +19,19 @@ const STAGES = {
 const jobs = new Map(); // the unfinished ones of every collection, oldest first
 const uploads = new Set();
 const reports = h("div");
-const meter = { text: h("span"), bar: h("progress", { "aria-label": "Progress" }), detail: h("small") };
-const working = h("div.strip.working", { hidden: true },
-  meter.text, meter.bar, meter.detail, button("Stop", stop));
+const meter = {
+  text: h("span"),
+  bar: h("progress", { "aria-label": "Progress" }),
+  detail: h("small"),
+};
+const working = h(
+  "div.strip.working",
+  { hidden: true },
+  meter.text,
+  meter.bar,
+  meter.detail,
+  button("Stop", stop),
+);
 let watching = false;
 let trouble = null;
 
@@ -36,12 +46,25 @@ export function showActivity() {
   const busy = Boolean(upload || job);
   working.hidden = !busy;
   if (upload) {
-    show(`Uploading ${plural(upload.total, "image")}`, upload.sent / upload.total, `${number(upload.sent)} sent`);
+    show(
+      `Uploading ${plural(upload.total, "image")}`,
+      upload.sent / upload.total,
+      `${number(upload.sent)} sent`,
+    );
   } else if (job) {
     const seconds = Math.ceil(job.seconds_left);
-    const left = seconds && `about ${seconds < 90 ? `${seconds} s` : `${Math.round(seconds / 60)} min`} left`;
-    const facts = [percent(job.progress), left, later.length && `${plural(later.length, "more job")} to come`];
-    show(trouble ?? job.hold_up ?? STAGES[job.stage] ?? "Working", job.progress, facts.filter(Boolean).join(" · "));
+    const left =
+      seconds && `about ${seconds < 90 ? `${seconds} s` : `${Math.round(seconds / 60)} min`} left`;
+    const facts = [
+      percent(job.progress),
+      left,
+      later.length && `${plural(later.length, "more job")} to come`,
+    ];
+    show(
+      trouble ?? job.hold_up ?? STAGES[job.stage] ?? "Working",
+      job.progress,
+      facts.filter(Boolean).join(" · "),
+    );
   }
   if (busy !== state.busy) {
     state.busy = busy;
@@ -110,7 +133,8 @@ async function watch() {
       trouble = `${error.message} Trying again…`;
     }
     showActivity();
-    if (jobs.has(id)) await new Promise((resolve) => setTimeout(resolve, trouble ? REFRESH_MS : POLL_MS));
+    if (jobs.has(id))
+      await new Promise((resolve) => setTimeout(resolve, trouble ? REFRESH_MS : POLL_MS));
   }
   watching = false;
 }
@@ -120,19 +144,39 @@ function conclude(job) {
   reportRejected(job.rejected);
   if (job.status === "failed") report(h("span", null, `The job failed. ${job.error}`));
   if (job.status === "cancelled") {
-    report(h("span", null, "The job was stopped. Add the same images again to finish learning them."));
+    report(
+      h("span", null, "The job was stopped. Add the same images again to finish learning them."),
+    );
   }
 }
 
 export function reportRejected(files) {
   if (!files.length) return;
-  const rows = files.slice(0, LISTED).map(({ name, reason }) => h("li", null, h("b", null, name), `: ${reason}`));
-  report(h("details", { open: files.length <= 5 },
-    h("summary", null, `${plural(files.length, "file")} could not be used`),
-    h("ul", null, rows, files.length > LISTED && h("li", null, `and ${number(files.length - LISTED)} more`))));
+  const rows = files
+    .slice(0, LISTED)
+    .map(({ name, reason }) => h("li", null, h("b", null, name), `: ${reason}`));
+  report(
+    h(
+      "details",
+      { open: files.length <= 5 },
+      h("summary", null, `${plural(files.length, "file")} could not be used`),
+      h(
+        "ul",
+        null,
+        rows,
+        files.length > LISTED && h("li", null, `and ${number(files.length - LISTED)} more`),
+      ),
+    ),
+  );
 }
 
 function report(content) {
   const strip = h("div.strip.report", { role: "alert" });
-  reports.append(fill(strip, content, button("Dismiss", () => strip.remove())));
+  reports.append(
+    fill(
+      strip,
+      content,
+      button("Dismiss", () => strip.remove()),
+    ),
+  );
 }

@@ -13,7 +13,10 @@ export function unpackButton() {
   async function unpack() {
     const [file] = input.files;
     input.value = ""; // so that the same file can be chosen again
-    const name = await askCollection("Open the archive", "It becomes a new collection. Give that a name.");
+    const name = await askCollection(
+      "Open the archive",
+      "It becomes a new collection. Give that a name.",
+    );
     if (!name) return;
     control.disabled = true;
     tell(`Unpacking ${file.name}…`);

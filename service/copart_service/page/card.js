@@ -13,8 +13,15 @@ export function createCard(id) {
   const name = h("div.name");
   const facts = h("small");
   const places = h("div.places");
-  const element = h("div.card", { role: "option", tabindex: -1, "aria-selected": "false", "data-id": id },
-    h("span.tick", { title: "Select" }), face, h("div.label", null, name), facts, places);
+  const element = h(
+    "div.card",
+    { role: "option", tabindex: -1, "aria-selected": "false", "data-id": id },
+    h("span.tick", { title: "Select" }),
+    face,
+    h("div.label", null, name),
+    facts,
+    places,
+  );
   const drawn = {};
 
   /** Redraws a part only if what it shows has changed. */
@@ -48,6 +55,9 @@ function crops(object) {
   const row = h("div.crops");
   return whenSeen(row, async () => {
     const { items } = await remembered(`${url} ${object.count}`, () => get(url, { limit: CROPS }));
-    fill(row, items.map((instance) => crop(instance, 96)));
+    fill(
+      row,
+      items.map((instance) => crop(instance, 96)),
+    );
   });
 }

@@ -6,25 +6,16 @@ import { confirm } from "./dialogs.js";
 import { h, plural } from "./dom.js";
 import { tell } from "./notices.js";
 import { cutout } from "./pictures.js";
-import { outdate, path, refresh, showUnsaved, unsaved } from "./store.js";
+import { anticipate, path, refresh } from "./store.js";
 
 const PICTURED = 12;
 let saving = Promise.resolve();
 
 /** Shows a change at once, so that the next key need not wait for the server. */
-async function save(ids, shown, url, json) {
-  const change = { ids, shown };
-  unsaved.add(change);
-  showUnsaved();
+function save(ids, fields, url, json) {
   const saved = saving.then(() => call("PATCH", url, { json }));
   saving = saved.catch(() => {}); // in turn, since classes are numbered in the order of naming
-  await saving;
-  unsaved.delete(change);
-  outdate();
-  await saved.catch(async (error) => {
-    await refresh();
-    throw error;
-  });
+  return anticipate(ids, fields, saved);
 }
 
 /** Resolves once every change that is shown has reached the server. */
@@ -46,22 +37,33 @@ export async function setHidden(objects, hidden) {
   const [url, ids] = [path("objects"), objects.map((object) => object.id)];
   const set = (hidden) => save(ids, { hidden }, url, { ids, hidden });
   const count = plural(ids.length, "object");
-  tell(hidden ? `Hid ${count} from results and exports.` : `Brought back ${count}.`, () => set(!hidden));
+  tell(hidden ? `Hid ${count} from results and exports.` : `Brought back ${count}.`, () =>
+    set(!hidden),
+  );
   await set(hidden);
 }
 
 export async function merge(survivor, others) {
   await allSaved();
-  return call("POST", path("objects", survivor.id, "merge"), { json: { ids: others.map((o) => o.id) } });
+  return call("POST", path("objects", survivor.id, "merge"), {
+    json: { ids: others.map((o) => o.id) },
+  });
 }
 
 /** Merges the others into the first, if the user agrees. Gives the result, or null. */
 export async function askToMerge(objects) {
   const [survivor, ...others] = objects;
   const { name } = objects.find((object) => object.named) ?? survivor;
-  const agreed = await confirm(`Merge ${objects.length} objects`, "Merge",
-    h("div.lineup", null, objects.slice(0, PICTURED).map((object) => cutout(object))),
-    `They become one object, “${name}”. Its views can be split off again later.`);
+  const agreed = await confirm(
+    `Merge ${objects.length} objects`,
+    "Merge",
+    h(
+      "div.lineup",
+      null,
+      objects.slice(0, PICTURED).map((object) => cutout(object)),
+    ),
+    `They become one object, “${name}”. Its views can be split off again later.`,
+  );
   if (!agreed) return null;
   const merged = await merge(survivor, others);
   await refresh();
@@ -71,7 +73,9 @@ export async function askToMerge(objects) {
 
 export async function teach(file, box, name) {
   await allSaved();
-  const taught = await call("POST", path("objects"), { form: formOf({ file, name, box: box.join(",") }) });
+  const taught = await call("POST", path("objects"), {
+    form: formOf({ file, name, box: box.join(",") }),
+  });
   follow(await get(`v1/jobs/${taught.job_id}`));
   await refresh();
   tell(`Taught “${taught.name}”. The stored images are being searched for it.`);

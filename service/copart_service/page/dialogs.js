@@ -29,18 +29,30 @@ export function form(submit, ...children) {
 }
 
 export const answers = (close, ...buttons) =>
-  h("div.row.answers", null, button("Cancel", () => close(null)), buttons);
+  h(
+    "div.row.answers",
+    null,
+    button("Cancel", () => close(null)),
+    buttons,
+  );
 
 export function confirm(title, action, ...content) {
   return dialog(title, (close) => [
     content.map((each) => (typeof each === "string" ? h("p", null, each) : each)),
-    answers(close, button(action, () => close(true), { kind: "primary", key: "Enter", autofocus: true })),
+    answers(
+      close,
+      button(action, () => close(true), { kind: "primary", key: "Enter", autofocus: true }),
+    ),
   ]);
 }
 
 /** A field for an object's name, which suggests those in use. Its list must be shown with it. */
 export function nameField(attributes) {
-  const list = h("datalist", { id: "names" }, givenNames().map((value) => h("option", { value })));
+  const list = h(
+    "datalist",
+    { id: "names" },
+    givenNames().map((value) => h("option", { value })),
+  );
   const common = { list: "names", maxlength: 200, autocomplete: "off", spellcheck: "false" };
   return [h("input", { "aria-label": "Name", ...common, ...attributes }), list];
 }
@@ -49,7 +61,13 @@ export function askName(title, text, action, value = "") {
   return dialog(title, (close) => {
     const [input, list] = nameField({ value, autofocus: true, onfocus: () => input.select() });
     const main = h("button.primary", null, action);
-    return form(() => close(input.value.trim()), h("p", null, text), input, list, answers(close, main));
+    return form(
+      () => close(input.value.trim()),
+      h("p", null, text),
+      input,
+      list,
+      answers(close, main),
+    );
   });
 }
 
@@ -59,7 +77,12 @@ export function pickObject(title, { except, unknown = false } = {}) {
   if (unknown) all.push({ id: null, name: "unknown" });
   return dialog(title, (close) => {
     const list = h("div.picks", { role: "listbox", "aria-label": "Objects" });
-    const input = h("input", { placeholder: "Type a name or an id", autofocus: true, oninput: find, onkeydown });
+    const input = h("input", {
+      placeholder: "Type a name or an id",
+      autofocus: true,
+      oninput: find,
+      onkeydown,
+    });
     let found, at;
 
     function find() {
@@ -72,15 +95,20 @@ export function pickObject(title, { except, unknown = false } = {}) {
 
     function row(object) {
       const known = object.id !== null;
-      return h("div.pick", { role: "option", onclick: () => close(object) },
+      return h(
+        "div.pick",
+        { role: "option", onclick: () => close(object) },
         known ? cutout(object) : h("span.picture"),
         h("span.name", null, object.name),
-        known && h("small", null, plural(object.count, "instance")));
+        known && h("small", null, plural(object.count, "instance")),
+      );
     }
 
     function move(to) {
       at = clamp(to, 0, found.length - 1);
-      list.querySelectorAll(".pick").forEach((row, n) => row.setAttribute("aria-selected", n === at));
+      list
+        .querySelectorAll(".pick")
+        .forEach((row, n) => row.setAttribute("aria-selected", n === at));
       list.children[at].scrollIntoView({ block: "nearest" });
     }
 

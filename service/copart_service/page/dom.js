@@ -3,8 +3,10 @@
 function build(element, attributes, children) {
   for (const [name, value] of Object.entries(attributes ?? {})) {
     if (name.startsWith("on")) element.addEventListener(name.slice(2), value);
-    else if (name === "style") setStyle(element, value ?? {}); // the page's policy bars the attribute
-    else if (value != null && value !== false) element.setAttribute(name, value === true ? "" : value);
+    else if (name === "style")
+      setStyle(element, value ?? {}); // the page's policy bars the attribute
+    else if (value != null && value !== false)
+      element.setAttribute(name, value === true ? "" : value);
   }
   return fill(element, children);
 }
@@ -33,7 +35,12 @@ export function setStyle(element, properties) {
 
 export function button(label, onclick, { kind, key, ...attributes } = {}) {
   const hint = key && h("kbd", { "aria-hidden": "true" }, key);
-  return h(kind ? `button.${kind}` : "button", { type: "button", onclick, ...attributes }, label, hint);
+  return h(
+    kind ? `button.${kind}` : "button",
+    { type: "button", onclick, ...attributes },
+    label,
+    hint,
+  );
 }
 
 /** A row of buttons of which one is down. `options` maps values to labels. */
@@ -41,7 +48,8 @@ export function choices(label, options, value, onchange) {
   const buttons = Object.entries(options).map(([value, text]) =>
     button(text, () => choose(value), { value }),
   );
-  const press = (value) => buttons.forEach((b) => b.setAttribute("aria-pressed", b.value === value));
+  const press = (value) =>
+    buttons.forEach((b) => b.setAttribute("aria-pressed", b.value === value));
   function choose(value) {
     press(value);
     return onchange(value);
@@ -52,7 +60,13 @@ export function choices(label, options, value, onchange) {
 
 /** What a screen shows when it has nothing else: why, and what to do. */
 export function emptyState(title, text, ...actions) {
-  return h("div.state", null, h("h2", null, title), h("p", null, text), h("div.row", null, actions));
+  return h(
+    "div.state",
+    null,
+    h("h2", null, title),
+    h("p", null, text),
+    h("div.row", null, actions),
+  );
 }
 
 export function loadingState(text) {

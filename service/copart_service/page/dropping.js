@@ -27,5 +27,8 @@ export function acceptDrops(describe, take) {
   addEventListener("dragleave", (event) => show(-1, event));
   addEventListener("dragover", (event) => hasFiles(event.dataTransfer) && event.preventDefault());
   addEventListener("drop", (event) => receive(event, event.dataTransfer));
-  addEventListener("paste", (event) => event.target.closest("input, textarea") || receive(event, event.clipboardData));
+  addEventListener(
+    "paste",
+    (event) => event.target.closest("input, textarea") || receive(event, event.clipboardData),
+  );
 }

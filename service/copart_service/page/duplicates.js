@@ -3,7 +3,17 @@
 import { getAll } from "./api.js";
 import { merge, allSaved } from "./curation.js";
 import { confirm } from "./dialogs.js";
-import { button, clamp, emptyState, errorState, fill, h, loadingState, number, plural } from "./dom.js";
+import {
+  button,
+  clamp,
+  emptyState,
+  errorState,
+  fill,
+  h,
+  loadingState,
+  number,
+  plural,
+} from "./dom.js";
 import { tell } from "./notices.js";
 import { cutout } from "./pictures.js";
 import { announce, go, path, refresh, state } from "./store.js";
@@ -52,20 +62,46 @@ export function duplicates() {
     } catch (error) {
       return fill(element, errorState(error, load));
     }
-    fill(element, h("div.toolbar", null, status, button("Merge all", acceptAll)), rows.map((row) => row.element));
+    fill(
+      element,
+      h("div.toolbar", null, status, button("Merge all", acceptAll)),
+      rows.map((row) => row.element),
+    );
     settle();
   }
 
   function createRow(offer) {
-    const tile = (object) => h("label.tile", null,
-      h("input", { type: "checkbox", value: object.id, checked: true, "aria-label": object.name }),
-      cutout(object), h("span.name", { title: object.name }, object.name),
-      h("small", null, `${number(object.count)} found`));
+    const tile = (object) =>
+      h(
+        "label.tile",
+        null,
+        h("input", {
+          type: "checkbox",
+          value: object.id,
+          checked: true,
+          "aria-label": object.name,
+        }),
+        cutout(object),
+        h("span.name", { title: object.name }, object.name),
+        h("small", null, `${number(object.count)} found`),
+      );
     const row = { offer };
-    row.element = h("section.offer", { tabindex: -1, onfocusin: () => point(rows.indexOf(row)) },
-      h("div.heading", null, h("p.reason", null, offer.reason),
-        button("Skip", () => skip(row)), button("Merge", () => accept([row]), { kind: "primary" })),
-      h("div.views", null, offer.ids.map((id) => tile(state.objects.get(id)))));
+    row.element = h(
+      "section.offer",
+      { tabindex: -1, onfocusin: () => point(rows.indexOf(row)) },
+      h(
+        "div.heading",
+        null,
+        h("p.reason", null, offer.reason),
+        button("Skip", () => skip(row)),
+        button("Merge", () => accept([row]), { kind: "primary" }),
+      ),
+      h(
+        "div.views",
+        null,
+        offer.ids.map((id) => tile(state.objects.get(id))),
+      ),
+    );
     return row;
   }
 
@@ -85,9 +121,14 @@ export function duplicates() {
     state.offers = rows.length;
     status.textContent = `${plural(rows.length, "group")} to look at. Untick what does not belong.`;
     if (!rows.length) {
-      fill(element, emptyState("No duplicates to offer",
-        "If you see some, select them among the objects and press M.",
-        button("Go to the objects", () => go("objects"))));
+      fill(
+        element,
+        emptyState(
+          "No duplicates to offer",
+          "If you see some, select them among the objects and press M.",
+          button("Go to the objects", () => go("objects")),
+        ),
+      );
     }
     moveTo(at);
     announce();
@@ -106,7 +147,8 @@ export function duplicates() {
 
   /** A row goes at once, so that the next key acts on the next one. */
   async function accept(chosen) {
-    const ticked = (row) => [...row.element.querySelectorAll(":checked")].map((box) => ({ id: Number(box.value) }));
+    const ticked = (row) =>
+      [...row.element.querySelectorAll(":checked")].map((box) => ({ id: Number(box.value) }));
     const ready = chosen.filter((row) => ticked(row).length > 1);
     if (!ready.length) return tell("Tick at least two objects to merge them.");
     try {
@@ -125,7 +167,8 @@ export function duplicates() {
 
   async function acceptAll() {
     const text = "The ticked objects of each group become one. Views can be split off again later.";
-    if (await confirm(`Merge ${plural(rows.length, "group")}`, "Merge all", text)) await accept(rows);
+    if (await confirm(`Merge ${plural(rows.length, "group")}`, "Merge all", text))
+      await accept(rows);
   }
 
   function step(by) {

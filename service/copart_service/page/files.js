@@ -15,7 +15,8 @@ export async function dropped(transfer) {
   async function walk(entry, name) {
     if (entry instanceof File) return found.push({ name, file: entry });
     try {
-      if (entry.isFile) return found.push({ name, file: await new Promise((...then) => entry.file(...then)) });
+      if (entry.isFile)
+        return found.push({ name, file: await new Promise((...then) => entry.file(...then)) });
       const reader = entry.createReader();
       for (;;) {
         const children = await new Promise((...then) => reader.readEntries(...then)); // 100 at a time
@@ -39,7 +40,10 @@ export async function chosen({ folder = false } = {}) {
     input.onchange = resolve;
     input.click();
   });
-  return sift([...input.files].map((file) => ({ name: file.webkitRelativePath || file.name, file })), []);
+  return sift(
+    [...input.files].map((file) => ({ name: file.webkitRelativePath || file.name, file })),
+    [],
+  );
 }
 
 async function sift(found, rejected) {
@@ -48,7 +52,10 @@ async function sift(found, rejected) {
   const cut = found.every(({ name }) => name.startsWith(top)) ? top.length : 0;
   const images = [];
   for (const { name, file } of found) {
-    const hidden = name.slice(cut).split("/").some((part) => part.startsWith("."));
+    const hidden = name
+      .slice(cut)
+      .split("/")
+      .some((part) => part.startsWith("."));
     if (!hidden && (await mayBeImage(file))) images.push({ name: name.slice(cut), file });
   }
   return { images: images.sort((a, b) => byName(a.name, b.name)), rejected };
@@ -57,7 +64,10 @@ async function sift(found, rejected) {
 /** A file that is named like an image counts even if broken, so that it gets reported. */
 async function mayBeImage(file) {
   if (SUFFIX.test(file.name)) return true;
-  const head = await file.slice(0, 12).arrayBuffer().catch(() => []);
+  const head = await file
+    .slice(0, 12)
+    .arrayBuffer()
+    .catch(() => []);
   return SIGNATURE.test(String.fromCharCode(...new Uint8Array(head)));
 }
 

@@ -1,9 +1,10 @@
-// The objects, most frequent first. A key touches only the cards that it changes.
+// The objects, most frequent first.
 
 import { createCard } from "./card.js";
 import { askToMerge, rename, setHidden } from "./curation.js";
 import { nameField, pickObject } from "./dialogs.js";
 import { button, choices, clamp, emptyState, fill, h, includes, number, plural } from "./dom.js";
+import { createGrid } from "./grid.js";
 import { go, state } from "./store.js";
 import { invitation } from "./uploading.js";
 
@@ -22,15 +23,24 @@ const NOTHING = {
 let place = {};
 
 export function gallery() {
-  if (place.collection !== state.name) place = { collection: state.name, filter: "all", text: "", id: null };
-  const cards = new Map();
+  if (place.collection !== state.name)
+    place = { collection: state.name, filter: "all", text: "", id: null };
   const selected = new Set();
   let ids = []; // of the cards that are shown, in order
   let naming = false;
 
-  const grid = h("div.cards", { role: "listbox", "aria-label": "Objects", "aria-multiselectable": "true", onclick });
+  const listbox = {
+    role: "listbox",
+    "aria-label": "Objects",
+    "aria-multiselectable": "true",
+    onclick,
+  };
+  const grid = createGrid(listbox, createCard, paint);
   const search = h("input", {
-    type: "search", placeholder: "Find by name", "aria-label": "Find by name", value: place.text,
+    type: "search",
+    placeholder: "Find by name",
+    "aria-label": "Find by name",
+    value: place.text,
     oninput: () => narrow({ text: search.value }),
     onkeydown: (event) => {
       if (event.isComposing || !["Enter", "ArrowDown"].includes(event.key)) return;
@@ -38,20 +48,33 @@ export function gallery() {
       moveTo(ids[0]);
     },
   });
-  const filters = choices("Show", { all: "All", unnamed: "Unnamed", hidden: "Hidden" }, place.filter,
+  const filters = choices(
+    "Show",
+    { all: "All", unnamed: "Unnamed", hidden: "Hidden" },
+    place.filter,
     (filter) => {
- narrow({ filter });
- moveTo(place.id);
-});
+      narrow({ filter });
+      moveTo(place.id);
+    },
+  );
   const status = h("span.status");
-  const actions = h("span.row");
-  const toolbar = h("div.toolbar", null, filters.element, search, status, actions);
+  const nameButton = button("Name them", nameUnnamed, { key: "N" });
+  const hideButton = button("Hide", hide, { key: "H" });
+  const actions = h(
+    "span.row",
+    null,
+    button("Merge", merge, { key: "M" }),
+    hideButton,
+    button("Clear", () => selectAll(false)),
+  );
+  const toolbar = h("div.toolbar", null, filters.element, search, status, nameButton, actions);
   const message = h("div");
 
-  const current = () => state.objects.get(place.id);
-  const chosen = () => (selected.size ? ids.filter((id) => selected.has(id)) : ids.filter((id) => id === place.id))
-    .map((id) => state.objects.get(id)).filter(Boolean);
-  const columns = () => getComputedStyle(grid).gridTemplateColumns.split(" ").length;
+  const current = () => ids.includes(place.id) && state.objects.get(place.id);
+  const chosen = () =>
+    (selected.size ? ids.filter((id) => selected.has(id)) : ids.filter((id) => id === place.id))
+      .map((id) => state.objects.get(id))
+      .filter(Boolean);
 
   function narrow(changes) {
     Object.assign(place, changes);
@@ -59,68 +82,56 @@ export function gallery() {
   }
 
   function update() {
+    const focused = grid.element.contains(document.activeElement);
     // Cards stay where they are during naming, or the field would be pulled from under the user.
     if (!naming) arrange();
-    for (const id of ids) if (state.objects.has(id)) cards.get(id).update(state.objects.get(id));
     toolbar.hidden = !state.objects.size;
     fill(message, !ids.length && nothing());
-    describe();
+    draw();
+    if (focused && !naming) grid.cardOf(place.id)?.focus({ preventScroll: true });
+  }
+
+  function paint({ element, update }, id) {
+    if (state.objects.has(id)) update(state.objects.get(id));
+    element.classList.toggle("current", id === place.id);
+    element.tabIndex = id === place.id ? 0 : -1;
+    element.ariaSelected = selected.has(id);
   }
 
   function nothing() {
     if (!state.objects.size) return invitation();
-    if (place.text) return emptyState("No object has such a name", "Clear the search to see them all.");
+    if (place.text)
+      return emptyState("No object has such a name", "Clear the search to see them all.");
     return emptyState(...NOTHING[place.filter]);
   }
 
   function arrange() {
-    const [index, focused] = [ids.indexOf(place.id), grid.contains(document.activeElement)];
+    const index = ids.indexOf(place.id);
     const fits = (object) => FILTERS[place.filter](object) && includes(object.name, place.text);
     ids = [...state.objects.values()].filter(fits).map((object) => object.id);
     const shown = new Set(ids);
-    for (const [id, card] of cards) {
-      if (shown.has(id)) continue;
-      select(id, false);
-      card.element.remove();
-      if (!state.objects.has(id)) cards.delete(id);
-    }
-    let next = grid.firstChild;
-    for (const id of ids) {
-      if (!cards.has(id)) cards.set(id, createCard(id));
-      const { element } = cards.get(id);
-      if (element === next) next = next.nextSibling;
-      else grid.insertBefore(element, next);
-    }
-    point(shown.has(place.id) ? place.id : ids[clamp(index, 0, ids.length - 1)]);
-    if (focused) cards.get(place.id)?.element.focus({ preventScroll: true });
+    for (const id of selected) if (!shown.has(id)) selected.delete(id);
+    if (!shown.has(place.id)) place.id = ids[clamp(index, 0, ids.length - 1)];
   }
 
-  function describe() {
+  function draw() {
+    grid.show(ids, place.id);
     const shown = [...state.objects.values()].filter(FILTERS.all);
     const named = shown.filter((object) => object.named).length;
-    status.textContent = selected.size
-      ? `${number(selected.size)} selected`
-      : `${number(named)} of ${plural(shown.length, "object")} named`;
-    fill(actions, selected.size
-      ? [button("Merge", merge, { key: "M" }),
-         button(place.filter === "hidden" ? "Unhide" : "Hide", hide, { key: "H" }),
-         button("Clear", () => selectAll(false))]
-      : ids.length > 0 && button("Name them", nameUnnamed, { key: "N" }));
-  }
-
-  function point(id) {
-    for (const [each, on] of [[place.id, false], [id, true]]) {
-      cards.get(each)?.element.classList.toggle("current", on);
-      cards.get(each)?.element.setAttribute("tabindex", on ? 0 : -1);
-    }
-    place.id = id;
+    if (naming) status.textContent = "Enter saves and goes on. Esc stops.";
+    else if (selected.size) status.textContent = `${number(selected.size)} selected`;
+    else status.textContent = `${number(named)} of ${plural(shown.length, "object")} named`;
+    hideButton.firstChild.data = place.filter === "hidden" ? "Unhide" : "Hide";
+    actions.hidden = !selected.size;
+    nameButton.hidden = selected.size > 0 || named === shown.length || place.filter === "hidden";
   }
 
   function moveTo(id) {
     if (!ids.includes(id)) return;
-    point(id);
-    cards.get(id).element.focus({ preventScroll: true });
-    cards.get(id).element.scrollIntoView({ block: "nearest" });
+    place.id = id;
+    draw();
+    grid.cardOf(id).focus({ preventScroll: true });
+    grid.cardOf(id).scrollIntoView({ block: "nearest" });
   }
 
   function step(by, event) {
@@ -130,25 +141,24 @@ export function gallery() {
   }
 
   function select(id, on) {
-    if (on === selected.has(id)) return;
-    selected[on ? "add" : "delete"](id);
-    cards.get(id).element.setAttribute("aria-selected", on);
+    if (on) selected.add(id);
+    else selected.delete(id);
   }
 
   function toggle() {
     if (ids.length) select(place.id, !selected.has(place.id));
-    describe();
+    draw();
   }
 
   function selectUpTo(id) {
     const ends = [ids.indexOf(place.id), ids.indexOf(id)];
     for (const each of ids.slice(Math.min(...ends), Math.max(...ends) + 1)) select(each, true);
-    describe();
+    draw();
   }
 
   function selectAll(on) {
     for (const id of ids) select(id, on);
-    describe();
+    draw();
   }
 
   function onclick(event) {
@@ -167,9 +177,14 @@ export function gallery() {
   function name() {
     const object = current();
     if (!object) return;
-    const card = cards.get(object.id).element;
+    const card = grid.cardOf(object.id);
     const value = object.named ? object.name : "";
-    const [input, list] = nameField({ value, placeholder: object.name, onkeydown, onblur: () => finish(true) });
+    const [input, list] = nameField({
+      value,
+      placeholder: object.name,
+      onkeydown,
+      onblur: () => finish(true),
+    });
     let finished = false;
 
     function finish(save, next) {
@@ -190,7 +205,8 @@ export function gallery() {
       event.preventDefault();
       const index = ids.indexOf(object.id);
       const onward = event.shiftKey ? ids.slice(0, index).reverse() : ids.slice(index + 1);
-      const wanted = (id) => state.objects.has(id) && (event.key === "Tab" || !state.objects.get(id).named);
+      const wanted = (id) =>
+        state.objects.has(id) && (event.key === "Tab" || !state.objects.get(id).named);
       if (event.key === "Escape") finish(false);
       else finish(true, event.key === "Enter" && value ? undefined : onward.find(wanted));
     }
@@ -199,6 +215,7 @@ export function gallery() {
     card.querySelector(".label").append(input, list);
     input.focus();
     input.select();
+    draw();
   }
 
   function nameUnnamed() {
@@ -209,7 +226,9 @@ export function gallery() {
   async function merge() {
     const objects = chosen();
     if (objects.length === 1) {
-      objects.unshift(await pickObject(`Merge “${objects[0].name}” into…`, { except: objects[0].id }));
+      objects.unshift(
+        await pickObject(`Merge “${objects[0].name}” into…`, { except: objects[0].id }),
+      );
     }
     const merged = objects[0] && (await askToMerge(objects));
     if (!merged) return;
@@ -229,22 +248,51 @@ export function gallery() {
   const keys = [
     { keys: ["ArrowRight"], label: "← ↑ ↓ →", does: "move", run: (event) => step(1, event) },
     { keys: ["ArrowLeft"], run: (event) => step(-1, event) },
-    { keys: ["ArrowDown"], run: (event) => step(columns(), event) },
-    { keys: ["ArrowUp"], run: (event) => step(-columns(), event) },
+    { keys: ["ArrowDown"], run: (event) => step(grid.columns(), event) },
+    { keys: ["ArrowUp"], run: (event) => step(-grid.columns(), event) },
     { keys: ["Home"], run: (event) => step(-Infinity, event) },
     { keys: ["End"], run: (event) => step(Infinity, event) },
     { keys: ["Enter", "F2"], label: "Enter", does: "name", run: name },
-    { keys: ["n"], label: "N", does: "name the unnamed, one after another", minor: true, run: nameUnnamed },
+    {
+      keys: ["n"],
+      label: "N",
+      does: "name the unnamed, one after another",
+      minor: true,
+      run: nameUnnamed,
+    },
     { keys: [" "], label: "Space", does: "select", run: toggle },
     { keys: [], label: "Shift + move", does: "select a run", minor: true },
-    { keys: ["Ctrl+a"], label: "Ctrl + A", does: "select all that are shown", minor: true, run: () => selectAll(true) },
-    { keys: ["Escape"], label: "Esc", does: "select none", minor: true, run: () => selectAll(false) },
+    {
+      keys: ["Ctrl+a"],
+      label: "Ctrl + A",
+      does: "select all that are shown",
+      minor: true,
+      run: () => selectAll(true),
+    },
+    {
+      keys: ["Escape"],
+      label: "Esc",
+      does: "select none",
+      minor: true,
+      run: () => selectAll(false),
+    },
     { keys: ["m"], label: "M", does: "merge", run: merge },
     { keys: ["h"], label: "H", does: "hide or unhide", run: hide },
     { keys: ["o"], label: "O", does: "open", run: () => current() && go("objects", place.id) },
-    { keys: ["f"], label: "F", does: "show all, the unnamed or the hidden", minor: true, run: nextFilter },
+    {
+      keys: ["f"],
+      label: "F",
+      does: "show all, the unnamed or the hidden",
+      minor: true,
+      run: nextFilter,
+    },
     { keys: ["/"], label: "/", does: "find", run: () => search.select() },
   ];
 
-  return { element: h("div", null, toolbar, grid, message), keys, update, enter: () => moveTo(place.id) };
+  return {
+    element: h("div", null, toolbar, grid.element, message),
+    keys,
+    update,
+    enter: () => moveTo(place.id),
+  };
 }

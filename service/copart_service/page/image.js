@@ -9,11 +9,13 @@ import { forgetPictures, imageOf } from "./pictures.js";
 import { go, link, path, refresh, state } from "./store.js";
 import { createViewer, viewerKeys } from "./viewer.js";
 
-export function imageScreen(id, instanceId) {
+/** If it was reached from an object, `objectId` is the way back. */
+export function imageScreen(id, instanceId, objectId) {
+  const back = objectId ? ["objects", objectId] : ["images"];
   const url = path("images", encodeURIComponent(id));
   const element = h("div.full", null, loadingState("Opening the image…"));
   const position = h("span.status");
-  let [viewer, shownFor] = [null, null];
+  let [viewer, shownFor, turns] = [null, null, 0];
   markOpened(id);
 
   const editing = {
@@ -22,16 +24,35 @@ export function imageScreen(id, instanceId) {
 
     async add(box) {
       const object = await pickObject("Which object is in the box?");
-      if (object) await edit("POST", "instances", { object_id: object.id, box }, `Marked “${object.name}” here.`);
+      if (object)
+        await edit(
+          "POST",
+          "instances",
+          { object_id: object.id, box },
+          `Marked “${object.name}” here.`,
+        );
     },
 
     async relabel(instance) {
-      const object = await pickObject("Which object is it?", { except: instance.object_id, unknown: instance.object_id !== null });
-      if (object) await edit("PATCH", `instances/${instance.id}`, { object_id: object.id }, `It is now “${object.name}”.`);
+      const object = await pickObject("Which object is it?", {
+        except: instance.object_id,
+        unknown: instance.object_id !== null,
+      });
+      if (object)
+        await edit(
+          "PATCH",
+          `instances/${instance.id}`,
+          { object_id: object.id },
+          `It is now “${object.name}”.`,
+        );
     },
 
     async remove(instance) {
-      const agreed = await confirm(`Remove this “${instance.name}”`, "Remove", "Only this image changes. Learning will not put it back.");
+      const agreed = await confirm(
+        `Remove this “${instance.name}”`,
+        "Remove",
+        "Only this image changes. Learning will not put it back.",
+      );
       if (agreed) await edit("DELETE", `instances/${instance.id}`, null, "Removed the instance.");
     },
   };
@@ -46,7 +67,12 @@ export function imageScreen(id, instanceId) {
   async function open() {
     try {
       const [image, blob] = await Promise.all([get(url), getBlob(`${url}/picture`)]);
-      viewer = createViewer({ ...editing, width: image.width, height: image.height, picture: await imageOf(blob) });
+      viewer = createViewer({
+        ...editing,
+        width: image.width,
+        height: image.height,
+        picture: await imageOf(blob),
+      });
       await showInstances(instanceId, image);
       fill(element, toolbar(image), viewer.element);
     } catch (error) {
@@ -58,19 +84,26 @@ export function imageScreen(id, instanceId) {
   }
 
   async function showInstances(chosenId, known) {
+    const turn = ++turns;
     const image = known ?? (await get(url));
-    if (image.learned) return viewer.show(await getAll(`${url}/instances`), chosenId);
-    return viewer.show([], null, image.failure ? `It was set aside: ${image.failure}.` : "It has not been learned yet.");
+    const instances = image.learned ? await getAll(`${url}/instances`) : [];
+    const why = image.failure
+      ? `It was set aside: ${image.failure}.`
+      : "It has not been learned yet.";
+    if (turn === turns) await viewer?.show(instances, chosenId, image.learned ? null : why);
   }
 
   function toolbar(image) {
-    return h("div.toolbar", null,
-      h("a.back", { href: link("images") }, "← Images"),
+    return h(
+      "div.toolbar",
+      null,
+      h("a.back", { href: link(...back) }, objectId ? "← Object" : "← Images"),
       h("h1.name", { title: image.names.join("\n") }, image.names[0]),
       position,
       button("‹", () => turn(-1), { "aria-label": "Previous image" }),
       button("›", () => turn(1), { "aria-label": "Next image" }),
-      button("Delete image", () => remove(image)));
+      button("Delete image", () => remove(image)),
+    );
   }
 
   async function neighbours() {
@@ -84,12 +117,13 @@ export function imageScreen(id, instanceId) {
   }
 
   async function remove(image) {
-    const text = "It leaves the collection with its instances. Objects stay, and so does your own file.";
+    const text =
+      "It leaves the collection with its instances. Objects stay, and so does your own file.";
     if (!(await confirm(`Delete “${image.names[0]}”`, "Delete", text))) return;
     await call("DELETE", url);
     viewer = null;
     await refresh();
-    go("images");
+    go(...back);
   }
 
   function update() {
@@ -103,9 +137,19 @@ export function imageScreen(id, instanceId) {
     { keys: ["ArrowRight"], label: "← →", does: "image", run: () => turn(1) },
     { keys: ["ArrowLeft"], run: () => turn(-1) },
     ...viewerKeys(() => viewer),
-    { keys: ["Enter"], label: "Enter", does: "relabel", run: () => viewer?.onChosen(editing.relabel) },
-    { keys: ["Delete", "Backspace"], label: "Del", does: "remove", run: () => viewer?.onChosen(editing.remove) },
-    { keys: ["Escape"], label: "Esc", does: "back", minor: true, run: () => go("images") },
+    {
+      keys: ["Enter"],
+      label: "Enter",
+      does: "relabel",
+      run: () => viewer?.onChosen(editing.relabel),
+    },
+    {
+      keys: ["Delete", "Backspace"],
+      label: "Del",
+      does: "remove",
+      run: () => viewer?.onChosen(editing.remove),
+    },
+    { keys: ["Escape"], label: "Esc", does: "back", minor: true, run: () => go(...back) },
   ];
 
   return { element, keys, update };

@@ -15,7 +15,9 @@ const signature = () => JSON.stringify([state.summary, state.busy]);
 /** The server lists them by id, so all are fetched in order to sort them. */
 export async function storedImages(mustBeFresh = true) {
   const [now, { name, images }] = [signature(), state.summary];
-  if (mustBeFresh ? listed.signature !== now : listed.name !== name || listed.images.length !== images) {
+  if (
+    mustBeFresh ? listed.signature !== now : listed.name !== name || listed.images.length !== images
+  ) {
     const all = await getAll(path("images"));
     listed = { signature: now, name, images: all.sort((a, b) => byName(a.names[0], b.names[0])) };
   }
@@ -27,7 +29,12 @@ export function markOpened(id) {
 }
 
 export function imagesScreen() {
-  const search = h("input", { type: "search", placeholder: "Find by name", "aria-label": "Find by name", oninput: draw });
+  const search = h("input", {
+    type: "search",
+    placeholder: "Find by name",
+    "aria-label": "Find by name",
+    oninput: draw,
+  });
   const [status, grid, element] = [h("span.status"), h("div.thumbnails"), h("div")];
   const toolbar = h("div.toolbar", null, search, status);
   let [images, loadedFor] = [null, null];
@@ -51,23 +58,47 @@ export function imagesScreen() {
   }
 
   function draw() {
-    const found = images.filter((image) => image.names.some((name) => includes(name, search.value)));
+    const found = images.filter((image) =>
+      image.names.some((name) => includes(name, search.value)),
+    );
     status.textContent = plural(found.length, "image");
-    const count = PAGE + Math.max(found.findIndex((image) => image.id === lastOpened), 0);
-    fill(grid, found.length ? tiles(found, count) : emptyState("No image has such a name", "Clear the search to see them all."));
+    const count =
+      PAGE +
+      Math.max(
+        found.findIndex((image) => image.id === lastOpened),
+        0,
+      );
+    fill(
+      grid,
+      found.length
+        ? tiles(found, count)
+        : emptyState("No image has such a name", "Clear the search to see them all."),
+    );
   }
 
   /** The first few, and after them an element that turns into more when it is seen. */
   function tiles(rest, count = PAGE) {
     const end = h("span.picture");
     const more = async () => end.replaceWith(...tiles(rest.slice(count)));
-    return [...rest.slice(0, count).map(tile), ...(rest.length > count ? [whenSeen(end, more, true)] : [])];
+    return [
+      ...rest.slice(0, count).map(tile),
+      ...(rest.length > count ? [whenSeen(end, more, true)] : []),
+    ];
   }
 
   function tile(image) {
-    const facts = image.failure ? "set aside" : image.learned ? plural(image.instance_count, "instance") : "not learned yet";
-    return h("a.tile", { href: link("images", image.id), title: image.names.join("\n") },
-      thumbnail(image), h("span.name", null, image.names[0]), h("small", null, facts));
+    const facts = image.failure
+      ? "set aside"
+      : image.learned
+        ? plural(image.instance_count, "instance")
+        : "not learned yet";
+    return h(
+      "a.tile",
+      { href: link("images", image.id), title: image.names.join("\n") },
+      thumbnail(image),
+      h("span.name", null, image.names[0]),
+      h("small", null, facts),
+    );
   }
 
   function step(by) {

@@ -10,7 +10,8 @@ export function dispatch(event, bindings) {
   const plain = event.key.length === 1 ? event.key.toLowerCase() : event.key;
   const key = event.ctrlKey || event.metaKey ? `Ctrl+${plain}` : plain;
   const typing = event.target.closest("input:not([type=checkbox], [type=radio]), textarea, select");
-  if (typing && key === "Escape") return document.getElementById("screen").focus({ preventScroll: true });
+  if (typing && key === "Escape")
+    return document.getElementById("screen").focus({ preventScroll: true });
   if (typing && key !== "Ctrl+Enter") return;
   if (key === "Enter" && event.target.closest("a, button, summary")) return;
   if (key === " " && event.target.closest("button, input, summary")) return;
@@ -31,6 +32,10 @@ export function listKeys(bindings) {
   const entry = ({ label, does }) => [h("dt", null, h("kbd", null, label)), h("dd", null, does)];
   return dialog("Keys", (close) => [
     h("dl.keys", null, bindings.filter((binding) => binding.label).map(entry)),
-    h("div.row.answers", null, button("Close", () => close(null))),
+    h(
+      "div.row.answers",
+      null,
+      button("Close", () => close(null)),
+    ),
   ]);
 }

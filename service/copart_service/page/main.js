@@ -15,7 +15,7 @@ import { COLLECTION, TABS, showHeader, startHeader } from "./header.js";
 import { imageScreen } from "./image.js";
 import { imagesScreen } from "./images.js";
 import { dispatch, listKeys, showHints } from "./keys.js";
-import { complain, forgetUndo, undo } from "./notices.js";
+import { complain, dismissError, forgetUndo, undo } from "./notices.js";
 import { objectScreen } from "./object.js";
 import { queryScreen } from "./query.js";
 import { go, listCollections, onChange, openCollection, refresh, state } from "./store.js";
@@ -25,7 +25,7 @@ import { learn } from "./uploading.js";
 const SCREENS = {
   objects: (id) => (id ? objectScreen(id) : gallery()),
   duplicates,
-  images: (id, instance) => (id ? imageScreen(id, instance) : imagesScreen()),
+  images: (...ids) => (ids[0] ? imageScreen(...ids) : imagesScreen()),
   try: trying,
   query: queryScreen,
   export: exporting,
@@ -37,17 +37,28 @@ let [screen, tab, opened, turns] = [null, "objects", null, 0];
 
 const everywhere = [
   {
-    keys: Object.keys(TABS).map((_, n) => String(n + 1)), label: "1 to 6", does: "go to a screen", minor: true,
+    keys: Object.keys(TABS).map((_, n) => String(n + 1)),
+    label: "1 to 6",
+    does: "go to a screen",
+    minor: true,
     run: (event) => go(Object.keys(TABS)[event.key - 1]),
   },
-  { keys: ["z", "Ctrl+z"], label: "Z", does: "undo the last naming or hiding", minor: true, run: undo },
+  {
+    keys: ["z", "Ctrl+z"],
+    label: "Z",
+    does: "undo the last naming or hiding",
+    minor: true,
+    run: undo,
+  },
   { keys: ["?"], run: () => listKeys([...screen.keys, ...everywhere]) },
 ];
 
 function readAddress() {
   const [, encoded = "", wanted, ...ids] = location.hash.split("/");
   const name = new URLSearchParams(`name=${encoded}`).get("name"); // unlike decodeURIComponent, it never throws
-  const known = [localStorage.getItem(LAST_COLLECTION), "default", ...state.names].find((n) => state.names.includes(n));
+  const known = [localStorage.getItem(LAST_COLLECTION), "default", ...state.names].find((n) =>
+    state.names.includes(n),
+  );
   return { name: COLLECTION.test(name) ? name : (known ?? "default"), wanted, ids };
 }
 
@@ -59,6 +70,8 @@ function replaceScreen(element) {
 
 async function route() {
   const turn = ++turns;
+  dismissError();
+  document.querySelector("dialog")?.close(); // Back was pressed
   try {
     if (readAddress().name !== opened) {
       opened = null;
@@ -91,16 +104,24 @@ async function route() {
 
 function askForKey(refused) {
   if (main.querySelector("[type=password]")) return;
-  const input = h("input", { type: "password", "aria-label": "API key", placeholder: "API key", required: true });
+  const input = h("input", {
+    type: "password",
+    "aria-label": "API key",
+    placeholder: "API key",
+    required: true,
+  });
   const submit = () => {
     setKey(input.value.trim());
     return route();
   };
   opened = null;
-  replaceScreen(emptyState(
-    refused ? "The server did not take that key" : "This server needs its API key",
-    "It is the value of COPART_API_KEY where the server runs. This tab keeps it until you close it.",
-    form(submit, h("div.row", null, input, h("button.primary", null, "Open")))));
+  replaceScreen(
+    emptyState(
+      refused ? "The server did not take that key" : "This server needs its API key",
+      "It is the value of COPART_API_KEY where the server runs. This tab keeps it until you close it.",
+      form(submit, h("div.row", null, input, h("button.primary", null, "Open"))),
+    ),
+  );
   input.focus();
 }
 
@@ -122,7 +143,8 @@ document.addEventListener("visibilitychange", catchUp);
 access.addEventListener("refused", () => askForKey(true));
 acceptDrops(
   () => screen?.dropText?.() || `Drop to learn in “${state.name}”`,
-  (files) => screen && (screen.take ?? learn)(files));
+  (files) => screen && (screen.take ?? learn)(files),
+);
 onChange(() => {
   if (!screen) return;
   showHeader(tab);

@@ -8,15 +8,23 @@ let lastUndo = null;
 
 export function tell(text, undoing = null) {
   lastUndo = undoing;
-  const notice = h("div.notice", null, h("span", null, text), undoing && button("Undo", undo, { key: "Z" }));
-  notices.replaceChildren(notice);
+  const notice = h(
+    "div.notice",
+    null,
+    h("span", null, text),
+    undoing && button("Undo", undo, { key: "Z" }),
+  );
+  notices.querySelector(".notice:not(.error)")?.remove();
+  notices.append(notice);
   setTimeout(() => notice.remove(), SECONDS * 1000);
 }
 
-/** An error stays until it is dismissed, or other news comes. */
+export const dismissError = () => notices.querySelector(".error")?.remove();
+
+/** An error stays until it is dismissed, or the screen changes. */
 export function complain(error) {
   const notice = h("div.notice.error", { role: "alert" }, h("span", null, error.message));
-  notice.append(button("Dismiss", () => notice.remove()));
+  notice.append(button("Dismiss", dismissError));
   notices.replaceChildren(notice);
 }
 

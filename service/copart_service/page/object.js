@@ -16,10 +16,21 @@ export function objectScreen(idText) {
   const [toolbar, views, places] = [h("div.toolbar"), h("div.views"), h("div.occurrences")];
   const splitButton = button("Split off", split, { key: "S" });
   const removeButton = button("Remove", remove, { key: "Del" });
-  const body = h("div", null,
-    h("div.heading", null, h("h2", null, "Views"),
-      h("span.status", null, "Tick those that show something else."), splitButton, removeButton),
-    views, h("div.heading", null, h("h2", null, "Where it occurs")), places);
+  const body = h(
+    "div",
+    null,
+    h(
+      "div.heading",
+      null,
+      h("h2", null, "Views"),
+      h("span.status", null, "Tick those that show something else."),
+      splitButton,
+      removeButton,
+    ),
+    views,
+    h("div.heading", null, h("h2", null, "Where it occurs")),
+    places,
+  );
   const element = h("div");
   let drawn = null;
 
@@ -29,20 +40,33 @@ export function objectScreen(idText) {
   function update() {
     if (!object()) {
       drawn = null;
-      return fill(element, emptyState("This object is gone", "It was merged into another, or retired.",
-        button("Back to the objects", () => go("objects"))));
+      return fill(
+        element,
+        emptyState(
+          "This object is gone",
+          "Its views were removed, or learning retired it.",
+          button("Back to the objects", () => go("objects")),
+        ),
+      );
     }
     const { name, count, hidden } = object();
-    fill(toolbar,
+    fill(
+      toolbar,
       h("a.back", { href: link("objects") }, "← Objects"),
       h("h1.name", { title: name }, name),
       h("span.status", null, `id ${id} · ${number(count)} found${hidden ? " · hidden" : ""}`),
-      button("Rename", askToRename), button("Merge into…", merge), button(hidden ? "Unhide" : "Hide", hide));
+      button("Rename", askToRename),
+      button("Merge into…", merge),
+      button(hidden ? "Unhide" : "Hide", hide),
+    );
     const signature = JSON.stringify(object().views);
     if (drawn === null) fill(element, toolbar, body);
     if (drawn !== signature) {
       const before = ticked();
-      fill(views, object().views.map((view) => tile(view, before.includes(view.id))));
+      fill(
+        views,
+        object().views.map((view) => tile(view, before.includes(view.id))),
+      );
       fill(places, count ? more() : h("p", null, "It has not been found in any stored image."));
       enable();
     }
@@ -50,10 +74,19 @@ export function objectScreen(idText) {
   }
 
   function tile(view, checked) {
-    return h("label.tile", null,
-      h("input", { type: "checkbox", value: view.id, checked, "aria-label": `View ${view.id}`, onchange: enable }),
+    return h(
+      "label.tile",
+      null,
+      h("input", {
+        type: "checkbox",
+        value: view.id,
+        checked,
+        "aria-label": `View ${view.id}`,
+        onchange: enable,
+      }),
       cutout(object(), view),
-      h("small", null, `${number(view.count)} found${view.taught ? " · taught" : ""}`));
+      h("small", null, `${number(view.count)} found${view.taught ? " · taught" : ""}`),
+    );
   }
 
   function enable() {
@@ -65,10 +98,20 @@ export function objectScreen(idText) {
   function more(cursor) {
     const end = h("span.picture");
     return whenSeen(end, async () => {
-      const page = await get(path("objects", id, "instances"), { limit: PAGE, ...(cursor && { cursor }) });
+      const page = await get(path("objects", id, "instances"), {
+        limit: PAGE,
+        ...(cursor && { cursor }),
+      });
       const links = page.items.map((instance) =>
-        h("a", { href: link("images", instance.image_id, instance.id), "aria-label": "Open its image" },
-          crop(instance, 192)));
+        h(
+          "a",
+          {
+            href: link("images", instance.image_id, instance.id, id),
+            "aria-label": "Open its image",
+          },
+          crop(instance, 192),
+        ),
+      );
       end.replaceWith(...links, ...(page.next ? [more(page.next)] : []));
     });
   }
@@ -96,7 +139,9 @@ export function objectScreen(idText) {
     const text = "They become a new object, with their instances. You may give it a name.";
     const name = await askName(`Split off ${plural(chosen.length, "view")}`, text, "Split");
     if (name === null) return;
-    const made = await call("POST", path("objects", id, "split"), { json: { views: chosen, name: name || null } });
+    const made = await call("POST", path("objects", id, "split"), {
+      json: { views: chosen, name: name || null },
+    });
     await refresh();
     tell(`Split off “${made.name}”.`);
   }
@@ -124,12 +169,25 @@ export function objectScreen(idText) {
     { keys: ["ArrowLeft"], run: living(() => step(-1)) },
     { keys: [], label: "Space", does: "tick" },
     { keys: ["s"], label: "S", does: "split off", run: living(split) },
-    { keys: ["Delete", "Backspace"], label: "Del", does: "remove views", minor: true, run: living(remove) },
+    {
+      keys: ["Delete", "Backspace"],
+      label: "Del",
+      does: "remove views",
+      minor: true,
+      run: living(remove),
+    },
     { keys: ["Enter", "F2"], label: "Enter", does: "rename", run: living(askToRename) },
     { keys: ["m"], label: "M", does: "merge", run: living(merge) },
     { keys: ["h"], label: "H", does: "hide", run: living(hide) },
     { keys: ["Escape"], label: "Esc", does: "back", run: () => go("objects") },
   ];
 
-  return { element, keys, update, enter: living(() => step(0)) };
+  async function enter() {
+    if (object()) return step(0);
+    // An old link to an object that was merged leads to the survivor.
+    const survivor = await get(path("objects", id)).catch(() => null);
+    if (survivor && element.isConnected) location.replace(link("objects", survivor.id));
+  }
+
+  return { element, keys, update, enter };
 }

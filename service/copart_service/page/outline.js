@@ -3,7 +3,7 @@
 /** The lengths of the runs, which go down the columns and start with one of zeros. */
 function runsOf(counts) {
   const runs = [];
-  for (let at = 0; at < counts.length; ) {
+  for (let at = 0; at < counts.length;) {
     let [value, weight, code] = [0, 1, 0];
     do {
       code = counts.charCodeAt(at++) - 48;
@@ -40,7 +40,10 @@ export function outline(mask) {
   const columns = columnsOf(mask);
   const neighbours = new Map(); // of each corner on the boundary, which has two or four
   const join = (a, b) => {
-    for (const [from, to] of [[a, b], [b, a]]) {
+    for (const [from, to] of [
+      [a, b],
+      [b, a],
+    ]) {
       if (!neighbours.has(from)) neighbours.set(from, []);
       neighbours.get(from).push(to);
     }
@@ -59,7 +62,7 @@ export function outline(mask) {
   for (const [start, ways] of neighbours) {
     if (!ways.length) continue;
     steps.push(`M${point(start)}`);
-    for (let at = start; neighbours.get(at).length; ) {
+    for (let at = start; neighbours.get(at).length;) {
       const next = neighbours.get(at).pop();
       neighbours.get(next).splice(neighbours.get(next).indexOf(at), 1);
       steps.push(`L${point(next)}`);

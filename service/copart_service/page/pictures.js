@@ -2,7 +2,7 @@
 
 import { getBlob } from "./api.js";
 import { h } from "./dom.js";
-import { path } from "./store.js";
+import { path, state } from "./store.js";
 
 const AT_ONCE = 4; // of a browser's six connections, so that a user's action never waits for one
 const KEPT = 3000;
@@ -81,8 +81,9 @@ function frame(kind, load, urgent) {
   const element = h(`span.picture.${kind}`);
   const show = async () => {
     const image = await imageOf(await load());
-    // Sprites keep their square pixels. Smoothing is for what has more of them than fit.
-    image.classList.toggle("sharp", Math.max(image.naturalWidth, image.naturalHeight) <= 64);
+    // Sprites keep their square pixels. Photos are smoothed, and so is what has more than fit.
+    const small = Math.max(image.naturalWidth, image.naturalHeight) <= 64;
+    image.classList.toggle("sharp", small && state.summary?.descriptor !== "photo");
     element.append(image);
   };
   return whenSeen(element, show, urgent);

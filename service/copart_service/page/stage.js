@@ -10,7 +10,12 @@ const MOST_LABELS = 40; // more would cover the picture
 export function createStage({ picture, width, height, onpick, onbox }) {
   const layer = svg("g");
   const band = svg("rect", { class: "band" });
-  const drawing = svg("svg", { viewBox: `0 0 ${width} ${height}`, preserveAspectRatio: "none" }, layer, band);
+  const drawing = svg(
+    "svg",
+    { viewBox: `0 0 ${width} ${height}`, preserveAspectRatio: "none" },
+    layer,
+    band,
+  );
   const labels = h("div.labels");
   const sheet = h("div.sheet", { onpointerdown }, picture, drawing, labels);
   const element = h("div.stage", { onwheel }, sheet);
@@ -21,7 +26,8 @@ export function createStage({ picture, width, height, onpick, onbox }) {
   new ResizeObserver(fit).observe(element, { box: "border-box" });
 
   function fit() {
-    const scale = zoom * Math.min((element.offsetWidth - 24) / width, (element.offsetHeight - 24) / height);
+    const scale =
+      zoom * Math.min((element.offsetWidth - 24) / width, (element.offsetHeight - 24) / height);
     setStyle(sheet, { width: `${width * scale}px`, height: `${height * scale}px` });
     picture.classList.toggle("sharp", width * scale >= 2 * picture.naturalWidth);
   }
@@ -29,14 +35,18 @@ export function createStage({ picture, width, height, onpick, onbox }) {
   /** Keeps the point under the pointer, or else the middle, where it is. */
   function zoomBy(factor, pointer) {
     const frame = element.getBoundingClientRect();
-    const { clientX, clientY } = pointer ?? { clientX: frame.x + frame.width / 2, clientY: frame.y + frame.height / 2 };
+    const { clientX, clientY } = pointer ?? {
+      clientX: frame.x + frame.width / 2,
+      clientY: frame.y + frame.height / 2,
+    };
     const before = sheet.getBoundingClientRect();
     zoom = clamp(zoom * factor, 1, MOST_ZOOM);
     fit();
     const after = sheet.getBoundingClientRect();
     element.scrollBy(
       after.x + ((clientX - before.x) / before.width) * after.width - clientX,
-      after.y + ((clientY - before.y) / before.height) * after.height - clientY);
+      after.y + ((clientY - before.y) / before.height) * after.height - clientY,
+    );
   }
 
   function onwheel(event) {
@@ -54,7 +64,8 @@ export function createStage({ picture, width, height, onpick, onbox }) {
   }
 
   function showBox([x, y, width, height] = [0, 0, 0, 0]) {
-    for (const [name, value] of Object.entries({ x, y, width, height })) band.setAttribute(name, value);
+    for (const [name, value] of Object.entries({ x, y, width, height }))
+      band.setAttribute(name, value);
   }
 
   function onpointerdown(down) {
@@ -69,7 +80,8 @@ export function createStage({ picture, width, height, onpick, onbox }) {
     sheet.onpointerup = sheet.onpointercancel = async (up) => {
       sheet.onpointermove = sheet.onpointerup = sheet.onpointercancel = null;
       const box = boxTo(up);
-      const dragged = Math.hypot(up.clientX - down.clientX, up.clientY - down.clientY) >= LEAST_DRAG;
+      const dragged =
+        Math.hypot(up.clientX - down.clientX, up.clientY - down.clientY) >= LEAST_DRAG;
       try {
         if (up.type === "pointercancel") return;
         if (dragged && box[2] && box[3]) await onbox(box);
@@ -87,37 +99,64 @@ export function createStage({ picture, width, height, onpick, onbox }) {
 
   /** `mode` is visible, whole or depth. `instances` come nearest first. */
   function showMasks(instances, mode) {
-    marks = new Map(instances.map((instance, rank) => {
-      const whole = mode === "whole";
-      const style = { "--colour": mode === "depth" ? depthColour(rank, instances.length) : colourOf(instance.object_id) };
-      const [x, y, across] = whole ? instance.amodal_bbox : instance.bbox;
-      const shape = svg("path", { class: "mask", d: pathOf(whole ? instance.amodal_mask : instance.mask), style });
-      const place = { top: `${(100 * y) / height}%` };
-      if (x < 0.8 * width) place.left = `${(100 * x) / width}%`;
-      else place.right = `${100 - (100 * (x + across)) / width}%`; // or the edge would cut it
-      const label = h("span", { style: { ...style, ...place } }, mode === "depth" ? rank + 1 : instance.name);
-      label.classList.toggle("inside", y < height * 0.03);
-      return [instance, [shape, label]];
-    }));
+    marks = new Map(
+      instances.map((instance, rank) => {
+        const whole = mode === "whole";
+        const style = {
+          "--colour":
+            mode === "depth" ? depthColour(rank, instances.length) : colourOf(instance.object_id),
+        };
+        const [x, y, across] = whole ? instance.amodal_bbox : instance.bbox;
+        const shape = svg("path", {
+          class: "mask",
+          d: pathOf(whole ? instance.amodal_mask : instance.mask),
+          style,
+        });
+        const place = { top: `${(100 * y) / height}%` };
+        if (x < 0.8 * width) place.left = `${(100 * x) / width}%`;
+        else place.right = `${100 - (100 * (x + across)) / width}%`; // or the edge would cut it
+        const label = h(
+          "span",
+          { style: { ...style, ...place } },
+          mode === "depth" ? rank + 1 : instance.name,
+        );
+        label.classList.toggle("inside", y < height * 0.03);
+        return [instance, [shape, label]];
+      }),
+    );
     const farthestFirst = [...marks.values()].reverse();
     sheet.dataset.mode = mode;
     labels.classList.toggle("crowded", mode !== "depth" && instances.length > MOST_LABELS);
-    fill(layer, farthestFirst.map(([shape]) => shape));
-    fill(labels, farthestFirst.map(([, label]) => label));
+    fill(
+      layer,
+      farthestFirst.map(([shape]) => shape),
+    );
+    fill(
+      labels,
+      farthestFirst.map(([, label]) => label),
+    );
   }
 
   function showParts({ parts, edges }) {
-    const centroids = new Map(parts.map((part) => [part.id, part.centroid.map((value) => value + 0.5)]));
-    const line = (kind, from, to, style) => svg("path", { class: kind, d: `M${centroids.get(from)}L${centroids.get(to)}`, style });
+    const centroids = new Map(
+      parts.map((part) => [part.id, part.centroid.map((value) => value + 0.5)]),
+    );
+    const line = (kind, from, to, style) =>
+      svg("path", { class: kind, d: `M${centroids.get(from)}L${centroids.get(to)}`, style });
     const scenery = new Set(parts.filter((part) => part.instance === null).map((part) => part.id));
     const kind = (...ids) => (ids.some((id) => scenery.has(id)) ? " scenery" : "");
     marks = new Map();
     sheet.dataset.mode = "parts";
     fill(labels);
-    fill(layer,
+    fill(
+      layer,
       edges.map(({ source, target }) => line(`edge${kind(source, target)}`, source, target)),
       // A line of no length with round ends is a dot that keeps its size at any zoom.
-      parts.map(({ id, colour }) => [line(`rim${kind(id)}`, id, id), line(`dot${kind(id)}`, id, id, { stroke: `rgb(${colour})` })]));
+      parts.map(({ id, colour }) => [
+        line(`rim${kind(id)}`, id, id),
+        line(`dot${kind(id)}`, id, id, { stroke: `rgb(${colour})` }),
+      ]),
+    );
   }
 
   function highlight(chosen) {
@@ -132,4 +171,5 @@ export function createStage({ picture, width, height, onpick, onbox }) {
 }
 
 /** From warm and near to cool and far. */
-export const depthColour = (rank, count) => `hsl(${10 + (230 * rank) / Math.max(count - 1, 1)} 90% 60%)`;
+export const depthColour = (rank, count) =>
+  `hsl(${10 + (230 * rank) / Math.max(count - 1, 1)} 90% 60%)`;

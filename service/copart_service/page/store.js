@@ -21,23 +21,42 @@ export const link = (...rest) => ["#", encodeURIComponent(state.name), ...rest].
 export const go = (...rest) => location.assign(link(...rest));
 
 export const shownObjects = () => [...state.objects.values()].filter((object) => !object.hidden);
-export const givenNames = () => [...new Set(shownObjects().filter((o) => o.named).map((o) => o.name))];
+export const givenNames = () => [
+  ...new Set(
+    shownObjects()
+      .filter((o) => o.named)
+      .map((o) => o.name),
+  ),
+];
 
-/** Changes `{ids, shown}` that are shown already, and still on their way to the server. */
-export const unsaved = new Set();
+let stored = new Map(); // the objects as the server has them
+const unsaved = new Set();
+let asked = 0; // rises whenever an answer that is on its way may be out of date
+let loading = null;
 
-export function showUnsaved() {
-  for (const { ids, shown } of unsaved) {
-    for (const id of ids) Object.assign(state.objects.get(id) ?? {}, shown);
-  }
+function apply(objects, { ids, fields }) {
+  for (const id of ids) if (objects.has(id)) objects.set(id, { ...objects.get(id), ...fields });
+}
+
+function show() {
+  state.objects = new Map(stored);
+  for (const change of unsaved) apply(state.objects, change);
   announce();
 }
 
-let asked = 0;
-let loading = null;
-
-/** Says that an answer which is on its way may be out of date. */
-export function outdate() {
+/** Shows objects with these fields while `saving` is under way, and takes that back if it fails. */
+export async function anticipate(ids, fields, saving) {
+  const change = { ids, fields };
+  unsaved.add(change);
+  show();
+  try {
+    await saving;
+  } catch (error) {
+    unsaved.delete(change);
+    show();
+    throw error;
+  }
+  if (unsaved.delete(change)) apply(stored, change); // unless another collection is open by now
   asked += 1;
 }
 
@@ -47,13 +66,14 @@ export async function listCollections() {
 
 export function openCollection(name) {
   Object.assign(state, { name, summary: null, objects: new Map(), offers: null });
+  stored = new Map();
   unsaved.clear();
   return refresh();
 }
 
 /** Resolves once the state is at least as new as this call. */
 export function refresh() {
-  outdate();
+  asked += 1;
   loading ??= load().finally(() => (loading = null));
   return loading;
 }
@@ -67,6 +87,6 @@ async function load() {
       : [null, []];
   } while (seen !== asked);
   state.summary = summary;
-  state.objects = new Map(objects.map((o) => [o.id, o]));
-  showUnsaved();
+  stored = new Map(objects.map((object) => [object.id, object]));
+  show();
 }

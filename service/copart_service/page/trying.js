@@ -18,14 +18,17 @@ export function trying() {
 
   async function segment(file, query) {
     const answer = await call("POST", path("segment"), { form: formOf({ files: file }), query });
-    if (answer.rejected.length) throw new Error(`This file cannot be used: ${answer.rejected[0].reason}.`);
+    if (answer.rejected.length)
+      throw new Error(`This file cannot be used: ${answer.rejected[0].reason}.`);
     return answer.images[0];
   }
 
   async function open() {
     const turn = ++turns;
     const { name, file } = images[at];
-    const toolbar = h("div.toolbar", null,
+    const toolbar = h(
+      "div.toolbar",
+      null,
       h("h1.name", { title: name }, name),
       h("span.status", null, images.length > 1 && `${number(at + 1)} of ${number(images.length)}`),
       images.length > 1 && [
@@ -33,13 +36,16 @@ export function trying() {
         button("›", () => step(1), { "aria-label": "Next image" }),
       ],
       button("Learn this image", () => learn({ images: [{ name, file }], rejected: [] })),
-      button("Try another", choose, { key: "O" }));
+      button("Try another", choose, { key: "O" }),
+    );
     viewer = null;
     fill(element, toolbar, loadingState("Looking for the objects in memory…"));
     try {
       const { width, height, instances } = await segment(file);
       // The server draws it, since a browser cannot show a TIFF and may turn a photo otherwise.
-      const picture = await imageOf(await (await send("POST", "v1/pictures", { form: formOf({ file }) })).blob());
+      const picture = await imageOf(
+        await (await send("POST", "v1/pictures", { form: formOf({ file }) })).blob(),
+      );
       if (turn !== turns) return;
       const parts = async () => (await segment(file, { parts: true })).parts;
       viewer = createViewer({ picture, width, height, parts, file: () => file });
@@ -73,9 +79,11 @@ export function trying() {
     if (shownFor === state.summary.revision) return;
     shownFor = state.summary.revision;
     if (images.length) return open();
-    const target = emptyState("Drop or paste an image to try it",
+    const target = emptyState(
+      "Drop or paste an image to try it",
       "Copart outlines the objects that it remembers. The image is not stored, and memory stays as it is.",
-      button("Choose an image", choose, { kind: "primary" }));
+      button("Choose an image", choose, { kind: "primary" }),
+    );
     target.classList.add("target");
     fill(element, target);
   }

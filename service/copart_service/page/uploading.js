@@ -30,10 +30,12 @@ export async function learn({ images, rejected }) {
       if (upload.stopped) break;
       const names = JSON.stringify(group.map(({ name }) => name));
       const form = formOf({ files: group.map(({ file }) => file), names });
-      const job = await call("POST", `${pathOf(upload.collection)}/batches`, { form }).catch((error) => {
-        const left = plural(upload.total - upload.sent, "image");
-        throw new Error(`${left} could not be sent. ${error.message} Then add them again.`);
-      });
+      const job = await call("POST", `${pathOf(upload.collection)}/batches`, { form }).catch(
+        (error) => {
+          const left = plural(upload.total - upload.sent, "image");
+          throw new Error(`${left} could not be sent. ${error.message} Then add them again.`);
+        },
+      );
       if (!state.names.includes(upload.collection)) state.names.push(upload.collection);
       upload.sent += group.length;
       follow(upload.stopped ? await call("POST", `v1/jobs/${job.id}/cancel`) : job);
@@ -49,17 +51,22 @@ export const addFolder = async () => learn(await chosen({ folder: true }));
 /** What a screen shows until there is something in memory. */
 export function invitation() {
   if (state.busy) return loadingState("Learning. Objects appear here as they are found.");
-  const buttons = [button("Choose a folder", addFolder, { kind: "primary" }), button("Choose images", addImages)];
+  const buttons = [
+    button("Choose a folder", addFolder, { kind: "primary" }),
+    button("Choose images", addImages),
+  ];
   const element = state.summary?.images
     ? emptyState(
         "Nothing recurs yet",
         "A thing becomes an object once it has been seen in several places. Drop more images here, " +
           "or open one under Images and draw a box round a thing to teach it.",
-        buttons)
+        buttons,
+      )
     : emptyState(
         "Drop a folder of images here",
         "Copart finds the things that recur in them. You name those, and export a labelled data set.",
-        buttons);
+        buttons,
+      );
   element.classList.add("target");
   return element;
 }
