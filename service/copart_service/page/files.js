@@ -33,9 +33,11 @@ export async function dropped(transfer) {
   return sift(found, rejected);
 }
 
+let input; // held here, or a browser may collect it while its chooser is open
+
 /** Opens the browser's chooser. Never resolves if the user leaves it. */
 export async function chosen({ folder = false } = {}) {
-  const input = h("input", { type: "file", multiple: true, webkitdirectory: folder });
+  input = h("input", { type: "file", multiple: true, webkitdirectory: folder });
   await new Promise((resolve) => {
     input.onchange = resolve;
     input.click();
