@@ -9,8 +9,8 @@ from fastapi.responses import StreamingResponse
 
 from copart.zips import Content, write_zip
 
-ZIP_CONTENT = {"application/zip": {"schema": {"type": "string", "format": "binary"}}}
-ZIP_ANSWER: dict[int | str, dict[str, Any]] = {200: {"content": ZIP_CONTENT}}
+BINARY = {"schema": {"type": "string", "format": "binary"}}
+ZIP_ANSWER: dict[int | str, dict[str, Any]] = {200: {"content": {"application/zip": BINARY}}}
 
 
 def zip_download(file_name: str, files: Iterable[tuple[str, Content]]) -> StreamingResponse:

@@ -276,7 +276,7 @@ class Calls:
     def unpack(self, file: IO[bytes]) -> Call[models.UnpackedCollection]:
         headers = {
             "Idempotency-Key": uuid.uuid4().hex,
-            "Content-Type": "application/zip",
+            "Content-Type": "application/octet-stream",
             "Content-Length": str(file.seek(0, io.SEEK_END)),
         }
         # The answer comes once all is stored, which takes as long as the collection is large.

@@ -15,11 +15,13 @@ from copart_graph.errors import StoreError
 from copart_graph.restoring import restore_collection
 from copart_service.archives import archive_files, open_archive
 from copart_service.backend import Backend
-from copart_service.downloads import ZIP_ANSWER, ZIP_CONTENT, zip_download
+from copart_service.downloads import BINARY, ZIP_ANSWER, zip_download
 from copart_service.requests import CollectionName, GuardedRoute, TheBackend
 from copart_workers.intake import find_repeat, job_key
 
 router = APIRouter(prefix="/collections/{name}/archive", route_class=GuardedRoute, tags=["export"])
+
+_BODY = {"required": True, "content": {"application/octet-stream": BINARY}}
 
 
 @router.get("", response_class=StreamingResponse, responses=ZIP_ANSWER)
@@ -34,9 +36,7 @@ def pack_collection(
     return zip_download(f"{name}{'-memory' * memory_only}.copart", files)
 
 
-@router.put(
-    "", status_code=201, openapi_extra={"requestBody": {"required": True, "content": ZIP_CONTENT}}
-)
+@router.put("", status_code=201, openapi_extra={"requestBody": _BODY})
 async def unpack_collection(
     name: CollectionName,
     backend: TheBackend,
