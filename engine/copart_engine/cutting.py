@@ -44,10 +44,10 @@ def cut_example(rgba: Pixels, box: Box | None) -> Template:
 
 
 def mask_in_box(pixels: Pixels, box: Box) -> Mask:
-    """The pixels of the box that stand out from what is around it; all of them if none do."""
+    """The pixels of the box that stand out from what is around it."""
     context, boxed = _with_context(pixels, box)
     thing = _standing_out(context, boxed)[0][boxed].reshape(box[3], box[2])
-    return np.asarray(ndimage.binary_fill_holes(thing) if thing.any() else ~thing)
+    return np.asarray(ndimage.binary_fill_holes(thing))
 
 
 def _with_context(picture: Pixels, box: Box) -> tuple[Pixels, Mask]:
@@ -64,6 +64,11 @@ def _standing_out(pixels: Pixels, boxed: Mask) -> tuple[Mask, Pixels, bool]:
     distance = colour_distance(pixels, ground)
     plain = bool(np.mean(distance[rim] <= SOFT.plainly_different) >= _PLAIN)
     thing = _without_strays(_marked(distance), boxed) if plain else _on_clutter(pixels, boxed)
+    if thing.sum() < _LEAST_PIXELS:
+        raise TeachingError(
+            "Nothing stands out in it. Draw the box a little outside one whole thing, "
+            "or give a cut-out with a transparent background."
+        )
     return thing, ground, plain
 
 
@@ -91,11 +96,6 @@ def _from_box(pixels: Pixels, boxed: Mask) -> Template:
     thing, ground, plain = _standing_out(pixels, boxed)
     distance = colour_distance(pixels, ground)
     marked = _marked(distance)
-    if thing.sum() < _LEAST_PIXELS:
-        raise TeachingError(
-            "Nothing stands out in it. Draw the box a little outside one whole thing, "
-            "or give a cut-out with a transparent background."
-        )
     solid = replace(cut_out(pixels, ndimage.binary_fill_holes(thing), _NOISE, 1), descriptor="soft")
     wired = _is_one_ink(pixels[thing]) and (dilated(thing) & marked & ~boxed).any()
     if plain and (wired or _is_strokes(thing) or not is_distinctive(solid)):

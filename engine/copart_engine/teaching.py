@@ -1,5 +1,6 @@
 """Adding a user's example to memory."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
@@ -21,14 +22,16 @@ def teach(
     box: Box | None,
     object_id: int | None = None,
     encoders: Encoders | None = None,
+    named: Iterable[int] = (),
 ) -> Memory:
     """Memory with one more view, the last, of the object with this id or else of a new one.
 
     The example is the opaque pixels of a (height, width, 4) picture, or what stands out in `box`.
-    If it shows an object that was learned but never taught, that object is the one meant: it
-    keeps its id, or joins the one that is given.
+    If it shows an object that is neither taught nor `named`, that object is the one meant: it
+    keeps its id, or else, unless it is curated, joins the one that is given.
     """
     taught = {view.object_id for view in memory.views if view.taught}
+    taught.update(named, memory.curated if object_id else ())
     if memory.descriptor == "photo":
         encoder = encoder_of(memory, encoders)
         example, same = photo_example(memory, rgba, box, encoder)

@@ -24,9 +24,9 @@ class StoredEdit:
 
 
 def with_edit(image: StoredImage, edit: StoredEdit) -> StoredImage:
-    """Nothing is stored yet. An earlier edit of the very same mask is replaced."""
-    edits = [*(old for old in _stored(image) if old.mask != edit.mask), edit]
-    return replace(image, edits=json.dumps([vars(each) for each in edits]))
+    """Nothing is stored yet. An earlier edit of that very mask is replaced, in its turn."""
+    edits = {each.mask: vars(each) for each in (*_stored(image), edit)}
+    return replace(image, edits=json.dumps(list(edits.values())))
 
 
 def store_edits(tx: Transaction, collection: str, image: StoredImage) -> None:

@@ -61,14 +61,17 @@ def sightings_of(
     return read_sightings(tx, [row["key"] for row in rows])
 
 
-def objects_by_image(tx: Transaction, collection: str) -> dict[str, set[int]]:
-    """The ids of the objects that each image shows, by its hash."""
-    rows = tx.run(
+def looks_by_image(tx: Transaction, collection: str) -> dict[str, set[tuple[int, int | None]]]:
+    """The ids of the objects and views that each image shows, by its hash."""
+    looks = defaultdict(set)
+    for row in tx.run(
         "MATCH (i:Image {collection: $collection})-[:SHOWS]->(n:Instance) "
-        "WHERE n.object_id IS NOT NULL RETURN i.hash AS hash, collect(DISTINCT n.object_id) AS ids",
+        "WHERE n.object_id IS NOT NULL "
+        "RETURN DISTINCT i.hash AS hash, n.object_id AS owner, n.view_id AS look",
         collection=collection,
-    )
-    return {row["hash"]: set(row["ids"]) for row in rows}
+    ):
+        looks[row["hash"]].add((row["owner"], row["look"]))
+    return looks
 
 
 def count_places(tx: Transaction, collection: str) -> dict[int, tuple[int, int]]:

@@ -86,6 +86,11 @@ def without_hidden(instances: Sequence[Found], labels: Labels) -> list[Found]:
     ]
 
 
+def depths_among(depths: records.Integers, shown: Sequence[int]) -> records.Integers:
+    """The parts of hidden instances then belong to none."""
+    return np.where(np.isin(depths, shown), depths, -1)
+
+
 def graph_to_wire(
     graph: records.PartGraph,
     depths: records.Integers | None = None,

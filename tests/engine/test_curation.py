@@ -12,6 +12,7 @@ from copart_engine.edits import apply_edits
 from copart_engine.memory import template_to_view
 from copart_engine.records import Edit, Explanation, Instance, Memory
 from copart_engine.settings import EXACT
+from copart_engine.teaching import teach
 from copart_engine.templates import Template
 
 RED, BLUE, GREEN = (200, 40, 40), (40, 40, 200), (40, 180, 60)
@@ -71,6 +72,14 @@ def test_merged_objects_do_not_part_and_old_ids_follow():
     memory = replace(merge_objects(memory, 1, [2]), curated=frozenset({1}))
     after = discover(scenes(sprite(FLAG), sprite(RING), sprite(RING, GREEN, RED)), memory)
     assert (after.object_ids, after.retired) == ([1, 4], {2: 1, 3: 1})
+
+
+def test_teaching_leaves_a_decision_alone():
+    large = sprite(FLAG).repeat(3, 0).repeat(3, 1)
+    memory, example = memory_of(large, sprite(RING)), np.pad(large, ((2, 2), (2, 2), (0, 0)))
+    assert teach(memory, example, None, 2).object_ids == [2]
+    assert teach(replace(memory, curated=frozenset({1})), example, None, 2).object_ids == [1, 2]
+    assert teach(memory, example, None, named=[1]).object_ids == [1, 2, 3]
 
 
 def test_a_removed_view_is_not_learned_again():

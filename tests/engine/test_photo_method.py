@@ -9,6 +9,7 @@ from sketches import full_mask
 from skimage import data
 
 from copart_engine.choice import choose_descriptor
+from copart_engine.curation import remove_view
 from copart_engine.discovery import discover
 from copart_engine.photo.aligning import COARSE, FINE, Pyramid, Sheet
 from copart_engine.photo.photos import encode_photos
@@ -16,7 +17,7 @@ from copart_engine.photo.plain_encoder import PlainEncoder
 from copart_engine.photo.repeats import find_repeats
 from copart_engine.photo.scene import Scene, learn_scene
 from copart_engine.recognition import Recogniser
-from copart_engine.records import Memory, Reach
+from copart_engine.records import Memory, Reach, TeachingError
 from copart_engine.teaching import teach
 
 PHOTOS = Memory(descriptor="photo")
@@ -97,6 +98,17 @@ def test_teaching_a_learned_print_keeps_its_id(prints):
     taught = teach(prints[1], rgba, cv2.boundingRect(mask.astype(np.uint8)))
     assert taught.object_ids == prints[1].object_ids
     assert (taught.views[-1].taught, taught.views[-1].object_id) == (True, found.object_id)
+
+
+def test_a_removed_print_is_not_learned_again(prints):
+    images, memory = prints
+    less = remove_view(memory, memory.views[0].id)
+    assert discover(images, less).views == less.views
+
+
+def test_a_box_of_bare_ground_is_not_taught(prints):
+    with pytest.raises(TeachingError, match="Nothing stands out"):
+        teach(prints[1], cv2.cvtColor(prints[0][0], cv2.COLOR_RGB2RGBA), (85, 2, 30, 20))
 
 
 def test_upright_things_that_touch_are_told_apart():

@@ -53,10 +53,16 @@ def test_a_folder_of_the_first_format_is_brought_up_to_date(tmp_path):
         migrate(graph, MIGRATIONS[:1])
         with graph.write() as tx:
             tx.run("CREATE (:Instance {key: 'old'})")
+            for key, taught in (("a", True), ("b", False)):
+                pattern = "(:Object {key: $key})-[:HAS_VIEW]->(:View {key: $key, taught: $taught})"
+                tx.run(f"CREATE {pattern}", key=key, taught=taught)
     (tmp_path / "format").write_text("1")
     with open_folder(tmp_path) as store:
         found = store.query("MATCH (n:Instance) RETURN n.key, n.vector", {}, seconds=9, max_rows=9)
+        statement = "MATCH (o:Object) RETURN o.hidden, o.curated, o.named_at ORDER BY o.key"
+        objects = store.query(statement, {}, seconds=9, max_rows=9)
     assert found.rows == [["old", None]]
+    assert objects.rows == [[False, True, 0], [False, False, None]]
 
 
 def test_a_file_cannot_be_a_data_folder(tmp_path):

@@ -48,6 +48,7 @@ def test_names_hiding_merging_and_splitting_last(client, contents):
     assert (merged.id, merged.name, merged.count, len(merged.views)) == (a, ODD_NAME, 30, 3)
     assert client.merge(b, [c]) == client.object(c) == merged
     parted = client.split(a, merged.views[-1].id, "parted")
+    assert client.split(a, merged.views[-1].id, "parted") == parted
     assert (parted.count, client.object(a).count) == (10, 20)
     with pytest.raises(RequestError, match="no view left"):
         client.split(parted.id, parted.views[0].id)
@@ -67,6 +68,10 @@ def test_names_hiding_merging_and_splitting_last(client, contents):
         [image] = client.segment(scenes(2)[0])
         assert sorted(i.name for i in image.instances) == ["parted", ODD_NAME, ODD_NAME]
     assert len(client.image_instances("image-9.png")) == 3
+    assert (
+        len({depth for _, depth in client.image_graph("image-9.png").nodes("instance")} - {None})
+        == 3
+    )
     assert d not in {i.object_id for i in client.search(client.object_picture(d)).instances}
     summary = client.summary()
     assert (summary.objects, summary.hidden_objects, summary.instances) == (3, 1, 54)
@@ -80,6 +85,7 @@ def test_names_hiding_merging_and_splitting_last(client, contents):
 def test_removed_views_and_edited_instances_last(client, contents):
     wrong = client.objects()[-1]
     client.wait(client.remove_view(wrong.id, wrong.views[0].id).id)
+    assert client.remove_view(wrong.id, wrong.views[0].id).finished
     with pytest.raises(RequestError, match="retired"):
         client.object(wrong.id)
     image = next(client.images()).id

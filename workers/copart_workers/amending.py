@@ -43,7 +43,8 @@ def teach_object(
             owner = objects.find_named(tx, collection, name)
         refuse_to_mix(before, recall.encoders)
         known_id = owner if owner in before.object_ids else None
-        after = teach(before, rgba, box, known_id, recall.encoders)
+        named = revision.labels.named_at if revision else ()
+        after = teach(before, rgba, box, known_id, recall.encoders, named)
         view = after.views[-1]
         with graph.write() as tx:
             stored = ensure_collection(tx, collection)

@@ -33,7 +33,9 @@ def merge_objects(
         inherited = (
             {"name": said.names[named[0]], "named_at": said.named_at[named[0]]} if named else {}
         )
-        labels.decide(tx, collection, [survivor], **inherited)
+        origins = [said.split_from[n] for n in (survivor, *others) if n in said.split_from]
+        apart = next((origin for origin in origins if origin not in (survivor, *others)), None)
+        labels.decide(tx, collection, [survivor], split_from=apart, **inherited)
         return survivor
 
     return _on_current(graph, recall, collection, merge)
@@ -51,6 +53,8 @@ def split_object(
 
     def split(tx: Transaction, revision: Revision) -> int:
         old = objects.read_object(tx, collection, object_id)
+        if repeated := _split_already(revision, old.id, view_ids):
+            return repeated
         if set(view_ids) == _require_views(old, view_ids):
             raise ConflictError(
                 f"Object {old.id} would have no view left. To tell apart things that share a "
@@ -72,11 +76,16 @@ def remove_view(
     """The job explains again the images that showed it."""
 
     def remove(tx: Transaction, revision: Revision) -> jobs.StoredJob:
+        memory = revision.memory
+        if 0 < view_id < memory.next_view_id and all(view.id != view_id for view in memory.views):
+            return follow_up(
+                tx, job_key(collection, None), collection, "curate"
+            )  # as after a retry
         owner = objects.read_object(tx, collection, object_id)
         _require_views(owner, [view_id])
         images.mark_stale(tx, collection, images.hashes_showing_views(tx, collection, [view_id]))
         labels.decide(tx, collection, [owner.id])
-        _commit(tx, collection, revision, curation.remove_view(revision.memory, view_id))
+        _commit(tx, collection, revision, curation.remove_view(memory, view_id))
         return follow_up(tx, job_key(collection, None), collection, "curate")
 
     return _on_current(graph, recall, collection, remove)
@@ -94,6 +103,14 @@ def _on_current(
         with graph.write() as tx:
             if is_at(lock_collection(tx, collection), revision):
                 return change(tx, revision)
+
+
+def _split_already(revision: Revision, origin: int, view_ids: Collection[int]) -> int | None:
+    """The object that an earlier try of the same request made."""
+    for child in (n for n, parent in revision.labels.split_from.items() if parent == origin):
+        if {view.id for view in revision.memory.views if view.object_id == child} == set(view_ids):
+            return child
+    return None
 
 
 def _commit(tx: Transaction, collection: str, revision: Revision, after: Memory) -> None:

@@ -7,7 +7,7 @@ import numpy as np
 
 from copart_engine.masks import box_iou
 from copart_engine.photo.sizes import working_size
-from copart_engine.records import Box, Mask, Pixels
+from copart_engine.records import Box, Mask, Pixels, TeachingError
 from copart_graph import labels, objects
 from copart_graph.collection import lock_collection
 from copart_graph.database import Transaction
@@ -126,5 +126,8 @@ def _outlined(pixels: Pixels, box: Box) -> Mask:
     step = max(round(box[2] / working_size(*box[2:])[0]), 1)
     x, y, width, height = box
     small = x // step, y // step, -(-width // step), -(-height // step)
-    mask = mask_in_box(pixels[y % step :: step, x % step :: step], small)
+    try:
+        mask = mask_in_box(pixels[y % step :: step, x % step :: step], small)
+    except TeachingError:  # the user sees something there all the same
+        return np.ones((height, width), bool)
     return np.asarray(mask.repeat(step, 0).repeat(step, 1)[:height, :width])

@@ -1,6 +1,7 @@
 """Passing ids, curation and examples on from an old memory to one that was learned afresh."""
 
 from collections import Counter
+from collections.abc import Container, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -21,11 +22,11 @@ _SAME_THING = 0.4  # IoU of two instances; with less, one is a fragment or the o
 
 
 class Overlaps:
-    """How the pixels of the stored instances are shared out among a new memory's objects."""
+    """How the pixels of the stored instances are shared out among a new memory's views."""
 
     def __init__(self, tenure: Tenure, new: Memory, encoders: Encoders) -> None:
         self._tenure, self._new = tenure, Revision("", 0, new, Labels(), encoders)
-        self.shared: Counter[tuple[int, int]] = Counter()  # pixels, by old id and new id
+        self.shared: Counter[tuple[int, int]] = Counter()  # pixels, by old object and new view
         self.before: Counter[int] = Counter()
         self.after: Counter[int] = Counter()
 
@@ -42,57 +43,62 @@ class Overlaps:
         for sighting, _ in masks:
             self.before[sighting.object_id or 0] += sighting.area
         for instance in self._new.explain(decode_image(data)).instances:
-            if instance.object_id is None or not masks:
+            if instance.view_id is None:
                 continue
             area = int(np.count_nonzero(instance.visible))
-            self.after[instance.object_id] += area
+            self.after[instance.view_id] += area
+            if not masks:
+                continue
             counts = mask_to_rle(instance.visible, instance.amodal_box, image.width, image.height)
             ious = coco_mask.iou([m for _, m in masks], [{"size": size, "counts": counts}], [0])
             for (sighting, _), iou in zip(masks, ious[:, 0], strict=True):
                 if iou >= _SAME_THING:
                     both = round((area + sighting.area) * iou / (1 + iou))
-                    self.shared[sighting.object_id or 0, int(instance.object_id)] += both
+                    self.shared[sighting.object_id or 0, int(instance.view_id)] += both
 
 
 def inherit(old: Revision, new: Memory, overlaps: Overlaps, encoders: Encoders) -> Memory:
     """The new memory with every curated object under its old id, and the other old ids retired."""
-    named = old.memory.curated
-    carried: dict[int, int] = {}  # new id to old
-    heirs: dict[int, int] = {}  # old id to new
+    curated = old.memory.curated
+    carried: dict[int, int] = {}  # new view to old object
+    heirs: dict[int, int] = {}  # old object to new view
     for (before, after), pixels in overlaps.shared.most_common():
-        takes_most = 2 * pixels > overlaps.before[before]
-        if takes_most:
+        if 2 * pixels > overlaps.before[before]:
             heirs.setdefault(before, after)
-        # One name may cover several looks, which discovery finds as several objects.
-        if before in named and (takes_most or 2 * pixels > overlaps.after[after]):
+        if before in curated and 2 * pixels > overlaps.after[after]:
             carried.setdefault(after, before)
-    views = (replace(v, object_id=carried.get(v.object_id, v.object_id)) for v in new.views)
-    new = replace(new, views=tuple(views), retired={})
-    for example in (view for view in old.memory.views if view.taught):
-        new = _teach_again(new, example, old.labels.names[example.object_id], encoders)
-    new = _with_old_views(new, old, encoders)
-    joined = {**new.retired, **carried}  # teaching may have joined a new object to a named one
-    successors = {before: joined.get(after, after) for before, after in heirs.items()}
-    living = {old_id: heir for old_id, heir in successors.items() if heir in new.object_ids}
-    lost = {n: living.get(n) for n in old.memory.object_ids if n not in named}
+    learned = [view for view in old.memory.views if view.object_id in curated and not view.taught]
+    if new.descriptor is None or (new.descriptor, new.model) == (
+        old.memory.descriptor,
+        old.memory.model,
+    ):
+        new = _with_old_views(new, old.memory, learned, carried)
+    else:
+        views = (replace(v, object_id=carried.get(v.id, v.object_id)) for v in new.views)
+        new = replace(new, views=tuple(views))
+    new = replace(new, retired={}, curated=curated)
+    for view in (view for view in old.memory.views if view.taught):
+        new = _teach_again(new, view, old.labels.names[view.object_id], encoders)
+    for view in sorted(learned, key=lambda view: -view.support):
+        if view.object_id not in new.object_ids:
+            new = _teach_again(new, view, old.labels.names[view.object_id], encoders)
+    owners = {view.id: view.object_id for view in new.views} | carried
+    lost = {n: owners.get(heirs.get(n, 0)) for n in old.memory.object_ids if n not in curated}
     return replace(new, retired={**old.memory.retired, **lost})
 
 
-def _with_old_views(new: Memory, old: Revision, encoders: Encoders) -> Memory:
-    """Curated objects keep their views where those still work, or merged ones might part.
-
-    Otherwise one that was not found again gets its best view as an example.
-    """
-    curated = [view for view in old.memory.views if view.object_id in old.memory.curated]
-    if (new.descriptor, new.model) == (old.memory.descriptor, old.memory.model):
-        kept = [view for view in curated if not view.taught]
-        pictures = {view.rgba.tobytes() for view in kept}
-        fresh = (v for v in new.views if v.taught or v.rgba.tobytes() not in pictures)
-        return replace(new, views=(*fresh, *kept))
-    for view in sorted(curated, key=lambda view: -view.support):
-        if view.object_id not in new.object_ids:
-            new = _teach_again(new, view, old.labels.names[view.object_id], encoders)
-    return new
+def _with_old_views(
+    new: Memory, old: Memory, kept: Sequence[View], carried: Container[int]
+) -> Memory:
+    """Where they still work, they take the place of the new views that show the same."""
+    pictures = {(view.rgba.shape, view.rgba.tobytes()) for view in kept}
+    fresh = (
+        v
+        for v in new.views
+        if v.id not in carried and (v.rgba.shape, v.rgba.tobytes()) not in pictures
+    )
+    like = old if kept else new
+    return replace(new, views=(*fresh, *kept), descriptor=like.descriptor, model=like.model)
 
 
 def _teach_again(memory: Memory, example: View, name: str, encoders: Encoders) -> Memory:

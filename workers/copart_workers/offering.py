@@ -18,11 +18,18 @@ def offer_duplicates(graph: Database, recall: Recall, collection: str) -> list[O
     seen = graph.glance(collection, lambda tx: count_places(tx, collection))
     counts = {n: count for n, (count, _) in seen.items()}
     movers = {n for n, (count, places) in seen.items() if places > max(_MOVES * count**0.5, 2)}
-    parted = {(n, successor_of(origin, memory.retired)) for n, origin in said.split_from.items()}
+
+    def origin(object_id: int) -> int:
+        """The object that it was first a part of, before any splitting."""
+        for _ in said.split_from:
+            if object_id in said.split_from:
+                parent = said.split_from[object_id]
+                object_id = successor_of(parent, memory.retired) or parent
+        return object_id
 
     def may_join(a: int, b: int) -> bool:
         names = {said.names[n] for n in (a, b) if n in said.named_at}
-        return len(names) < 2 and not {(a, b), (b, a)} & parted
+        return len(names) < 2 and origin(a) != origin(b)
 
     views = tuple(view for view in memory.views if view.object_id not in said.hidden)
     return find_duplicates(replace(memory, views=views), counts, movers, may_join)

@@ -16,17 +16,19 @@ from copart_graph.collection import lock_collection, read_totals
 from copart_graph.database import Database
 from copart_graph.errors import ConflictError
 from copart_graph.images import StoredImage
-from copart_graph.sightings import objects_by_image
+from copart_graph.sightings import looks_by_image
 from copart_workers.discovering import Overtaken, Report, discover_in, foresee_descriptor
 from copart_workers.inheritance import Overlaps, inherit
 from copart_workers.intake import job_key
 from copart_workers.recall import Recall, Revision
-from copart_workers.revising import check_curated_survive, check_revision, watching
+from copart_workers.revising import check_revision, watching
 from copart_workers.tenure import Tenure
 from copart_workers.waves import budget_for, split_into_waves, take_within
 
-_WITNESSES_OF_NAMED, _WITNESSES_OF_OTHERS = 12, 2  # images in which an object's heir is sought
+_WITNESSES_OF_NAMED, _WITNESSES_OF_OTHERS = 8, 2  # images in which a view's heir is sought
 _DISCOVERING = 0.8  # of the time
+
+Look = tuple[int, int | None]  # an object and a view
 
 
 def request_relearning(graph: Database, collection: str, model: str | None) -> jobs.StoredJob:
@@ -53,16 +55,23 @@ def rebuild_memory(
     while True:
         revision = recall.current(tenure.store.graph, tenure.collection)
         with suppress(Overtaken):  # a user has taught meanwhile
-            return _rebuild(tenure, revision, job, usual_pixels, watching(tenure, revision, report))
+            return _rebuild(
+                tenure, recall, revision, job, usual_pixels, watching(tenure, revision, report)
+            )
 
 
 def _rebuild(
-    tenure: Tenure, revision: Revision, job: jobs.StoredJob, usual_pixels: int, report: Report
+    tenure: Tenure,
+    recall: Recall,
+    revision: Revision,
+    job: jobs.StoredJob,
+    usual_pixels: int,
+    report: Report,
 ) -> None:
     collection, old = tenure.collection, revision.memory
     encoders = _encoders_for(job.model, old, revision.encoders)
     with tenure.snapshot() as tx:
-        stored, shown = images.usable_images(tx, collection), objects_by_image(tx, collection)
+        stored, shown = images.usable_images(tx, collection), looks_by_image(tx, collection)
     foreseen = foresee_descriptor(tenure, stored, usual_pixels)
     budget = budget_for(stored, usual_pixels, foreseen)
     witnesses = _witnesses(stored, shown, old.curated)
@@ -84,17 +93,21 @@ def _rebuild(
         report(_DISCOVERING + (1 - _DISCOVERING) * number / len(witnesses))
         if image.hash in considered and image.hash not in found.failures:
             overlaps.add(image)
-    change = memory.MemoryChange(old, inherit(revision, found.memory, overlaps, encoders))
-    with tenure.commit() as tx:
-        check_revision(tx, collection, revision)
-        check_curated_survive(tx, collection, change.after)
-        instances.store_failures(tx, collection, found.failures)
-        memory.commit_memory(tx, collection, revision.number, change)
-        instances.forget_vectors(tx, collection)
-        images.mark_all_fresh(tx, collection)
-        images.mark_considered(tx, collection, considered)
-        jobs.mark_rebuilt(tx, job.key)
-        leases.note_headway(tx, collection)
+    while True:  # a user may name things meanwhile, which is no reason to discover them again
+        named = recall.current(tenure.store.graph, collection)
+        change = memory.MemoryChange(old, inherit(named, found.memory, overlaps, encoders))
+        with tenure.commit() as tx:
+            check_revision(tx, collection, revision)
+            if memory.read_curated(tx, collection) != named.memory.curated:
+                continue
+            instances.store_failures(tx, collection, found.failures)
+            memory.commit_memory(tx, collection, revision.number, change)
+            instances.forget_vectors(tx, collection)
+            images.mark_all_fresh(tx, collection)
+            images.mark_considered(tx, collection, considered)
+            jobs.mark_rebuilt(tx, job.key)
+            leases.note_headway(tx, collection)
+            return
 
 
 def _encoders_for(asked: str | None, old: Memory, own: Encoders) -> Encoders:
@@ -107,16 +120,16 @@ def _encoders_for(asked: str | None, old: Memory, own: Encoders) -> Encoders:
 
 
 def _witnesses(
-    stored: Sequence[StoredImage], shown: Mapping[str, set[int]], named: frozenset[int]
+    stored: Sequence[StoredImage], shown: Mapping[str, set[Look]], named: frozenset[int]
 ) -> list[StoredImage]:
-    """A few images of each object. Those of the named come first, and in turns."""
-    seen: Counter[int] = Counter()
+    """A few images of each view. Those of the curated come first, and in turns."""
+    seen: Counter[Look] = Counter()
     ranked = []
     for image in stored:
         ranks = [
-            (n not in named, seen[n])
-            for n in shown.get(image.hash, ())
-            if seen[n] < (_WITNESSES_OF_NAMED if n in named else _WITNESSES_OF_OTHERS)
+            (look[0] not in named, seen[look])
+            for look in shown.get(image.hash, ())
+            if seen[look] < (_WITNESSES_OF_NAMED if look[0] in named else _WITNESSES_OF_OTHERS)
         ]
         if ranks:
             seen.update(shown[image.hash])

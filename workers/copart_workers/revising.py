@@ -62,7 +62,7 @@ def _revise(
     )
     with tenure.commit() as tx:
         check_revision(tx, collection, revision)
-        check_curated_survive(tx, collection, found.memory)
+        _check_curated_survive(tx, collection, found.memory)
         instances.store_failures(tx, collection, found.failures)
         if found.memory is not revision.memory:
             change = memory.MemoryChange(revision.memory, found.memory)
@@ -78,7 +78,7 @@ def check_revision(tx: Transaction, collection: str, revision: Revision) -> None
         raise Overtaken
 
 
-def check_curated_survive(tx: Transaction, collection: str, after: Memory) -> None:
+def _check_curated_survive(tx: Transaction, collection: str, after: Memory) -> None:
     """A user may have named or hidden an object that discovery has meanwhile done away with."""
     if memory.read_curated(tx, collection) - set(after.object_ids) - after.curated:
         raise Overtaken

@@ -22,7 +22,7 @@ def without_removed(memory: Memory, first_new: int, encoder: Encoder) -> Memory:
 
 def _like(gone: RemovedView, views: Sequence[View], encoder: Encoder) -> list[View]:
     flat = gone.reach == Reach.ANY
-    views = [view for view in views if (view.reach == Reach.ANY) == flat]
+    views = [view for view in views if flat or view.reach != Reach.ANY]
     if not views:
         return []
     looks = [Look(rgba, np.zeros((1, 1, 1))) for rgba in (*(v.rgba for v in views), gone.rgba)]

@@ -14,7 +14,13 @@ from copart_graph.part_graphs import read_image_parts
 from copart_graph.sightings import sightings_in
 from copart_service.paging import Cursor, NumberCursor, PageSize, page_of
 from copart_service.requests import CollectionName, GuardedRoute, TheBackend
-from copart_service.wire import graph_to_wire, image_to_wire, sighting_to_wire, without_hidden
+from copart_service.wire import (
+    depths_among,
+    graph_to_wire,
+    image_to_wire,
+    sighting_to_wire,
+    without_hidden,
+)
 from copart_workers.decoding import media_type_of
 
 router = APIRouter(prefix="/collections/{name}/images", route_class=GuardedRoute, tags=["images"])
@@ -96,8 +102,10 @@ def get_image_parts(
     """The stored part graph of a learned image."""
 
     def read(tx: Transaction) -> models.PartGraph:
-        images.read_learned_image(tx, name, image_id)
+        image, hidden = images.read_learned_image(tx, name, image_id), read_labels(tx, name).hidden
+        found = sightings_in(tx, name, image, start=0, limit=image.instance_count)
+        shown = [sighting.depth for sighting in found if sighting.object_id not in hidden]
         parts = read_image_parts(tx, name, image_id)
-        return graph_to_wire(parts.graph, parts.depths)
+        return graph_to_wire(parts.graph, depths_among(parts.depths, shown))
 
     return backend.store.graph.glance(name, read)

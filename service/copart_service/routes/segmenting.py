@@ -12,7 +12,7 @@ from copart_graph.errors import MissingError
 from copart_graph.memory import successor_of
 from copart_graph.part_graphs import rounded
 from copart_service.requests import CollectionName, GuardedRoute, TheBackend, Uploads
-from copart_service.wire import graph_to_wire, instance_to_wire, without_hidden
+from copart_service.wire import depths_among, graph_to_wire, instance_to_wire, without_hidden
 from copart_workers.decoding import UnreadableError, decode_image
 from copart_workers.failures import describe_failure
 from copart_workers.intake import Upload
@@ -95,7 +95,10 @@ def _segment(
         from copart_engine.image_parts import image_parts, part_labels  # takes seconds to import
 
         parts = image_parts(pixels, instances)
-        graph = graph_to_wire(rounded(parts.graph), parts.depths, part_labels(pixels, instances))
+        shown = [i.depth for i in instances if i.object_id not in revision.labels.hidden]
+        graph = graph_to_wire(
+            rounded(parts.graph), depths_among(parts.depths, shown), part_labels(pixels, instances)
+        )
     labels = revision.labels
     asked = (i for i in instances if options.keep(i) or i.object_id in labels.hidden)
     kept = without_hidden([instance_to_wire(i, labels, width, height) for i in asked], labels)
