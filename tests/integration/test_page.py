@@ -25,7 +25,8 @@ PATIENCE = 120_000  # milliseconds; it only keeps a fault from hanging the run
 @pytest.fixture(scope="module")
 def browser():
     chromium = find_chromium()
-    assert chromium, "Chromium is missing. Install it (Debian: chromium)."
+    if chromium is None:
+        pytest.skip("Chromium is missing. Install it (Debian: chromium).")
     expect.set_options(timeout=PATIENCE)
     with sync_playwright() as playwright:
         yield playwright.chromium.launch(executable_path=chromium)
