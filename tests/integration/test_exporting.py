@@ -82,6 +82,8 @@ def test_memory_alone_moves_with_the_async_client(deployment, embedded, scene_fo
             assert segmented.draw() == (await origin.image_segmentation("00.png")).draw()
             with pytest.raises(RequestError, match="no learned images"):
                 await copy.export(tmp_path / "empty")
+            with pytest.raises(RequestError, match="would only lose"):
+                await copy.relearn()
             await copy.delete_collection("memory-alone")
 
     asyncio.run(move())

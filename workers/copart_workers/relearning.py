@@ -45,6 +45,11 @@ def request_relearning(graph: Database, collection: str, model: str | None) -> j
                 )
         key, total = job_key(collection, None), read_totals(tx, collection).images
         total -= len(images.failed_images(tx, collection))
+        if not total:
+            raise ConflictError(
+                "The collection has no images, so relearning would only lose its objects. "
+                "Learn some images first."
+            )
         jobs.create_job(tx, key, collection, kind="relearn", total=total, upload="", model=model)
         return jobs.read_job(tx, key)
 
