@@ -11,7 +11,7 @@ from copart_graph import bulk
 from copart_graph.collection import lock_collection
 from copart_graph.database import Transaction
 from copart_graph.keys import key_in
-from copart_graph.memory import default_name
+from copart_graph.memory import default_name, read_retired, successor_of
 
 
 @dataclass(frozen=True)
@@ -20,10 +20,11 @@ class Labels:
     hidden: frozenset[int] = frozenset()
     named_at: Mapping[int, int] = field(default_factory=dict)  # gives the order of naming
     split_from: Mapping[int, int] = field(default_factory=dict)
+    eldest: Mapping[int, int] = field(default_factory=dict)  # the least id that stands for each
 
     def classes(self, *, named_only: bool) -> list[str]:
         """The distinct names, in an order in which later ones come last."""
-        ids = sorted(self.names)
+        ids = sorted(self.names, key=lambda n: self.eldest.get(n, n))
         if named_only:
             ids = sorted(self.named_at, key=lambda n: (self.named_at[n], n))
         return list(dict.fromkeys(self.names[n] for n in ids if n not in self.hidden))
@@ -39,8 +40,12 @@ def read_labels(tx: Transaction, collection: str) -> Labels:
     def by_id(name: str) -> dict[int, Any]:
         return {row["id"]: row[name] for row in rows if row[name] is not None}
 
+    retired, eldest = read_retired(tx, collection), dict[int, int]()
+    for old in retired:
+        if heir := successor_of(old, retired):
+            eldest[heir] = min(eldest.get(heir, heir), old)
     hidden = frozenset(row["id"] for row in rows if row["hidden"])
-    return Labels(by_id("name"), hidden, by_id("named_at"), by_id("split_from"))
+    return Labels(by_id("name"), hidden, by_id("named_at"), by_id("split_from"), eldest)
 
 
 def decide(tx: Transaction, collection: str, ids: Iterable[int], **properties: Any) -> None:

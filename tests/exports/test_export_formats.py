@@ -258,6 +258,7 @@ def test_every_name_gets_a_safe_file_of_its_own(tmp_path, output_format):
     export(out, output_format, [source(name) for name in names])
     listed = [json.loads(line) for line in (out / "files.jsonl").read_text().splitlines()]
     each = {"yolo": 2, "cutouts": 4}.get(output_format, 1)
+    listed = [row for row in listed if row["image"] is not None]
     assert [row["image"] for row in listed[::each]] == names
     folded = {row["file"].lower().replace("e\u0301", "é") for row in listed}
     assert len(folded) == each * len(names)

@@ -82,6 +82,16 @@ def test_names_hiding_merging_and_splitting_last(client, contents):
     contents(client)
 
 
+def test_classes_keep_their_numbers_when_namesakes_are_merged(embedded):
+    with embedded.client("classes") as client:
+        client.learn(scenes(0)).wait()
+        for object_id, name in enumerate(["shark", "fish", "shark"], 1):
+            client.rename(object_id, name)
+        client.merge(3, 1)
+        assert client.classes() == ["shark", "fish", "object-4"]
+        assert client.classes(named_only=True) == ["shark", "fish"]
+
+
 def test_removed_views_and_edited_instances_last(client, contents):
     wrong = client.objects()[-1]
     client.wait(client.remove_view(wrong.id, wrong.views[0].id).id)

@@ -123,6 +123,8 @@ def test_the_commands(copart, archive, scene_folder, tmp_path):
         options = "--format", "yolo", "--named-only", "--seed", 3
         exported = run("export", "--out", "exported", *options).stdout
         segmented = run("segment", scene_folder, "--out", "segmented", *options).stdout
+        refused = run("segment", scene_folder, "--out", "exported", *options, status=1)
+        assert "Choose another folder" in refused.stderr
         assert "10 objects and 0 images" in run("pack", "memory", "--memory-only").stdout
     left_out = json.loads((tmp_path / "exported/export.json").read_text())["unnamed_left_out"]
     assert f"Left out {left_out} instances of objects that nobody named." in exported

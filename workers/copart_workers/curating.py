@@ -30,9 +30,10 @@ def merge_objects(
                 tx, collection, revision, curation.merge_objects(revision.memory, survivor, others)
             )
         named = [n for n in (survivor, *others) if n in said.named_at]
-        inherited = (
-            {"name": said.names[named[0]], "named_at": said.named_at[named[0]]} if named else {}
+        first = min(
+            (said.named_at[n] for n in named if said.names[n] == said.names[named[0]]), default=0
         )
+        inherited = {"name": said.names[named[0]], "named_at": first} if named else {}
         origins = [said.split_from[n] for n in (survivor, *others) if n in said.split_from]
         apart = next((origin for origin in origins if origin not in (survivor, *others)), None)
         labels.decide(tx, collection, [survivor], split_from=apart, **inherited)

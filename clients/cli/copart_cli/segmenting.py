@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 
 from copart import Client, InputError, SegmentedImage
-from copart.folders import clear_export, write_file
+from copart.folders import LIST_FILE, SUMMARY_FILE, clear_export, export_in, write_file
 from copart.models import ExportOptions
 from copart.sources import NamedFile
 from copart_cli.exporting import say_details
@@ -63,15 +63,18 @@ def _write(writer: Writer, sources: Iterator[Source], paths: dict[str, Path], ou
     def checked(relative: str) -> Path:
         if (path := (out / relative).resolve()) in inputs:
             raise InputError(f"The results would overwrite the input {path}. Choose another --out.")
+        if split and path.exists() and relative not in (SUMMARY_FILE, LIST_FILE):
+            raise InputError(f"The results would overwrite {path}. Choose another --out.")
         return out / relative
 
+    # A split data set is one whole, while other results add to what is there.
+    split, writer.summary.segmented = writer.options.format.startswith("yolo"), True
+    if split and any(path.is_relative_to((out / "images").resolve()) for path in inputs):
+        raise InputError(f"The inputs lie in {out / 'images'}. Choose another --out.")
+    if split or export_in(out):
+        clear_export(out, writer.summary, [SUMMARY_FILE, LIST_FILE, writer.main_file])
     for relative in writer.reserve(list(paths)):
         checked(relative)
-    # A split data set is one whole, while other results add to what is there.
-    if split := writer.options.format.startswith("yolo"):
-        if any(path.is_relative_to((out / "images").resolve()) for path in inputs):
-            raise InputError(f"The inputs lie in {out / 'images'}. Choose another --out.")
-        clear_export(out, writer.options.format)
     for relative, content in export_files(writer, sources, notes=split):
         write_file(checked(relative), content)
 

@@ -32,7 +32,10 @@ def check_object_name(name: str) -> None:
         raise InputError("The name is empty. Give the object a name, such as 'save button'.")
     if len(name) > LONGEST_NAME:
         raise InputError(f"The name has {len(name):,} characters. Use at most {LONGEST_NAME}.")
-    if any(unicodedata.category(character) in ("Cc", "Cs") for character in name):
+    if any(
+        unicodedata.category(character) in ("Cc", "Cs") or character in "\ufffe\uffff"
+        for character in name
+    ):
         raise InputError("The name holds a control character or broken text. Use one plain line.")
     if name == "unknown":
         raise InputError("'unknown' stands for what memory cannot name. Choose another name.")

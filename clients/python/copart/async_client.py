@@ -215,7 +215,7 @@ class AsyncClient:
     async def pack(
         self, file: str | os.PathLike[str], *, memory_only: bool = False
     ) -> models.ArchiveSummary:
-        with folders.using(file) as path, folders.whole_file(path) as zipped:
+        with folders.using(file) as path, folders.archive_file(path) as zipped:
             await self._send(self._calls.pack(memory_only, zipped))
             return await asyncio.to_thread(folders.summarise_archive, zipped)
 

@@ -260,7 +260,7 @@ class Client:
         self, file: str | os.PathLike[str], *, memory_only: bool = False
     ) -> models.ArchiveSummary:
         """Save the collection, or its memory alone, as an archive."""
-        with folders.using(file) as path, folders.whole_file(path) as zipped:
+        with folders.using(file) as path, folders.archive_file(path) as zipped:
             self._send(self._calls.pack(memory_only, zipped))
             return folders.summarise_archive(zipped)
 

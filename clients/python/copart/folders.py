@@ -2,15 +2,16 @@
 
 import json
 import os
+import sqlite3
 import tempfile
 import uuid
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Iterable, Iterator
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path, PureWindowsPath
 from typing import IO
 
 from copart.errors import CopartError, InputError
-from copart.models import ArchiveSummary, ExportFormat, ExportSummary
+from copart.models import ArchiveSummary, ExportSummary
 from copart.zips import Content, as_chunks, read_zip
 
 SUMMARY_FILE, LIST_FILE, MANIFEST_FILE = "export.json", "files.jsonl", "manifest.json"
@@ -56,13 +57,8 @@ def extract_export(zipped: IO[bytes], out: Path) -> ExportSummary:
     with _readable():
         notes = {e.path: e for e in read_zip(zipped) if e.path in (SUMMARY_FILE, LIST_FILE)}
         summary = ExportSummary.model_validate_json(b"".join(notes[SUMMARY_FILE].chunks()))
-        earlier = _format_in(out)
-        for entry in read_zip(zipped):
-            path = _within(out, entry.path)
-            ours = earlier == summary.format or (earlier and entry.path in notes)
-            if not ours and path.exists():
-                raise InputError(f"The export would overwrite {path}. Choose another folder.")
-        clear_export(out, summary.format)
+        paths = (entry.path for entry in read_zip(zipped))
+        clear_export(out, summary, paths)
         for entry in notes.values():  # first, so that what an interruption leaves is known
             write_file(out / entry.path, entry.chunks())
         for entry in read_zip(zipped):
@@ -71,14 +67,62 @@ def extract_export(zipped: IO[bytes], out: Path) -> ExportSummary:
     return summary
 
 
-def clear_export(out: Path, output_format: ExportFormat) -> None:
-    """Remove an earlier export's files, or an image could stay on both sides of a split."""
-    if _format_in(out) != output_format or not (out / LIST_FILE).exists():
-        return
-    with (out / LIST_FILE).open("rb") as lines:
-        for line in lines:
-            with suppress(ValueError, KeyError, TypeError):  # the list may have been edited
-                _within(out, json.loads(line)["file"]).unlink(missing_ok=True)
+def clear_export(out: Path, new: ExportSummary, paths: Iterable[str] = ()) -> None:
+    """Remove an earlier export's files, or an image could stay on both sides of a split.
+
+    Nothing is removed if that is of another sort, or if one of the new paths is someone else's.
+    """
+    earlier = export_in(out)
+    if earlier and (earlier.format, earlier.segmented) != (new.format, new.segmented):
+        command = "segment" if earlier.segmented else "export"
+        raise InputError(
+            f"{out} holds what `copart {command} --format {earlier.format}` wrote. "
+            "Choose another folder."
+        )
+    with closing(sqlite3.connect("")) as index:  # on disk, so that memory does not grow
+        index.execute("CREATE TABLE ours (path TEXT PRIMARY KEY)")
+        index.executemany(
+            "INSERT OR IGNORE INTO ours VALUES (?)", zip(_listed(out) if earlier else ())
+        )
+        for relative in paths:
+            ours = index.execute("SELECT 1 FROM ours WHERE path = ?", [relative]).fetchone()
+            if _within(out, relative).exists() and not ours:
+                raise InputError(
+                    f"The export would overwrite {out / relative}. Choose another folder."
+                )
+        for (relative,) in index.execute("SELECT path FROM ours"):
+            if relative not in (SUMMARY_FILE, LIST_FILE):
+                (out / relative).unlink(missing_ok=True)
+    # Ultralytics would go on using these, since relabelling changes no file's size.
+    for cache in out.glob("labels/*.cache") if earlier else ():
+        cache.unlink()
+
+
+def export_in(out: Path) -> ExportSummary | None:
+    try:
+        return ExportSummary.model_validate_json((out / SUMMARY_FILE).read_bytes())
+    except (OSError, ValueError):
+        return None
+
+
+@contextmanager
+def archive_file(path: Path) -> Iterator[IO[bytes]]:
+    """It replaces only an archive, and never with one that lacks images."""
+    if replaces := path.exists():
+        try:
+            with path.open("rb") as earlier:
+                summarise_archive(earlier)
+        except CopartError:
+            raise InputError(
+                f"{path} exists, and is not an archive. Choose another name."
+            ) from None
+    with whole_file(path) as file:
+        yield file
+        if replaces and (lost := summarise_archive(file).lost_images):
+            raise InputError(
+                f"The stored file of {lost[0]} is lost, and {path} may still have it, so that was "
+                "left as it is. Pack under another name."
+            )
 
 
 def summarise_archive(zipped: IO[bytes]) -> ArchiveSummary:
@@ -87,11 +131,13 @@ def summarise_archive(zipped: IO[bytes]) -> ArchiveSummary:
         return ArchiveSummary.model_validate_json(b"".join(found[MANIFEST_FILE].chunks()))
 
 
-def _format_in(out: Path) -> ExportFormat | None:
-    try:
-        return ExportSummary.model_validate_json((out / SUMMARY_FILE).read_bytes()).format
-    except (OSError, ValueError):
-        return None
+def _listed(out: Path) -> Iterator[str]:
+    yield from (SUMMARY_FILE, LIST_FILE)
+    with suppress(FileNotFoundError), (out / LIST_FILE).open("rb") as lines:
+        for line in lines:
+            with suppress(ValueError, KeyError, TypeError):  # the list may have been edited
+                _within(out, relative := json.loads(line)["file"])
+                yield relative
 
 
 def _within(out: Path, relative: str) -> Path:

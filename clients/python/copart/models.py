@@ -432,6 +432,7 @@ class ExportSummary(_Model):
     """What an export holds and what it leaves out. An image counts once for each of its names."""
 
     format: ExportFormat
+    segmented: bool = Field(default=False, description="Whether `copart segment` wrote it.")
     images: int = 0
     instances: int = 0
     unknown_left_out: int = Field(default=0, description="Instances that memory cannot name.")

@@ -39,7 +39,9 @@ def export_files(writer: Writer, sources: Iterable[Source], *, notes: bool = Tru
             for path, content in writer.add(_chosen(writer, source)):
                 listed.write(f"{json.dumps({'file': path, 'image': source.image.name})}\n".encode())
                 yield path, content
-        yield from writer.finish()
+        for path, content in writer.finish():
+            listed.write(f"{json.dumps({'file': path, 'image': None})}\n".encode())
+            yield path, content
         if notes:
             yield LIST_FILE, chunks_of(listed)
             yield SUMMARY_FILE, writer.summary.model_dump_json(indent=2, exclude_none=True).encode()

@@ -43,9 +43,10 @@ export async function setHidden(objects, hidden) {
   await set(hidden);
 }
 
-export async function merge(survivor, others) {
+/** `objects` is fixed before anything is awaited, as the user may turn to another collection. */
+export async function merge(survivor, others, objects = path("objects")) {
   await allSaved();
-  return call("POST", path("objects", survivor.id, "merge"), {
+  return call("POST", `${objects}/${survivor.id}/merge`, {
     json: { ids: others.map((o) => o.id) },
   });
 }
@@ -72,8 +73,9 @@ export async function askToMerge(objects) {
 }
 
 export async function teach(file, box, name) {
+  const objects = path("objects");
   await allSaved();
-  const taught = await call("POST", path("objects"), {
+  const taught = await call("POST", objects, {
     form: formOf({ file, name, box: box.join(",") }),
   });
   follow(await get(`v1/jobs/${taught.job_id}`));

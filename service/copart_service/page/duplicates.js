@@ -151,11 +151,12 @@ export function duplicates() {
       [...row.element.querySelectorAll(":checked")].map((box) => ({ id: Number(box.value) }));
     const ready = chosen.filter((row) => ticked(row).length > 1);
     if (!ready.length) return tell("Tick at least two objects to merge them.");
+    const objects = path("objects");
     try {
       for (const row of ready) {
         const [survivor, ...others] = ticked(row);
         drop(row);
-        const merged = await merge(survivor, others);
+        const merged = await merge(survivor, others, objects);
         tell(`Merged ${others.length + 1} objects into “${merged.name}”.`);
       }
     } catch (error) {

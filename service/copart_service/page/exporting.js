@@ -109,7 +109,7 @@ export function exporting() {
     await allSaved();
     const { names } = await get(path("classes"), { named_only: choice.namedOnly });
     if (turn !== turns) return;
-    classesHeading.textContent = `${number(names.length)} ${names.length === 1 ? "class" : "classes"}`;
+    classesHeading.textContent = `${number(names.length)} ${names.length === 1 ? "class" : "classes"}, as YOLO numbers them`;
     fill(
       classes,
       names
@@ -173,7 +173,7 @@ async function download(control, route, query, name) {
     const url = URL.createObjectURL(blob);
     h("a", { href: url, download: name }).click();
     setTimeout(() => URL.revokeObjectURL(url), 60_000);
-    tell(`Downloaded ${name}.`);
+    tell(`Downloaded ${name}. Its ${route === "export" ? "export" : "manifest"}.json counts what was left out.`);
   } finally {
     control.disabled = false;
     fill(control, label);

@@ -90,7 +90,7 @@ export function imagesScreen() {
     const facts = image.failure
       ? "set aside"
       : image.learned
-        ? plural(image.instance_count, "instance")
+        ? `${image.width} × ${image.height}`
         : "not learned yet";
     return h(
       "a.tile",

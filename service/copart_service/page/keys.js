@@ -3,6 +3,8 @@
 import { dialog } from "./dialogs.js";
 import { button, fill, h } from "./dom.js";
 
+const REPEATABLE = /^(Arrow|Page|[-+=]$)/;
+
 /** Runs the first binding that fits, unless the key belongs to a field, a button or the browser. */
 export function dispatch(event, bindings) {
   if (event.defaultPrevented || event.isComposing || event.altKey) return;
@@ -18,6 +20,7 @@ export function dispatch(event, bindings) {
   const binding = bindings.find(({ keys }) => keys.includes(key));
   if (!binding) return;
   event.preventDefault();
+  if (event.repeat && !REPEATABLE.test(key)) return; // a key held down must not merge row after row
   return binding.run(event);
 }
 

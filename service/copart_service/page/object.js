@@ -118,7 +118,7 @@ export function objectScreen(idText) {
 
   async function askToRename() {
     const { name, named } = object();
-    const text = "Objects that share a name are one class in an export.";
+    const text = "Objects that share a name are one class in YOLO.";
     const answer = await askName("Rename", text, "Rename", named ? name : "");
     if (answer !== null) await rename(object(), answer);
   }
@@ -147,12 +147,12 @@ export function objectScreen(idText) {
   }
 
   async function remove() {
-    const chosen = ticked();
+    const [chosen, url] = [ticked(), path("objects", id, "views")];
     if (!chosen.length) return tell("Tick the views to remove.");
     const all = chosen.length === object().views.length;
     const text = `This is for good${all ? ", and the object goes too. To keep it out of exports, hide it instead" : ""}.`;
     if (!(await confirm(`Remove ${plural(chosen.length, "view")}`, "Remove", text))) return;
-    for (const view of chosen) follow(await call("DELETE", path("objects", id, "views", view)));
+    for (const view of chosen) follow(await call("DELETE", `${url}/${view}`));
     await refresh();
     tell(`Removed ${plural(chosen.length, "view")}.`);
     if (all) go("objects");
