@@ -415,7 +415,7 @@ class Classes(_Model):
 class ExportOptions(_Model):
     model_config = ConfigDict(extra="forbid")
 
-    format: ExportFormat = "coco"
+    format: ExportFormat = Field(default="coco", description="What to write.")
     named_only: bool = Field(
         default=False, description="Leave out all but the objects that a user named."
     )

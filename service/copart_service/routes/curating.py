@@ -79,7 +79,7 @@ def split_object(
 def remove_view(
     name: CollectionName,
     object_id: ObjectId,
-    view_id: Annotated[int, Path(examples=[1])],
+    view_id: Annotated[int, Path(description="One of its views.", examples=[1])],
     backend: TheBackend,
 ) -> models.Job:
     """Forget a view for good. The job explains the images that showed it again.
