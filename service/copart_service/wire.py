@@ -3,7 +3,6 @@
 import time
 from collections.abc import Sequence
 from dataclasses import asdict
-from typing import TypeVar
 
 import numpy as np
 
@@ -17,8 +16,7 @@ from copart_graph.labels import Labels
 from copart_graph.memory import default_name
 from copart_graph.objects import StoredObject
 from copart_graph.sightings import Sighting
-
-Found = TypeVar("Found", bound=models.Instance)
+from copart_service.leaving_out import Found, without_depths
 
 _PROGRESS_TO_GO_BY = 0.02
 
@@ -79,11 +77,7 @@ def sighting_to_wire(sighting: Sighting, labels: Labels) -> models.StoredInstanc
 def without_hidden(instances: Sequence[Found], labels: Labels) -> list[Found]:
     """Of one image's instances. Those that are left keep their depths."""
     gone = {instance.depth for instance in instances if instance.object_id in labels.hidden}
-    return [
-        i.model_copy(update={"occludes": [depth for depth in i.occludes if depth not in gone]})
-        for i in instances
-        if i.depth not in gone
-    ]
+    return without_depths(instances, gone)
 
 
 def depths_among(depths: records.Integers, shown: Sequence[int]) -> records.Integers:
@@ -122,9 +116,8 @@ def graph_to_wire(
 def _name(object_id: int | None, labels: Labels) -> str:
     if object_id is None:
         return "unknown"
-    return labels.names.get(
-        object_id, default_name(object_id)
-    )  # it may have been retired this moment
+    # It may have been retired this moment.
+    return labels.names.get(object_id, default_name(object_id))
 
 
 def _seconds_left(job: StoredJob) -> float | None:

@@ -1,6 +1,7 @@
 """Offering objects for merging. Nothing is written."""
 
 from dataclasses import replace
+from functools import cache
 
 from copart_engine.duplicates import Offer, find_duplicates
 from copart_graph.database import Database
@@ -19,6 +20,7 @@ def offer_duplicates(graph: Database, recall: Recall, collection: str) -> list[O
     counts = {n: count for n, (count, _) in seen.items()}
     movers = {n for n, (count, places) in seen.items() if places > max(_MOVES * count**0.5, 2)}
 
+    @cache
     def origin(object_id: int) -> int:
         """The object that it was first a part of, before any splitting."""
         for _ in said.split_from:

@@ -13,6 +13,7 @@ from copart_service.exports.pictures import Cutouts, LabelImages, Overlays
 from copart_service.exports.tables import Csv, JsonLines
 from copart_service.exports.writer import Files, Source, Vocabulary, Writer
 from copart_service.exports.yolo import YoloBoxes, YoloPolygons
+from copart_service.leaving_out import without_depths
 
 _WRITERS: dict[ExportFormat, type[Writer]] = {
     "coco": Coco,
@@ -63,9 +64,5 @@ def _chosen(writer: Writer, source: Source) -> Source:
     summary.instances += len(instances) - len(gone)
     if not gone:
         return source
-    kept = [
-        i.model_copy(update={"occludes": [depth for depth in i.occludes if depth not in gone]})
-        for i in instances
-        if i.depth not in gone
-    ]
+    kept = without_depths(instances, gone)
     return replace(source, image=source.image.model_copy(update={"instances": kept}))

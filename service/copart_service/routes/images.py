@@ -12,6 +12,7 @@ from copart_graph.database import Transaction
 from copart_graph.labels import read_labels
 from copart_graph.part_graphs import read_image_parts
 from copart_graph.sightings import sightings_in
+from copart_service.downloads import BINARY
 from copart_service.paging import Cursor, NumberCursor, PageSize, page_of
 from copart_service.requests import CollectionName, GuardedRoute, TheBackend
 from copart_service.wire import (
@@ -65,7 +66,7 @@ def delete_image(name: CollectionName, image_id: ImageId, backend: TheBackend) -
 @router.get(
     "/{image_id}/file",
     response_class=Response,
-    responses={200: {"content": {"image/*": {"schema": {"type": "string", "format": "binary"}}}}},
+    responses={200: {"content": {"image/*": BINARY}}},
 )
 def get_image_file(name: CollectionName, image_id: ImageId, backend: TheBackend) -> Response:
     """The file as it was uploaded."""

@@ -10,6 +10,7 @@ from copart_graph.database import Transaction
 from copart_graph.labels import Labels
 from copart_graph.part_graphs import read_part_graphs
 from copart_graph.sightings import sightings_of
+from copart_service.downloads import BINARY
 from copart_service.paging import CURSOR, Cursor, NumberCursor, PageSize, page_of
 from copart_service.requests import CollectionName, GuardedRoute, TheBackend
 from copart_service.wire import graph_to_wire, object_to_wire, sighting_to_wire
@@ -91,7 +92,7 @@ def list_object_instances(
 @router.get(
     "/{object_id}/picture",
     response_class=Response,
-    responses={200: {"content": {"image/png": {"schema": {"type": "string", "format": "binary"}}}}},
+    responses={200: {"content": {"image/png": BINARY}}},
 )
 def get_object_picture(
     name: CollectionName, object_id: ObjectId, backend: TheBackend, view: ViewId = None

@@ -13,6 +13,7 @@ from copart.arguments import parse_box
 from copart.models import Box
 from copart_graph import images
 from copart_graph.blobs import Blobs
+from copart_service.downloads import BINARY
 from copart_service.requests import CollectionName, GuardedRoute, TheBackend, read_file
 from copart_service.routes.images import ImageId
 from copart_workers.decoding import UnreadableError, decode_image, media_type_of
@@ -23,9 +24,8 @@ Size = Annotated[
     int, Query(ge=1, le=4096, description="The longest side, in pixels. Nothing is enlarged.")
 ]
 
-_BINARY = {"schema": {"type": "string", "format": "binary"}}
 _PICTURE: dict[int | str, dict[str, Any]] = {
-    200: {"content": {"image/png": _BINARY, "image/jpeg": _BINARY}}
+    200: {"content": {"image/png": BINARY, "image/jpeg": BINARY}}
 }
 # An image's id is the hash of its bytes, so its pictures never change.
 _FOR_GOOD = {"Cache-Control": "private, max-age=31536000, immutable", "Vary": "Authorization"}
