@@ -27,6 +27,9 @@ class Blobs(Protocol):
     def get(self, key: str) -> bytes:
         """Raises `LostBytesError` if there is no such key."""
 
+    def keys_under(self, uid: str) -> list[str]:
+        """All that is stored for one collection."""
+
     def delete(self, key: str) -> None:
         """A key that is not there is no error."""
 
@@ -58,6 +61,11 @@ class FolderBlobs:
                 return (self._folder / key).read_bytes()
             except FileNotFoundError:
                 raise LostBytesError(str(self._folder / key)) from None
+
+    def keys_under(self, uid: str) -> list[str]:
+        with self._explained("listed"), suppress(FileNotFoundError):
+            return [f"{uid}/{path.name}" for path in (self._folder / uid).iterdir()]
+        return []
 
     def delete(self, key: str) -> None:
         with self._explained("deleted"):

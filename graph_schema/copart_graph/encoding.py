@@ -33,6 +33,11 @@ def npy_to_features(npy: bytes | None) -> Floats | None:
 
 
 def rle_to_mask(counts: str, width: int, height: int) -> Mask:
+    runs = rle_to_runs(counts, width, height)
+    return np.repeat(np.arange(len(runs)) % 2 == 1, runs).reshape(width, height).T
+
+
+def rle_to_runs(counts: str, width: int, height: int) -> list[int]:
     """Raises `ValueError` unless the runs fill the image. pycocotools would trust them."""
     runs: list[int] = []
     value = bits = 0
@@ -46,7 +51,7 @@ def rle_to_mask(counts: str, width: int, height: int) -> Mask:
             value = bits = 0
     if bits or sum(runs) != width * height or min(runs) < 0:
         raise ValueError(f"its runs do not fill {width} x {height} pixels")
-    return np.repeat(np.arange(len(runs)) % 2 == 1, runs).reshape(width, height).T
+    return runs
 
 
 def mask_to_rle(mask: Mask, box: Box, width: int, height: int) -> str:

@@ -37,6 +37,11 @@ class S3Blobs:
             except FileNotFoundError:
                 raise LostBytesError(f"{self._url}/{key}") from None
 
+    def keys_under(self, uid: str) -> list[str]:
+        with self._explained():
+            pages = self._store.list(uid, chunk_size=1000)
+            return [entry["path"] for page in pages for entry in page]
+
     def delete(self, key: str) -> None:
         with self._explained(), suppress(FileNotFoundError):
             self._store.delete(key)

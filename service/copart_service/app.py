@@ -14,6 +14,7 @@ from copart_service.metrics import Metrics
 from copart_service.middleware import Recorded, SameOriginOnly
 from copart_service.requests import check_key
 from copart_service.routes import (
+    checking,
     collections,
     curating,
     cypher,
@@ -42,6 +43,7 @@ _ROUTES = (
     editing,
     exporting,
     packing,
+    checking,
     cypher,
 )
 

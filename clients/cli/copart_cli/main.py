@@ -278,6 +278,25 @@ def query(
 
 
 @app.command()
+def check(
+    as_json: AsJson = False,
+    data: Data = None,
+    url: Url = None,
+    collection: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Only this collection. Default: all.")
+    ] = None,
+) -> None:
+    """Verify the graph against the stored files. Exits with 1 if there is a fault."""
+    from copart_cli.checking import run_check
+    from copart_cli.target import choose_target
+    from copart_cli.terminal import plain_errors
+
+    with plain_errors():
+        target = choose_target(data, url, collection or "default")
+        raise typer.Exit(run_check(target, collection is None, as_json))
+
+
+@app.command()
 def serve(
     host: Annotated[str, typer.Option(envvar="COPART_HOST", help="Where to listen.")] = "127.0.0.1",
     port: Annotated[

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, Self
 
 from copart import folders, models
 from copart.batch import AsyncBatch
-from copart.calls import Answer, Call, Calls, Reject, export_options, stored_to_segmented
+from copart.calls import Answer, Call, Calls, Reject, add_up, export_options, stored_to_segmented
 from copart.connection import AsyncConnection
 from copart.endpoint import Endpoint
 from copart.sources import Source
@@ -104,6 +104,14 @@ class AsyncClient:
 
     async def summary(self) -> models.Collection:
         return await self._send(self._calls.summary())
+
+    async def check(self, on_progress: Callable[[int], None] | None = None) -> models.Checkup:
+        steps = [await self._send(self._calls.check(None))]
+        while cursor := steps[-1].next:
+            steps.append(await self._send(self._calls.check(cursor)))
+            if on_progress:
+                on_progress(sum(step.images for step in steps))
+        return add_up(steps)
 
     async def delete_collection(self, name: str) -> None:
         await self._send(self._calls.delete_collection(name))

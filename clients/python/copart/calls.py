@@ -153,6 +153,9 @@ class Calls:
     def summary(self) -> Call[models.Collection]:
         return _get(models.Collection, self._root)
 
+    def check(self, cursor: str | None) -> Call[models.CheckupStep]:
+        return _get(models.CheckupStep, f"{self._root}/check", cursor=cursor)
+
     def delete_collection(self, name: str) -> Call[None]:
         return Call("DELETE", _collection_path(name), lambda response: None)
 
@@ -309,6 +312,16 @@ def export_options(
         raise InputError(
             f"{fault['loc'][0]} cannot be {fault['input']!r}. {fault['msg']}."
         ) from None
+
+
+def add_up(steps: Sequence[models.CheckupStep]) -> models.Checkup:
+    return models.Checkup(
+        collection=steps[0].collection,
+        images=sum(step.images for step in steps),
+        instances=sum(step.instances for step in steps),
+        spare_files=sum(step.spare_files for step in steps),
+        faults=[fault for step in steps for fault in step.faults],
+    )
 
 
 def stored_to_segmented(

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any, Self
 
 from copart import folders, models
 from copart.batch import Batch
-from copart.calls import Calls, Reject, export_options, stored_to_segmented
+from copart.calls import Calls, Reject, add_up, export_options, stored_to_segmented
 from copart.connection import Connection
 from copart.endpoint import Endpoint
 from copart.sources import Source
@@ -126,6 +126,18 @@ class Client:
     def summary(self) -> models.Collection:
         """How many images, objects and instances the collection holds, and its settings."""
         return self._send(self._calls.summary())
+
+    def check(self, on_progress: Callable[[int], None] | None = None) -> models.Checkup:
+        """Verify the collection's graph against itself and the stored files. It changes nothing.
+
+        `on_progress` is told how many images have been checked.
+        """
+        steps = [self._send(self._calls.check(None))]
+        while cursor := steps[-1].next:
+            steps.append(self._send(self._calls.check(cursor)))
+            if on_progress:
+                on_progress(sum(step.images for step in steps))
+        return add_up(steps)
 
     def delete_collection(self, name: str) -> None:
         """Delete a collection with its images, memory and jobs."""

@@ -56,6 +56,21 @@ _COLLECTION = {
 }
 
 EXAMPLES: dict[str, Any] = {
+    "CheckupStep": {
+        "collection": "default",
+        "images": 100,
+        "instances": 295,
+        "spare_files": 0,
+        "faults": [
+            {
+                "kind": "file",
+                "image_id": EXAMPLE_ID,
+                "detail": "The stored copy of shelf/a.png is missing or damaged.",
+                "remedy": "Learn the same file again, or delete the image.",
+            }
+        ],
+        "next": EXAMPLE_ID,
+    },
     "Classes": {"names": ["diver", "object-2"]},
     "Collection": _COLLECTION,
     "Configuration": {"rotation": False},

@@ -460,6 +460,29 @@ class UnpackedCollection(Collection):
     job_id: str = Field(description="The job that learns the images that were still waiting.")
 
 
+class Fault(_Model):
+    """Something stored that is not as it should be."""
+
+    kind: str = Field(description="file, size, mask, count, link, key or memory.")
+    image_id: str | None = Field(description="The image that it lies in, if any.")
+    detail: str
+    remedy: str
+
+
+class Checkup(_Model):
+    """What was checked in a collection, and what is wrong with it."""
+
+    collection: str
+    images: int
+    instances: int
+    spare_files: int = Field(description="Stored files that no image names. They do no harm.")
+    faults: list[Fault]
+
+
+class CheckupStep(Checkup):
+    next: str | None = Field(description="Pass it as `cursor` for the next step.")
+
+
 class Query(_Model):
     model_config = ConfigDict(extra="forbid")
 

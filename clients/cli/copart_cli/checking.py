@@ -1,0 +1,47 @@
+"""`copart check`."""
+
+from collections import defaultdict
+from contextlib import suppress
+from dataclasses import replace
+
+from copart import Checkup, Collection, NotFoundError
+from copart_cli.target import Target
+from copart_cli.terminal import count, progress_display, say, say_json
+
+
+def run_check(target: Target, every_collection: bool, as_json: bool) -> int:
+    checkups = []
+    with target.open_existing() as client:
+        for collection in list(client.collections()) if every_collection else [client.summary()]:
+            with suppress(NotFoundError):  # deleted meanwhile
+                checkups.append(_check(target, collection))
+    if as_json:
+        say_json([checkup.model_dump() for checkup in checkups])
+    elif not checkups:
+        say("There are no collections to check.")
+    else:
+        for checkup in checkups:
+            _report(checkup)
+    return 1 if any(checkup.faults for checkup in checkups) else 0
+
+
+def _check(target: Target, collection: Collection) -> Checkup:
+    with replace(target, collection=collection.name).open() as client, progress_display() as show:
+        stage, total = f"Checking {collection.name}", max(collection.images, 1)
+        show(stage, 0)
+        return client.check(lambda done: show(stage, min(done / total, 1)))
+
+
+def _report(checkup: Checkup) -> None:
+    verdict = count(len(checkup.faults), "fault") if checkup.faults else "no faults"
+    sizes = f"{count(checkup.images, 'image')} and {count(checkup.instances, 'instance')}"
+    say(f"{checkup.collection}: {verdict} in {sizes}.")
+    details = defaultdict(list)
+    for fault in checkup.faults:
+        details[fault.remedy].append(fault.detail)
+    for remedy, alike in details.items():
+        for detail in alike:
+            say(f"  {detail}")
+        say(f"  Remedy: {remedy}")
+    if checkup.spare_files:
+        say(f"  No image names {count(checkup.spare_files, 'stored file')}, which does no harm.")
