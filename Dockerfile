@@ -1,6 +1,7 @@
 FROM python:3.11-slim
 
-# `photos` brings torch with CUDA, which takes several gigabytes.
+# `photos` brings torch with CUDA, which takes several gigabytes. `heic` is left to you to add, as
+# it brings code under the GPL.
 ARG EXTRAS=production,photos
 ENV PYTHONUNBUFFERED=1 NUMBA_CACHE_DIR=/var/cache/copart HF_HOME=/var/lib/copart/models
 

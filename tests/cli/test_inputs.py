@@ -39,6 +39,11 @@ def test_a_video_in_a_folder_is_taken_only_on_request(clip):
     assert len(choose(clip.parent, every=1)[0]) == 13
 
 
+def test_an_image_that_is_named_like_a_video_is_an_image(tmp_path):
+    Image.new("RGB", (4, 4)).save(tmp_path / "a.mp4", "PNG")
+    assert list(choose(tmp_path)[0]) == ["a.mp4"]
+
+
 def test_a_sample_is_spread_over_images_and_frames(clip):
     for number in range(6):
         Image.new("RGB", (4, 4)).save(clip.with_name(f"{number}.png"))
@@ -54,7 +59,9 @@ def test_a_broken_video_is_named_and_the_rest_are_taken(clip, capfd, sample):
     broken, skipped = clip.with_name("broken.mp4"), Skipped()
     broken.write_bytes(clip.read_bytes()[:300])
     assert len(choose(broken, clip, skipped=skipped, every=6, sample=sample)[0]) == 2
-    assert "Skipped broken.mp4: no frame" in capfd.readouterr().err
+    errors = capfd.readouterr().err
+    assert "Skipped broken.mp4: no frame" in errors
+    assert "WARN" not in errors
     assert skipped.exit_status == 1
     with pytest.raises(InputError, match="No images"):
         choose(broken, sample=sample)

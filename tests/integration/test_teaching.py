@@ -147,7 +147,7 @@ def test_the_commands_teach_and_configure(copart, deployment, name, tmp_path):
     on_grey(cutouts()[CAR]).save(tmp_path / "a.png")
     run("learn", "a.png")
     assert "Rotation is off, and mirroring is on" in run("configure", "--no-rotation").stdout
-    assert "not a box" in run("teach", "a.png", "--name", "car", "--box", "1,2", status=1).stderr
+    assert "not a box" in run("teach", "a.png", "--name", "car", "--box", "1,2", status=2).stderr
     assert "Found it 1 time" in run("teach", "a.png", "--name=car", "--box=17,13,38,27").stdout
     run("segment", "a.png", "--out", "out")
     coco = json.loads((tmp_path / "out/annotations.json").read_text())

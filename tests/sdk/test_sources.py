@@ -1,4 +1,5 @@
 import io
+import os
 
 import numpy as np
 import pytest
@@ -25,6 +26,32 @@ def test_a_folder_gives_its_images_and_passes_over_the_rest(tmp_path):
     write(tmp_path / "broken.png", b"")
     (tmp_path / "sub" / "loop").symlink_to(tmp_path)
     assert names(tmp_path) == (["b.PNG", "broken.png", "no-suffix", "sub/ねこ 1.jpg"], [])
+
+
+def test_what_systems_leave_behind_is_passed_over_even_if_named(tmp_path):
+    write(tmp_path / "a.png")
+    write(tmp_path / "._a.png", b"\0\x05\x16\x07\0\x02\0\0Mac OS X")
+    write(tmp_path / ".DS_Store", b"\0\0\0\x01Bud1")
+    write(tmp_path / "Thumbs.db", b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1")
+    write(tmp_path / "tasks.txt", b"P1 mend the roof")
+    assert names(tmp_path) == names(tmp_path.iterdir()) == (["a.png"], [])
+
+
+def test_a_link_to_a_folder_above_brings_in_no_neighbours(tmp_path):
+    write(tmp_path / "chosen" / "a.png")
+    write(tmp_path / "other" / "b.png")
+    (tmp_path / "chosen" / "up").symlink_to(tmp_path)
+    assert names(tmp_path / "chosen") == (["a.png"], [])
+    (tmp_path / "chosen" / "beside").symlink_to(tmp_path / "other")
+    assert names(tmp_path / "chosen") == (["a.png", "beside/b.png"], [])
+
+
+def test_a_pipe_is_never_waited_for(tmp_path):
+    os.mkfifo(tmp_path / "pipe.png")
+    assert names(tmp_path) == ([], [])
+    rejected = []
+    assert not list(read_in_groups(list_files(tmp_path / "pipe.png", print), 9, 9, rejected.append))
+    assert "pipe" in rejected[0].reason
 
 
 def test_files_that_share_a_name_get_their_folders_in_front(tmp_path):

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from copart_cli.options import AsJson, Collection, Data, Search, Url
+from copart_cli.options import AsJson, Collection, Data, Search, Url, check_box
 
 if TYPE_CHECKING:
     from copart import Client
@@ -183,7 +183,7 @@ def list_instances(
 def add_instance(
     image: Image,
     object_id: Id,
-    box: Annotated[str, typer.Option(metavar="X,Y,W,H", help="Where it is.")],
+    box: Annotated[str, typer.Option(metavar="X,Y,W,H", callback=check_box, help="Where it is.")],
     data: Data = None,
     url: Url = None,
     collection: Collection = "default",

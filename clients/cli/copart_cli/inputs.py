@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from copart import InputError, Rejection
-from copart.sources import NamedFile, find_files
+from copart.sources import NamedFile, find_files, real_path
 from copart_cli.target import Target
 from copart_cli.terminal import Skipped, count, note
 from copart_cli.video import VIDEO_SUFFIXES, VideoError, is_video, read_frames
@@ -39,8 +39,8 @@ def open_inputs(
         if not files:
             raise InputError(
                 f"No images were found in {', '.join(map(str, inputs.paths))}. Copart searches "
-                "folders for PNG, JPEG, WebP, GIF, BMP, TIFF and AVIF files, and passes over "
-                "hidden ones. With --every N it also takes the videos there."
+                "folders for PNG, JPEG, WebP, GIF, BMP, TIFF, AVIF and HEIC files, and passes "
+                "over hidden ones. With --every N it also takes the videos there."
             )
         yield files
 
@@ -52,18 +52,18 @@ def path_of(file: NamedFile) -> Path:
 
 def _find(inputs: Inputs, target: Target, skipped: Skipped, out: Path | None) -> list[NamedFile]:
     """Every image and video, less Copart's own files where those lie within a path."""
-    roots = [path.resolve() for path in inputs.paths]
+    roots = [real_path(path) for path in inputs.paths]
     own = [
-        folder.resolve()
+        real_path(folder)
         for folder in (target.folder, out)
-        if folder and not any(root.is_relative_to(folder.resolve()) for root in roots)
+        if folder and not any(root.is_relative_to(real_path(folder)) for root in roots)
     ]
     nested = [folder for folder in own if any(folder.is_relative_to(root) for root in roots)]
     named = set(inputs.paths)
     return [
         file
         for file in find_files(inputs.paths, skipped, VIDEO_SUFFIXES)
-        if not any(path_of(file).resolve().is_relative_to(folder) for folder in nested)
+        if not any(real_path(path_of(file)).is_relative_to(folder) for folder in nested)
         # A stray film in a folder of pictures would outnumber them.
         and (inputs.every or path_of(file) in named or not is_video(path_of(file)))
     ]

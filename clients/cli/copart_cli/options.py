@@ -32,6 +32,19 @@ class DeviceName(StrEnum):
     mps = "mps"
 
 
+def check_box(text: str | None) -> str | None:
+    from copart import InputError
+    from copart.arguments import parse_box
+    from copart_cli.terminal import printable
+
+    try:
+        if text is not None:
+            parse_box(text)
+    except InputError as error:
+        raise typer.BadParameter(printable(str(error))) from None
+    return text
+
+
 Paths = Annotated[
     list[Path],
     typer.Argument(metavar="PATH...", help="Images, videos, or folders to search.", readable=False),
@@ -72,7 +85,8 @@ Model = Annotated[
     ),
 ]
 Box = Annotated[
-    str | None, typer.Option(metavar="X,Y,W,H", help="Where it is. A cut-out needs none.")
+    str | None,
+    typer.Option(metavar="X,Y,W,H", callback=check_box, help="Where it is. A cut-out needs none."),
 ]
 Out = Annotated[Path, typer.Option(metavar="DIR", help="Where the results go.")]
 OutputFormat = Annotated[

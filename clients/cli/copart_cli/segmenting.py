@@ -7,7 +7,7 @@ from pathlib import Path
 from copart import Client, InputError, SegmentedImage
 from copart.folders import LIST_FILE, SUMMARY_FILE, clear_export, export_in, write_file
 from copart.models import ExportOptions
-from copart.sources import NamedFile
+from copart.sources import NamedFile, real_path
 from copart_cli.exporting import say_details
 from copart_cli.inputs import Inputs, open_inputs, path_of
 from copart_cli.jobs import note_unfinished_learning
@@ -58,10 +58,10 @@ def _vocabulary(client: Client, named_only: bool) -> Vocabulary:
 def _write(writer: Writer, sources: Iterator[Source], paths: dict[str, Path], out: Path) -> None:
     out.mkdir(parents=True, exist_ok=True)
     # Resolving many paths takes time, and COCO's one file takes no image's place.
-    inputs = set() if writer.options.format == "coco" else {p.resolve() for p in paths.values()}
+    inputs = set() if writer.options.format == "coco" else set(map(real_path, paths.values()))
 
     def checked(relative: str) -> Path:
-        if (path := (out / relative).resolve()) in inputs:
+        if (path := real_path(out / relative)) in inputs:
             raise InputError(f"The results would overwrite the input {path}. Choose another --out.")
         if split and path.exists() and relative not in (SUMMARY_FILE, LIST_FILE):
             raise InputError(f"The results would overwrite {path}. Choose another --out.")
@@ -69,7 +69,7 @@ def _write(writer: Writer, sources: Iterator[Source], paths: dict[str, Path], ou
 
     # A split data set is one whole, while other results add to what is there.
     split, writer.summary.segmented = writer.options.format.startswith("yolo"), True
-    if split and any(path.is_relative_to((out / "images").resolve()) for path in inputs):
+    if split and any(path.is_relative_to(real_path(out / "images")) for path in inputs):
         raise InputError(f"The inputs lie in {out / 'images'}. Choose another --out.")
     if split or export_in(out):
         clear_export(out, writer.summary, [SUMMARY_FILE, LIST_FILE, writer.main_file])

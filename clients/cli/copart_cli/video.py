@@ -4,6 +4,8 @@ import os
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
+from copart.sources import starts_like_image
+
 VIDEO_SUFFIXES = frozenset((".avi", ".m4v", ".mkv", ".mov", ".mp4", ".mpeg", ".mpg", ".webm"))
 _LEAST_SHARE_READ = 0.8  # the stated length may be a guess, so only a large gap means damage
 
@@ -13,15 +15,16 @@ class VideoError(ValueError):
 
 
 def is_video(path: Path) -> bool:
-    return path.suffix.lower() in VIDEO_SUFFIXES and path.is_file()
+    is_named_so = path.suffix.lower() in VIDEO_SUFFIXES
+    return is_named_so and os.path.isfile(path) and not starts_like_image(path)  # noqa: PTH113 (never raises)
 
 
 def read_frames(path: Path, wanted: Callable[[int], bool]) -> Iterator[tuple[int, bytes | None]]:
     """Each frame's number, from 0, with the upright frame as a PNG if it is wanted."""
     os.environ.setdefault("OPENCV_FFMPEG_LOGLEVEL", "-8")  # its own complaints name no remedy
-    os.environ.setdefault("OPENCV_LOG_LEVEL", "ERROR")
     import cv2
 
+    cv2.utils.logging.setLogLevel(cv2.utils.logging.LOG_LEVEL_ERROR)
     with path.open("rb") as file:  # OpenCV cannot open every name that Python can
         capture = cv2.VideoCapture(file, cv2.CAP_FFMPEG, [])  # type: ignore[call-overload]
         try:

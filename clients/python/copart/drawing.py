@@ -1,15 +1,16 @@
 """Drawing instances on a picture. The picture may be the image at any scale."""
 
 import colorsys
-import io
 from functools import cache
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
-from PIL import Image, ImageDraw, ImageFont, ImageOps
+from PIL import Image, ImageDraw, ImageFont
 
+from copart.appearance import displayed, open_image, over_white
 from copart.models import Instance, SegmentedImage
+from copart.sources import NamedFile
 
 Colour = tuple[int, int, int]
 
@@ -139,11 +140,6 @@ def draw_over_file(
 
 def _displayed(file: bytes | Path) -> Image.Image | None:
     try:
-        with Image.open(io.BytesIO(file) if isinstance(file, bytes) else file) as opened:
-            picture = ImageOps.exif_transpose(opened)
+        return over_white(displayed(open_image(NamedFile("", file).read())))
     except OSError:
         return None
-    if picture.mode.startswith("I"):  # Pillow's own conversion would clip it to white
-        picture = Image.fromarray((np.asarray(picture) >> 8).astype(np.uint8))
-    white = Image.new("RGBA", picture.size, "white")
-    return Image.alpha_composite(white, picture.convert("RGBA")).convert("RGB")

@@ -1,9 +1,13 @@
 """From what callers have (paths, folders, bytes, PIL images, arrays) to named files."""
 
+import errno
 import io
 import os
+import re
+import stat
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -19,11 +23,15 @@ if TYPE_CHECKING:
 Source: TypeAlias = "str | os.PathLike[str] | bytes | Image | NDArray[Any] | NamedFile"
 
 _IMAGE_SUFFIXES = frozenset(
-    """.apng .avif .bmp .gif .heic .heif .ico .jfif .jpe .jpeg .jpg .pbm .pgm .png .pnm .ppm .qoi
-    .tga .tif .tiff .webp""".split()  # noqa: SIM905
+    """.apng .avif .bmp .gif .heic .heif .hif .ico .jfif .jpe .jpeg .jpg .pbm .pgm .png .pnm .ppm
+    .qoi .tga .tif .tiff .webp""".split()  # noqa: SIM905
 )
-_SIGNATURES = (b"\x89PNG", b"\xff\xd8\xff", b"GIF87a", b"GIF89a", b"II*\0", b"MM\0*")
-_BRANDS = (b"WEBP", b"avif", b"avis")
+# The page's files.js has the same. TGA has no signature.
+_SIGNATURE = re.compile(
+    rb"\x89PNG|\xff\xd8\xff|GIF8[79]a|II[*+]\0|MM\0[*+]|RIFF.{4}WEBP|BM.{4}\0{4}|qoif\0"
+    rb"|.{4}ftyp(avi[fs]|hei[cxms]|hev[cxms]|m[is]f1)|\0\0\x01\0[^\0]\0|P[1-6](\r?\n#|\s+\d+\s+\d)",
+    re.DOTALL,
+)
 
 
 @dataclass(frozen=True)
@@ -32,7 +40,11 @@ class NamedFile:
     content: Path | bytes
 
     def read(self) -> bytes:
-        return self.content if isinstance(self.content, bytes) else self.content.read_bytes()
+        if isinstance(self.content, bytes):
+            return self.content
+        if self.content.is_fifo() or self.content.is_char_device():  # it might never end
+            raise OSError(errno.EINVAL, "It is a pipe or a device, not a file")
+        return self.content.read_bytes()
 
 
 def find_files(
@@ -118,6 +130,19 @@ def read_in_groups(
         yield group
 
 
+def starts_like_image(path: Path) -> bool:
+    try:
+        with path.open("rb") as file:
+            return bool(_SIGNATURE.match(file.read(24)))
+    except OSError:
+        return False
+
+
+def real_path(path: Path) -> Path:
+    """Unlike `Path.resolve`, this does not raise on a link that loops."""
+    return Path(os.path.realpath(path))
+
+
 def _as_iterable(sources: Any) -> Iterable[Any]:
     if hasattr(sources, "ndim"):
         return sources if sources.ndim == 4 else [sources]
@@ -161,9 +186,9 @@ def _walk(root: Path, reject: Callable[[Rejection], None]) -> Iterator[Path]:
     def unreadable(error: OSError) -> None:
         reject(Rejection(name=_text(str(error.filename)), reason=_reason(error)))
 
-    seen: set[Path] = set()
+    seen = set(real_path(root).parents)  # a link to one of these leads back here
     for folder, folders, names in os.walk(root, onerror=unreadable, followlinks=True):
-        real = Path(folder).resolve()
+        real = real_path(Path(folder))
         if real in seen:  # a link that loops
             folders.clear()
             continue
@@ -174,17 +199,11 @@ def _walk(root: Path, reject: Callable[[Rejection], None]) -> Iterator[Path]:
 
 def _may_be_image(path: Path, suffixes: frozenset[str]) -> bool:
     """A file that is named like an image counts even if broken, so that it gets reported."""
-    if path.exists() and not path.is_file():
-        return False
-    if path.suffix.lower() in suffixes:
-        return True
-    try:
-        with path.open("rb") as file:
-            head = file.read(12)
-    except OSError:
-        return False
-    is_bitmap = head[:2] == b"BM" and head[6:10] == bytes(4)
-    return head.startswith(_SIGNATURES) or head[8:12] in _BRANDS or is_bitmap
+    with suppress(OSError):  # reading it will report the cause
+        if not stat.S_ISREG(path.stat().st_mode):
+            return False
+    is_sidecar = path.name.startswith("._")  # macOS keeps a file's attributes under its suffix
+    return (path.suffix.lower() in suffixes and not is_sidecar) or starts_like_image(path)
 
 
 def _with_distinct_names(files: list[NamedFile]) -> list[NamedFile]:
@@ -198,7 +217,7 @@ def _with_distinct_names(files: list[NamedFile]) -> list[NamedFile]:
 
 
 def _identity(place: int, file: NamedFile) -> tuple[str, object]:
-    return file.name, os.path.realpath(file.content) if isinstance(file.content, Path) else place
+    return file.name, real_path(file.content) if isinstance(file.content, Path) else place
 
 
 def _with_parent(file: NamedFile) -> NamedFile:
@@ -210,7 +229,9 @@ def _with_parent(file: NamedFile) -> NamedFile:
 
 def _to_png(source: Any) -> bytes:
     import numpy as np
-    from PIL import Image, ImageOps
+    from PIL import Image
+
+    from copart.appearance import displayed
 
     if isinstance(source, np.ndarray):
         if source.dtype != np.uint8 or source.shape[2:] not in ((), (3,), (4,)) or source.ndim < 2:
@@ -226,10 +247,7 @@ def _to_png(source: Any) -> bytes:
         )
     file = io.BytesIO()
     try:
-        upright = ImageOps.exif_transpose(source)
-        if upright.mode not in ("1", "L", "LA", "P", "RGB", "RGBA", "I;16"):
-            upright = upright.convert("RGBA")
-        upright.save(file, "PNG")
+        displayed(source).save(file, "PNG")
     except (OSError, ValueError, SystemError) as error:
         raise InputError(f"The image cannot be encoded: {error}.") from error
     return file.getvalue()

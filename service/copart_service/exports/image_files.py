@@ -3,9 +3,10 @@
 import io
 from pathlib import PurePosixPath
 
-from PIL import ExifTags, Image
+from PIL import Image
 
-from copart_workers.decoding import decode_image
+from copart.appearance import colour_transform, orientation
+from copart_workers.decoding import decode_image, opened
 
 _SUFFIXES = {"PNG": (".png",), "JPEG": (".jpg", ".jpeg"), "BMP": (".bmp",), "WEBP": (".webp",)}
 
@@ -13,15 +14,16 @@ _SUFFIXES = {"PNG": (".png",), "JPEG": (".jpg", ".jpeg"), "BMP": (".bmp",), "WEB
 def portable_file(name: str, data: bytes) -> tuple[str, bytes]:
     """The suffix and the bytes: as they were sent if all tools agree on those, else as displayed.
 
-    Tools differ on EXIF rotation, transparency, deep grey, CMYK, frames and the rarer formats.
+    Tools differ on EXIF rotation, transparency, deep grey, colour spaces, frames and rarer formats.
     """
-    with Image.open(io.BytesIO(data)) as image:
-        kind = "JPEG" if image.format == "MPO" else str(image.format)
+    with opened(data) as image:
+        kind = "JPEG" if image.format in ("MPO", "HEIF") else str(image.format)
         plain = (
             image.format in _SUFFIXES
             and image.mode in ("1", "L", "P", "RGB", "RGBA")
             and not getattr(image, "is_animated", False)
-            and image.getexif().get(ExifTags.Base.Orientation, 1) == 1
+            and orientation(image) == 1
+            and not colour_transform(image)
             and not _shows_through(image)
         )
     if not plain:
@@ -40,4 +42,6 @@ def encode(picture: Image.Image, kind: str = "PNG") -> bytes:
 def _shows_through(image: Image.Image) -> bool:
     if not image.has_transparency_data:
         return False
+    if image.mode in ("L", "RGB"):  # one colour is transparent, which Pillow may not find
+        return True
     return image.convert("RGBA").getchannel("A").getextrema() != (255, 255)

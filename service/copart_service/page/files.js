@@ -2,8 +2,10 @@
 
 import { byName, h } from "./dom.js";
 
-const SUFFIX = /\.(apng|avif|bmp|gif|hei[cf]|ico|jfif|jpe|jpe?g|p[bgnp]m|png|qoi|tga|tiff?|webp)$/i;
-const SIGNATURE = /^(\x89PNG|\xff\xd8\xff|GIF8[79]a|II\*\0|MM\0\*|.{8}(WEBP|avi[fs])|BM.{4}\0{4})/s;
+const SUFFIX =
+  /\.(apng|avif|bmp|gif|hei[cf]|hif|ico|jfif|jpe|jpe?g|p[bgnp]m|png|qoi|tga|tiff?|webp)$/i;
+const SIGNATURE =
+  /^(\x89PNG|\xff\xd8\xff|GIF8[79]a|II[*+]\0|MM\0[*+]|RIFF.{4}WEBP|BM.{4}\0{4}|qoif\0|.{4}ftyp(avi[fs]|hei[cxms]|hev[cxms]|m[is]f1)|\0\0\x01\0[^\0]\0|P[1-6](\r?\n#|\s+\d+\s+\d))/s;
 
 /** Must be called during the event, as the browser empties the transfer afterwards. */
 export async function dropped(transfer) {
@@ -67,12 +69,12 @@ async function sift(found, rejected) {
 async function mayBeImage(file) {
   if (SUFFIX.test(file.name)) return true;
   const head = await file
-    .slice(0, 12)
+    .slice(0, 24)
     .arrayBuffer()
     .catch(() => []);
   return SIGNATURE.test(String.fromCharCode(...new Uint8Array(head)));
 }
 
 export const NO_IMAGES =
-  "There are no images among those files. Copart reads PNG, JPEG, WebP, GIF, BMP, TIFF and AVIF. " +
-  "For a video, use the command copart learn.";
+  "There are no images among those files. Copart reads PNG, JPEG, WebP, GIF, BMP, TIFF, AVIF " +
+  "and HEIC. For a video, use the command copart learn.";

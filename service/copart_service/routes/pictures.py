@@ -6,7 +6,7 @@ from collections import OrderedDict
 from typing import Annotated, Any
 
 from fastapi import APIRouter, File, HTTPException, Query, Response, UploadFile
-from PIL import Image, ImageOps
+from PIL import Image
 
 from copart import InputError
 from copart.arguments import parse_box
@@ -16,7 +16,7 @@ from copart_graph.blobs import Blobs
 from copart_service.downloads import BINARY
 from copart_service.requests import CollectionName, GuardedRoute, TheBackend, read_file
 from copart_service.routes.images import ImageId
-from copart_workers.decoding import UnreadableError, decode_image, media_type_of
+from copart_workers.decoding import UnreadableError, decode_image, decode_shrunk
 
 router = APIRouter(route_class=GuardedRoute, tags=["images"])
 
@@ -103,7 +103,7 @@ def _shrunk(blobs: Blobs, image: images.StoredImage, step: int) -> Image.Image:
             _kept.move_to_end(key)
             return _kept[key]
     with _decoding:
-        shrunk = _decode(images.read_bytes(blobs, image), step)
+        shrunk = decode_shrunk(images.read_bytes(blobs, image), step)
     with _keeping:
         _kept[key] = shrunk
         while (
@@ -112,16 +112,6 @@ def _shrunk(blobs: Blobs, image: images.StoredImage, step: int) -> Image.Image:
         ):
             _kept.popitem(last=False)
     return shrunk
-
-
-def _decode(data: bytes, step: int) -> Image.Image:
-    """One pixel for each square of `step` pixels."""
-    if step > 1 and media_type_of(data) in ("image/jpeg", "image/mpo"):
-        with Image.open(io.BytesIO(data)) as photo:
-            if min(photo.size) >= step * step:  # or the rounding could choose another step
-                photo.draft(None, (photo.width // step, photo.height // step))
-                return ImageOps.exif_transpose(photo).convert("RGB")
-    return Image.fromarray(decode_image(data)).reduce(step)
 
 
 def _encoded(picture: Image.Image, size: int, *, exact: bool) -> Response:
