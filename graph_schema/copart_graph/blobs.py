@@ -10,7 +10,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Protocol
 
-from copart_graph.errors import LostBytesError, StoreError
+from copart_graph.errors import LostBytesError, StoreError, lack_of_room
 
 _WRITERS = 16  # a disk serves waiting syncs together, so many small files go faster at once
 
@@ -84,9 +84,9 @@ class FolderBlobs:
         try:
             yield
         except OSError as error:
-            raise StoreError(
+            raise lack_of_room(error, self._folder) or StoreError(
                 f"Images cannot be {action} in {self._folder}: {error.strerror}. "
-                "Make room or mend the permissions, and try again."
+                "Mend the permissions, and try again."
             ) from error
 
 

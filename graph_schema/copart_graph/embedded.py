@@ -14,7 +14,8 @@ import ladybug
 from copart_engine.records import Floats
 from copart_graph.branching import safe_form
 from copart_graph.database import Engine, Result, Row, Table, Transaction, to_json
-from copart_graph.errors import QueryError, QueryTimeoutError, StoreError
+from copart_graph.durability import DurableDatabase
+from copart_graph.errors import QueryError, QueryTimeoutError
 from copart_graph.turns import Turns
 
 _Turn = Callable[[], AbstractContextManager[None]]
@@ -23,8 +24,10 @@ _Turn = Callable[[], AbstractContextManager[None]]
 class EmbeddedTransaction:
     engine: Engine = "ladybug"
 
-    def __init__(self, connection: ladybug.Connection, turn: _Turn) -> None:
-        self._connection, self._turn = connection, turn
+    def __init__(
+        self, database: DurableDatabase, connection: ladybug.Connection, turn: _Turn
+    ) -> None:
+        self._database, self._connection, self._turn = database, connection, turn
 
     def run(self, statement: str, /, **parameters: Any) -> list[Row]:
         try:
@@ -32,7 +35,7 @@ class EmbeddedTransaction:
                 columns = result.get_column_names()
                 return [dict(zip(columns, row, strict=True)) for row in result]
         except RuntimeError as error:
-            raise StoreError(f"The graph database failed: {error}") from error
+            raise self._database.explain(error) from error
 
     def lock(self, label: str, key: str) -> None:
         """There is only ever one writer."""
@@ -49,10 +52,7 @@ class EmbeddedDatabase:
     engine: Engine = "ladybug"
 
     def __init__(self, file: Path, buffer_bytes: int) -> None:
-        try:
-            self._database = ladybug.Database(file, buffer_pool_size=buffer_bytes)
-        except RuntimeError as error:
-            raise StoreError(f"The graph database {file} cannot be opened: {error}") from error
+        self._database = DurableDatabase(file, buffer_bytes)
         self._one_writer = threading.Lock()  # Ladybug fails a second writer and does not queue it
         # Ladybug reads row versions without a lock, and can meet ones that a writer is moving.
         self._turns = Turns()
@@ -60,7 +60,7 @@ class EmbeddedDatabase:
     @contextmanager
     def read(self) -> Iterator[Transaction]:
         with self._reader() as connection:
-            yield EmbeddedTransaction(connection, self._turns.reading)
+            yield EmbeddedTransaction(self._database, connection, self._turns.reading)
 
     def snapshot(self, collection: str) -> AbstractContextManager[Transaction]:
         return self.read()
@@ -76,9 +76,9 @@ class EmbeddedDatabase:
     def write(self) -> Iterator[Transaction]:
         turn = self._turns.writing
         with self._one_writer, self._transaction("BEGIN TRANSACTION", turn) as connection:
-            transaction = EmbeddedTransaction(connection, turn)
-            yield transaction
-            transaction.run("COMMIT")
+            yield EmbeddedTransaction(self._database, connection, turn)
+            with turn():
+                self._database.commit(connection)
 
     def query(
         self, statement: str, parameters: Mapping[str, Any], *, seconds: float, max_rows: int
@@ -118,9 +118,8 @@ class EmbeddedDatabase:
 
     @contextmanager
     def _transaction(self, begin: str, turn: _Turn) -> Iterator[ladybug.Connection]:
-        # One thread each, or a heavy read takes them all and stalls the writer.
-        with ladybug.Connection(self._database, num_threads=1) as connection:
-            EmbeddedTransaction(connection, turn).run(begin)
+        with self._database.connect() as connection:
+            EmbeddedTransaction(self._database, connection, turn).run(begin)
             try:
                 yield connection
             finally:

@@ -1,5 +1,15 @@
 """What can go wrong in storage. Every message is written for the user."""
 
+import errno
+import os
+import shlex
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+_NO_ROOM = [os.strerror(number) for number in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)]
+_SHORT_WRITE = "Cannot write to file"  # Ladybug's words, after which its errno is not to be trusted
+
 
 class StoreError(Exception):
     """Storage could not do what was asked."""
@@ -7,6 +17,27 @@ class StoreError(Exception):
 
 class UnavailableError(StoreError):
     """A server did not answer. The same thing may well succeed later."""
+
+
+class NoRoomError(UnavailableError):
+    """A disk is full, or a quota is used up."""
+
+    def __init__(self, place: Path | str, cause: str) -> None:
+        super().__init__(
+            f"There is no room left in {place} ({cause}). Nothing that was stored is lost. "
+            "Free some space there, and try again."
+        )
+
+
+class DamagedLogError(StoreError):
+    """The embedded graph's write-ahead log lacks changes that were acknowledged."""
+
+    def __init__(self, folder: Path) -> None:
+        super().__init__(
+            f"The log of the latest changes in {folder} is cut short or damaged, so the folder "
+            "was left as it is. To back it up and recover what is whole, run: "
+            f"copart check --repair --data {shlex.quote(str(folder))}"
+        )
 
 
 class LostBytesError(StoreError):
@@ -55,3 +86,22 @@ class QueryTimeoutError(QueryError):
         super().__init__(
             f"The query was stopped after {seconds:g} s. Narrow it, or raise COPART_QUERY_SECONDS."
         )
+
+
+def lack_of_room(error: BaseException, place: Path | str) -> NoRoomError | None:
+    """The user's version of an error from the system or from Ladybug, if that is its cause."""
+    text = (error.strerror or "") if isinstance(error, OSError) else str(error)
+    cause = next((cause for cause in _NO_ROOM if cause in text), None)
+    if cause or _SHORT_WRITE in text:
+        return NoRoomError(place, cause or "a write was cut short")
+    return None
+
+
+@contextmanager
+def explaining_no_room(place: Path | str) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        if no_room := lack_of_room(error, place):
+            raise no_room from error
+        raise

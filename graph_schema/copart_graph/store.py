@@ -1,7 +1,7 @@
 """A graph with its image bytes, and the data folder that holds both on one machine."""
 
 from collections.abc import Iterator, Mapping
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import ExitStack, closing, contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -10,10 +10,20 @@ from filelock import FileLock, Timeout
 
 from copart_graph.blobs import Blobs, FolderBlobs, write_whole
 from copart_graph.database import Database, Table
+from copart_graph.durability import DurableDatabase
 from copart_graph.embedded import EmbeddedDatabase
-from copart_graph.errors import FolderInUseError, NewerFormatError, StoreError
+from copart_graph.errors import (
+    DamagedLogError,
+    FolderInUseError,
+    NewerFormatError,
+    StoreError,
+    lack_of_room,
+)
+from copart_graph.graph_files import GraphFiles
 from copart_graph.guard import check_parameters, check_query
 from copart_graph.schema import FORMAT_VERSION, migrate
+
+_GRAPH = "graph.lbug"
 
 
 @dataclass(frozen=True)
@@ -30,25 +40,71 @@ class Store:
         return self.graph.query(statement, parameters, seconds=seconds, max_rows=max_rows)
 
 
+@dataclass(frozen=True)
+class Repair:
+    backup: Path
+    kept_bytes: int  # of the log
+    lost_bytes: int
+
+
 @contextmanager
 def open_folder(folder: Path, buffer_bytes: int = 1 << 30) -> Iterator[Store]:
     """Own a data folder, making it if need be. Raises `FolderInUseError` if it has an owner."""
     with ExitStack() as stack:
-        try:
-            _readable_version(folder)  # before the lock, which is a file too
-            folder.mkdir(parents=True, exist_ok=True)
-            stack.enter_context(FileLock(folder / "lock", timeout=0, thread_local=False))
+        with _explained(folder):
+            stack.enter_context(_lock(folder))
             if _readable_version(folder) < FORMAT_VERSION:
                 write_whole(folder / "format", f"{FORMAT_VERSION}\n".encode())
-        except Timeout:
-            raise FolderInUseError(f"Another Copart process has {folder} open.") from None
-        except OSError as error:
-            raise StoreError(
-                f"{folder} cannot be used as a data folder: {error.strerror}. Choose another."
-            ) from error
-        graph = stack.enter_context(closing(EmbeddedDatabase(folder / "graph.lbug", buffer_bytes)))
+            graph = stack.enter_context(closing(EmbeddedDatabase(folder / _GRAPH, buffer_bytes)))
         migrate(graph)
         yield Store(graph, FolderBlobs(folder / "images"))
+
+
+def repair_folder(folder: Path, buffer_bytes: int = 1 << 30) -> Repair | None:
+    """If the log is damaged, back the graph up and keep the transactions before the damage."""
+    with _explained(folder), _lock(folder):
+        with suppress(DamagedLogError):
+            DurableDatabase(folder / _GRAPH, buffer_bytes).close()
+            return None
+        files = GraphFiles(folder / _GRAPH)
+        files.log_is_whole()  # which reads the receipt
+        before, backup = max(files.acknowledged, files.log_bytes()), files.back_up()
+        with closing(DurableDatabase(folder / _GRAPH, buffer_bytes, drop_damage=True)):
+            return Repair(backup, files.log_bytes(), before - files.log_bytes())
+
+
+@contextmanager
+def _lock(folder: Path) -> Iterator[None]:
+    _readable_version(folder)  # before the lock, which is a file too
+    folder.mkdir(parents=True, exist_ok=True)
+    with FileLock(folder / "lock", timeout=0, thread_local=False):
+        _readable_version(folder)
+        _require_graph(folder)
+        yield
+
+
+@contextmanager
+def _explained(folder: Path) -> Iterator[None]:
+    try:
+        yield
+    except Timeout:
+        raise FolderInUseError(f"Another Copart process has {folder} open.") from None
+    except OSError as error:
+        raise lack_of_room(error, folder) or StoreError(
+            f"{folder} cannot be used as a data folder: {error.strerror}. Choose another."
+        ) from error
+
+
+def _require_graph(folder: Path) -> None:
+    """Ladybug would make a new one, and all would seem never to have been learned."""
+    graph, images = folder / _GRAPH, folder / "images"
+    if graph.exists() and graph.stat().st_size:
+        return
+    if (folder / "format").exists() and any(images.glob("*/*")):
+        raise StoreError(
+            f"{graph} is missing or empty, though {images} holds images. Restore it from a "
+            f"backup, or learn {images} into a new data folder."
+        )
 
 
 def _readable_version(folder: Path) -> int:

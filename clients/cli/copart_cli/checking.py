@@ -4,9 +4,35 @@ from collections import defaultdict
 from contextlib import suppress
 from dataclasses import replace
 
-from copart import Checkup, Collection, NotFoundError
+from copart import Checkup, Collection, InputError, NotFoundError, UnreachableError
 from copart_cli.target import Target
-from copart_cli.terminal import count, progress_display, say, say_json
+from copart_cli.terminal import count, note, progress_display, say, say_json
+
+
+def run_repair(target: Target) -> None:
+    from copart_graph.errors import FolderInUseError, StoreError
+    from copart_graph.store import repair_folder
+    from copart_service.settings import SettingsError, read_settings
+
+    if target.folder is None:
+        raise InputError("--repair mends a data folder, not a server. Give --data, or drop it.")
+    if target.is_blank:
+        return
+    try:
+        repair = repair_folder(target.folder, read_settings().graph_buffer_bytes)
+    except FolderInUseError:  # so it could be opened
+        repair = None
+    except (SettingsError, StoreError) as error:
+        raise UnreachableError(str(error)) from error
+    if repair is None:
+        note("The log is whole, so there was nothing to repair.")
+        return
+    note(f"The graph and its log were copied to {repair.backup}. Delete that once all is well.")
+    note(
+        f"Recovered {count(repair.kept_bytes, 'byte')} of the log, and gave up "
+        f"{repair.lost_bytes:,}. The latest changes may be lost: uploads, learning, names, edits "
+        "and deletions. Run your last commands again; what is already stored is not doubled."
+    )
 
 
 def run_check(target: Target, every_collection: bool, as_json: bool) -> int:

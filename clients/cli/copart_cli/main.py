@@ -279,6 +279,10 @@ def query(
 
 @app.command()
 def check(
+    repair: Annotated[
+        bool,
+        typer.Option("--repair", help="First recover a data folder's damaged log, after a backup."),
+    ] = False,
     as_json: AsJson = False,
     data: Data = None,
     url: Url = None,
@@ -287,12 +291,14 @@ def check(
     ] = None,
 ) -> None:
     """Verify the graph against the stored files. Exits with 1 if there is a fault."""
-    from copart_cli.checking import run_check
+    from copart_cli.checking import run_check, run_repair
     from copart_cli.target import choose_target
     from copart_cli.terminal import plain_errors
 
     with plain_errors():
         target = choose_target(data, url, collection or "default")
+        if repair:
+            run_repair(target)
         raise typer.Exit(run_check(target, collection is None, as_json))
 
 

@@ -1,0 +1,154 @@
+"""Keeping a Ladybug database open and whole, through kills and full disks."""
+
+import logging
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+import ladybug
+
+from copart_graph.errors import (
+    DamagedLogError,
+    StoreError,
+    UnavailableError,
+    explaining_no_room,
+    lack_of_room,
+)
+from copart_graph.graph_files import GraphFiles
+
+_log = logging.getLogger("copart")
+
+_CHECKPOINT_BYTES = 16 << 20  # of log
+# While a reader is open, a checkpoint frees neither the log nor the pages that it replaces.
+_CHECKPOINT_BYTES_BESIDE_READERS = 64 << 20
+# A checkpoint that runs out of room can keep the graph from opening, even to be read.
+_CHECKPOINT_ROOM_BYTES = 64 << 20
+_CHECKPOINT_ROOM_PER_LOG_BYTE = 4
+_DRAINING_SECONDS = 5
+
+
+class DurableDatabase:
+    """Checkpoints are made here, not by Ladybug, so that the log's receipt can follow them.
+
+    After a failed commit or checkpoint, what Ladybug holds in RAM may differ from its files. The
+    next transaction then opens them anew.
+    """
+
+    def __init__(self, file: Path, buffer_bytes: int, *, drop_damage: bool = False) -> None:
+        self._files, self._buffer_bytes = GraphFiles(file), buffer_bytes
+        self._changed, self._connections = threading.Condition(), 0
+        self._failure: str | None = None
+        self._closed = False
+        self._database = self._open(drop_damage)
+
+    @contextmanager
+    def connect(self) -> Iterator[ladybug.Connection]:
+        with self._changed:
+            if self._failure:
+                self._changed.wait_for(
+                    lambda: not (self._failure and self._connections), _DRAINING_SECONDS
+                )
+            if self._closed:
+                raise UnavailableError("The data folder is being closed. Try again.")
+            if self._failure and self._connections:
+                raise UnavailableError(self._failure)
+            if self._failure:
+                self._database.close()
+                self._database, self._failure = self._open(), None
+            self._connections += 1
+        try:
+            # One thread each, or a heavy read takes them all and stalls the writer.
+            with ladybug.Connection(self._database, num_threads=1) as connection:
+                yield connection
+        finally:
+            with self._changed:
+                self._connections -= 1
+                self._changed.notify_all()
+
+    def commit(self, connection: ladybug.Connection) -> None:
+        """No other statement may run meanwhile."""
+        try:
+            connection.execute("COMMIT")
+            self._files.note_commit()
+        except (RuntimeError, OSError) as error:
+            raise self._fail(error) from error
+        due = _CHECKPOINT_BYTES if self._connections == 1 else _CHECKPOINT_BYTES_BESIDE_READERS
+        if self._files.acknowledged - self._checkpointed > due:
+            self._checkpoint(connection)
+
+    def explain(self, error: Exception) -> StoreError:
+        return lack_of_room(error, self._files.graph.parent) or StoreError(
+            f"The graph database failed: {error}"
+        )
+
+    def close(self) -> None:
+        with self._changed:
+            closed, self._closed = self._closed, True
+            # Closing under a statement would crash the process. The log has all that matters.
+            if closed or not self._changed.wait_for(
+                lambda: not self._connections, _DRAINING_SECONDS
+            ):
+                return
+        if not self._failure and self._files.acknowledged:
+            with ladybug.Connection(self._database) as connection:
+                self._checkpoint(connection)
+        self._database.close()
+
+    def _fail(self, error: Exception) -> StoreError:
+        self._files.disconnect_log()
+        self._failure = str(explained := self.explain(error))
+        return explained
+
+    def _checkpoint(self, connection: ladybug.Connection) -> None:
+        """This never raises, since what was committed is safe in the log."""
+        files = self._files
+        room = _CHECKPOINT_ROOM_BYTES + _CHECKPOINT_ROOM_PER_LOG_BYTE * files.acknowledged
+        try:
+            if files.free_bytes() > room:
+                files.expect_checkpoint()
+                connection.execute("CHECKPOINT")
+                files.start_anew()
+        except (RuntimeError, OSError) as error:
+            _log.warning("A checkpoint failed, which loses nothing. %s", self._fail(error))
+        self._checkpointed = files.acknowledged
+
+    def _open(self, drop_damage: bool = False) -> ladybug.Database:
+        files = self._files
+        with explaining_no_room(files.graph.parent):
+            whole = files.log_is_whole()
+            if whole is False and not drop_damage:
+                raise DamagedLogError(files.graph.parent)
+            if whole:
+                files.expect_checkpoint()  # opening finishes one that was interrupted
+            database = self._replay(strict=not (whole or drop_damage))
+            try:
+                with ladybug.Connection(database) as connection:
+                    connection.execute("CALL force_checkpoint_on_close=false")
+                files.start_anew()
+            except BaseException:
+                with suppress(RuntimeError):
+                    database.close()
+                raise
+        self._checkpointed = files.acknowledged
+        return database
+
+    def _replay(self, *, strict: bool) -> ladybug.Database:
+        file = self._files.graph
+        try:
+            return ladybug.Database(
+                file,
+                buffer_pool_size=self._buffer_bytes,
+                auto_checkpoint=False,
+                throw_on_wal_replay_failure=strict,
+            )
+        except (RuntimeError, ValueError, IndexError, MemoryError) as error:
+            if no_room := lack_of_room(error, file.parent):
+                raise no_room from error
+            if strict and self._files.log_bytes() and "wal" in str(error).lower():
+                raise DamagedLogError(file.parent) from error
+            raise StoreError(
+                f"The graph database {file} cannot be opened: {str(error).rstrip('.')}. If it is "
+                f"damaged, restore a backup, or learn {file.parent / 'images'} into a new data "
+                "folder."
+            ) from error
