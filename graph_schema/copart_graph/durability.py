@@ -10,6 +10,7 @@ import ladybug
 
 from copart_graph.errors import (
     DamagedLogError,
+    NoRoomError,
     StoreError,
     UnavailableError,
     explaining_no_room,
@@ -25,6 +26,7 @@ _CHECKPOINT_BYTES_BESIDE_READERS = 64 << 20
 # A checkpoint that runs out of room can keep the graph from opening, even to be read.
 _CHECKPOINT_ROOM_BYTES = 64 << 20
 _CHECKPOINT_ROOM_PER_LOG_BYTE = 4
+_FULL_BYTES = 1 << 20
 _DRAINING_SECONDS = 5
 
 
@@ -78,9 +80,7 @@ class DurableDatabase:
             self._checkpoint(connection)
 
     def explain(self, error: Exception) -> StoreError:
-        return lack_of_room(error, self._files.graph.parent) or StoreError(
-            f"The graph database failed: {error}"
-        )
+        return self._lack_of_room(error) or StoreError(f"The graph database failed: {error}")
 
     def close(self) -> None:
         with self._changed:
@@ -94,6 +94,13 @@ class DurableDatabase:
             with ladybug.Connection(self._database) as connection:
                 self._checkpoint(connection)
         self._database.close()
+
+    def _lack_of_room(self, error: Exception) -> NoRoomError | None:
+        folder = self._files.graph.parent
+        with suppress(OSError):
+            if self._files.free_bytes() < _FULL_BYTES:  # Ladybug may then report a failed read
+                return NoRoomError(folder, "its disk is full")
+        return lack_of_room(error, folder)
 
     def _fail(self, error: Exception) -> StoreError:
         self._files.disconnect_log()
@@ -143,7 +150,7 @@ class DurableDatabase:
                 throw_on_wal_replay_failure=strict,
             )
         except (RuntimeError, ValueError, IndexError, MemoryError) as error:
-            if no_room := lack_of_room(error, file.parent):
+            if no_room := self._lack_of_room(error):
                 raise no_room from error
             if strict and self._files.log_bytes() and "wal" in str(error).lower():
                 raise DamagedLogError(file.parent) from error

@@ -66,6 +66,13 @@ def release(tx: Transaction, lease: Lease) -> None:
         bulk.update_nodes(tx, label, rows)
 
 
+def release_writer(tx: Transaction, collection: str) -> None:
+    """On the writer's behalf, for a process that knows itself to be the only one."""
+    row = bulk.read_nodes(tx, "Collection", [collection], "holder").get(collection)
+    if row and row["holder"]:
+        release(tx, Lease(collection, row["holder"], 0))
+
+
 def lapse_all(tx: Transaction) -> None:
     """For a process that knows itself to be the only one, and so need not wait for the clock."""
     tx.run("MATCH (c:Collection) WHERE c.held_until IS NOT NULL SET c.held_until = NULL")

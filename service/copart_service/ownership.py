@@ -16,6 +16,8 @@ from filelock import FileLock, Timeout
 ADDRESS_FILE = "owner.json"
 _PATIENCE_SECONDS = 120  # an owner that is closing first ends the step that it is in
 
+_served: list[Path] = []  # by this process
+
 
 class FolderError(Exception):
     """The data folder cannot be served. The message gives the cause and the remedy."""
@@ -50,6 +52,8 @@ def join_or_own(folder: Path) -> Iterator[Address]:
 
             try:
                 address = stack.enter_context(serve_in_background(folder))
+                _served.append(folder)
+                stack.callback(_served.remove, folder)
                 break
             except FolderOwnedError:  # its owner is starting or closing
                 if time.monotonic() > deadline:
@@ -58,7 +62,16 @@ def join_or_own(folder: Path) -> Iterator[Address]:
                         "Wait for it to end, or stop it."
                     ) from None
                 time.sleep(0.1)
+            except OSError as error:
+                raise FolderError(
+                    f"{folder} cannot be served: {error.strerror}. Check its rights and free space."
+                ) from error
         yield address
+
+
+def serves_here() -> bool:
+    """Whether this process does a data folder's work for its own clients."""
+    return bool(_served)
 
 
 def find_owner(folder: Path) -> Address | None:

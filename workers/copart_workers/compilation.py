@@ -4,6 +4,7 @@ import logging
 import threading
 
 from copart_engine.compiled import is_cached
+from copart_graph.errors import explaining_no_room
 
 _log = logging.getLogger("copart")
 _compiling = threading.Lock()
@@ -16,4 +17,5 @@ def ensure_compiled() -> None:
             _log.warning("First run: compiling Copart's inner loops. This happens only once.")
             from copart_engine.warm_up import warm_up
 
-            warm_up()
+            with explaining_no_room("the folder that keeps the compiled engine"):
+                warm_up()

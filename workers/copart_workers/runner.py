@@ -2,13 +2,17 @@
 
 import logging
 import threading
+from contextlib import suppress
 from typing import Protocol
 
 from copart_graph import jobs, leases
+from copart_graph.errors import StoreError
 from copart_graph.store import Store
 from copart_workers.learning import Learner
 
 _log = logging.getLogger("copart")
+_FIRST_PAUSE_SECONDS = 1
+_LONGEST_PAUSE_SECONDS = 30
 
 
 class Runner(Protocol):
@@ -32,6 +36,8 @@ class LocalRunner:
         self._hold_up: str | None = (
             "It was interrupted. To go on, run the same command again, or `copart serve`."
         )
+        self._trouble: str | None = None
+        self._leading: str | None = None  # a collection whose lease may be held
         self._woken, self._stop = threading.Event(), threading.Event()
         self._thread = threading.Thread(target=self._work, name="copart-jobs", daemon=True)
         self._thread.start()
@@ -41,7 +47,7 @@ class LocalRunner:
         self._woken.set()
 
     def hold_up(self) -> str | None:
-        return self._hold_up
+        return self._trouble or self._hold_up
 
     def queue_depths(self) -> dict[str, int]:
         return {}
@@ -50,19 +56,42 @@ class LocalRunner:
         """Stop at the next report of progress. What is unfinished resumes when next woken."""
         self._stop.set()
         self._woken.set()
+        # Now, in case the process cannot wait: a lease that is left behind counts as a crash.
+        with suppress(StoreError):
+            self._release()
         self._thread.join()
 
     def _work(self) -> None:
         while self._woken.wait() and not self._stop.is_set():
             self._woken.clear()
-            try:
-                while not self._stop.is_set() and (busy := self._busy_collections()):
-                    self._learner.lead(busy[0], self._stop.is_set)
-            except Exception:  # not even the failure could be recorded, as on a full disk
-                _log.exception("Jobs cannot be run. They are tried again when next asked about.")
-                self._stop.wait(5)
+            pause = _FIRST_PAUSE_SECONDS
+            while not self._run_jobs() and not self._stop.wait(pause):
+                pause = min(2 * pause, _LONGEST_PAUSE_SECONDS)
             if self._stop.is_set():
                 return
+
+    def _run_jobs(self) -> bool:
+        """False if they were put off, as on a full disk."""
+        try:
+            if self._trouble:
+                self._release()  # which the job itself could not record
+                self._trouble = None
+            while not self._stop.is_set() and (busy := self._busy_collections()):
+                self._leading = busy[0]
+                self._learner.lead(busy[0], self._stop.is_set)
+                self._leading = None
+        except StoreError as error:
+            self._trouble = str(error)
+            _log.info("Jobs are put off. %s", error)
+        except Exception as error:
+            self._trouble = f"Copart failed with {type(error).__name__}. Its log has the details."
+            _log.exception("Jobs are put off")
+        return self._trouble is None
+
+    def _release(self) -> None:
+        if collection := self._leading:
+            with self._store.graph.write() as tx:
+                leases.release_writer(tx, collection)
 
     def _busy_collections(self) -> list[str]:
         with self._store.graph.read() as tx:

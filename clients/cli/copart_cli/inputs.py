@@ -8,6 +8,7 @@ from pathlib import Path
 
 from copart import InputError, Rejection
 from copart.sources import NamedFile, find_files, real_path
+from copart_cli.interrupts import remove_if_cut_short
 from copart_cli.target import Target
 from copart_cli.terminal import Skipped, count, note
 from copart_cli.video import VIDEO_SUFFIXES, VideoError, is_video, read_frames
@@ -29,6 +30,7 @@ def open_inputs(
     step = inputs.every or 1
     picks = _sample(found, step, inputs.sample) if inputs.sample else None
     with tempfile.TemporaryDirectory(prefix="copart-frames-") as scratch:
+        remove_if_cut_short(scratch)
         files = []
         for place, file in enumerate(found):
             numbers = None if picks is None else picks[place]

@@ -3,12 +3,13 @@
 import os
 from collections.abc import Callable, Sequence
 
-from copart import Batch, Client, Collection, InputError, NotFoundError
+from copart import Batch, Client, Collection, InputError, JobError, NotFoundError
 from copart.sources import NamedFile
 from copart_cli.descriptions import describe_descriptor
 from copart_cli.inputs import Inputs, open_inputs
 from copart_cli.target import Target
 from copart_cli.terminal import Skipped, count, note, progress_display, say
+from copart_service.ownership import serves_here
 
 _STAGES = {
     "waiting": "Waiting to start",
@@ -103,6 +104,9 @@ def _report_memory(summary: Collection, new: int | None) -> None:
 
 def _wait(batch: Batch, show: Callable[[str, float], None], comfort: str) -> None:
     def show_batch(now: Batch) -> None:
+        # A server goes on by itself, and may be waited for. Here only the user can help.
+        if serves_here() and (hold_up := next((j.hold_up for j in now.jobs if j.hold_up), None)):
+            raise JobError(f"Learning is paused. {hold_up}")
         if now.stage in _STAGES:
             show(_STAGES[now.stage], now.progress)
 

@@ -8,6 +8,7 @@ from typing import Annotated
 import typer
 
 from copart_cli import curation_commands, export_commands
+from copart_cli.interrupts import stop_on_signals
 from copart_cli.options import (
     AsJson,
     Box,
@@ -41,7 +42,9 @@ app = typer.Typer(
 
 
 @app.callback()
-def collect_garbage_less() -> None:
+def prepare(context: typer.Context) -> None:
+    if context.invoked_subcommand not in ("serve", "worker"):  # which stop in their own ways
+        stop_on_signals()
     # Imports and graph rows make many small objects, which the collector would keep walking.
     gc.set_threshold(50_000)
     atexit.register(gc.freeze)

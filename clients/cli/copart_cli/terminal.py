@@ -13,6 +13,7 @@ import typer
 from rich.cells import cell_len
 
 from copart import CopartError, Rejection
+from copart_cli.interrupts import interrupted_status
 
 _CONTROLS = re.compile("[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
 _SECONDS_BETWEEN_LINES = 5
@@ -79,6 +80,9 @@ def plain_errors() -> Iterator[None]:
         place = f"{error.filename}: " if error.filename else ""
         note(f"Error: {place}{error.strerror or error}. Check the path, its rights and free space.")
         raise typer.Exit(1) from None
+    finally:
+        if status := interrupted_status():  # a library may have turned it into any other error
+            raise typer.Exit(status) from None
 
 
 @contextmanager

@@ -1,0 +1,47 @@
+"""Ctrl-C and SIGTERM: a command stops in good order if that is quick, and else at once.
+
+Ending at once is safe, since whatever was stored survives a kill.
+"""
+
+import os
+import shutil
+import signal
+import threading
+from types import FrameType
+
+_GRACE_SECONDS = 3
+
+_status: int | None = None
+_scratch_folders: list[str] = []
+
+
+def stop_on_signals() -> None:
+    for number in (signal.SIGINT, signal.SIGTERM):
+        if signal.getsignal(number) != signal.SIG_IGN:  # as in a shell's background job
+            signal.signal(number, _stop)
+
+
+def interrupted_status() -> int | None:
+    """The exit status, once a signal has come."""
+    return _status
+
+
+def remove_if_cut_short(folder: str) -> None:
+    _scratch_folders.append(folder)
+
+
+def _stop(number: int, frame: FrameType | None) -> None:
+    global _status
+    if _status is not None:
+        _end_now(_status)
+    _status = 128 + number
+    timer = threading.Timer(_GRACE_SECONDS, _end_now, [_status])
+    timer.daemon = True
+    timer.start()
+    raise KeyboardInterrupt
+
+
+def _end_now(status: int) -> None:
+    for folder in _scratch_folders:
+        shutil.rmtree(folder, ignore_errors=True)
+    os._exit(status)
