@@ -68,6 +68,23 @@ def test_a_commit_that_was_torn_is_dropped_unasked(history, folder_with):
     assert transactions_in(folder_with(history[2], after)) == 3  # the receipt may lag
 
 
+def test_a_log_that_a_reader_keeps_past_a_checkpoint_is_replayed(tmp_path, monkeypatch):
+    data, killed = tmp_path / "data", tmp_path / "killed"
+    with open_folder(data, BUFFER) as store, store.graph.read():
+        with monkeypatch.context() as patch:
+            patch.setattr(durability, "_CHECKPOINT_BYTES_BESIDE_READERS", 0)
+            add(store, 0)
+        add(store, 1)
+        shutil.copytree(data, killed)
+    assert (killed / "graph.lbug.pinned.tmp").exists()
+    with (killed / "graph.lbug.wal").open("ab") as log:
+        log.write(bytes(99))
+    with open_folder(killed, BUFFER) as store:
+        add(store, 2)
+        shutil.copytree(killed, tmp_path / "again")
+    assert transactions_in(killed) == transactions_in(tmp_path / "again") == 3
+
+
 def test_a_damaged_log_is_left_alone_until_it_is_repaired(history, folder_with):
     *earlier, log = (state.get("graph.lbug.wal", b"") for state in history)
     middle = len(earlier[1]) + 999
