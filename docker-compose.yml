@@ -48,8 +48,17 @@ services:
     environment:
       <<: *variables
       COPART_API_KEY: ${COPART_API_KEY:?set it in .env, to the key that clients will send}
+      COPART_MAX_ARCHIVE_BYTES:
       COPART_MAX_FILE_BYTES:
+      COPART_MAX_FILES:
+      COPART_MAX_JSON_BYTES:
       COPART_MAX_PIXELS:
+      COPART_MAX_QUERY_CHARACTERS:
+      COPART_MAX_QUEUED_IMAGES:
+      COPART_MAX_QUEUED_JOBS:
+      COPART_MAX_REQUEST_BYTES:
+      COPART_MAX_REQUESTS:
+      COPART_MAX_SPOOL_BYTES:
       COPART_QUERY_ROWS:
       COPART_QUERY_SECONDS:
     ports:

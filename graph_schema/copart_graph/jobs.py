@@ -159,6 +159,16 @@ def busy_collections(tx: Transaction) -> list[str]:
     return [row["collection"] for row in rows]
 
 
+def queue_depth(tx: Transaction) -> tuple[int, int]:
+    """The unfinished jobs of all collections, and the uploaded images that they have left."""
+    rows = tx.run(
+        f"MATCH (j:Job) WHERE {_UNFINISHED} "
+        "RETURN j.kind AS kind, count(*) AS jobs, sum(j.total - j.done) AS images"
+    )
+    images = sum(int(row["images"] or 0) for row in rows if row["kind"] == "learn")
+    return sum(row["jobs"] for row in rows), images
+
+
 def count_jobs(tx: Transaction) -> dict[str, int]:
     rows = tx.run("MATCH (j:Job) RETURN j.status AS status, count(*) AS n")
     return {row["status"]: row["n"] for row in rows}

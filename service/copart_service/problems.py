@@ -7,6 +7,7 @@ from fastapi import FastAPI, Request
 from fastapi.exceptions import RequestValidationError
 from fastapi.responses import JSONResponse
 from starlette.exceptions import HTTPException
+from starlette.requests import ClientDisconnect
 
 from copart.models import PROBLEM_PREFIX, Problem
 from copart_engine.photo.models import EncoderError, OtherModelError
@@ -22,6 +23,7 @@ from copart_graph.errors import (
     UnavailableError,
 )
 from copart_service.archives import ArchiveError
+from copart_workers.intake import QueueFullError
 
 _MEDIA_TYPE = "application/problem+json"
 _KINDS = {  # the end of a problem's type, with its status and title
@@ -36,15 +38,20 @@ _KINDS = {  # the end of a problem's type, with its status and title
     "conflict": (409, "Conflict with what is stored"),
     "other-model": (409, "The collection has another model"),
     "retired": (410, "The object was retired"),
+    "too-large": (413, "The request is over a limit"),
     "invalid-request": (422, "Invalid request"),
     "bad-example": (422, "The example cannot be taught"),
     "bad-archive": (422, "The archive cannot be unpacked"),
+    "queue-full": (429, "Too much waits to be learned"),
     "internal-error": (500, "Copart failed"),
     "lost-image": (503, "A stored image is lost"),
     "model-failure": (503, "The model cannot run"),
+    "overloaded": (503, "The server is busy"),
     "storage-failure": (503, "Storage failed"),
     "unavailable": (503, "A server is away"),
 }
+# Seconds to wait, for the kinds that pass by themselves. The others need someone to act.
+_RETRY_AFTER = {"queue-full": 2, "overloaded": 1, "unavailable": 1}
 _KIND_OF_ERROR: dict[type[Exception], str] = {
     StoreError: "storage-failure",
     QueryError: "bad-query",
@@ -58,6 +65,7 @@ _KIND_OF_ERROR: dict[type[Exception], str] = {
     ArchiveError: "bad-archive",
     EncoderError: "model-failure",
     OtherModelError: "other-model",
+    QueueFullError: "queue-full",
 }
 _KIND_OF_STATUS = {
     401: "key-needed",
@@ -72,14 +80,31 @@ DOCUMENTED: dict[int | str, dict[str, Any]] = {
 }
 
 
+class RefusalError(HTTPException):
+    """A problem of a given kind. FastAPI lets only an `HTTPException` out of reading a body."""
+
+    def __init__(self, kind: str, detail: str) -> None:
+        super().__init__(_KINDS[kind][0], detail)
+        self.kind = kind
+
+
 def answer_errors_as_problems(app: FastAPI) -> None:
+    @app.exception_handler(QueueFullError)
     @app.exception_handler(StoreError)
     @app.exception_handler(TeachingError)
     @app.exception_handler(ArchiveError)
     @app.exception_handler(EncoderError)
     def known_error(request: Request, error: Exception) -> JSONResponse:
         kind = next(_KIND_OF_ERROR[each] for each in type(error).__mro__ if each in _KIND_OF_ERROR)
-        return problem(kind, str(error), {"Retry-After": "1"} if kind == "unavailable" else None)
+        return problem(kind, str(error))
+
+    @app.exception_handler(RefusalError)
+    async def refusal(request: Request, error: RefusalError) -> JSONResponse:
+        return problem(error.kind, error.detail)
+
+    @app.exception_handler(ClientDisconnect)
+    async def broken_off(request: Request, error: ClientDisconnect) -> JSONResponse:
+        return problem("bad-request", "The upload broke off. Send it again.")
 
     @app.exception_handler(HTTPException)
     def http_error(request: Request, error: HTTPException) -> JSONResponse:
@@ -102,5 +127,7 @@ def answer_errors_as_problems(app: FastAPI) -> None:
 def problem(kind: str, detail: str, headers: Mapping[str, str] | None = None) -> JSONResponse:
     detail = detail.encode(errors="backslashreplace").decode()  # it may quote broken text
     status, title = _KINDS[kind]
+    if kind in _RETRY_AFTER:
+        headers = {"Retry-After": str(_RETRY_AFTER[kind]), **(headers or {})}
     document = Problem(type=PROBLEM_PREFIX + kind, title=title, status=status, detail=detail)
     return JSONResponse(document.model_dump(), status, headers, _MEDIA_TYPE)

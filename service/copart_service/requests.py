@@ -2,25 +2,38 @@
 
 import secrets
 from collections.abc import Callable, Collection, Coroutine, Iterable
+from contextlib import AsyncExitStack
 from functools import partial
 from typing import Annotated, Any, Literal
 
+import starlette.datastructures
 from fastapi import Depends, File, Form, HTTPException, Path, Request, Response, UploadFile
 from fastapi.dependencies.models import Dependant
 from fastapi.routing import APIRoute
 from pydantic import TypeAdapter, ValidationError
 
-from copart.models import COLLECTION_PATTERN, MAX_FILES_PER_REQUEST
+from copart.models import COLLECTION_PATTERN
+from copart_service.admission import Work
 from copart_service.backend import Backend
+from copart_service.bodies import Multipart, SpooledFile, open_spool, within_limit
 from copart_workers.decoding import UnreadableError
 from copart_workers.intake import Upload
 
-_NAMES_BYTES = 16 << 20
 _NAMES = TypeAdapter(list[str])
+# By route. Any other that takes a file counts as "images", and the rest are light.
+_WORK: dict[str, Work] = {
+    "learn": "batches",
+    "unpack_collection": "archives",
+    "add_instance": "images",
+    "relabel_instance": "images",
+    "remove_instance": "images",
+    "get_image_picture": "pictures",
+    "run_query": "queries",
+}
 
 
 class GuardedRoute(APIRoute):
-    """Checks the key before the body is read, and takes more files than FastAPI would.
+    """Checks the key and the limits before the body is read, and has heavy work wait its turn.
 
     It also refuses parameters that the route does not have, where FastAPI would ignore them.
     """
@@ -28,20 +41,42 @@ class GuardedRoute(APIRoute):
     def get_route_handler(self) -> Callable[[Request], Coroutine[Any, Any, Response]]:
         handle = super().get_route_handler()
         parameters, fields = _names(self.dependant, "query"), _names(self.dependant, "body")
+        takes_files = bool(fields & {"file", "files"})
+        work = _WORK.get(self.name, "images" if takes_files else None)
 
         async def guarded(request: Request) -> Response:
             check_key(request)
             _refuse_others("query parameter", request.query_params, parameters)
-            if request.headers.get("content-type", "").lower().startswith("multipart/"):
-                # The request keeps the parsed form, and FastAPI then finds it there.
-                async with request.form(
-                    max_files=MAX_FILES_PER_REQUEST, max_part_size=_NAMES_BYTES
-                ) as form:
+            settings, admission = _backend(request).settings, request.app.state.admission
+            if work is None:
+                return await handle(within_limit(request, settings, "max_json_bytes"))
+            async with AsyncExitStack() as stack:
+                stack.enter_context(admission.lanes[work].place())
+                if work == "archives":  # the route stores the body as it arrives
+                    request = within_limit(request, settings, "max_archive_bytes")
+                elif takes_files and _is_multipart(request):
+                    widen = stack.enter_context(admission.spool_room())
+                    request = within_limit(request, settings, "max_request_bytes", widen)
+                    await self.before_upload(request)
+                    form = await Multipart(settings, stack.enter_context(open_spool())).read(
+                        request
+                    )
                     _refuse_others("form field", form, fields, parameters)
-                    return await handle(request)
-            return await handle(request)
+                    request._form = form  # where FastAPI looks before it parses
+                else:
+                    request = within_limit(request, settings, "max_json_bytes")
+                    await request.body()
+                await stack.enter_async_context(admission.lanes[work].turn())
+                return await handle(request)
 
         return guarded
+
+    async def before_upload(self, request: Request) -> None:
+        """The last chance to refuse a request whose files have not been read."""
+
+
+def _is_multipart(request: Request) -> bool:
+    return request.headers.get("content-type", "").lower().startswith("multipart/form-data")
 
 
 def _names(dependant: Dependant, place: Literal["query", "body"]) -> set[str]:
@@ -109,14 +144,14 @@ def _uploads(
     return [Upload(name or "unnamed", partial(read_file, file, limit)) for name, file in named]
 
 
-def read_file(file: UploadFile, limit: int) -> bytes:
-    if (file.size or 0) > limit:
+def read_file(file: starlette.datastructures.UploadFile, limit: int) -> bytes:
+    assert isinstance(file, SpooledFile)
+    if file.size > limit:
         raise UnreadableError(
             f"the file is over the limit of {limit:,} bytes; shrink it, or raise "
             "COPART_MAX_FILE_BYTES"
         )
-    file.file.seek(0)
-    return file.file.read()
+    return file.content()
 
 
 Uploads = Annotated[list[Upload], Depends(_uploads)]

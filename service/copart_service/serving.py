@@ -22,6 +22,8 @@ from copart_service.settings import Settings, SettingsError, read_settings
 
 _log = logging.getLogger("copart")
 _WILDCARDS = {"0.0.0.0": "127.0.0.1", "::": "::1"}
+# Longer than clients and proxies keep a connection, or it could close under their next request.
+_KEEP_ALIVE_SECONDS = 95
 
 
 def serve(folder: Path | None, host: str, port: int, settings: Settings) -> None:
@@ -44,7 +46,10 @@ def serve(folder: Path | None, host: str, port: int, settings: Settings) -> None
             *(folder or "Neo4j", url, url),
             extra={"url": url},
         )
-        uvicorn.Server(uvicorn.Config(app, log_config=None, access_log=False)).run([listener])
+        config = uvicorn.Config(
+            app, log_config=None, access_log=False, timeout_keep_alive=_KEEP_ALIVE_SECONDS
+        )
+        uvicorn.Server(config).run([listener])
 
 
 @contextmanager

@@ -3,12 +3,14 @@
 import os
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
 from pydantic import Field, PositiveInt, SecretStr, ValidationError, field_validator
 from pydantic_settings import BaseSettings, SettingsConfigDict
 
 from copart_engine.photo.models import Device, Encoders
+from copart_graph.guard import MAX_CHARACTERS
+from copart_service.env_file import EnvFileError, describe_variable, file_variables
 
 
 class SettingsError(ValueError):
@@ -34,6 +36,15 @@ class Settings(BaseSettings):
     allowed_hosts: str = ""  # further names of a server on loopback, with commas between
     max_file_bytes: PositiveInt = 256 << 20  # above an uncompressed 64-megapixel photo
     max_pixels: PositiveInt = 64_000_000
+    max_files: PositiveInt = 10_000  # in one request
+    max_request_bytes: PositiveInt = 1 << 30  # of a request with files
+    max_json_bytes: PositiveInt = 16 << 20
+    max_archive_bytes: PositiveInt = 256 << 30
+    max_query_characters: int = Field(default=MAX_CHARACTERS, ge=1, le=MAX_CHARACTERS)
+    max_queued_jobs: PositiveInt = 1000
+    max_queued_images: PositiveInt = 200_000
+    max_requests: PositiveInt = 64  # in hand, for each kind of work
+    max_spool_bytes: PositiveInt = 4 << 30  # of all uploads in hand
     query_seconds: float = Field(default=10, gt=0, le=86_400)
     query_rows: PositiveInt = 10_000
     graph_buffer_bytes: int = Field(
@@ -74,7 +85,7 @@ class Settings(BaseSettings):
                 self.blobs,
             )
         needed = ("neo4j_url", "neo4j_password", "redis_url", "blobs")
-        unset = ", ".join(f"COPART_{name.upper()}" for name in needed if not getattr(self, name))
+        unset = ", ".join(_variable(name) for name in needed if not getattr(self, name))
         raise SettingsError(
             f"The production deployment needs {unset} to be set; see docs/deployment.md. "
             "A data folder needs no worker and none of these."
@@ -82,8 +93,21 @@ class Settings(BaseSettings):
 
 
 def read_settings() -> Settings:
+    """From the variables, and from `.env` where one is not set. The variables are not changed."""
     try:
-        return Settings()
+        added = file_variables()
+        given: dict[str, Any] = {
+            name: value for name in Settings.model_fields if (value := added.get(_variable(name)))
+        }
+        return Settings(**given)
+    except EnvFileError as error:
+        raise SettingsError(str(error)) from None
     except ValidationError as error:
-        faults = (f"COPART_{str(e['loc'][0]).upper()}: {e['msg']}." for e in error.errors())
+        faults = (
+            f"{describe_variable(_variable(str(e['loc'][0])))}: {e['msg']}." for e in error.errors()
+        )
         raise SettingsError(" ".join(faults) + " Mend or unset it.") from None
+
+
+def _variable(setting: str) -> str:
+    return f"COPART_{setting.upper()}"

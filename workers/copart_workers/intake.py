@@ -2,6 +2,7 @@
 
 import hashlib
 import os
+import threading
 import uuid
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -17,13 +18,36 @@ from copart_graph.keys import key_in
 from copart_graph.store import Store
 from copart_workers.decoding import UnreadableError, measure_image
 
-_CHECKERS = min(os.cpu_count() or 1, 4)  # each holds one decoded image
+_CHECKERS = min(os.cpu_count() or 1, 4)
+_checking = threading.Semaphore(_CHECKERS)  # for all batches, since each holds a decoded image
+
+
+class QueueFullError(Exception):
+    """So much waits to be learned that no batch is taken for now."""
 
 
 @dataclass(frozen=True)
 class Upload:
     name: str
     read: Callable[[], bytes]  # called when needed, so that a batch is never all in RAM
+
+
+def require_room(
+    tx: Transaction, collection: str, idempotency_key: str | None, most_jobs: int, most_images: int
+) -> None:
+    """Below the limits there is room for a batch of any size. A repeat needs none."""
+    queued_jobs, queued_images = jobs.queue_depth(tx)
+    if queued_jobs >= most_jobs:
+        limit, variable = f"{most_jobs:,} unfinished jobs", "COPART_MAX_QUEUED_JOBS"
+    elif queued_images >= most_images:
+        limit, variable = f"{most_images:,} waiting images", "COPART_MAX_QUEUED_IMAGES"
+    else:
+        return
+    if not jobs.find_job(tx, job_key(collection, idempotency_key)):
+        raise QueueFullError(
+            f"The queue is at its limit of {limit}. There is room again once some are done, or "
+            f"with a higher {variable}."
+        )
 
 
 def accept_batch(
@@ -71,12 +95,13 @@ def accept_batch(
 
 def _check(upload: Upload, max_pixels: int | None) -> images.Arrival | str:
     """The image that a file holds, or why it holds none."""
-    try:
-        data = upload.read()
-        height, width = measure_image(data, max_pixels)
-    except UnreadableError as error:
-        return str(error)
-    return images.Arrival(content_hash(data), upload.name, width, height)
+    with _checking:
+        try:
+            data = upload.read()
+            height, width = measure_image(data, max_pixels)
+        except UnreadableError as error:
+            return str(error)
+        return images.Arrival(content_hash(data), upload.name, width, height)
 
 
 def find_repeat(tx: Transaction, key: str, fingerprint: str) -> jobs.StoredJob | None:

@@ -55,7 +55,7 @@ def run_relearn(target: Target, model: str | None, wait: bool) -> int:
         _require_server(target)
     if model and target.folder is not None:
         model = model_name(model)  # the folder's owner may have another working directory
-        os.environ.pop("COPART_MODEL", None)  # an option beats a variable
+        os.environ["COPART_MODEL"] = ""  # an option beats a variable, and .env too
     skipped = Skipped()
     with target.open_existing() as client:
         batch = client.relearn(model)

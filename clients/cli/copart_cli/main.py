@@ -22,6 +22,8 @@ from copart_cli.options import (
     Out,
     OutputFormat,
     Paths,
+    Port,
+    Processes,
     Queue,
     Sample,
     Search,
@@ -29,6 +31,7 @@ from copart_cli.options import (
     Url,
     ValShare,
     Wait,
+    read_env_file,
 )
 
 app = typer.Typer(
@@ -43,6 +46,7 @@ app = typer.Typer(
 
 @app.callback()
 def prepare(context: typer.Context) -> None:
+    read_env_file()
     if context.invoked_subcommand not in ("serve", "worker"):  # which stop in their own ways
         stop_on_signals()
     # Imports and graph rows make many small objects, which the collector would keep walking.
@@ -308,9 +312,7 @@ def check(
 @app.command()
 def serve(
     host: Annotated[str, typer.Option(envvar="COPART_HOST", help="Where to listen.")] = "127.0.0.1",
-    port: Annotated[
-        int, typer.Option(envvar="COPART_PORT", min=0, max=65535, help="0 takes any free one.")
-    ] = 8000,
+    port: Port = 8000,
     allow_no_key: Annotated[
         bool, typer.Option("--allow-no-key", help="Listen beyond loopback without COPART_API_KEY.")
     ] = False,
@@ -331,10 +333,7 @@ def serve(
 @app.command()
 def worker(
     queue: Annotated[Queue, typer.Option(help="Which work to take.")] = Queue.cpu,
-    processes: Annotated[
-        int | None,
-        typer.Option(envvar="COPART_PROCESSES", min=1, help="Default: one for each core."),
-    ] = None,
+    processes: Processes = None,
     device: Device = None,
     model: Model = None,
 ) -> None:

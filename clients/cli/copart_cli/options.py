@@ -1,10 +1,14 @@
 """The arguments and options that several commands share."""
 
+import os
+from collections.abc import Callable
 from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
 
 import typer
+
+from copart_service.env_file import EnvFileError, describe_variable, file_variables
 
 
 class Format(StrEnum):
@@ -45,6 +49,28 @@ def check_box(text: str | None) -> str | None:
     return text
 
 
+def read_env_file() -> None:
+    """Make variables of the file's settings, before a command's options are read."""
+    try:
+        added = file_variables()
+    except EnvFileError as error:
+        typer.echo(f"Error: {error}", err=True)
+        raise typer.Exit(1) from None
+    if os.environ.get("COPART_DATA"):  # a URL would beat this real variable
+        added.pop("COPART_URL", None)
+    os.environ.update(added)
+
+
+def _number(variable: str, least: int, most: int) -> Callable[[str | int], int]:
+    def parse(given: str | int) -> int:
+        if str(given).strip().isdecimal() and least <= int(given) <= most:
+            return int(given)
+        source = describe_variable(variable) if given == os.environ.get(variable) else "It"
+        raise typer.BadParameter(f"{source} must be a whole number from {least} to {most}.")
+
+    return parse
+
+
 Paths = Annotated[
     list[Path],
     typer.Argument(metavar="PATH...", help="Images, videos, or folders to search.", readable=False),
@@ -82,6 +108,24 @@ Model = Annotated[
     typer.Option(
         metavar="NAME|DIR",
         help="The model for photos. Default: $COPART_MODEL, the collection's own, or DINOv2-small.",
+    ),
+]
+Port = Annotated[
+    int,
+    typer.Option(
+        metavar="N",
+        envvar="COPART_PORT",
+        parser=_number("COPART_PORT", 0, 65535),
+        help="0 takes any free one.",
+    ),
+]
+Processes = Annotated[
+    int | None,
+    typer.Option(
+        metavar="N",
+        envvar="COPART_PROCESSES",
+        parser=_number("COPART_PROCESSES", 1, 1024),
+        help="Default: one for each core.",
     ),
 ]
 Box = Annotated[

@@ -2,12 +2,16 @@
 
 import os
 import shlex
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
 from copart import Client, InputError, NotFoundError
+from copart.calls import Calls
+from copart.endpoint import parse_url
 from copart_cli.terminal import note
+from copart_service.env_file import describe_variable
 
 _DEFAULT_FOLDER = Path("copart-data")
 
@@ -59,8 +63,14 @@ def choose_target(
     options = ["--data", str(data)] if data is not None else ["--url", url] if url else []
     if collection != (os.environ.get("COPART_COLLECTION") or "default"):
         options += ["--collection", collection]
+    else:
+        with _blaming("COPART_COLLECTION"):
+            Calls(collection)
     if data is None and url is None:
         url = os.environ.get("COPART_URL") or None
+        if url:
+            with _blaming("COPART_URL"):
+                parse_url(url)
     target = Target(choose_folder(data) if url is None else None, url, collection, tuple(options))
     choose_encoder(device, model)
     if device and target.is_served:
@@ -68,6 +78,14 @@ def choose_target(
     if model and target.is_served:
         _require_model(target, model)
     return target
+
+
+@contextmanager
+def _blaming(variable: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{describe_variable(variable)}: {error}") from None
 
 
 def choose_encoder(device: str | None, model: str | None) -> None:

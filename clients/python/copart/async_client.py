@@ -46,7 +46,7 @@ class AsyncClient:
 
     async def learn(self, images: "Source | Iterable[Source]") -> AsyncBatch:
         unsent: list[models.Rejection] = []
-        jobs = await self._send_each(self._calls.learn(images, unsent))
+        jobs = await self._send_each(self._calls.learn(images, unsent), unsent.append)
         return AsyncBatch(jobs, unsent, self.job)
 
     async def teach(
@@ -92,7 +92,7 @@ class AsyncClient:
         on_rejected: Reject | None = None,
     ) -> list[models.SegmentedImage]:
         calls = self._calls.segment(images, objects, region, min_score, parts, on_rejected)
-        return [image for found in await self._send_each(calls) for image in found]
+        return [image for found in await self._send_each(calls, on_rejected) for image in found]
 
     async def search(
         self, image: Source, *, box: Sequence[float] | None = None, limit: int = 10
@@ -239,9 +239,11 @@ class AsyncClient:
     async def _image_id(self, name_or_id: str) -> str:
         return await self._send(self._calls.image_id(name_or_id))
 
-    async def _send_each(self, calls: Iterator[Call[Answer]]) -> list[Answer]:
+    async def _send_each(
+        self, calls: Iterator[Call[Answer]], reject: Reject | None
+    ) -> list[Answer]:
         """Making a call reads and encodes files, which must not block the event loop."""
         answers = []
         while call := await asyncio.to_thread(next, calls, None):
-            answers.append(await self._send(call))
+            answers += await self._connection.send_files(call, reject)
         return answers

@@ -47,7 +47,8 @@ class Client:
     def learn(self, images: "Source | Iterable[Source]") -> Batch:
         """Send images to be learned. Returns once they are stored; call `wait()` on the result."""
         unsent: list[models.Rejection] = []
-        jobs = [self._send(call) for call in self._calls.learn(images, unsent)]
+        calls = self._calls.learn(images, unsent)
+        jobs = [job for call in calls for job in self._connection.send_files(call, unsent.append)]
         return Batch(jobs, unsent, self.job)
 
     def teach(
@@ -111,7 +112,8 @@ class Client:
         `on_rejected`, that is told of it instead and the file has no result.
         """
         calls = self._calls.segment(images, objects, region, min_score, parts, on_rejected)
-        return [image for call in calls for image in self._send(call)]
+        parted = (self._connection.send_files(call, on_rejected) for call in calls)
+        return [image for answers in parted for found in answers for image in found]
 
     def search(
         self, image: Source, *, box: Sequence[float] | None = None, limit: int = 10

@@ -1,35 +1,42 @@
 """Sending calls over HTTP, with retries: once for plain code, and once for asyncio."""
 
 import asyncio
+import logging
 import random
 import time
 from collections.abc import AsyncIterator, Iterator
+from datetime import UTC, datetime
+from email.utils import parsedate_to_datetime
 from typing import IO, Any, TypeVar
 
 import httpx
 from pydantic import ValidationError
 
-from copart.calls import Answer, Call
+from copart.calls import Answer, Call, Reject
 from copart.endpoint import Address, Endpoint
 from copart.errors import NotFoundError, RequestError, ServerError, UnreachableError
 from copart.models import PROBLEM_PREFIX, Page, Problem
+from copart.splitting import smaller_calls
 from copart.zips import chunks_of
 
 Item = TypeVar("Item")
 
+_log = logging.getLogger("copart")
+
 _FIRST_PAUSE_SECONDS = 0.25
 _LONGEST_PAUSE_SECONDS = 60
+_LONGEST_PAUSE_IN_LINE_SECONDS = 15
 _PROXY_FAULTS = (502, 504)
 
 
 class Connection:
     def __init__(self, endpoint: Endpoint, timeout: float, retries: int) -> None:
-        self._endpoint, self._retries = endpoint, retries
+        self._endpoint, self._retries, self._timeout = endpoint, retries, timeout
         endpoint.address()
         self._http = httpx.Client(**_client_options(endpoint, timeout))
 
     def send(self, call: Call[Answer]) -> Answer:
-        attempts = _Attempts(self._retries)
+        attempts = _Attempts(self._retries, self._timeout)
         while True:
             address = self._endpoint.address()
             try:
@@ -38,10 +45,18 @@ class Connection:
                 pause = attempts.pause_after_error(error, address)
                 self._endpoint.forget(address)
             else:
-                if attempts.is_final(response):
+                if (wait := attempts.pause_after_answer(response)) is None:
                     return call.read(attempts.checked(response))
-                pause = attempts.pause_after_refusal(response)
+                pause = wait
             time.sleep(pause)
+
+    def send_files(self, call: Call[Answer], reject: Reject | None) -> list[Answer]:
+        """The answers to as many requests as the files need in order to fit."""
+        try:
+            return [self.send(call)]
+        except RequestError as error:
+            parts = smaller_calls(call, error, reject)
+        return [answer for part in parts for answer in self.send_files(part, reject)]
 
     def pages(self, call: Call[Page[Item]]) -> Iterator[Item]:
         cursor = None
@@ -67,11 +82,11 @@ class Connection:
 
 class AsyncConnection:
     def __init__(self, endpoint: Endpoint, timeout: float, retries: int) -> None:
-        self._endpoint, self._retries = endpoint, retries
+        self._endpoint, self._retries, self._timeout = endpoint, retries, timeout
         self._http = httpx.AsyncClient(**_client_options(endpoint, timeout))
 
     async def send(self, call: Call[Answer]) -> Answer:
-        attempts = _Attempts(self._retries)
+        attempts = _Attempts(self._retries, self._timeout)
         while True:
             address = await asyncio.to_thread(self._endpoint.address)
             try:
@@ -80,10 +95,17 @@ class AsyncConnection:
                 pause = attempts.pause_after_error(error, address)
                 await asyncio.to_thread(self._endpoint.forget, address)
             else:
-                if attempts.is_final(response):
+                if (wait := attempts.pause_after_answer(response)) is None:
                     return call.read(attempts.checked(response))
-                pause = attempts.pause_after_refusal(response)
+                pause = wait
             await asyncio.sleep(pause)
+
+    async def send_files(self, call: Call[Answer], reject: Reject | None) -> list[Answer]:
+        try:
+            return [await self.send(call)]
+        except RequestError as error:
+            parts = smaller_calls(call, error, reject)
+        return [answer for part in parts for answer in await self.send_files(part, reject)]
 
     async def pages(self, call: Call[Page[Item]]) -> AsyncIterator[Item]:
         cursor = None
@@ -113,8 +135,10 @@ class AsyncConnection:
 class _Attempts:
     """Whether to try one call again, and how soon."""
 
-    def __init__(self, retries: int) -> None:
-        self._retries, self._failed = retries, 0
+    def __init__(self, retries: int, timeout: float) -> None:
+        self._retries, self._failed, self._turned_away = retries, 0, 0
+        self._timeout, self._began = timeout, time.monotonic()
+        self._told: str | None = None
 
     def pause_after_error(self, error: httpx.TransportError, address: Address) -> float:
         if isinstance(error, httpx.ReadTimeout | httpx.WriteTimeout):
@@ -127,16 +151,26 @@ class _Attempts:
                 f"{address.url} cannot be reached: {error}. Check the URL, and that "
                 "`copart serve` is running."
             ) from error
-        return self._pause(0)
+        return self._pause_after_failure(0)
 
-    def is_final(self, response: httpx.Response) -> bool:
-        status = response.status_code
-        busy = status == 429 or (status == 503 and "Retry-After" in response.headers)
-        return self._failed >= self._retries or not (busy or status in _PROXY_FAULTS)
-
-    def pause_after_refusal(self, response: httpx.Response) -> float:
-        asked = response.headers.get("Retry-After", "")
-        return self._pause(int(asked) if asked.isdecimal() else 0)
+    def pause_after_answer(self, response: httpx.Response) -> float | None:
+        """None if the answer stands."""
+        status, asked = response.status_code, _retry_after(response)
+        passing = status in (429, *_PROXY_FAULTS) or (status == 503 and asked is not None)
+        if not passing or not self._retries or (asked or 0) > self._timeout:
+            return None
+        problem = _problem_in(response)
+        kind = problem.type.removeprefix(PROBLEM_PREFIX) if problem else None
+        in_time = time.monotonic() - self._began < self._timeout
+        # A server that is only busy has not failed. A full queue lasts as long as learning does.
+        if problem and (kind == "queue-full" or (kind == "overloaded" and in_time)):
+            if problem.detail != self._told:
+                _log.warning("Waiting. %s", problem.detail)
+            self._told, self._turned_away = problem.detail, self._turned_away + 1
+            return _pause(self._turned_away, asked or 0, _LONGEST_PAUSE_IN_LINE_SECONDS)
+        if kind == "overloaded" or self._failed >= self._retries:
+            return None
+        return self._pause_after_failure(asked or 0)
 
     def checked(self, response: httpx.Response) -> httpx.Response:
         if response.is_success:
@@ -145,7 +179,14 @@ class _Attempts:
         kind = problem.type.removeprefix(PROBLEM_PREFIX) if problem else None
         if kind == "not-found" and self._failed and response.request.method == "DELETE":
             return response  # an earlier try deleted it
-        if problem is None or kind == "no-such-route":
+        if problem is None and status == 413:
+            message = "A proxy before the server finds the request too large. Raise its limit."
+        elif problem is None and status in (429, 503, *_PROXY_FAULTS):
+            message = (
+                f"A proxy at {response.url.copy_with(query=None)} answered {status}. Try again "
+                "later, and check that the server behind it runs."
+            )
+        elif problem is None or kind == "no-such-route":
             message = (
                 f"{response.url.copy_with(query=None)} answered {status}, which Copart's API would "
                 "not. Check the URL: it is the server's own, like http://localhost:8000, "
@@ -157,10 +198,34 @@ class _Attempts:
             raise NotFoundError(message, status, kind)
         raise (ServerError if response.is_server_error else RequestError)(message, status, kind)
 
-    def _pause(self, at_least: float) -> float:
-        doubled = _FIRST_PAUSE_SECONDS * (1 << min(self._failed, 16)) * random.uniform(0.75, 1.25)
+    def _pause_after_failure(self, at_least: float) -> float:
         self._failed += 1
-        return min(max(at_least, doubled), _LONGEST_PAUSE_SECONDS)
+        return _pause(self._failed, at_least, _LONGEST_PAUSE_SECONDS)
+
+
+def _pause(tries: int, at_least: float, longest: float) -> float:
+    """Spread out, so that clients which were refused together do not return together."""
+    doubled = min(_FIRST_PAUSE_SECONDS * (1 << min(tries - 1, 16)), longest)
+    return max(at_least, doubled) + random.uniform(0, doubled / 2)
+
+
+def _retry_after(response: httpx.Response) -> float | None:
+    """The seconds to wait. A date is taken by the server's clock, where the answer shows that."""
+    text = response.headers.get("Retry-After", "").strip()
+    if text.isdecimal():
+        return float(text)
+    if (then := _date(text)) is None:
+        return None
+    now = _date(response.headers.get("Date", "")) or datetime.now(UTC)
+    return max((then - now).total_seconds(), 0)
+
+
+def _date(text: str) -> datetime | None:
+    try:
+        date = parsedate_to_datetime(text)
+    except (ValueError, OverflowError):
+        return None
+    return date if date.tzinfo else date.replace(tzinfo=UTC)
 
 
 def _rewind(file: IO[bytes]) -> IO[bytes]:

@@ -2,6 +2,7 @@
 
 import atexit
 import os
+import re
 import threading
 from contextlib import ExitStack
 from dataclasses import dataclass
@@ -31,7 +32,7 @@ class Endpoint:
         self._ownership, self._lock, self._closed = ExitStack(), threading.Lock(), False
         self._address: Address | None = None
         # A proxy cannot reach this machine's loopback.
-        self.may_use_proxy = url is not None and _parse_url(url).host not in _LOOPBACK
+        self.may_use_proxy = url is not None and parse_url(url).host not in _LOOPBACK
         if url is not None:
             self._address = _address(url, api_key or os.environ.get("COPART_API_KEY"))
 
@@ -65,14 +66,15 @@ def _address(url: str, key: str | None) -> Address:
     return Address(url.rstrip("/"), headers)
 
 
-def _parse_url(text: str) -> httpx.URL:
+def parse_url(text: str) -> httpx.URL:
     try:
         url = httpx.URL(text)
         if url.scheme in ("http", "https") and url.host:
             return url
     except httpx.InvalidURL:
         pass
+    shown = re.sub(r"[^/]*@", "", text)  # without a password
     raise InputError(
-        f"'{text}' is not a server's URL. Write it like http://localhost:8000, or give a data "
+        f"'{shown}' is not a server's URL. Write it like http://localhost:8000, or give a data "
         "folder as a path."
     )

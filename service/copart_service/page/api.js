@@ -1,11 +1,14 @@
 // Talking to the server. URLs are relative, so the page also works under a proxy's prefix.
 
 const KEY = "copart-key";
+const RETRIES = 4;
+const LONGEST_WAIT_SECONDS = 15;
 
 export class ApiError extends Error {
-  constructor(message, status) {
+  /** `retryAfter` is the seconds after which the server asks to be tried again, or null. */
+  constructor(message, status, kind = null, retryAfter = null) {
     super(message);
-    this.status = status;
+    Object.assign(this, { status, kind, retryAfter });
   }
 }
 
@@ -17,9 +20,36 @@ export const hasKey = () => sessionStorage.getItem(KEY) !== null;
 export const setKey = (key) =>
   sessionStorage.setItem(KEY, String.fromCharCode(...new TextEncoder().encode(key)));
 
-/** Gives the response, or throws the server's own account of what went wrong. */
-export async function send(method, path, { query, json, form, file } = {}) {
+export const pause = (seconds) => new Promise((resolve) => setTimeout(resolve, seconds * 1000));
+
+/**
+ * Gives the response, or throws the server's own account of what went wrong. A refusal that
+ * `wait(error, tries)` answers with true is tried again.
+ */
+export async function send(method, path, { wait = waitIfOverloaded, ...options } = {}) {
+  for (let tries = 1; ; tries++) {
+    try {
+      return await sendOnce(method, path, options);
+    } catch (error) {
+      if (!(error instanceof ApiError) || error.retryAfter === null) throw error;
+      if (!(await wait(error, tries))) throw error;
+    }
+  }
+}
+
+export const secondsToWait = (error, tries) =>
+  Math.max(error.retryAfter, Math.min(2 ** (tries - 3), LONGEST_WAIT_SECONDS));
+
+// An overloaded server has not begun on the request, so any request may be repeated.
+async function waitIfOverloaded(error, tries) {
+  if (error.kind !== "overloaded" || tries > RETRIES) return false;
+  await pause(secondsToWait(error, tries));
+  return true;
+}
+
+async function sendOnce(method, path, { query, json, form, file, idempotencyKey }) {
   const headers = hasKey() ? { Authorization: `Bearer ${sessionStorage.getItem(KEY)}` } : {};
+  if (idempotencyKey) headers["Idempotency-Key"] = idempotencyKey;
   if (json) headers["Content-Type"] = "application/json";
   if (file) headers["Content-Type"] = "application/zip";
   const body = json ? JSON.stringify(json) : (form ?? file);
@@ -37,7 +67,16 @@ export async function send(method, path, { query, json, form, file } = {}) {
   }
   const problem = await response.json().catch(() => ({}));
   const fallback = `The server answered with status ${response.status}. Its log may say why.`;
-  throw new ApiError(problem.detail ?? fallback, response.status);
+  const kind = problem.type?.split(":").pop();
+  throw new ApiError(problem.detail ?? fallback, response.status, kind, retryAfter(response));
+}
+
+function retryAfter({ status, headers }) {
+  const text = headers.get("Retry-After");
+  if (text === null || ![429, 503].includes(status)) return null;
+  if (/^\d+$/.test(text)) return Number(text);
+  const seconds = (Date.parse(text) - (Date.parse(headers.get("Date")) || Date.now())) / 1000;
+  return Number.isNaN(seconds) ? null : Math.max(seconds, 0);
 }
 
 export async function call(method, path, options) {

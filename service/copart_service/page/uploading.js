@@ -1,13 +1,16 @@
 // Sending images to be learned.
 
 import { follow, reportRejected, showActivity, uploading } from "./activity.js";
-import { call, formOf } from "./api.js";
+import { call, formOf, pause, secondsToWait } from "./api.js";
 import { button, emptyState, loadingState, plural } from "./dom.js";
 import { NO_IMAGES, chosen } from "./files.js";
+import { tell } from "./notices.js";
 import { pathOf, refresh, state } from "./store.js";
 
-const MOST_FILES = 5000; // the most that the server takes
+// Within the server's default limits. A group that is too large all the same is halved.
+const MOST_FILES = 5000;
 const MOST_BYTES = 128 << 20;
+const RETRIES = 4;
 
 function* groups(images) {
   let [group, bytes] = [[], 0];
@@ -26,23 +29,54 @@ export async function learn({ images, rejected }) {
   reportRejected(rejected);
   if (!images.length) throw new Error(NO_IMAGES);
   await uploading(images.length, async (upload) => {
-    for (const group of groups(images)) {
-      if (upload.stopped) break;
-      const names = JSON.stringify(group.map(({ name }) => name));
-      const form = formOf({ files: group.map(({ file }) => file), names });
-      const job = await call("POST", `${pathOf(upload.collection)}/batches`, { form }).catch(
-        (error) => {
-          const left = plural(upload.total - upload.sent, "image");
-          throw new Error(`${left} could not be sent. ${error.message} Then add them again.`);
-        },
-      );
-      if (!state.names.includes(upload.collection)) state.names.push(upload.collection);
-      upload.sent += group.length;
-      follow(upload.stopped ? await call("POST", `v1/jobs/${job.id}/cancel`) : job);
-      showActivity();
+    try {
+      for (const group of groups(images)) await sendGroup(upload, group);
+    } catch (error) {
+      if (upload.stopped) return;
+      const left = plural(upload.total - upload.sent, "image");
+      throw new Error(`${left} could not be sent. ${error.message} Then add them again.`);
     }
   });
   await refresh();
+}
+
+async function sendGroup(upload, group) {
+  if (upload.stopped) return;
+  const names = JSON.stringify(group.map(({ name }) => name));
+  let job;
+  try {
+    job = await call("POST", `${pathOf(upload.collection)}/batches`, {
+      form: formOf({ files: group.map(({ file }) => file), names }),
+      idempotencyKey: crypto.getRandomValues(new Uint32Array(4)).join("-"),
+      wait: patience(upload),
+    });
+  } catch (error) {
+    if (error.status !== 413) throw error;
+    if (group.length === 1) {
+      upload.sent += 1;
+      reportRejected([{ name: group[0].name, reason: error.message }]);
+    } else {
+      await sendGroup(upload, group.slice(0, group.length >> 1));
+      await sendGroup(upload, group.slice(group.length >> 1));
+    }
+    return;
+  }
+  if (!state.names.includes(upload.collection)) state.names.push(upload.collection);
+  upload.sent += group.length;
+  follow(upload.stopped ? await call("POST", `v1/jobs/${job.id}/cancel`) : job);
+  showActivity();
+}
+
+/** A busy server is waited for until the user stops the upload; a failing one, a few times. */
+function patience(upload) {
+  let failures = 0;
+  return async (error, tries) => {
+    if (!["queue-full", "overloaded"].includes(error.kind) && ++failures > RETRIES) return false;
+    tell(`The upload waits, and will go on by itself. ${error.message}`);
+    const until = Date.now() + secondsToWait(error, tries) * 1000;
+    while (!upload.stopped && Date.now() < until) await pause(0.2);
+    return !upload.stopped;
+  };
 }
 
 export const addImages = async () => learn(await chosen());

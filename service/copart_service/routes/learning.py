@@ -2,18 +2,37 @@
 
 from typing import Annotated
 
-from fastapi import APIRouter, Header, Path, Query, Response
+from fastapi import APIRouter, Header, Path, Query, Request, Response
+from fastapi.concurrency import run_in_threadpool
 
 from copart import models
 from copart.examples import EXAMPLE_ID
 from copart_graph import jobs
+from copart_service.backend import Backend
 from copart_service.paging import CURSOR, PageSize
 from copart_service.requests import CollectionName, GuardedRoute, TheBackend, Uploads
 from copart_service.wire import job_to_wire
-from copart_workers.intake import accept_batch
+from copart_workers.intake import QueueFullError, accept_batch, require_room
 from copart_workers.relearning import request_relearning
 
-router = APIRouter(route_class=GuardedRoute, tags=["learning"])
+
+class _QueueingRoute(GuardedRoute):
+    async def before_upload(self, request: Request) -> None:
+        name, key = request.path_params["name"], request.headers.get("idempotency-key")
+        await run_in_threadpool(_require_room, request.app.state.backend, name, key)
+
+
+def _require_room(backend: Backend, name: str, idempotency_key: str | None) -> None:
+    most_jobs, most_images = backend.settings.max_queued_jobs, backend.settings.max_queued_images
+    try:
+        with backend.store.graph.read() as tx:
+            require_room(tx, name, idempotency_key, most_jobs, most_images)
+    except QueueFullError as error:
+        backend.runner.wake()  # a data folder's interrupted jobs would else never make room
+        raise QueueFullError(f"{error} {backend.runner.hold_up() or ''}".rstrip()) from None
+
+
+router = APIRouter(route_class=_QueueingRoute, tags=["learning"])
 
 JobId = Annotated[str, Path(description="As the upload returned it.", examples=[EXAMPLE_ID])]
 
@@ -29,6 +48,7 @@ def learn(
     ] = None,
 ) -> models.Job:
     """Store images and queue a job that learns them. This creates the collection if need be."""
+    _require_room(backend, name, idempotency_key)  # others may have filled it during the upload
     job = accept_batch(
         backend.store,
         name,

@@ -1,20 +1,18 @@
 """A collection as one archive."""
 
-import tempfile
 from typing import IO, Annotated
 
-from fastapi import APIRouter, Header, HTTPException, Query, Request
+from fastapi import APIRouter, Header, Query, Request
 from fastapi.concurrency import run_in_threadpool
 from fastapi.responses import StreamingResponse
-from starlette.requests import ClientDisconnect
 
 from copart import models
 from copart_graph.collection import read_collection, read_totals
 from copart_graph.database import Transaction
-from copart_graph.errors import StoreError
 from copart_graph.restoring import restore_collection
 from copart_service.archives import archive_files, open_archive
 from copart_service.backend import Backend
+from copart_service.bodies import drain, open_spool
 from copart_service.downloads import BINARY, ZIP_ANSWER, zip_download
 from copart_service.requests import CollectionName, GuardedRoute, TheBackend
 from copart_workers.intake import find_repeat, job_key
@@ -46,17 +44,8 @@ async def unpack_collection(
     ] = None,
 ) -> models.UnpackedCollection:
     """Make a collection of the archive that is the body. If the name is in use, 409."""
-    with tempfile.TemporaryFile() as file:
-        try:
-            async for chunk in request.stream():
-                await run_in_threadpool(file.write, chunk)
-        except ClientDisconnect:
-            raise HTTPException(400, "The upload broke off. Send the archive again.") from None
-        except OSError as error:
-            raise StoreError(
-                f"The archive cannot be kept in {tempfile.gettempdir()}: {error.strerror}. "
-                "Make room there, or set TMPDIR for the server."
-            ) from error
+    with open_spool() as file:
+        await drain(request, file.write, file)
         return await run_in_threadpool(_unpack, backend, name, file, job_key(name, idempotency_key))
 
 

@@ -7,7 +7,7 @@ from pydantic import BaseModel, Field
 
 from copart import models
 from copart_engine.photo.models import EncoderError
-from copart_engine.records import Instance
+from copart_engine.records import Instance, Pixels
 from copart_graph.errors import MissingError
 from copart_graph.memory import successor_of
 from copart_graph.part_graphs import rounded
@@ -61,7 +61,9 @@ def segment(
     def attempt(upload: Upload) -> models.SegmentedImage | models.Rejection:
         try:
             with request.app.state.metrics.segmenting.time():
-                return _segment(upload, revision, options, backend.settings.max_pixels)
+                pixels = decode_image(upload.read(), backend.settings.max_pixels)
+                with request.app.state.pixels.spend(pixels.shape[0] * pixels.shape[1]):
+                    return _segment(upload.name, pixels, revision, options)
         except UnreadableError as error:
             return models.Rejection(name=upload.name, reason=str(error))
         except EncoderError:
@@ -85,9 +87,8 @@ def _living(object_id: int, revision: Revision) -> int:
 
 
 def _segment(
-    upload: Upload, revision: Revision, options: Options, max_pixels: int
+    name: str, pixels: Pixels, revision: Revision, options: Options
 ) -> models.SegmentedImage:
-    pixels = decode_image(upload.read(), max_pixels)
     height, width, _ = pixels.shape
     instances = revision.explain(pixels).instances
     graph = None
@@ -102,6 +103,4 @@ def _segment(
     labels = revision.labels
     asked = (i for i in instances if options.keep(i) or i.object_id in labels.hidden)
     kept = without_hidden([instance_to_wire(i, labels, width, height) for i in asked], labels)
-    return models.SegmentedImage(
-        name=upload.name, width=width, height=height, instances=kept, parts=graph
-    )
+    return models.SegmentedImage(name=name, width=width, height=height, instances=kept, parts=graph)

@@ -1,0 +1,35 @@
+"""Halving an upload that a server, or a proxy before it, finds too large."""
+
+import json
+from collections.abc import Callable
+from dataclasses import replace
+
+from copart.calls import Answer, Call
+from copart.errors import RequestError
+from copart.models import Rejection
+
+
+def smaller_calls(
+    call: Call[Answer], error: RequestError, reject: Callable[[Rejection], None] | None
+) -> list[Call[Answer]]:
+    """What to send in place of a refused call with files. Raises the error if nothing would do."""
+    if error.status != 413:
+        raise error
+    names = json.loads(call.options["data"]["names"])
+    if len(names) > 1:
+        middle = len(names) // 2
+        return [
+            _part(call, names, slice(middle), "a"),
+            _part(call, names, slice(middle, None), "b"),
+        ]
+    if reject is None:
+        raise RequestError(f"{names[0]}: {error}", error.status, error.kind) from None
+    reject(Rejection(name=names[0], reason=str(error)))
+    return []
+
+
+def _part(call: Call[Answer], names: list[str], part: slice, suffix: str) -> Call[Answer]:
+    options = {"data": {"names": json.dumps(names[part])}, "files": call.options["files"][part]}
+    if key := call.options.get("headers", {}).get("Idempotency-Key"):
+        options["headers"] = {"Idempotency-Key": key + suffix}
+    return replace(call, options=options)
