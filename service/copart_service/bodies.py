@@ -28,7 +28,7 @@ def within_limit(
     request: Request, settings: Settings, setting: str, count: Callable[[int], None] | None = None
 ) -> Request:
     """The request, with a body that breaks off at a limit, whatever its headers say."""
-    limit, received = getattr(settings, setting), 0
+    limit, received, arriving = getattr(settings, setting), 0, True
 
     def check(size: int) -> None:
         if size > limit:
@@ -50,7 +50,6 @@ def within_limit(
         check(received)
         return message
 
-    arriving = True
     check(int(request.headers.get("content-length", 0)))
     return Request(request.scope, receive)
 

@@ -29,6 +29,7 @@ _WORK: dict[str, Work] = {
     "remove_instance": "images",
     "get_image_picture": "pictures",
     "run_query": "queries",
+    "check_collection": "queries",
 }
 
 

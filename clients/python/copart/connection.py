@@ -157,7 +157,7 @@ class _Attempts:
         """None if the answer stands."""
         status, asked = response.status_code, _retry_after(response)
         passing = status in (429, *_PROXY_FAULTS) or (status == 503 and asked is not None)
-        if not passing or not self._retries or (asked or 0) > self._timeout:
+        if not passing or not self._retries:
             return None
         problem = _problem_in(response)
         kind = problem.type.removeprefix(PROBLEM_PREFIX) if problem else None
@@ -168,7 +168,7 @@ class _Attempts:
                 _log.warning("Waiting. %s", problem.detail)
             self._told, self._turned_away = problem.detail, self._turned_away + 1
             return _pause(self._turned_away, asked or 0, _LONGEST_PAUSE_IN_LINE_SECONDS)
-        if kind == "overloaded" or self._failed >= self._retries:
+        if kind == "overloaded" or self._failed >= self._retries or (asked or 0) > self._timeout:
             return None
         return self._pause_after_failure(asked or 0)
 
