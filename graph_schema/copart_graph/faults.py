@@ -13,7 +13,7 @@ from copart_graph.images import StoredImage
 from copart_graph.keys import key_in, numbered_keys
 from copart_graph.memory import read_memory
 
-Kind = Literal["file", "size", "mask", "count", "link", "key", "memory"]
+Kind = Literal["file", "size", "mask", "nodes", "count", "link", "key", "memory"]
 
 _REFERENCES = ("Object", "object_id", "INSTANCE_OF"), ("View", "view_id", "MATCHES")
 _FEW = ("Object", "RetiredObject", "View", "RemovedView", "Background", "Candidate", "Job")
@@ -27,6 +27,8 @@ _REMEDIES: dict[Kind, str] = {
     "file": "Learn the same file again, or delete the image.",
     "size": _REPLACE,
     "mask": _REPLACE,
+    "nodes": "Delete the image, rebuild the collection with `copart pack` and `copart unpack`, "
+    "and learn the image's file there.",
     "count": _REPACK,
     "link": _REPACK,
     "key": _START_ANEW,
@@ -114,7 +116,7 @@ def _wrong_members(
         stated = image.instance_count if label == "Instance" else image.part_count
         found = {row["key"] for row in nodes[key]}
         if stated != len(nodes[key]):
-            yield _in(image, "count", f"it counts {stated} {noun}, and has {len(nodes[key])}")
+            yield _in(image, "nodes", f"it counts {stated} {noun}, and has {len(nodes[key])}")
         elif lost := set(numbered_keys(key, stated)) - (found - missed):
             yield _in(image, "key", f"the look-up of {noun} by key misses {_some(list(lost))}")
 

@@ -463,7 +463,7 @@ class UnpackedCollection(Collection):
 class Fault(_Model):
     """Something stored that is not as it should be."""
 
-    kind: str = Field(description="file, size, mask, count, link, key or memory.")
+    kind: str = Field(description="file, size, mask, nodes, count, link, key or memory.")
     image_id: str | None = Field(description="The image that it lies in, if any.")
     detail: str
     remedy: str

@@ -11,8 +11,8 @@ SHOWN = "MATCH (i:Image {hash: $hash})-[e:SHOWS]->(n:Instance {depth: 1})"
 DAMAGE = {
     "MATCH (o:Object {id: 1}) SET o.count = 9": {"count"},
     "MATCH (v:View {id: 2}) SET v.count = 0": {"count"},
-    "MATCH (i:Image {hash: $hash}) SET i.instance_count = 1": {"count"},
-    "MATCH (:Image {hash: $hash})-[:HAS_PART]->(p:Part {number: 0}) DETACH DELETE p": {"count"},
+    "MATCH (i:Image {hash: $hash}) SET i.instance_count = 1": {"nodes"},
+    "MATCH (:Image {hash: $hash})-[:HAS_PART]->(p:Part {number: 0}) DETACH DELETE p": {"nodes"},
     "MATCH (i:Image {hash: $hash}) SET i.width = 41": {"size", "mask"},
     f"{SHOWN} SET n.mask = '0'": {"mask"},
     f"{SHOWN} SET n.amodal_mask = NULL": {"mask"},
