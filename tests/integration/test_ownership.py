@@ -55,7 +55,7 @@ def test_an_interrupted_job_resumes_to_the_same_memory(
         assert resumed.query("MATCH (j:Job) RETURN DISTINCT j.status").rows == [["succeeded"]]
 
 
-@pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGKILL])
+@pytest.mark.parametrize("how", [signal.SIGTERM, signal.SIGKILL])
 def test_an_interrupted_job_is_shown_as_such(how, start, copart, many, tmp_path):
     for number, pixels in enumerate(many):
         Image.fromarray(pixels).save(tmp_path / f"{number}.png")
@@ -64,13 +64,27 @@ def test_an_interrupted_job_is_shown_as_such(how, start, copart, many, tmp_path)
     with Client(path=data) as guest:
         until(lambda: list(guest.jobs("running")))
     process.send_signal(how)
-    process.wait()
+    assert process.wait() == (143 if how == signal.SIGTERM else -how)
     assert "counts are partial" in copart("objects", "--data", data).stderr
     shown = copart("jobs", "--data", data)
     assert "paused" in shown.stdout
     assert "run the same command again" in shown.stderr
     with Client(path=data) as client:
         assert (len(list(client.jobs("running"))), len(list(client.jobs("queued")))) == (0, 1)
+        [[holder]] = client.query("MATCH (c:Collection) RETURN c.holder").rows
+        assert (holder is not None) == (how == signal.SIGKILL)  # which counts as a crash
+
+
+def test_ctrl_c_during_the_upload_loses_nothing(
+    start, learned, scene_folder, tmp_path, contents, capfd
+):
+    process, _ = start(tmp_path, "learn", scene_folder)
+    process.send_signal(signal.SIGINT)
+    assert process.wait() == 130
+    assert "Traceback" not in capfd.readouterr().err
+    with Client(path=tmp_path) as resumed, Client(path=learned) as undisturbed:
+        resumed.learn(scene_folder).wait()
+        assert contents(resumed) == contents(undisturbed)
 
 
 def _has_objects(client):
