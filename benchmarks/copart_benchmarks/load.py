@@ -162,7 +162,9 @@ def unlearned(client: Client, crowd: Crowd, before: int, patience: float) -> lis
     try:
         for job_id in crowd.job_ids:
             client.wait(job_id, max(began + patience - time.monotonic(), 0))
-    except (JobError, TimeoutError) as error:
+    except TimeoutError:
+        return [f"Not all {batches:,} batches were learned within --patience, {patience:g} s."]
+    except JobError as error:
         return [f"An accepted batch was not learned. {error}"]
     print(f"All {batches:,} batches were learned {time.monotonic() - began:.0f} s after the load.")
     learned, sent = sum(image.learned for image in client.images()) - before, batches * _BATCH
@@ -173,7 +175,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description="Put a server under the load of many clients.")
     parser.add_argument("--clients", type=int, default=32)
     parser.add_argument("--seconds", type=float, default=120)
-    parser.add_argument("--patience", type=float, default=900, help="seconds for learning to end")
+    parser.add_argument("--patience", type=float, default=3600, help="seconds for learning to end")
     parser.add_argument("--overlapping", action="store_true", help="which makes discovery run")
     arguments = parser.parse_args()
     os.environ |= {"COPART_LOG_FORMAT": "json", "COPART_LOG_LEVEL": "info", "COPART_ENV_FILE": ""}

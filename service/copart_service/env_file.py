@@ -17,7 +17,7 @@ class EnvFileError(ValueError):
 
 def file_variables() -> dict[str, str]:
     """What the file adds to the real variables."""
-    return {name: value for name, value in _read().items() if name not in os.environ}
+    return {name: value for name, value in _read().items() if value and name not in os.environ}
 
 
 def describe_variable(name: str) -> str:
@@ -73,6 +73,10 @@ def _text() -> str:
 def _check_value(name: str, value: str) -> None:
     if "\N{REPLACEMENT CHARACTER}" in value:
         _refuse(f"{name} in", "Save the file as UTF-8")
+    try:
+        os.fsencode(value)
+    except UnicodeEncodeError:
+        _refuse(f"{name} in", "Use a UTF-8 locale, or set PYTHONUTF8=1")
     if re.search(r"[\x00-\x1f]", value.strip(" ")):
         _refuse(
             f"{name} in", "Keep it on one line, and put a path with backslashes in single quotes"

@@ -40,12 +40,7 @@ def test_other_lines_do_no_harm(file):
         b"COPART_PUBLISH=127.0.0.1:80\nCOPART_THREADS=\nAWS_REGION=here\n"
     )
     assert read_settings().blobs == "s3://b"
-    assert set(file_variables()) == {
-        "COPART_BLOBS",
-        "COPART_PUBLISH",
-        "COPART_THREADS",
-        "AWS_REGION",
-    }
+    assert set(file_variables()) == {"COPART_BLOBS", "COPART_PUBLISH", "AWS_REGION"}
 
 
 def test_another_file_or_none_can_be_chosen(file, monkeypatch):

@@ -6,14 +6,15 @@ import threading
 import uuid
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 
 from copart_graph import images, jobs
 from copart_graph.blobs import content_hash
-from copart_graph.collection import ensure_collection
-from copart_graph.database import Transaction
-from copart_graph.errors import ConflictError
+from copart_graph.collection import Collection, ensure_collection, read_collection
+from copart_graph.database import Database, Transaction
+from copart_graph.errors import ConflictError, MissingError
 from copart_graph.keys import key_in
 from copart_graph.store import Store
 from copart_workers.decoding import UnreadableError, measure_image
@@ -70,8 +71,7 @@ def accept_batch(
         arrivals.append(result)
         readers[result.hash] = upload.read
         fingerprint.update(repr((result.hash, upload.name)).encode())
-    with store.graph.write() as tx:
-        before = ensure_collection(tx, collection)
+    before = _find_or_make(store.graph, collection)
     store.blobs.put({key_in(before.uid, digest): read for digest, read in readers.items()})
     key = job_key(collection, idempotency_key)
     with store.graph.write() as tx:
@@ -91,6 +91,14 @@ def accept_batch(
                 upload=fingerprint.hexdigest(),
             )
         return jobs.read_job(tx, key)
+
+
+def _find_or_make(graph: Database, name: str) -> Collection:
+    """Reading spares most uploads one wait for the collection's lock."""
+    with suppress(MissingError), graph.read() as tx:
+        return read_collection(tx, name)
+    with graph.write() as tx:
+        return ensure_collection(tx, name)
 
 
 def _check(upload: Upload, max_pixels: int | None) -> images.Arrival | str:
