@@ -1,13 +1,15 @@
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import array_shapes, arrays
 from pycocotools import mask as coco_mask
 
+from copart import Mask
 from copart_graph.encoding import mask_to_rle, rle_to_mask
 
 
+@settings(derandomize=True, deadline=None, database=None)
 @given(
     arrays(bool, array_shapes(min_dims=2, max_dims=2, max_side=5)),
     st.tuples(*[st.integers(0, 2)] * 4),
@@ -18,6 +20,17 @@ def test_run_lengths_from_a_box_equal_those_of_the_whole_image(mask, margins):
     expected = coco_mask.encode(np.asfortranarray(whole, np.uint8))["counts"].decode()
     box = (left, top, mask.shape[1], mask.shape[0])
     assert mask_to_rle(mask, box, whole.shape[1], whole.shape[0]) == expected
+
+
+@settings(derandomize=True, deadline=None, database=None)
+@given(arrays(bool, array_shapes(min_dims=2, max_dims=2)), st.sampled_from([1, 7, 200]))
+def test_the_graph_and_the_sdk_read_each_others_run_lengths(pattern, stretch):
+    mask = pattern.repeat(stretch, axis=1)  # long runs take several characters
+    height, width = mask.shape
+    stored = mask_to_rle(mask, (0, 0, width, height), width, height)
+    assert Mask.from_numpy(mask) == Mask(size=mask.shape, counts=stored)
+    np.testing.assert_array_equal(Mask(size=mask.shape, counts=stored).to_numpy(), mask)
+    np.testing.assert_array_equal(rle_to_mask(stored, width, height), mask)
 
 
 @pytest.mark.parametrize("seed", range(5))
