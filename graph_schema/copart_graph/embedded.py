@@ -13,6 +13,7 @@ import ladybug
 
 from copart_engine.records import Floats
 from copart_graph.branching import safe_form
+from copart_graph.crashes import without_crashes
 from copart_graph.database import Engine, Result, Row, Table, Transaction, to_json
 from copart_graph.durability import DurableDatabase
 from copart_graph.errors import QueryError, QueryTimeoutError
@@ -83,6 +84,7 @@ class EmbeddedDatabase:
     def query(
         self, statement: str, parameters: Mapping[str, Any], *, seconds: float, max_rows: int
     ) -> Table:
+        statement = without_crashes(statement, parameters)
         with self._reader() as connection:
             connection.set_query_timeout(math.ceil(seconds * 1000))
             try:

@@ -35,26 +35,26 @@ _LITERAL_RANGE = re.compile(r"\( (- )?(\d{1,18}) , (- )?(\d{1,18}) (, (- )?\d+ )
 def check_query(query: str) -> None:
     """Raise `QueryError`, with the reason, unless this is one bounded read."""
     if len(query) > MAX_CHARACTERS:
-        _refuse(f"it is longer than {MAX_CHARACTERS:,} characters. Pass values as parameters")
+        refuse(f"it is longer than {MAX_CHARACTERS:,} characters. Pass values as parameters")
     if re.search(r"\\[uU]|\x00", query):
-        _refuse("escapes by character code can hide keywords. Pass such text as a parameter")
+        refuse("escapes by character code can hide keywords. Pass such text as a parameter")
     tokens = _tokenize(query)
     if tokens[-1:] == [";"]:
         tokens.pop()
     if len(tokens) > MAX_TOKENS:
-        _refuse(f"it has more than {MAX_TOKENS} words and signs. Pass values as parameters")
+        refuse(f"it has more than {MAX_TOKENS} words and signs. Pass values as parameters")
     if tokens.count("NOT") > MAX_NEGATIONS:
-        _refuse(f"it has NOT more than {MAX_NEGATIONS} times. Use NOT ... IN with a list")
+        refuse(f"it has NOT more than {MAX_NEGATIONS} times. Use NOT ... IN with a list")
     if ";" in tokens:
-        _refuse("it holds several statements. Send one at a time")
+        refuse("it holds several statements. Send one at a time")
     for token in tokens:
         if token in _FORBIDDEN:
-            _refuse(
+            refuse(
                 f"queries may only read the graph, so {token} is not allowed. "
                 "If it is meant as a name, put it in backticks"
             )
     if not tokens or tokens[0] not in _OPENINGS:
-        _refuse(f"a query must start with one of {', '.join(_OPENINGS)}")
+        refuse(f"a query must start with one of {', '.join(_OPENINGS)}")
     _check_nesting(tokens)
     _check_functions(tokens)
 
@@ -69,7 +69,7 @@ def check_parameters(parameters: Mapping[str, Any]) -> None:
             for item in (value.values() if isinstance(value, dict) else value)
         ]
     if level:
-        _refuse(f"a parameter nests more than {MAX_NESTING} deep. Flatten it")
+        refuse(f"a parameter nests more than {MAX_NESTING} deep. Flatten it")
 
 
 def scan(query: str) -> list[re.Match[str]]:
@@ -82,16 +82,16 @@ def _tokenize(query: str) -> list[str]:
     tokens = []
     for match in _TOKEN.finditer(query):
         if match["unclosed"]:
-            _refuse(f"a {match['unclosed']} is never closed")
+            refuse(f"a {match['unclosed']} is never closed")
         if not match["blank"]:
             if not match[0][0].isascii():
-                _refuse(f"{match[0]!r} stands outside quotes. Put such names in backticks")
+                refuse(f"{match[0]!r} stands outside quotes. Put such names in backticks")
             if match[0] == "`" * 2 or not match[0][0].isprintable():
-                _refuse(f"{match[0]!r} cannot be read. Remove it")
+                refuse(f"{match[0]!r} cannot be read. Remove it")
             tokens.append(match[0].upper())
         elif match[0].startswith("/*") and "*" in match[0][2:-2]:
             # The engines disagree on where such a comment ends.
-            _refuse("a comment holds an asterisk. Use // for it")
+            refuse("a comment holds an asterisk. Use // for it")
     return tokens
 
 
@@ -104,7 +104,7 @@ def _check_nesting(tokens: list[str]) -> None:
         elif awaited and token == awaited[-1]:
             awaited.pop()
         if len(awaited) > MAX_NESTING:
-            _refuse(f"it nests more than {MAX_NESTING} deep. Break it up with WITH")
+            refuse(f"it nests more than {MAX_NESTING} deep. Break it up with WITH")
 
 
 def _check_functions(tokens: list[str]) -> None:
@@ -113,11 +113,11 @@ def _check_functions(tokens: list[str]) -> None:
             continue
         name = token.strip("`")
         if name in _GROWING_FUNCTIONS:
-            _refuse(f"{name.lower()}() can use up the memory. Pass the text as a parameter")
+            refuse(f"{name.lower()}() can use up the memory. Pass the text as a parameter")
         if name == "RANGE":
             bounds = _LITERAL_RANGE.match(" ".join(tokens[place + 1 :]))
             if not bounds or _span(bounds) > MAX_RANGE:
-                _refuse(f"range() takes plain whole numbers at most {MAX_RANGE:,} apart")
+                refuse(f"range() takes plain whole numbers at most {MAX_RANGE:,} apart")
 
 
 def _span(bounds: re.Match[str]) -> int:
@@ -125,5 +125,5 @@ def _span(bounds: re.Match[str]) -> int:
     return abs(last - first)
 
 
-def _refuse(reason: str) -> NoReturn:
+def refuse(reason: str) -> NoReturn:
     raise QueryError(f"The query was refused: {reason}.")

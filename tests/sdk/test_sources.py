@@ -1,12 +1,21 @@
 import io
 import os
+import re
+from importlib.resources import files as package_files
 
 import numpy as np
 import pytest
 from PIL import Image
 
 from copart import Client, InputError
-from copart.sources import NamedFile, find_files, list_files, read_in_groups
+from copart.sources import (
+    _IMAGE_SUFFIXES,
+    _SIGNATURE,
+    NamedFile,
+    find_files,
+    list_files,
+    read_in_groups,
+)
 
 
 def write(path, data=b"\x89PNG"):
@@ -44,6 +53,13 @@ def test_a_link_to_a_folder_above_brings_in_no_neighbours(tmp_path):
     assert names(tmp_path / "chosen") == (["a.png"], [])
     (tmp_path / "chosen" / "beside").symlink_to(tmp_path / "other")
     assert names(tmp_path / "chosen") == (["a.png", "beside/b.png"], [])
+
+
+def test_the_page_chooses_files_by_the_same_rules():
+    script = (package_files("copart_service") / "page" / "files.js").read_text("utf-8")
+    assert f"/^({_SIGNATURE.pattern.decode()})/s" in script
+    suffix = re.search(r"const SUFFIX =\s+/(.*)/i;", script)[1]
+    assert all(re.fullmatch(suffix, each) for each in _IMAGE_SUFFIXES)
 
 
 def test_a_pipe_is_never_waited_for(tmp_path):

@@ -1,8 +1,8 @@
 """Queries by chance: mostly well formed, often ill typed, and now and then with a write in them."""
 
 FUNCTIONS = """abs avg ceil coalesce collect count floor keys label labels left length lower max min
-nodes properties range relationships replace reverse right round sign size sqrt substring sum toLower
-trim list_concat list_sort list_extract string_split regexp_replace""".split()  # noqa: SIM905
+nodes properties range relationships replace reverse right round sign size sqrt substring sum
+toLower trim list_concat list_sort list_extract string_split regexp_replace""".split()  # noqa: SIM905
 PARAMETERS = {"n": 2, "text": "' DELETE a //", "none": None, "list": [1, 2], "map": {"k": [1.5]}}
 WRITES = [
     "CREATE (:Object {key: 'x'})",

@@ -1,6 +1,11 @@
 import json
+import random
+from contextlib import suppress
 
 import pytest
+import random_cypher
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 from copart_graph.errors import QueryError
 from copart_graph.guard import MAX_NEGATIONS, MAX_TOKENS
@@ -70,3 +75,45 @@ def test_nodes_relationships_and_paths_come_back_as_json(shelf):
 def test_neo4j_refuses_by_the_plan_what_counts_as_reading(store, query):
     with pytest.raises(QueryError, match="only read"):
         store.graph.query(query, {}, seconds=30, max_rows=1)
+
+
+@pytest.mark.parametrize("store", ["ladybug"], indirect=True)
+def test_calls_that_would_crash_the_embedded_engine_are_refused_or_mended(shelf):
+    shelf.remember({1: 1})
+    for query in (
+        "WITH null AS n RETURN `Id` (n)",
+        "RETURN nodes($nothing)",
+        "MATCH p = ()-->() RETURN cost(p)",
+        "RETURN factorial(100000000000)",
+    ):
+        with pytest.raises(QueryError, match="refused"):
+            ask(shelf.store, query, nothing=None)
+    for expression, value in {
+        "v.noise =~ '0.3+'": True,
+        "NOT (v.noise)=~lower('X') AND v.id IS NOT NULL AND id(v) = id(v)": True,
+        "CASE WHEN v.id > 0 THEN v.noise END =~ v.outline": False,
+        "string_split(v.noise * 3, '.')[1]": "1",
+        "regexp_replace(v.support, '7', regexp_replace('aa', 'a', 'b', 'g'))": "bb",
+        "list_sort([1, 2], 'DESC')": [2, 1],
+    }.items():
+        assert shelf.rows(f"MATCH (v:View) RETURN {expression} AS answer") == [[value]]
+
+
+@pytest.mark.parametrize("store", ["ladybug"], indirect=True)
+def test_random_queries_are_answered_or_refused_and_change_nothing(shelf):
+    shelf.remember({1: 1, 2: 2})
+    shelf.add("a", "b")
+    shelf.explain("a", [(1, 1), (2, 2)])
+    everything = ("MATCH (n) RETURN n", "MATCH ()-[e]->() RETURN e")
+    before, answers = [shelf.rows(query) for query in everything], []
+
+    @settings(max_examples=150, derandomize=True, deadline=None, database=None)
+    @given(st.integers(0).map(random.Random).map(random_cypher.query))
+    def send(query):
+        with suppress(QueryError):
+            rows = ask(shelf.store, query, **random_cypher.PARAMETERS).rows
+            answers.append(json.dumps(rows, allow_nan=False))
+
+    send()
+    assert len(answers) >= 5
+    assert [shelf.rows(query) for query in everything] == before
