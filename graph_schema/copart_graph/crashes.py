@@ -14,7 +14,11 @@ def _words(text: str) -> frozenset[str]:
     return frozenset(text.split())
 
 
-_UNSAFE = _words("COST FACTORIAL")  # one crashes on a plain path, and one outlasts any time-out
+# The first crashes on a plain path, the second outlasts any time-out, and the rest have operators.
+_UNSAFE = _words(
+    """COST FACTORIAL EQUALS NOT_EQUALS GREATER_THAN GREATER_THAN_EQUALS LESS_THAN
+    LESS_THAN_EQUALS"""
+)
 _CRASH_ON_NULL = _words(
     """ARRAY_CROSS_PRODUCT ELEMENT_AT END_NODE ID LIST_ANY_VALUE LIST_PRODUCT LIST_REVERSE_SORT
     LIST_SUM MAP MAP_EXTRACT MAP_KEYS MAP_VALUES NODES PROPERTIES RELATIONSHIPS RELS ROWID

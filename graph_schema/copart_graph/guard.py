@@ -38,6 +38,8 @@ def check_query(query: str) -> None:
         refuse(f"it is longer than {MAX_CHARACTERS:,} characters. Pass values as parameters")
     if re.search(r"\\[uU]|\x00", query):
         refuse("escapes by character code can hide keywords. Pass such text as a parameter")
+    if re.search("[\ud800-\udfff]", query):
+        refuse("it holds broken text. Send it as UTF-8")
     tokens = _tokenize(query)
     if tokens[-1:] == [";"]:
         tokens.pop()

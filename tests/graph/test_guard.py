@@ -28,6 +28,7 @@ from copart_graph.guard import MAX_TOKENS, check_parameters, check_query
         "EXPLAIN RETURN 1",
         r"MATCH (o) \u0044ELETE o",
         "RETURN 'unclosed",
+        "RETURN '\ud800'",
         "RETURN " + "(" * 11 + "1" + ")" * 11,
         "RETURN " + "CASE WHEN true THEN " * 11 + "1" + " END" * 11,
         "RETURN 1" + " + 1" * MAX_TOKENS,

@@ -44,7 +44,7 @@ def test_every_image_is_taken_under_its_name_and_at_its_size(embedded, copart, t
 
     with Client(url, api_key=KEY, collection="real-folder") as client:
         images = list(client.images())
-        assert {image.name: (image.width, image.height) for image in images} == sizes
+        assert {image.names[0]: (image.width, image.height) for image in images} == sizes
         for image in images:
             route = f"{url}/v1/collections/real-folder/images/{image.id}"
             picture, file = (

@@ -84,6 +84,7 @@ def test_calls_that_would_crash_the_embedded_engine_are_refused_or_mended(shelf)
         "WITH null AS n RETURN `Id` (n)",
         "RETURN nodes($nothing)",
         "MATCH p = ()-->() RETURN cost(p)",
+        "MATCH (n) RETURN not_equals(n, null)",
         "RETURN factorial(100000000000)",
     ):
         with pytest.raises(QueryError, match="refused"):
