@@ -91,3 +91,14 @@ def test_a_job_waits_for_room_and_then_finishes(start, learned, scene_folder, co
         assert contents(client) == contents(undisturbed)
     server.terminate()
     assert server.wait() == 0
+
+
+def test_learn_ends_when_there_is_no_room(command, learned, few_files, tmp_path):
+    limits = resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (100_000, limits[1]))
+    try:
+        said = command("learn", *few_files[:8], "--data", tmp_path, status=1)
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+    assert "Learning is paused. There is no room left" in said
+    assert "8 already stored" in command("learn", *few_files[:8], "--data", tmp_path, status=0)
