@@ -77,14 +77,20 @@ def faults_in_images(
         yield _in(by_key.pop(key), "key", "it is not found by its key")
     if not by_key:
         return
-    instances = _reach(tx, by_key, "[:SHOWS]->(n:Instance)", "key", "mask", "amodal_mask")
-    parts = _reach(tx, by_key, "[:HAS_PART]->(n:Part)", "key")
-    for label, nodes in (("Instance", instances), ("Part", parts)):
-        yield from _wrong_members(tx, by_key, label, nodes)
-    for reference in _REFERENCES:
-        yield from _wrong_links(tx, collection, by_key, *reference)
+    shown = {key: numbered_keys(key, image.instance_count) for key, image in by_key.items()}
+    parts = {key: numbered_keys(key, image.part_count) for key, image in by_key.items()}
+    yield from _wrong_members(tx, by_key, "SHOWS", "Instance", shown)
+    yield from _wrong_members(tx, by_key, "HAS_PART", "Part", parts)
+    names = "mask", "amodal_mask", "object_id", "view_id"
+    instances = bulk.read_nodes(tx, "Instance", _flat(shown), *names)
+    for label, name, relationship in _REFERENCES:
+        ends = _ends(tx, list(instances), relationship, label)
+        for key, image in by_key.items():
+            rows = (instances[k] for k in shown[key] if k in instances)
+            if wrong := [r["key"] for r in rows if ends[r["key"]] != _named(collection, r[name])]:
+                yield _in(image, "link", f"{name} and {relationship} disagree for {_some(wrong)}")
     for key, image in by_key.items():
-        if bad := [row["key"] for row in instances[key] if not _masks_fit(row, image)]:
+        if bad := [k for k in shown[key] if k in instances and not _masks_fit(instances[k], image)]:
             size = f"{image.width} x {image.height}"
             yield _in(image, "mask", f"the masks of {_some(bad)} do not decode to {size} pixels")
 
@@ -107,41 +113,47 @@ def _wrong_counts(tx: Transaction, collection: str, label: str, name: str) -> It
 
 
 def _wrong_members(
-    tx: Transaction, images: dict[str, StoredImage], label: str, nodes: dict[str, list[Row]]
-) -> Iterator[Fault]:
-    """An image's instances and parts are found by their numbers, so both ways must agree."""
-    noun = f"{label.lower()}s"
-    missed = set(_missed(tx, label, [row["key"] for rows in nodes.values() for row in rows]))
-    for key, image in images.items():
-        stated = image.instance_count if label == "Instance" else image.part_count
-        found = {row["key"] for row in nodes[key]}
-        if stated != len(nodes[key]):
-            yield _in(image, "nodes", f"it counts {stated} {noun}, and has {len(nodes[key])}")
-        elif lost := set(numbered_keys(key, stated)) - (found - missed):
-            yield _in(image, "key", f"the look-up of {noun} by key misses {_some(list(lost))}")
-
-
-def _wrong_links(
     tx: Transaction,
-    collection: str,
     images: dict[str, StoredImage],
-    label: str,
-    name: str,
     relationship: str,
+    label: str,
+    members: dict[str, list[str]],
 ) -> Iterator[Fault]:
-    shown = "[:SHOWS]->(n:Instance)"
-    named = _reach(tx, images, shown, "key", name)
-    linked = _reach(tx, images, f"{shown}-[:{relationship}]->(x:{label})", "key", end="x.key")
+    """An image's instances and parts are found both by their keys and by relationships."""
+    noun, missed = f"{label.lower()}s", set(_missed(tx, label, _flat(members)))
+    # Only counted, since Ladybug would scan their whole table for any property.
+    rows = tx.run(
+        f"UNWIND $keys AS k MATCH (i:Image {{key: k}}) MATCH (i)-[:{relationship}]->(:{label}) "
+        "RETURN k, count(*) AS n",
+        keys=list(images),
+    )
+    linked = {row["k"]: row["n"] for row in rows}
     for key, image in images.items():
-        ends: dict[str, list[str]] = defaultdict(list)
-        for row in linked[key]:
-            ends[row["key"]].append(row["far"])
-        if wrong := [
-            row["key"]
-            for row in named[key]
-            if ends[row["key"]] != ([] if row[name] is None else [key_in(collection, row[name])])
-        ]:
-            yield _in(image, "link", f"{name} and {relationship} disagree for {_some(wrong)}")
+        if (stated := len(members[key])) != (found := linked.get(key, 0)):
+            yield _in(image, "nodes", f"it counts {stated} {noun}, and has {found}")
+        elif lost := [member for member in members[key] if member in missed]:
+            yield _in(image, "key", f"the look-up of {noun} by key misses {_some(lost)}")
+
+
+def _ends(
+    tx: Transaction, instances: list[str], relationship: str, label: str
+) -> dict[str, list[str]]:
+    ends: dict[str, list[str]] = defaultdict(list)
+    statement = (
+        f"UNWIND $keys AS k MATCH (n:Instance {{key: k}}) MATCH (n)-[:{relationship}]->(x:{label}) "
+        "RETURN k, x.key AS far"
+    )
+    for row in tx.run(statement, keys=instances) if instances else ():
+        ends[row["k"]].append(row["far"])
+    return ends
+
+
+def _named(collection: str, number: int | None) -> list[str]:
+    return [] if number is None else [key_in(collection, number)]
+
+
+def _flat(members: dict[str, list[str]]) -> list[str]:
+    return [key for keys in members.values() for key in keys]
 
 
 def _masks_fit(instance: Row, image: StoredImage) -> bool:
@@ -151,20 +163,6 @@ def _masks_fit(instance: Row, image: StoredImage) -> bool:
     except ValueError:
         return False
     return True
-
-
-def _reach(
-    tx: Transaction, images: dict[str, StoredImage], path: str, *names: str, end: str | None = None
-) -> dict[str, list[Row]]:
-    """Properties of the nodes `n` on a path from each image."""
-    found: dict[str, list[Row]] = defaultdict(list)
-    for row in tx.run(
-        f"UNWIND $keys AS k MATCH (i:Image {{key: k}}) MATCH (i)-{path} "
-        f"RETURN k, {bulk.columns('n', *names)}" + (f", {end} AS far" if end else ""),
-        keys=list(images),
-    ):
-        found[row["k"]].append(row)
-    return found
 
 
 def _scan(tx: Transaction, label: str, collection: str, *names: str) -> list[Row]:
