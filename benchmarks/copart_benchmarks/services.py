@@ -9,6 +9,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
+from urllib.parse import urlsplit
 
 import psutil
 
@@ -37,3 +38,20 @@ def run_service(ready: str, *arguments: str) -> Iterator[Service]:
         finally:
             process.terminate()
             process.wait()
+
+
+def listener_of(url: str) -> list[psutil.Process]:
+    """The process on this machine that serves a URL, if it can be seen."""
+    port = urlsplit(url).port
+    sockets = psutil.net_connections("tcp")
+    pids = {s.pid for s in sockets if s.status == "LISTEN" and s.laddr and s.laddr.port == port}
+    return [psutil.Process(pid) for pid in pids if pid]
+
+
+def cpu_seconds(groups: dict[str, list[psutil.Process]]) -> dict[str, float]:
+    used = {
+        name: sum(sum(p.cpu_times()[:2]) for root in roots for p in (root, *root.children(True)))
+        for name, roots in groups.items()
+    }
+    machine = psutil.cpu_times()
+    return used | {"other": machine.user + machine.system + machine.nice - sum(used.values())}

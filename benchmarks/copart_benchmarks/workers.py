@@ -14,16 +14,14 @@ import time
 import uuid
 from contextlib import ExitStack
 from itertools import count, islice
-from urllib.parse import urlsplit
 
 import numpy as np
-import psutil
 from numpy.typing import NDArray
 from scipy import ndimage
 
 from copart import Client
 from copart_benchmarks.scenes import Scene, drawn_scenes
-from copart_benchmarks.services import Service, run_service
+from copart_benchmarks.services import Service, cpu_seconds, listener_of, run_service
 
 _TO_LEARN = 120
 _GAP = 4  # pixels; objects that touch may be pieces of a larger one, which discovery looks into
@@ -32,23 +30,6 @@ _GAP = 4  # pixels; objects that touch may be pieces of a larger one, which disc
 def stand_apart(scene: Scene) -> bool:
     grown = [ndimage.maximum_filter(whole, _GAP + 1) for whole in scene.wholes]
     return bool(np.sum(grown, axis=0).max() <= 1)
-
-
-def listener_of(url: str) -> list[psutil.Process]:
-    """The process on this machine that serves a URL, if it can be seen."""
-    port = urlsplit(url).port
-    sockets = psutil.net_connections("tcp")
-    pids = {s.pid for s in sockets if s.status == "LISTEN" and s.laddr and s.laddr.port == port}
-    return [psutil.Process(pid) for pid in pids if pid]
-
-
-def cpu_seconds(groups: dict[str, list[psutil.Process]]) -> dict[str, float]:
-    used = {
-        name: sum(sum(p.cpu_times()[:2]) for root in roots for p in (root, *root.children(True)))
-        for name, roots in groups.items()
-    }
-    machine = psutil.cpu_times()
-    return used | {"other": machine.user + machine.system + machine.nice - sum(used.values())}
 
 
 def measure(

@@ -8,7 +8,7 @@ import time
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from copart_graph import bulk
+from copart_graph import bulk, suspects
 from copart_graph.database import Row, Transaction
 from copart_graph.keys import key_in
 
@@ -34,14 +34,17 @@ def without_writer(tx: Transaction, collections: Sequence[str]) -> list[str]:
     return [name for name in collections if name in rows and _is_free(rows[name])]
 
 
-def become_writer(tx: Transaction, lease: Lease) -> int:
-    """Take the collection over. Returns how many writers in a row vanished with nothing done."""
+def become_writer(tx: Transaction, lease: Lease) -> None:
+    """Take the collection over. If the last writer vanished, note what it had in hand."""
     name = lease.collection
     row = bulk.read_nodes(tx, "Collection", [name], "holder", "takeovers")[name]
     takeovers = int(row["takeovers"]) + (row["holder"] is not None)
     bulk.update_nodes(tx, "Collection", [lease.on(name) | {"takeovers": takeovers}])
+    if row["holder"] is not None:
+        chunks = bulk.read_nodes(tx, "Chunk", list(open_chunks(tx, name)), "holder", "hashes")
+        claimed = (digest for n in chunks.values() if n["holder"] for digest in n["hashes"])
+        suspects.note_death(tx, name, claimed)
     drop_chunks(tx, name)
-    return takeovers
 
 
 def is_writer(tx: Transaction, lease: Lease) -> bool:
@@ -49,7 +52,7 @@ def is_writer(tx: Transaction, lease: Lease) -> bool:
 
 
 def note_headway(tx: Transaction, collection: str) -> None:
-    bulk.update_nodes(tx, "Collection", [{"key": collection, "takeovers": 0}])
+    bulk.update_nodes(tx, "Collection", [{"key": collection, "takeovers": 0, **suspects.CLEARED}])
 
 
 def renew(tx: Transaction, lease: Lease) -> None:

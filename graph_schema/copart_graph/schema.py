@@ -126,7 +126,16 @@ _CURATION: Migration = {
     ],
 }
 
-MIGRATIONS = (_FIRST, _PHOTOS, _CURATION)
+_SUSPECTS: Migration = {
+    "ladybug": [
+        "ALTER TABLE Collection ADD in_hand STRING[]",
+        "ALTER TABLE Collection ADD on_trial STRING",
+        "ALTER TABLE Collection ADD strikes INT64",
+    ],
+    "neo4j": [],
+}
+
+MIGRATIONS = (_FIRST, _PHOTOS, _CURATION, _SUSPECTS)
 FORMAT_VERSION = len(MIGRATIONS)
 
 

@@ -1,4 +1,4 @@
-"""Running discovery on stored images. Nothing here commits."""
+"""Running discovery on stored images. What it finds is for the caller to commit."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -7,6 +7,7 @@ from copart_engine.parallel import each
 from copart_engine.photo.models import EncoderError, Encoders
 from copart_engine.photo.sizes import to_working_size
 from copart_engine.records import Memory, Pixels
+from copart_graph import suspects
 from copart_graph.errors import StoreError
 from copart_graph.images import StoredImage
 from copart_workers.decoding import decode_image
@@ -101,6 +102,8 @@ def _read(
             return data
         return to_working_size(decode_image(data)) if shrink else decode_image(data)
 
+    with tenure.commit() as tx:
+        suspects.take_in_hand(tx, tenure.collection, (image.hash for image in images))
     pixels, lost = {}, {}
     for start in range(0, len(images), _READ_BETWEEN_REPORTS):
         some = images[start : start + _READ_BETWEEN_REPORTS]

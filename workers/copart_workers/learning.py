@@ -12,7 +12,7 @@ from copart_engine.photo.models import EncoderError
 from copart_engine.photo.sizes import PHOTOS_PER_WAVE
 from copart_engine.records import TeachingError
 from copart_engine.settings import DEFAULTS
-from copart_graph import images, jobs, leases
+from copart_graph import images, jobs, leases, suspects
 from copart_graph.errors import MissingError, StoreError, UnavailableError
 from copart_graph.images import StoredImage
 from copart_graph.store import Store
@@ -24,6 +24,7 @@ from copart_workers.recall import Recall, Revision
 from copart_workers.relearning import rebuild_memory
 from copart_workers.revising import bound_candidates, is_empty, revise_memory
 from copart_workers.tenure import Stopped, Tenure
+from copart_workers.trials import try_suspects
 from copart_workers.waves import budget_for, split_into_waves
 
 _log = logging.getLogger("copart")
@@ -34,7 +35,9 @@ _FIRST_STEPS = (0.0, 0.0, 0.5, 1.0)
 _SETTLED_STEPS = (0.0, 0.9, 0.95, 1.0)
 _FEW_PHOTOS = 32
 _REBUILDING = 0.5  # of a job that relearns
-_MOST_TAKEOVERS = 5  # or a job that kills its worker would be tried for ever
+# Writers may also die of no one image, but of a wave that is too much for their memory.
+_TAKEOVERS_TO_HALVE_WAVES = 6
+_MOST_TAKEOVERS = 30
 
 
 class Learner:
@@ -65,11 +68,11 @@ class Learner:
                 job = jobs.next_job(tx, collection)
                 if not job or not (self._alone or leases.without_writer(tx, [collection])):
                     return
-                takeovers = leases.become_writer(tx, tenure.lease)
+                leases.become_writer(tx, tenure.lease)
                 jobs.mark_started(tx, job)
             tenure.job_key = job.key
             with tenure.kept_alive():
-                self._run(tenure, job, takeovers)
+                self._run(tenure, job)
 
     def assist(self, collection: str, stopping: Callable[[], bool]) -> None:
         """Explain chunks that the collection's writer has on offer.
@@ -84,18 +87,14 @@ class Learner:
             for _ in self._explainer.take_chunks(tenure):
                 pass
 
-    def _run(self, tenure: Tenure, job: jobs.StoredJob, takeovers: int) -> None:
+    def _run(self, tenure: Tenure, job: jobs.StoredJob) -> None:
         facts, began = {"job": job.key, "collection": job.collection}, time.monotonic()
         _log.info("Job started", extra=facts)
         try:
-            if takeovers >= _MOST_TAKEOVERS:
-                raise StoreError(
-                    f"Its worker died {takeovers} times in a row at the same step. "
-                    "Give workers more memory, or send smaller images."
-                )
             with tenure.snapshot() as tx:
                 hashes = jobs.read_job_hashes(tx, job.key)
             run = _Run(tenure, job, self._recall, self._explainer, self._wave_pixels)
+            run.recover()
             if job.kind == "relearn":
                 run.relearn()
             else:
@@ -135,6 +134,18 @@ class _Run:
         self._recall, self._explainer, self._progress = recall, explainer, JobProgress(tenure, job)
         self._usual = wave_pixels or DEFAULTS.discovery_pixels
         self._settled = False  # whether memory explained the last wave, as it then may the next
+
+    def recover(self) -> None:
+        """If writers have been dying, do what may keep this one alive."""
+        try_suspects(self._tenure, self._recall, lambda: self._progress.span("explaining", 0, 0))
+        with self._tenure.snapshot() as tx:
+            takeovers = suspects.read_suspects(tx, self._collection).takeovers
+        if takeovers >= _MOST_TAKEOVERS:
+            raise StoreError(
+                f"Its worker died {takeovers} times in a row at the same step. "
+                "Give workers more memory, or send smaller images."
+            )
+        self._usual >>= takeovers // _TAKEOVERS_TO_HALVE_WAVES
 
     def relearn(self) -> None:
         if not self._job.rebuilt:

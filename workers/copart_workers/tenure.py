@@ -2,6 +2,7 @@
 
 import logging
 import threading
+import time
 import uuid
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
@@ -36,7 +37,10 @@ class Tenure:
                 job = jobs.find_job(tx, self.job_key)
                 if job is None or job.finished or not leases.is_writer(tx, self.lease):
                     raise Stopped
+            began = time.monotonic()
             yield tx
+            if time.monotonic() - began > self.lease.seconds / _BEATS_PER_LEASE:
+                leases.renew(tx, self.lease)  # the heartbeat has been waiting for the lock
 
     @contextmanager
     def snapshot(self) -> Iterator[Transaction]:
