@@ -28,13 +28,13 @@ def need(*programs):
         pytest.skip(" ".join(lacks))
 
 
-def until(condition, seconds=300):
+def until(condition, seconds=300, longest_pause=0.1):
     """Wait for something that must happen. The limit only keeps a fault from hanging the run."""
     deadline, pause = time.monotonic() + seconds, 0.02
     while not (result := condition()):
         assert time.monotonic() < deadline, "It never happened."
         time.sleep(pause)
-        pause = min(2 * pause, 0.1)  # asking more often takes the cores from the servers
+        pause = min(2 * pause, longest_pause)  # asking takes the cores from the servers
     return result
 
 
@@ -90,9 +90,34 @@ class Service:
         self.process.wait()
 
 
+class Embedded(Deployment):
+    """A server on a data folder of its own, which may be killed."""
+
+    def __init__(self, folder, **variables):
+        super().__init__([], FolderBlobs(folder / "data" / "images"))
+        self.folder, self.services = folder, []
+        self._variables = variables | {"COPART_API_KEY": KEY}
+
+    def start(self):
+        command = ["copart", "serve", "--port", "0", "--data", str(self.folder / "data")]
+        log = self.folder / f"embedded-{len(self.services)}.log"
+        self.services.append(Service(command, self._variables, log))
+        self.urls = [until(self.services[-1].ready)[0]["url"]]
+
+    def kill(self, victim, rng):
+        self.close()
+
+    def revive(self, victim):
+        self.start()
+
+    def close(self):
+        self.services[-1].kill()
+
+
 class Production(Deployment):
-    def __init__(self, stack, folder):
+    def __init__(self, stack, folder, lease_seconds=6):
         super().__init__([], open_blobs(stack.variables()))
+        self._lease_seconds = lease_seconds
         self.stack, self.folder, self.services, self.workers = stack, folder, [], []
 
     def start(self):
@@ -107,7 +132,26 @@ class Production(Deployment):
         for worker in self.workers:
             until(worker.ready)
 
-    def run(self, name):
+    def kill(self, victim, rng):
+        """The last API process, one worker or both, or a server."""
+        if victim == "api":
+            self.apis[-1].kill()
+        elif victim == "worker":
+            for worker in rng.sample(self.workers, rng.choice((1, 2))):
+                worker.kill()
+        else:
+            self.stack.stop(victim, kill=True)
+
+    def revive(self, victim):
+        if victim == "api":
+            self.apis[-1] = self.run("api")
+            self.urls[-1] = until(self.apis[-1].ready)[0]["url"]
+        elif victim == "worker":
+            self.restore_workers()
+        else:
+            self.stack.start(victim)  # Redis keeps nothing on disk
+
+    def run(self, name, **extra):
         service = COMPOSE["services"][name]
         here = self.folder / f"{name}-{len(self.services)}"
         dotenv = {
@@ -118,7 +162,7 @@ class Production(Deployment):
         dotenv |= {
             "COPART_API_KEY": KEY,
             "COPART_REDIS_PASSWORD": self.stack.password,
-            "COPART_LEASE_SECONDS": "6",
+            "COPART_LEASE_SECONDS": str(self._lease_seconds),
         }
         # Only what tells containers apart is changed: addresses, paths and the device.
         places = {
@@ -136,7 +180,7 @@ class Production(Deployment):
                 variables[variable] = value
         here_instead = {"0.0.0.0": "127.0.0.1", "8000": "0", "cuda": "cpu"}
         command = [here_instead.get(word, word) for word in service["command"]]
-        self.services.append(Service(command, variables, here.with_suffix(".log")))
+        self.services.append(Service(command, variables | extra, here.with_suffix(".log")))
         return self.services[-1]
 
     def close(self):
