@@ -3,16 +3,18 @@
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from copart_engine.background import update_backgrounds
 from copart_engine.co_parts import Seed
 from copart_engine.exact import candidates as exact_candidates
 from copart_engine.exact import refinement as exact_refinement
-from copart_engine.exact.novelty import anything_new
+from copart_engine.exact.novelty import worth_searching
 from copart_engine.ink import candidates as ink_candidates
 from copart_engine.ink.strokes import observe_drawing
 from copart_engine.observation import Observation, observe
 from copart_engine.part_table import PartTable
-from copart_engine.records import Background, Integers, Memory, Pixels
+from copart_engine.records import Background, Integers, Mask, Memory, Pixels
 from copart_engine.selection import Selection
 from copart_engine.settings import EXACT, INK, SOFT, Settings
 from copart_engine.sightings import Sightings
@@ -35,8 +37,10 @@ class Descriptor:
     refinements: Callable[[Selection, _Seen], Iterator[tuple[Template, Template]]]
     # Things that a template was standing in for. By default, what differs is a seed like any other.
     look_alikes: Callable[[Selection, _Seen], Iterator[Template]] = lambda selection, seen: iter(())
-    # False if a search for new things is very likely to be in vain.
-    anything_new: Callable[[Selection], bool] = lambda selection: True
+    # False for each image in which a search for new things is very likely to be in vain.
+    worth_searching: Callable[[Selection], Mask] = lambda selection: np.ones(
+        len(selection.observations), bool
+    )
     backgrounds: Callable[[Sequence[Pixels], Memory, Settings], Memory] = update_backgrounds
     observe: Callable[[Pixels, Sequence[Background], Settings], Observation] = observe
 
@@ -47,7 +51,7 @@ _DESCRIPTORS = (
         EXACT,
         exact_candidates.seeds_to_candidates,
         exact_refinement.refinements,
-        anything_new=anything_new,
+        worth_searching=worth_searching,
     ),
     Descriptor(
         "soft",

@@ -60,9 +60,18 @@ def discover(
     report(0.1)
     origins = {view_to_template(view): view for view in sorted(memory.views, key=lambda v: v.id)}
     first = Selection(observations, list(origins), settings)
-    if origins and not descriptor.anything_new(first):
+    searched = descriptor.worth_searching(first) if origins else np.ones(len(observations), bool)
+    if not searched.any():
         return memory
-    last = _search(first, descriptor, memory, origins, elsewhere or {}, report)
+    last = _search(
+        first,
+        tabulate_parts(observations, settings, searched),
+        descriptor,
+        memory,
+        origins,
+        elsewhere or {},
+        report,
+    )
     known = {template: view.object_id for template, view in origins.items()}
     shared = _shared_pixels(first, last, origins)
     known |= _usurpers(shared, last, memory.curated, origins)
@@ -76,6 +85,7 @@ def discover(
 
 def _search(
     selection: Selection,
+    parts: PartTable,
     descriptor: Descriptor,
     memory: Memory,
     origins: dict[Template, View],
@@ -84,8 +94,7 @@ def _search(
 ) -> Selection:
     """Propose, refine and prune until nothing changes. Refined templates join `origins`."""
     settings = descriptor.settings
-    parts, rng = tabulate_parts(selection.observations, settings), np.random.default_rng(0)
-    spent = np.zeros(len(parts.areas), np.int64)
+    rng, spent = np.random.default_rng(0), np.zeros(len(parts.areas), np.int64)
     tried: set[object] = {template.fingerprint for template in origins}
 
     def bar(templates: Sequence[Template]) -> None:

@@ -10,9 +10,14 @@ from copart_benchmarks import art
 from copart_benchmarks.metrics import detection_f1, mean_iou
 from copart_benchmarks.scenes import drawn_scenes
 from copart_engine.discovery import discover
+from copart_engine.exact.novelty import worth_searching
 from copart_engine.leftover import could_show
+from copart_engine.observation import observe
 from copart_engine.recognition import Recogniser
 from copart_engine.records import Memory
+from copart_engine.selection import Selection
+from copart_engine.settings import EXACT
+from copart_engine.templates import view_to_template
 
 
 def masks(memory, scenes, whole):
@@ -47,6 +52,19 @@ def test_objects_are_learned_from_overlap_and_clutter_alone():
     assert discover(later, memory) is memory
     forgetful = replace(memory, views=memory.views[1:])
     assert len(discover(later, forgetful).object_ids) == len(art.NAMES)
+
+
+def test_only_the_clutter_that_shows_a_new_thing_is_searched(memory):
+    scenes = list(islice(drawn_scenes(seed=4, cluttered=True), 30))
+    forgotten, *others = memory.views
+    shown = [
+        any(i.view_id == forgotten.id for i in Recogniser(memory).explain(one.pixels).instances)
+        for one in scenes
+    ]
+    templates = [view_to_template(view) for view in others]
+    selection = Selection([observe(one.pixels) for one in scenes], templates, EXACT)
+    assert 3 <= sum(shown) < 20
+    assert worth_searching(selection).tolist() == shown
 
 
 def test_the_same_input_gives_the_same_memory():
