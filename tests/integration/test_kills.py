@@ -6,7 +6,7 @@ from contextlib import closing
 import numpy as np
 import pytest
 from deployments import Embedded, until
-from faults import VICTIMS, Ordeal
+from ordeals import VICTIMS, Ordeal
 
 from copart import CopartError
 
