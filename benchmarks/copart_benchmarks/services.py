@@ -1,6 +1,7 @@
 """Copart's server and workers as processes of their own, with their logs."""
 
 import json
+import os
 import subprocess
 import sys
 import tempfile
@@ -27,7 +28,8 @@ class Service:
 @contextmanager
 def run_service(ready: str, *arguments: str) -> Iterator[Service]:
     with tempfile.NamedTemporaryFile() as log:
-        process = subprocess.Popen([sys.executable, "-m", "copart_cli", *arguments], stderr=log)
+        command = [sys.executable, "-m", "copart_cli", *arguments]
+        process = subprocess.Popen(command, stderr=log, env=os.environ | {"COPART_ENV_FILE": ""})
         try:
             service = Service(process, Path(log.name))
             while not service.events(ready):

@@ -22,6 +22,7 @@ _TRIAL_PIXELS = 500_000
 _TRIAL_IMAGES = 512
 _TRIAL_SIDE = 1000  # pixels of a larger shaded image that are looked at
 _TRIAL_SEEDS = 15
+_SLIVER = 8  # pixels; a thinner image says nothing about the others
 _FEWEST_PIXELS = 200_000
 _GRAINY = 0.1  # of an image that is perfectly flat, at most
 _SHADED = 0.15  # of what is not plain ground
@@ -34,7 +35,8 @@ _WIRED = 0.25  # of a drawing's ink; wires cling to symbols, so that none recurs
 
 def choose_descriptor(images: Sequence[Pixels]) -> str:
     """The strictest one under which things recur in a sample of the images."""
-    images = list(islice((i for i in images if (i != i[0, 0]).any()), _TRIAL_IMAGES)) or images
+    telling = (i for i in images if min(i.shape[:2]) >= _SLIVER and (i != i[0, 0]).any())
+    images = list(islice(telling, _TRIAL_IMAGES)) or images
     shaded = bool(np.mean([is_shaded(_middle(image)) for image in images[:8]]) > 0.5)
     images = [_middle(image) for image in images] if shaded else images
     sample = _sample(images, _TRIAL_PIXELS, EXACT.least_occurrences)

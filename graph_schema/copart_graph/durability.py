@@ -1,6 +1,7 @@
 """Keeping a Ladybug database open and whole, through kills and full disks."""
 
 import logging
+import sys
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -28,6 +29,7 @@ _CHECKPOINT_ROOM_BYTES = 64 << 20
 _CHECKPOINT_ROOM_PER_LOG_BYTE = 4
 _FULL_BYTES = 1 << 20
 _DRAINING_SECONDS = 5
+_LARGEST_GRAPH_BYTES = 1 << 43
 
 
 class DurableDatabase:
@@ -141,17 +143,23 @@ class DurableDatabase:
         return database
 
     def _replay(self, *, strict: bool) -> ladybug.Database:
-        file = self._files.graph
+        file, largest = self._files.graph, _largest_graph()
         try:
             return ladybug.Database(
                 file,
-                buffer_pool_size=self._buffer_bytes,
+                buffer_pool_size=min(self._buffer_bytes, largest),
+                max_db_size=largest,
                 auto_checkpoint=False,
                 throw_on_wal_replay_failure=strict,
             )
         except (RuntimeError, ValueError, IndexError, MemoryError) as error:
             if no_room := self._lack_of_room(error):
                 raise no_room from error
+            if largest < _LARGEST_GRAPH_BYTES and ("Mmap" in str(error) or "frame" in str(error)):
+                raise StoreError(
+                    f"The graph database {file} does not fit under this process's limit on "
+                    "memory. Raise it with `ulimit -v` and `ulimit -d`."
+                ) from error
             if strict and self._files.log_bytes() and "wal" in str(error).lower():
                 raise DamagedLogError(file.parent) from error
             raise StoreError(
@@ -159,3 +167,14 @@ class DurableDatabase:
                 f"damaged, restore a backup, or learn {file.parent / 'images'} into a new data "
                 "folder."
             ) from error
+
+
+def _largest_graph() -> int:
+    """Ladybug reserves addresses for all of it, and those count against `ulimit -v` and `-d`."""
+    if sys.platform == "win32":
+        return _LARGEST_GRAPH_BYTES
+    import resource
+
+    caps = (resource.getrlimit(kind)[0] for kind in (resource.RLIMIT_AS, resource.RLIMIT_DATA))
+    shares = [cap // 4 for cap in caps if cap != resource.RLIM_INFINITY]
+    return 1 << (min([_LARGEST_GRAPH_BYTES, *shares]).bit_length() - 1)  # must be a power of two

@@ -194,8 +194,14 @@ def report_progress(tx: Transaction, key: str, stage: Stage, progress: float, do
 
 def share_progress(tx: Transaction, keys: Sequence[str], progress: float) -> None:
     """For queued jobs whose images an earlier job is learning together with its own."""
-    for key in keys:
-        _update(tx, key, progress=float(progress))
+    if keys:
+        tx.run(
+            f"UNWIND $keys AS k MATCH (j:Job {{key: k}}) WHERE {_UNFINISHED} "
+            "SET j.progress = $progress, j.updated = $now",
+            keys=list(keys),
+            progress=float(progress),
+            now=time.time(),
+        )
 
 
 def mark_rebuilt(tx: Transaction, key: str) -> None:

@@ -27,6 +27,7 @@ def _no_settings_from_outside():
     with pytest.MonkeyPatch.context() as patch:
         for name in [name for name in os.environ if name.startswith("COPART_")]:
             patch.delenv(name)
+        patch.setenv("COPART_ENV_FILE", "")
         yield
 
 

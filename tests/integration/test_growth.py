@@ -53,6 +53,19 @@ def test_a_late_object_is_found_in_images_that_discovery_no_longer_sees(scenes, 
         assert [item.count for item in contents(client)[0]] == true_counts(scenes)
 
 
+def test_batches_that_wait_together_are_learned_together(scenes, tmp_path, contents):
+    with open_folder(tmp_path) as store, ThreadPoolExecutor(2) as pool:
+        keys = [queue(store, [s.pixels for s in scenes[n : n + 4]]) for n in range(0, 24, 4)]
+        learner = Learner(store, Recall(), pool, wave_pixels=21 * scenes[0].pixels[..., 0].size)
+        for _ in keys:
+            learner.lead("default", lambda: False)
+    with Client(path=tmp_path) as client:
+        assert [(job.status, job.done) for job in map(client.job, keys)] == [("succeeded", 4)] * 6
+        waves = client.query("MATCH (i:Image) RETURN i.wave, count(*) ORDER BY i.wave")
+        assert waves.rows == [[1, 20], [2, 4]]
+        assert [item.count for item in contents(client)[0]] == true_counts(scenes[:24])
+
+
 def test_the_pool_of_candidates_stays_bounded(tmp_path):
     rng = np.random.default_rng(0)
     pictures = np.zeros((12, 32, 32, 3), np.uint8)

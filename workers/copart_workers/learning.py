@@ -5,14 +5,14 @@ import time
 from collections.abc import Callable, Sequence
 from concurrent.futures import Executor
 from contextlib import suppress
+from functools import partial
 from itertools import takewhile
 
 from copart_engine.compiled import is_cached
 from copart_engine.photo.models import EncoderError
-from copart_engine.photo.sizes import PHOTOS_PER_WAVE
 from copart_engine.records import TeachingError
 from copart_engine.settings import DEFAULTS
-from copart_graph import images, jobs, leases, suspects
+from copart_graph import images, jobs, leases
 from copart_graph.errors import MissingError, StoreError, UnavailableError
 from copart_graph.images import StoredImage
 from copart_graph.store import Store
@@ -25,7 +25,7 @@ from copart_workers.relearning import rebuild_memory
 from copart_workers.revising import bound_candidates, is_empty, revise_memory
 from copart_workers.tenure import Stopped, Tenure
 from copart_workers.trials import try_suspects
-from copart_workers.waves import budget_for, split_into_waves
+from copart_workers.waves import Budget, budget_for, room_for, split_into_waves
 
 _log = logging.getLogger("copart")
 
@@ -109,12 +109,9 @@ class Learner:
             _log.log(level, "Job failed", exc_info=error, extra=facts)
         else:
             with tenure.commit() as tx:
-                failed = {
-                    image.hash: (image.names[-1], image.failure or "")
-                    for image in images.failed_images(tx, job.collection)
-                }
-                own = [failed[digest] for digest in hashes if digest in failed]
-                jobs.mark_succeeded(tx, job.key, own)
+                own = images.read_images(tx, job.collection, hashes)
+                failed = [(image.names[-1], image.failure) for image in own if image.failure]
+                jobs.mark_succeeded(tx, job.key, failed)
             seconds = round(time.monotonic() - began, 3)
             _log.info("Job succeeded", extra=facts | {"seconds": seconds})
 
@@ -137,9 +134,8 @@ class _Run:
 
     def recover(self) -> None:
         """If writers have been dying, do what may keep this one alive."""
-        try_suspects(self._tenure, self._recall, lambda: self._progress.span("explaining", 0, 0))
-        with self._tenure.snapshot() as tx:
-            takeovers = suspects.read_suspects(tx, self._collection).takeovers
+        show_life = partial(self._progress.span, "explaining", 0, 0)
+        takeovers = try_suspects(self._tenure, self._recall, show_life)
         if takeovers >= _MOST_TAKEOVERS:
             raise StoreError(
                 f"Its worker died {takeovers} times in a row at the same step. "
@@ -181,8 +177,7 @@ class _Run:
 
     def _learn_fresh(self, fresh: Sequence[StoredImage], start: float) -> None:
         chosen = self._descriptor() or foresee_descriptor(self._tenure, fresh, self._usual)
-        if chosen == "photo":
-            fresh = self._with_queued(fresh)
+        fresh = self._with_queued(fresh, room_for(fresh, self._usual, chosen))
         waves = split_into_waves(fresh, budget_for(fresh, self._usual, chosen))
         for number, wave in enumerate(waves):
             end = start + (1 - start) / (len(waves) - number)
@@ -192,11 +187,11 @@ class _Run:
                 self._learn_fresh(rest, start)  # those waves were cut by pixels
                 return
 
-    def _with_queued(self, fresh: Sequence[StoredImage]) -> list[StoredImage]:
-        """Add the photos of the batches that come next, to fill the wave.
+    def _with_queued(self, fresh: Sequence[StoredImage], room: Budget) -> list[StoredImage]:
+        """Add the images of the batches that come next, while they fit in one wave.
 
-        Large photos arrive a few dozen to a request. Each such batch alone would be topped up with
-        the earlier ones, which would then be encoded and explained many times over.
+        Each small batch alone would be topped up with the earlier ones, which discovery would then
+        go through many times over.
         """
         joined = {image.hash: image for image in fresh}
         with self._tenure.snapshot() as tx:
@@ -206,7 +201,7 @@ class _Run:
             for job in takewhile(lambda job: job.kind == "learn", later):
                 theirs = images.read_images(tx, self._collection, jobs.read_job_hashes(tx, job.key))
                 more = joined | {i.hash: i for i in theirs if not i.wave and not i.failure}
-                if len(more) > PHOTOS_PER_WAVE:
+                if room.cost(*more.values()) > room.amount:
                     break
                 joined = more
                 self._progress.companions.append(job.key)

@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from contextlib import suppress
 
-from copart_engine.photo.sizes import PHOTOS_PER_WAVE
 from copart_engine.records import Memory
 from copart_graph import images, instances, leases, memory
 from copart_graph.collection import read_collection
@@ -12,7 +11,7 @@ from copart_graph.images import StoredImage
 from copart_workers.discovering import Overtaken, Report, discover_in
 from copart_workers.recall import Recall, Revision, refuse_to_mix
 from copart_workers.tenure import Tenure
-from copart_workers.waves import Budget, budget_for, take_within, top_up
+from copart_workers.waves import Budget, budget_for, room_for, take_within, top_up
 
 
 def revise_memory(
@@ -99,8 +98,7 @@ def bound_candidates(tenure: Tenure, usual_pixels: int) -> None:
     """Let the oldest evidence go once more waits than discovery could take."""
     with tenure.commit() as tx:
         waiting = images.waiting_images(tx, tenure.collection)
-        photos = read_collection(tx, tenure.collection).descriptor == "photo"
-        budget = Budget(PHOTOS_PER_WAVE, photos) if photos else budget_for(waiting, usual_pixels)
+        budget = room_for(waiting, usual_pixels, read_collection(tx, tenure.collection).descriptor)
         kept = {image.hash for image in take_within(waiting, budget)}
         dropped = {image.hash: False for image in waiting if image.hash not in kept}
         images.set_waiting(tx, tenure.collection, dropped)

@@ -27,12 +27,15 @@ _REASON = (
 )
 
 
-def try_suspects(tenure: Tenure, recall: Recall, show_life: Callable[[], object]) -> None:
-    """Set aside the image that the last writers died of, if there is one."""
+def try_suspects(tenure: Tenure, recall: Recall, show_life: Callable[[], object]) -> int:
+    """Set aside the image that the last writers died of, if there is one.
+
+    Returns how many writers in a row have died of something else.
+    """
     with tenure.snapshot() as tx:
         record = suspects.read_suspects(tx, tenure.collection)
         if not record.hashes or not (record.on_trial or record.takeovers >= _DEATHS_TO_SUSPECT):
-            return
+            return record.takeovers
         queue = images.read_images(tx, tenure.collection, record.hashes)
     queue = [image for image in queue if not image.failure]
     resumed = record.hashes[0] if record.on_trial else None
@@ -60,6 +63,7 @@ def try_suspects(tenure: Tenure, recall: Recall, show_life: Callable[[], object]
             _rehearse(revision, image, data)
     with tenure.commit() as tx:
         suspects.take_in_hand(tx, tenure.collection, ())
+        return suspects.read_suspects(tx, tenure.collection).takeovers
 
 
 def _load_engine(revision: Revision) -> None:

@@ -38,6 +38,11 @@ def budget_for(images: Sequence[StoredImage], usual: int, descriptor: str | None
     return Budget(max(usual, min(_IMAGES_TO_COMPARE * typical, _MOST_PIXELS)))
 
 
+def room_for(images: Sequence[StoredImage], usual: int, descriptor: str | None) -> Budget:
+    """The most that a wave of such images may hold."""
+    return Budget(PHOTOS_PER_WAVE, True) if descriptor == "photo" else budget_for(images, usual)
+
+
 def split_into_waves(images: Sequence[StoredImage], budget: Budget) -> list[list[StoredImage]]:
     """Cut the images, in order, into runs of even size that hold about the budget at most."""
     total = budget.cost(*images)

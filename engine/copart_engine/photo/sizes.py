@@ -8,13 +8,15 @@ from copart_engine.records import Pixels
 WORKING_PIXELS = 280_000  # larger photos are shrunk to this
 PHOTOS_PER_WAVE = 512  # in one call of discovery; each takes about 2 MB there
 
+_LONGEST_SIDE = 4000  # pixels; a strip has a row of cells however thin it is
 _CELL = 14  # pixels a side, which DINOv2 sees as one patch
 _FEWEST_CELLS = 900  # with fewer, small things share a cell with their surroundings
 _SMALLEST_CELL = 6.4  # pixels; enlarging further shows the encoder only blur
 
 
 def working_size(width: int, height: int) -> tuple[int, int]:
-    shrink = min((WORKING_PIXELS / (width * height)) ** 0.5, 1)
+    longest = _LONGEST_SIDE / max(width, height)
+    shrink = min((WORKING_PIXELS / (width * height)) ** 0.5, longest, 1)
     return max(int(width * shrink), 1), max(int(height * shrink), 1)
 
 
