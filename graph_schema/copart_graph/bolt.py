@@ -7,7 +7,7 @@ again if the stamp changed meanwhile.
 
 import time
 import uuid
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any
 
@@ -44,6 +44,9 @@ class Neo4jTransaction:
         result = self._transaction.run(statement, parameters)
         columns = result.keys()
         return [dict(zip(columns, record, strict=True)) for record in result]
+
+    def run_for_each(self, rows: Sequence[Row], statement: str, /, **parameters: Any) -> None:
+        self.run(f"UNWIND $rows AS r {statement}", rows=list(rows), **parameters)
 
     def lock(self, label: str, key: str) -> None:
         # Not a counter: a write that reads its own property takes further locks, which deadlock.

@@ -32,7 +32,7 @@ def create_nodes(
             create = f"MATCH (p:{under[0]} {{key: r.parent}}) CREATE (p)-[:{under[1]}]->{pattern}"
         else:
             create = f"CREATE {pattern}"
-        tx.run(f"UNWIND $rows AS r {create}", rows=packed, collection=collection)
+        tx.run_for_each(packed, create, collection=collection)
 
 
 def update_nodes(tx: Transaction, label: str, rows: Iterable[Row]) -> None:
@@ -41,15 +41,12 @@ def update_nodes(tx: Transaction, label: str, rows: Iterable[Row]) -> None:
         changes = ", ".join(
             f"n.{name} = {value}" for name, value in values.items() if name != "key"
         )
-        tx.run(f"UNWIND $rows AS r MATCH (n:{label} {{key: r.key}}) SET {changes}", rows=packed)
+        tx.run_for_each(packed, f"MATCH (n:{label} {{key: r.key}}) SET {changes}")
 
 
 def add_to_counts(tx: Transaction, label: str, changes: Mapping[str, int]) -> None:
     if rows := [{"key": key, "change": change} for key, change in changes.items() if change]:
-        tx.run(
-            f"UNWIND $rows AS r MATCH (n:{label} {{key: r.key}}) SET n.count = n.count + r.change",
-            rows=rows,
-        )
+        tx.run_for_each(rows, f"MATCH (n:{label} {{key: r.key}}) SET n.count = n.count + r.change")
 
 
 def read_nodes(tx: Transaction, label: str, keys: Sequence[str], *names: str) -> dict[str, Row]:
@@ -73,10 +70,10 @@ def link(tx: Transaction, start: str, relationship: str, end: str, rows: Sequenc
     if not rows:
         return
     fields = ", ".join(f"{name}: r.{name}" for name in rows[0] if name not in ("a", "b"))
-    tx.run(
-        f"UNWIND $rows AS r MATCH (a:{start} {{key: r.a}}) MATCH (b:{end} {{key: r.b}}) "
+    tx.run_for_each(
+        rows,
+        f"MATCH (a:{start} {{key: r.a}}) MATCH (b:{end} {{key: r.b}}) "
         f"CREATE (a)-[:{relationship} {{{fields}}}]->(b)",
-        rows=list(rows),
     )
 
 

@@ -2,7 +2,7 @@
 
 import base64
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from typing import Any, Literal, Protocol, TypeVar
@@ -28,6 +28,9 @@ class Transaction(Protocol):
 
     def run(self, statement: str, /, **parameters: Any) -> list[Row]:
         """Run one statement. After an error the transaction must be left."""
+
+    def run_for_each(self, rows: Sequence[Row], statement: str, /, **parameters: Any) -> None:
+        """Run a statement that writes, with each row as `r`. They all have the same names."""
 
     def lock(self, label: str, key: str) -> None:
         """Wait for other writers of this node, if it exists, and keep them out until the end."""

@@ -2,7 +2,7 @@
 
 import math
 import threading
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, contextmanager, suppress
 from decimal import Decimal
 from functools import partial
@@ -17,9 +17,12 @@ from copart_graph.crashes import without_crashes
 from copart_graph.database import Engine, Result, Row, Table, Transaction, to_json
 from copart_graph.durability import DurableDatabase
 from copart_graph.errors import QueryError, QueryTimeoutError
+from copart_graph.row_text import rows_to_text
 from copart_graph.turns import Turns
 
 _Turn = Callable[[], AbstractContextManager[None]]
+_ROWS_AT_ONCE = 4096  # their text must fit in the smallest buffer pool
+_FEWEST_ROWS_AS_TEXT = 16
 
 
 class EmbeddedTransaction:
@@ -37,6 +40,13 @@ class EmbeddedTransaction:
                 return [dict(zip(columns, row, strict=True)) for row in result]
         except RuntimeError as error:
             raise self._database.explain(error) from error
+
+    def run_for_each(self, rows: Sequence[Row], statement: str, /, **parameters: Any) -> None:
+        for start in range(0, len(rows), _ROWS_AT_ONCE):
+            some = list(rows[start : start + _ROWS_AT_ONCE])
+            text = rows_to_text(some) if len(some) >= _FEWEST_ROWS_AS_TEXT else None
+            source, value = (f"CAST($rows AS {text[0]})", text[1]) if text else ("$rows", some)
+            self.run(f"UNWIND {source} AS r {statement}", rows=value, **parameters)
 
     def lock(self, label: str, key: str) -> None:
         """There is only ever one writer."""

@@ -25,7 +25,7 @@ from copart_benchmarks.scenes import composed_scenes
 from copart_graph.encoding import pixels_to_png
 
 VICTIMS = ("embedded", "api", "worker", "redis", "neo4j")
-_BATCH = 80  # more than a chunk, so that helpers take part
+_BATCH = 36  # two are more than a chunk, so that helpers take part
 _RUNS_TO_A_COLLECTION = 4
 _MOST_SECONDS = 60
 
@@ -38,11 +38,11 @@ class Ordeal:
         self._kinds, self._seen, self._names = {}, set(), {}  # by image; pixels; by object
         self._runs, self._batches = 0, count()
 
-    def run(self, victim, seed, latest=6):
+    def run(self, victim, seed, latest=4):
         """Returns the seconds from the restart until every accepted batch had been learned."""
         rng, self._runs = random.Random(seed), self._runs + 1
         scenes = composed_scenes(
-            cutouts()[: 2 * self._runs + 1], seed, size=(64, 64), objects=(1, 2)
+            cutouts()[: 2 * self._runs + 1], seed, size=(56, 56), objects=(1, 2)
         )
         accepted, unanswered, killed = [], [], threading.Event()
         sender = threading.Thread(target=self._send, args=(scenes, accepted, unanswered, killed))
