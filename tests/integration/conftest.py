@@ -89,9 +89,11 @@ def start():
     # A shell's background job ignores Ctrl-C, and its children would inherit that.
     signal.signal(signal.SIGINT, signal.default_int_handler)
 
-    def started(data, *arguments, **variables):
+    def started(data, *arguments, prepare=None, **variables):
         process = subprocess.Popen(
-            [*COMMAND, *map(str, arguments), "--data", str(data)], env=os.environ | variables
+            [*COMMAND, *map(str, arguments), "--data", str(data)],
+            env=os.environ | variables,
+            preexec_fn=prepare,
         )
         processes.append(process)
         while not (data / "owner.json").exists():

@@ -50,6 +50,9 @@ class Ordeal:
         time.sleep(rng.uniform(0, latest))
         killed.set()
         self._deployment.kill(victim, rng)
+        if victim in ("redis", "neo4j"):
+            ready = httpx.get(f"{self._deployment.urls[0]}/ready", timeout=60, trust_env=False)
+            assert ready.status_code == 503
         time.sleep(rng.uniform(0, 1))
         restarted = time.monotonic()
         self._deployment.revive(victim)

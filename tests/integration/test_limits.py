@@ -3,6 +3,7 @@
 import asyncio
 import json
 import os
+import resource
 import shutil
 import socket
 import struct
@@ -12,7 +13,6 @@ from contextlib import contextmanager
 from urllib.parse import urlsplit
 
 import httpx
-import psutil
 import pytest
 from deployments import KEY, until
 from playwright.sync_api import expect
@@ -131,27 +131,25 @@ def vast_png(side):
     )
 
 
-def test_a_vast_image_is_refused_on_every_route_without_its_memory(server, http, few_files):
-    http.post(f"{ROOT}/segment", files={"files": few_files[0].read_bytes()})  # loads the engine
-    process, vast = psutil.Process(server[0].pid), vast_png(100_000)
-    if hasattr(process, "rlimit"):  # on top of the addresses that the database has reserved
-        cap = process.memory_info().vms + (1 << 30)
-        process.rlimit(psutil.RLIMIT_AS, (cap, psutil.RLIM_INFINITY))
-    try:
+def test_a_vast_image_is_refused_on_every_route_under_a_gigabyte(learned, start, tmp_path):
+    def cap():
+        resource.setrlimit(resource.RLIMIT_DATA, (1 << 30,) * 2)
+
+    data, vast = shutil.copytree(learned, tmp_path / "data"), vast_png(100_000)
+    # Each thread's buffers count, and OpenBLAS would start one for every core.
+    process, url = start(data, "serve", "--port", 0, prepare=cap, OPENBLAS_NUM_THREADS="1")
+    with httpx.Client(base_url=url, timeout=300, trust_env=False) as http:
         for path in (f"{ROOT}/batches", f"{ROOT}/segment"):
             [rejection] = http.post(path, files={"files": vast}).json()["rejected"]
             assert "COPART_MAX_PIXELS" in rejection["reason"]
-        for path, data in (
+        for path, form in (
             (f"{ROOT}/objects", {"name": "a"}),
             (f"{ROOT}/search", {}),
             ("/v1/pictures", {}),
         ):
-            assert_refused(
-                http.post(path, files={"file": vast}, data=data), 422, "COPART_MAX_PIXELS"
-            )
-    finally:
-        if hasattr(process, "rlimit"):
-            process.rlimit(psutil.RLIMIT_AS, (psutil.RLIM_INFINITY,) * 2)
+            answer = http.post(path, files={"file": vast}, data=form)
+            assert_refused(answer, 422, "COPART_MAX_PIXELS")
+    process.kill()
 
 
 def call_async(method, *arguments, client, **options):

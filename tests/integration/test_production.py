@@ -89,20 +89,13 @@ def test_a_gpu_worker_takes_all_work_until_it_dies(production, snapshots, scenes
         gpu.kill()
 
 
-@pytest.mark.parametrize("victim", ["writer", "helper", "neo4j"])
-def test_a_batch_outlives_a_kill(production, victim, many, expected, contents):
-    name = f"killed-{victim}"
-    with production.client(name, retries=8) as client:
+def test_a_batch_outlives_its_helper(production, many, expected, contents):
+    with production.client("no-helper") as client:
         batch = client.learn(many)
-        until(lambda: any(chunks_of(worker, name) for worker in production.workers))
-        if victim == "neo4j":
-            production.stack.stop("neo4j", kill=True)
-            assert httpx.get(f"{production.urls[0]}/ready", trust_env=False).status_code == 503
-            production.stack.start("neo4j")
-        else:
-            for worker in production.workers:
-                if bool(worker.events("Job started", collection=name)) == (victim == "writer"):
-                    worker.kill()
+        until(lambda: any(chunks_of(worker, "no-helper") for worker in production.workers))
+        for worker in production.workers:
+            if not worker.events("Job started", collection="no-helper"):
+                worker.kill()
         batch.wait(timeout=300)
         assert contents(client) == expected
 
