@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Callable, Container, Iterable, Mapping, Sequence
 from dataclasses import replace
-from itertools import islice
+from itertools import compress, islice
 
 import numpy as np
 
@@ -60,18 +60,9 @@ def discover(
     report(0.1)
     origins = {view_to_template(view): view for view in sorted(memory.views, key=lambda v: v.id)}
     first = Selection(observations, list(origins), settings)
-    searched = descriptor.worth_searching(first) if origins else np.ones(len(observations), bool)
-    if not searched.any():
+    if origins and not _anything_new(first, descriptor, memory, origins):
         return memory
-    last = _search(
-        first,
-        tabulate_parts(observations, settings, searched),
-        descriptor,
-        memory,
-        origins,
-        elsewhere or {},
-        report,
-    )
+    last = _search(first, descriptor, memory, origins, elsewhere or {}, report)
     known = {template: view.object_id for template, view in origins.items()}
     shared = _shared_pixels(first, last, origins)
     known |= _usurpers(shared, last, memory.curated, origins)
@@ -83,9 +74,22 @@ def discover(
     return memory if revised is memory else replace(revised, descriptor=descriptor.name)
 
 
+def _anything_new(
+    selection: Selection, descriptor: Descriptor, memory: Memory, origins: Mapping[Template, View]
+) -> bool:
+    """Where few images are worth searching, they are tried first, but never have the last word."""
+    worth = descriptor.worth_searching(selection)
+    if worth.all() or not worth.any():
+        return bool(worth.any())
+    few = list(compress(selection.observations, worth))
+    before = Selection(few, list(origins), descriptor.settings)
+    kin = dict(origins)  # which gains their refinements
+    after = _search(before, descriptor, memory, kin, {}, lambda share: None)
+    return any(template not in kin for template in after.survivors)
+
+
 def _search(
     selection: Selection,
-    parts: PartTable,
     descriptor: Descriptor,
     memory: Memory,
     origins: dict[Template, View],
@@ -94,7 +98,8 @@ def _search(
 ) -> Selection:
     """Propose, refine and prune until nothing changes. Refined templates join `origins`."""
     settings = descriptor.settings
-    rng, spent = np.random.default_rng(0), np.zeros(len(parts.areas), np.int64)
+    parts, rng = tabulate_parts(selection.observations, settings), np.random.default_rng(0)
+    spent = np.zeros(len(parts.areas), np.int64)
     tried: set[object] = {template.fingerprint for template in origins}
 
     def bar(templates: Sequence[Template]) -> None:

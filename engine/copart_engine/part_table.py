@@ -1,7 +1,6 @@
 """The part graphs of many images as one graph, in the flat arrays that discovery works on."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
@@ -51,15 +50,8 @@ def shapes_to_directions(shapes: Floats) -> Integers:
     return np.rint(shapes * (UNIT / np.maximum(lengths, 1e-6))).astype(np.int8)
 
 
-def tabulate_parts(
-    observations: Sequence[Observation], settings: Settings, among: Mask | None = None
-) -> PartTable:
-    """Build the part graph of whatever is salient in each image, or in each that is marked."""
-    if among is not None:
-        observations = [
-            seen if marked else replace(seen, surprise=np.zeros_like(seen.surprise))
-            for seen, marked in zip(observations, among, strict=True)
-        ]
+def tabulate_parts(observations: Sequence[Observation], settings: Settings) -> PartTable:
+    """Build the part graph of whatever is salient in each image."""
     columns, edges, all_labels, count = [], [], [], 0
     for number, (labels, own_edges, own) in enumerate(
         each(partial(_parts, settings), observations)

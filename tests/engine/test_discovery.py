@@ -17,7 +17,6 @@ from copart_engine.recognition import Recogniser
 from copart_engine.records import Memory
 from copart_engine.selection import Selection
 from copart_engine.settings import EXACT
-from copart_engine.templates import view_to_template
 
 
 def masks(memory, scenes, whole):
@@ -54,17 +53,28 @@ def test_objects_are_learned_from_overlap_and_clutter_alone():
     assert len(discover(later, forgetful).object_ids) == len(art.NAMES)
 
 
-def test_only_the_clutter_that_shows_a_new_thing_is_searched(memory):
-    scenes = list(islice(drawn_scenes(seed=4, cluttered=True), 30))
-    forgotten, *others = memory.views
-    shown = [
-        any(i.view_id == forgotten.id for i in Recogniser(memory).explain(one.pixels).instances)
-        for one in scenes
-    ]
-    templates = [view_to_template(view) for view in others]
-    selection = Selection([observe(one.pixels) for one in scenes], templates, EXACT)
-    assert 3 <= sum(shown) < 20
-    assert worth_searching(selection).tolist() == shown
+def test_a_regular_texture_among_much_clutter_starts_no_search_but_a_new_thing_does():
+    rng = np.random.default_rng(0)
+    pictures = rng.integers(256, size=(200, 24, 24, 3), dtype=np.uint8)
+    pictures[0] = np.tile(pictures[0, :, :8], (1, 3, 1))
+    pictures[1] = np.tile(pictures[1, :, :8], (1, 3, 1))
+
+    def worth():
+        return worth_searching(Selection([observe(picture) for picture in pictures], [], EXACT))
+
+    assert not worth().any()
+    pictures[2] = 0
+    assert np.flatnonzero(worth()).tolist() == [2]
+    for number in (5, 9, 13):
+        pictures[number, number : number + 7, 3:10] = pictures[3, :7, :7] ^ 128
+    assert worth().all()
+
+
+def test_a_thing_in_a_few_plain_images_is_learned_among_much_clutter():
+    clutter = np.random.default_rng(0).integers(256, size=(300, 12, 12, 3), dtype=np.uint8)
+    known = learn(wandering(HOUSE))
+    after = learn([*clutter, *wandering(TREE, 5)], known)
+    assert len(after.object_ids) == 2
 
 
 def test_the_same_input_gives_the_same_memory():

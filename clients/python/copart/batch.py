@@ -11,7 +11,7 @@ from copart.models import Job, Rejection
 _log = logging.getLogger("copart")
 
 _FIRST_POLL_SECONDS = 0.02
-_LONGEST_POLL_SECONDS = 0.25
+_SHORT_POLL_SECONDS, _LONGEST_POLL_SECONDS = 0.25, 1.0
 
 
 class _Progress:
@@ -69,7 +69,9 @@ class _Progress:
             if timeout is not None and time.monotonic() - started > timeout:
                 raise TimeoutError(f"Not done after {timeout:g} s. {told or 'Call wait() again.'}")
             yield pause
-            pause = min(2 * pause, _LONGEST_POLL_SECONDS)
+            # Each look costs the server time, and after a long wait a delay matters less.
+            longest = max((time.monotonic() - started) / 50, _SHORT_POLL_SECONDS)
+            pause = min(2 * pause, longest, _LONGEST_POLL_SECONDS)
         for job in self.jobs:
             if job.status != "succeeded":
                 raise JobError(_why_stopped(job))

@@ -15,29 +15,39 @@ _CLUTTERED = 0.2  # of an image that is unexplained; in less, even a speck is wo
 _MANY = 0.02  # of the images
 _BOLD = 48  # levels; gentler patterns recur by chance
 _NEIGHBOURS = (0, 1), (1, 0), (1, 1), (1, -1)
-_LEAST_PATTERNS = 48  # that two places share; like textures share fewer by chance
-_FURTHER_PATTERNS = 12  # once something recurs, places where it is mostly hidden count too
+_LEAST_IN_TWO = 48  # patterns that two places share; like textures share fewer by chance
+_LEAST_IN_THREE = 4  # that three images share; among thousands, chance gives one
 
 
 def worth_searching(selection: Selection) -> Mask:
-    """The uncluttered images, and those whose unexplained 4 by 4 patterns recur together."""
+    """All images if unexplained 4 by 4 patterns recur together, and else the uncluttered ones."""
     settings = selection.settings
     pairs = list(zip(selection.observations, selection.arrangements, strict=True))
     found = each(lambda pair: _patterns(*pair, settings), pairs)
-    worth = np.array([own is None for own in found])
-    if worth.mean() >= _MANY:  # then what recurs may do so between the two sorts of image
-        return np.ones_like(worth)
-    keys, images, x, y = np.concatenate(
+    uncluttered = np.array([own is None for own in found])
+    if uncluttered.mean() >= _MANY:
+        return np.ones_like(uncluttered)
+    patterns = np.concatenate(
         [np.insert(own, 1, image, axis=1) for image, own in enumerate(found) if own is not None]
-    ).T
-    order = np.argsort(keys, kind="stable")
-    same = keys[order[1:]] == keys[order[:-1]]
-    first, second = order[:-1][same], order[1:][same]
-    shifts = [images[first], images[second], x[second] - x[first], y[second] - y[first]]
-    shared, counts = np.unique(np.column_stack(shifts), axis=0, return_counts=True)
-    if worth.any() or (counts >= _LEAST_PATTERNS).sum() >= settings.least_occurrences - 1:
-        worth[shared[counts >= _FURTHER_PATTERNS, :2].astype(np.intp)] = True
-    return worth
+    )
+    patterns = patterns[np.argsort(patterns[:, 0], kind="stable")]
+    twos, threes = _sharing(patterns, 2, _LEAST_IN_TWO), _sharing(patterns, 3, _LEAST_IN_THREE)
+    # A regular texture recurs within itself, so among many images a few such say nothing.
+    common = len(np.unique(twos)) >= _MANY * len(found)
+    in_twos = common and len(twos) >= settings.least_occurrences - 1
+    return uncluttered | (in_twos or (np.diff(threes) != 0).all(1).any())
+
+
+def _sharing(patterns: Integers, places: int, least: int) -> Integers:
+    """(n, places) the images of places that have at least so many patterns in common.
+
+    `patterns` has rows of key, image, x and y, in the order of their keys.
+    """
+    starts = np.flatnonzero(patterns[: 1 - places, 0] == patterns[places - 1 :, 0])
+    runs = patterns[starts[:, None] + np.arange(places)]
+    shifts = (runs[:, 1:, 2:] - runs[:, :1, 2:]).reshape(len(runs), 2 * (places - 1))
+    groups, counts = np.unique(np.hstack([runs[..., 1], shifts]), axis=0, return_counts=True)
+    return np.asarray(groups[counts >= least, :places])
 
 
 def _patterns(seen: Observation, arrangement: Arrangement, settings: Settings) -> Integers | None:
