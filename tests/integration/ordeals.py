@@ -5,6 +5,7 @@
 
 import argparse
 import random
+import signal
 import statistics
 import sys
 import tempfile
@@ -39,7 +40,7 @@ class Ordeal:
         self._runs, self._batches = 0, count()
 
     def run(self, victim, seed, latest=4):
-        """Returns the seconds from the restart until every accepted batch had been learned."""
+        """Returns the seconds from the restart's end until every accepted batch was learned."""
         rng, self._runs = random.Random(seed), self._runs + 1
         scenes = composed_scenes(
             cutouts()[: 2 * self._runs + 1], seed, size=(56, 56), objects=(1, 2)
@@ -54,8 +55,8 @@ class Ordeal:
             ready = httpx.get(f"{self._deployment.urls[0]}/ready", timeout=60, trust_env=False)
             assert ready.status_code == 503
         time.sleep(rng.uniform(0, 1))
-        restarted = time.monotonic()
         self._deployment.revive(victim)
+        restarted = time.monotonic()
         sender.join()
         self._await(accepted)  # before anything is sent again, which would wake the jobs
         seconds = time.monotonic() - restarted
@@ -67,7 +68,7 @@ class Ordeal:
         """Keep work waiting, so that the kill finds some whenever it comes."""
         while not (killed.is_set() and (accepted or unanswered)):
             if len(accepted) > 1 and self._statuses(accepted[-2:-1]) != ["succeeded"]:
-                time.sleep(0.1)
+                time.sleep(0.2)
                 continue
             batch = next(self._batches), self._draw(scenes)
             if not (job := self._post(*batch)):
@@ -117,7 +118,7 @@ class Ordeal:
             statuses = self._statuses(jobs)
             return statuses is not None and not {"queued", "running"} & set(statuses)
 
-        until(ended, longest_pause=0.25)
+        until(ended, longest_pause=0.5)
         assert self._statuses(jobs) == ["succeeded"] * len(jobs)
 
     def _verify(self, rng):
@@ -162,6 +163,7 @@ def main():
     victims = arguments.victims or VICTIMS
     if others := set(victims) - set(VICTIMS):
         parser.error(f"cannot kill {', '.join(others)}; choose from {', '.join(VICTIMS)}")
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that the servers are stopped
     folder = Path(tempfile.mkdtemp(prefix="copart-faults-"))
     print(f"Data and logs are in {folder}.", flush=True)
     seconds, runs, ordeals = defaultdict(list), Counter(), {}
