@@ -211,13 +211,13 @@ def mark_rebuilt(tx: Transaction, key: str) -> None:
 def note_set_aside(
     tx: Transaction, collection: str, rejections: Mapping[str, tuple[str, str]]
 ) -> None:
-    """Have the running job name those of these images, by hash, that are not its own.
+    """Have the running job name those of these images, by hash, that are in no waiting batch.
 
     A writer that takes the job over could not tell them from those that other jobs set aside.
     """
-    running = (job for job in unfinished_jobs(tx, collection) if job.status == "running")
-    if job := next(running, None):
-        own = set(read_job_hashes(tx, job.key))
+    unfinished = unfinished_jobs(tx, collection)
+    if job := next((job for job in unfinished if job.status == "running"), None):
+        own = {digest for each in unfinished for digest in read_job_hashes(tx, each.key)}
         earlier = [rejections[digest] for digest in sorted(rejections) if digest not in own]
         _update(tx, job.key, rejected=json.dumps([*job.rejected, *earlier]))
 

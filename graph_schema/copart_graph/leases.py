@@ -42,8 +42,8 @@ def become_writer(tx: Transaction, lease: Lease) -> None:
     bulk.update_nodes(tx, "Collection", [lease.on(name) | {"takeovers": takeovers}])
     if row["holder"] is not None:
         chunks = bulk.read_nodes(tx, "Chunk", list(open_chunks(tx, name)), "holder", "hashes")
-        claimed = (digest for n in chunks.values() if n["holder"] for digest in n["hashes"])
-        suspects.note_death(tx, name, claimed)
+        if claimed := [digest for n in chunks.values() if n["holder"] for digest in n["hashes"]]:
+            suspects.take_in_hand(tx, name, claimed, "explaining")
     drop_chunks(tx, name)
 
 

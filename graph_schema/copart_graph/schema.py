@@ -130,7 +130,8 @@ _SUSPECTS: Migration = {
     "ladybug": [
         "ALTER TABLE Collection ADD in_hand STRING[]",
         "ALTER TABLE Collection ADD on_trial STRING",
-        "ALTER TABLE Collection ADD strikes INT64",
+        "ALTER TABLE Collection ADD tries INT64",
+        "ALTER TABLE Collection ADD step STRING",
     ],
     "neo4j": [],
 }

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import NoReturn
 
 _OURS = ("COPART_", "AWS_")
+_DOLLAR = "\0"  # which no readable file holds
 _MENTION = re.compile(rf"^[^#\n]*?\b({'|'.join(_OURS)})", re.IGNORECASE | re.MULTILINE)
 
 
@@ -47,9 +48,12 @@ def _read() -> dict[str, str]:
             _check_value(key, value)
         elif (value is None or not key.isidentifier()) and _MENTION.search(source):
             _refuse(f"Line {line} of", "Write it as NAME=value, and close its quotes")
+        if value and re.match(r"[^=]*=\s*'", source):  # literal, as for a shell and for Compose
+            value = value.replace("$", _DOLLAR)
         pairs.append((key, value))  # other programs' lines only serve for ${NAME}
     values = resolve_variables(pairs, override=False)
-    return {name: (value or "").strip() for name, value in values.items() if name.startswith(_OURS)}
+    ours = (name for name in values if name.startswith(_OURS))
+    return {name: (values[name] or "").replace(_DOLLAR, "$").strip() for name in ours}
 
 
 def _text() -> str:

@@ -10,6 +10,8 @@ from copart import Client, InputError
 from copart_engine import discovery
 from copart_engine.recognition import Recogniser
 from copart_graph import images, jobs
+from copart_graph.blobs import content_hash
+from copart_graph.collection import read_collection
 from copart_graph.encoding import pixels_to_png
 from copart_graph.store import open_folder
 from copart_workers.intake import Upload, accept_batch
@@ -64,6 +66,22 @@ def test_batches_that_wait_together_are_learned_together(scenes, tmp_path, conte
         waves = client.query("MATCH (i:Image) RETURN i.wave, count(*) ORDER BY i.wave")
         assert waves.rows == [[1, 20], [2, 4]]
         assert [item.count for item in contents(client)[0]] == true_counts(scenes[:24])
+
+
+def test_an_image_that_a_worker_cannot_decode_is_named_by_its_own_job_alone(scenes, tmp_path):
+    cut = pixels_to_png(scenes[9].pixels)[:200]
+    with open_folder(tmp_path) as store:
+        first = queue(store, [scene.pixels for scene in scenes[:4]])
+        with store.graph.write() as tx:  # as if an API that can read more had taken it
+            digest, uid = content_hash(cut), read_collection(tx, "default").uid
+            store.blobs.put({f"{uid}/{digest}": lambda: cut})
+            images.add_images(tx, "default", [images.Arrival(digest, "cut", 96, 96)])
+            jobs.create_job(tx, "b", "default", kind="learn", total=1, upload="", hashes=[digest])
+    with Client(path=tmp_path) as client:
+        assert not client.wait(first).rejected
+        with pytest.raises(InputError, match="damaged"):
+            client.wait("b")
+        assert [each.name for each in client.job("b").rejected] == ["cut"]
 
 
 def test_the_pool_of_candidates_stays_bounded(tmp_path):

@@ -34,6 +34,11 @@ def test_real_variables_win_even_if_empty(file, monkeypatch):
     assert (read_settings().api_key, read_settings().max_pixels) == (None, 5)
 
 
+def test_single_quotes_keep_a_value_as_it_is(file):
+    file.write_text("B=b\nCOPART_API_KEY='a${B}c'\nCOPART_MODEL=\"${COPART_API_KEY}${B}\"", "utf-8")
+    assert file_variables() == {"COPART_API_KEY": "a${B}c", "COPART_MODEL": "a${B}cb"}
+
+
 def test_other_lines_do_no_harm(file):
     file.write_bytes(
         b"# caf\xe9 COPART_X\nnot a setting\nPATH=/none\nBUCKET=b\nCOPART_BLOBS=s3://${BUCKET}\n"

@@ -10,7 +10,7 @@ from copart_engine.records import Memory, Pixels
 from copart_graph import suspects
 from copart_graph.errors import StoreError
 from copart_graph.images import StoredImage
-from copart_workers.decoding import decode_image
+from copart_workers.decoding import UnreadableError, decode_image
 from copart_workers.failures import Failure, describe_failure, read_stored
 from copart_workers.tenure import Stopped, Tenure
 from copart_workers.waves import budget_for, split_into_waves
@@ -41,7 +41,7 @@ def foresee_descriptor(tenure: Tenure, images: Sequence[StoredImage], usual: int
     from copart_engine.choice import choose_descriptor  # takes seconds to import
 
     tried = images[: min(max(len(waves[0]), _FEWEST_TRIED), _MOST_TRIED)]
-    sample, _ = _read(tenure, tried, lambda share: None, shrink=False)
+    sample, _ = _read(tenure, tried, lambda share: None, "choosing")
     try:
         return "photo" if sample and choose_descriptor(list(sample.values())) == "photo" else None
     except Exception:  # discovery will meet the same fault, and can find the image to blame
@@ -65,7 +65,8 @@ def discover_in(
         memory = replace(memory, descriptor=foreseen)
     photos = memory.descriptor == "photo"
     reading = _READING_PHOTOS if photos else 0
-    pixels, lost = _read(tenure, shown, lambda share: report(reading * share), shrink=photos)
+    step: suspects.Step = "discovering in photos" if photos else "discovering"
+    pixels, lost = _read(tenure, shown, lambda share: report(reading * share), step)
 
     def progress(share: float) -> None:
         report(reading + (1 - reading) * share)
@@ -92,18 +93,22 @@ def discover_in(
 
 
 def _read(
-    tenure: Tenure, images: Sequence[StoredImage], report: Report, *, shrink: bool
+    tenure: Tenure, images: Sequence[StoredImage], report: Report, step: suspects.Step
 ) -> tuple[dict[str, Pixels], dict[str, str]]:
     """By hash: the images' pixels, and why those that are lost are."""
+    shrink = step == "discovering in photos"
 
     def decode(image: StoredImage) -> Pixels | Failure | None:
         data = read_stored(tenure, image)
         if not isinstance(data, bytes):
             return data
-        return to_working_size(decode_image(data)) if shrink else decode_image(data)
+        try:
+            return to_working_size(decode_image(data)) if shrink else decode_image(data)
+        except UnreadableError as error:  # this process may lack memory, or an extra
+            return Failure(image.hash, str(error))
 
     with tenure.commit() as tx:
-        suspects.take_in_hand(tx, tenure.collection, (image.hash for image in images))
+        suspects.take_in_hand(tx, tenure.collection, (image.hash for image in images), step)
     pixels, lost = {}, {}
     for start in range(0, len(images), _READ_BETWEEN_REPORTS):
         some = images[start : start + _READ_BETWEEN_REPORTS]

@@ -24,7 +24,7 @@ from copart_workers.recall import Recall, Revision
 from copart_workers.relearning import rebuild_memory
 from copart_workers.revising import bound_candidates, is_empty, revise_memory
 from copart_workers.tenure import Stopped, Tenure
-from copart_workers.trials import try_suspects
+from copart_workers.trials import look_into_deaths
 from copart_workers.waves import Budget, budget_for, room_for, split_into_waves
 
 _log = logging.getLogger("copart")
@@ -35,9 +35,6 @@ _FIRST_STEPS = (0.0, 0.0, 0.5, 1.0)
 _SETTLED_STEPS = (0.0, 0.9, 0.95, 1.0)
 _FEW_PHOTOS = 32
 _REBUILDING = 0.5  # of a job that relearns
-# Writers may also die of no one image, but of a wave that is too much for their memory.
-_TAKEOVERS_TO_HALVE_WAVES = 6
-_MOST_TAKEOVERS = 30
 
 
 class Learner:
@@ -133,15 +130,8 @@ class _Run:
         self._settled = False  # whether memory explained the last wave, as it then may the next
 
     def recover(self) -> None:
-        """If writers have been dying, do what may keep this one alive."""
         show_life = partial(self._progress.span, "explaining", 0, 0)
-        takeovers = try_suspects(self._tenure, self._recall, show_life)
-        if takeovers >= _MOST_TAKEOVERS:
-            raise StoreError(
-                f"Its worker died {takeovers} times in a row at the same step. "
-                "Give workers more memory, or send smaller images."
-            )
-        self._usual >>= takeovers // _TAKEOVERS_TO_HALVE_WAVES
+        look_into_deaths(self._tenure, self._recall, show_life)
 
     def relearn(self) -> None:
         if not self._job.rebuilt:

@@ -7,9 +7,12 @@ images that they had in hand one at a time, and notes in the graph which it is a
 import logging
 from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import replace
 
 from copart_engine.photo.sizes import to_working_size
+from copart_engine.records import Pixels
 from copart_graph import images, instances, leases, suspects
+from copart_graph.errors import StoreError
 from copart_graph.images import StoredImage
 from copart_workers.decoding import decode_image
 from copart_workers.explaining import explain_image
@@ -19,51 +22,58 @@ from copart_workers.tenure import Tenure
 
 _log = logging.getLogger("copart")
 
-_DEATHS_TO_SUSPECT = 2  # a single one is seldom an image's fault
-_STRIKES_TO_REJECT = 3  # so that workers which die of something else cost no sound image
+# A single death is seldom an image's fault, and a trial takes about as long as the work itself.
+_DEATHS_BEFORE_TRIALS = (2, 4, 8, 16)
+_TRIES = 3  # so that workers which die of something else cost no sound image
+_MOST_DEATHS = 20  # or a wave that is too much for its worker would be tried for ever
 _REASON = (
-    f"Copart's process died {_STRIKES_TO_REJECT} times in a row while it worked on this image "
-    "alone, as happens when memory runs out; shrink the image or add memory, and send it again"
+    f"Copart's process died {_TRIES} times in a row while it worked on this image alone, as "
+    "happens when memory runs out; shrink the image or add memory, and send it again"
 )
 
 
-def try_suspects(tenure: Tenure, recall: Recall, show_life: Callable[[], object]) -> int:
-    """Set aside the image that the last writers died of, if there is one.
-
-    Returns how many writers in a row have died of something else.
-    """
+def look_into_deaths(tenure: Tenure, recall: Recall, show_life: Callable[[], object]) -> None:
+    """Set aside the image that the last writers died of. Raises if they keep dying of none."""
     with tenure.snapshot() as tx:
         record = suspects.read_suspects(tx, tenure.collection)
-        if not record.hashes or not (record.on_trial or record.takeovers >= _DEATHS_TO_SUSPECT):
-            return record.takeovers
-        queue = images.read_images(tx, tenure.collection, record.hashes)
-    queue = [image for image in queue if not image.failure]
-    resumed = record.hashes[0] if record.on_trial else None
-    if resumed and record.strikes >= _STRIKES_TO_REJECT:
-        queue = [image for image in queue if image.hash != resumed]
+    if record.hashes and (record.tries or record.takeovers in _DEATHS_BEFORE_TRIALS):
+        _try_alone(tenure, recall, record, show_life)
+    elif record.takeovers >= _MOST_DEATHS:
+        raise StoreError(
+            f"Its worker died {record.takeovers} times in a row at the same step, and of no one "
+            "image. Give workers more memory, and send the batch again."
+        )
+
+
+def _try_alone(
+    tenure: Tenure, recall: Recall, record: suspects.Suspects, show_life: Callable[[], object]
+) -> None:
+    collection, hashes, tries = tenure.collection, record.hashes, {record.hashes[0]: record.tries}
+    if record.tries >= _TRIES:
+        culprit, *hashes = hashes
         with tenure.commit() as tx:
-            instances.store_failures(tx, tenure.collection, {resumed: _REASON})
-            leases.note_headway(tx, tenure.collection)
-            suspects.take_in_hand(tx, tenure.collection, (image.hash for image in queue))
-    revision = recall.current(tenure.store.graph, tenure.collection)
+            instances.store_failures(tx, collection, {culprit: _REASON})
+            leases.note_headway(tx, collection)
+            suspects.take_in_hand(tx, collection, hashes, record.step)
+    with tenure.snapshot() as tx:
+        queue = images.read_images(tx, collection, hashes)
+    revision = recall.current(tenure.store.graph, collection)
     _load_engine(revision)
     for image in queue:
         show_life()
-        data = read_stored(tenure, image)
-        if image.hash == resumed:
+        if not isinstance(data := read_stored(tenure, image), bytes):
+            continue
+        if deaths := tries.get(image.hash, 0):
             _log.warning(
-                "Copart died while it worked on %s alone. It is tried again, and is rejected "
-                "after %d such deaths.",
-                *(image.names[-1], _STRIKES_TO_REJECT),
+                "Copart died while it worked on %s alone. After %d such deaths it is rejected.",
+                *(image.names[-1], _TRIES),
             )
-        else:
-            with tenure.commit() as tx:
-                suspects.put_on_trial(tx, tenure.collection, image.hash)
-        if isinstance(data, bytes):
-            _rehearse(revision, image, data)
+        with tenure.commit() as tx:
+            suspects.put_on_trial(tx, collection, image.hash, deaths + 1)
+        with suppress(Exception):  # what merely raises is dealt with in the real step
+            _rehearse(record.step, revision, image, decode_image(data))
     with tenure.commit() as tx:
-        suspects.take_in_hand(tx, tenure.collection, ())
-        return suspects.read_suspects(tx, tenure.collection).takeovers
+        suspects.take_in_hand(tx, collection, (), record.step)
 
 
 def _load_engine(revision: Revision) -> None:
@@ -74,13 +84,18 @@ def _load_engine(revision: Revision) -> None:
     revision.prepare()
 
 
-def _rehearse(revision: Revision, image: StoredImage, data: bytes) -> None:
-    """Do all that learning does with an image. What merely raises is dealt with there."""
-    from copart_engine.discovery import discover  # takes seconds to import
+def _rehearse(step: suspects.Step, revision: Revision, image: StoredImage, pixels: Pixels) -> None:
+    """That step and no other, which might need more memory than the image ever will."""
+    from copart_engine.choice import choose_descriptor  # these take seconds to import
+    from copart_engine.discovery import discover
 
-    memory = revision.memory
-    with suppress(Exception):
-        pixels = decode_image(data)
-        seen = to_working_size(pixels) if memory.descriptor == "photo" else pixels
-        discover([seen], memory, encoders=revision.encoders)
-        explain_image(revision, image, pixels)
+    match step:
+        case "choosing":
+            choose_descriptor([pixels])
+        case "discovering":
+            discover([pixels], revision.memory, encoders=revision.encoders)
+        case "discovering in photos":
+            memory = replace(revision.memory, descriptor="photo")
+            discover([to_working_size(pixels)], memory, encoders=revision.encoders)
+        case "explaining":
+            explain_image(revision, image, pixels)

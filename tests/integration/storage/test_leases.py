@@ -61,7 +61,7 @@ def test_a_writer_commits_nothing_once_its_right_is_gone(shelf, job, event):
 
 
 @pytest.mark.parametrize(
-    ("deaths", "seconds", "status"), [(1, 600, "queued"), (29, -1, "succeeded"), (30, -1, "failed")]
+    ("deaths", "seconds", "status"), [(1, 600, "queued"), (19, -1, "succeeded"), (20, -1, "failed")]
 )
 def test_a_job_passes_on_when_its_writer_dies_but_not_for_ever(shelf, job, deaths, seconds, status):
     for death in range(deaths):
