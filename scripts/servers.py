@@ -138,7 +138,8 @@ class Stack:
             # The optimising compiler would take a core for the first minutes, which is all that
             # most of these servers live.
             "-XX:TieredStopAtLevel=1",
-            "-XX:-BytecodeVerificationRemote",  # a good part of the time that it takes to start
+            # Verifying classes is a good part of the time that it takes to start.
+            *("-XX:+UnlockDiagnosticVMOptions", "-XX:-BytecodeVerificationRemote"),
             *(f"--add-opens=java.base/{package}=ALL-UNNAMED" for package in opened),
             *("-cp", f"{NEO4J_JARS}/*"),
         ]

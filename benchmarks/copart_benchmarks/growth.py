@@ -25,7 +25,7 @@ from PIL.ImageDraw import ImageDraw
 from copart import Client
 from copart_benchmarks.services import cpu_seconds, listener_of, run_service
 
-_SIDE = 64
+_SIDE = 60
 _WAITING = "MATCH (c:Candidate {collection: $collection}) RETURN count(*)"
 
 

@@ -36,7 +36,8 @@ class Ordeal:
 
     def __init__(self, deployment, name):
         self._deployment, self._name = deployment, name
-        self._kinds, self._seen, self._names = {}, set(), {}  # by image; pixels; by object
+        self._files, self._kinds = {}, {}  # each image's name by its bytes, and kinds by its name
+        self._objects = {}  # each one's name and true kind, by its id
         self._runs, self._batches = 0, count()
 
     def run(self, victim, seed, latest=4):
@@ -80,10 +81,10 @@ class Ordeal:
         files = {}
         while len(files) < _BATCH:
             scene = next(scenes)
-            if (png := pixels_to_png(scene.pixels)) not in self._seen:
-                name = f"{len(self._seen)}.png"
+            if (png := pixels_to_png(scene.pixels)) not in self._files:
+                name = f"{len(self._files)}.png"
                 files[name], self._kinds[name] = png, scene.kinds
-                self._seen.add(png)
+                self._files[png] = name
         return files
 
     def _post(self, number, files):
@@ -127,31 +128,29 @@ class Ordeal:
             assert sorted(name for image in images for name in image.names) == sorted(self._kinds)
             assert all(image.learned for image in images)
             assert not any(job.rejected for job in client.jobs())
-            shown = defaultdict(list)
-            for name, object_id in client.query(
+            stored = client.query(
                 "MATCH (i:Image {collection: $collection})-[:SHOWS]->(n:Instance) "
-                "OPTIONAL MATCH (n)-[:INSTANCE_OF]->(o:Object) RETURN i.name, o.id"
-            ).rows:
-                shown[object_id].append(name)
-            truth = defaultdict(list)
-            for name, kinds in self._kinds.items():
-                for kind in kinds:
-                    truth[kind].append(name)
-            assert sorted(map(sorted, shown.values())) == sorted(map(sorted, truth.values()))
-            assert {o.id: o.count for o in objects} == {n: len(shown[n]) for n in shown}
-            now = {o.id: (o.name, min(shown[o.id], key=_number)) for o in objects}
-            assert self._names.items() <= now.items()
+                "OPTIONAL MATCH (n)-[:INSTANCE_OF]->(o:Object) RETURN i.name, o.id, n.mask"
+            ).rows
+            # What memory finds now, rather than the truth, since learning itself may err.
+            afresh = zip(self._kinds, client.segment(list(self._files)), strict=True)
+            assert Counter(map(tuple, stored)) == Counter(
+                (name, i.object_id, i.mask.counts) for name, seen in afresh for i in seen.instances
+            )
+            counts = Counter(object_id for _, object_id, _ in stored if object_id)
+            assert {item.id: item.count for item in objects} == counts
+            assert counts.total() > 0.9 * sum(map(len, self._kinds.values()))
             assert not client.check().faults
-            named = rng.choice(objects).id
-            client.rename(named, f"named in run {self._runs}")
-            self._names = now | {named: (f"named in run {self._runs}", now[named][1])}
+            kinds = defaultdict(Counter)
+            for name, object_id, _ in stored:
+                kinds[object_id].update(self._kinds[name])
+            now = {item.id: (item.name, kinds[item.id].most_common(1)[0][0]) for item in objects}
+            assert self._objects.items() <= now.items()
+            named = client.rename(rng.choice(objects).id, f"named in run {self._runs}")
+            self._objects = now | {named.id: (named.name, now[named.id][1])}
 
     def _client(self, **options):
         return self._deployment.client(self._name, api=-1, **options)
-
-
-def _number(name):
-    return int(name.removesuffix(".png"))
 
 
 def main():
