@@ -1,6 +1,6 @@
 """Killing a part of a deployment while it learns, and checking that nothing was lost.
 
-`scripts/faults` runs this many times, and test_kills.py a few.
+`scripts/faults` runs this many times, and the tests a few.
 """
 
 import argparse
