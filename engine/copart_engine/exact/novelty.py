@@ -35,7 +35,8 @@ def worth_searching(selection: Selection) -> Mask:
     # A regular texture recurs within itself, so among many images a few such say nothing.
     common = len(np.unique(twos)) >= _MANY * len(found)
     in_twos = common and len(twos) >= settings.least_occurrences - 1
-    return uncluttered | (in_twos or (np.diff(threes) != 0).all(1).any())
+    in_threes = (np.diff(threes) != 0).all(1).any()
+    return np.ones_like(uncluttered) if in_twos or in_threes else uncluttered
 
 
 def _sharing(patterns: Integers, places: int, least: int) -> Integers:
