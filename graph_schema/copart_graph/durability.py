@@ -22,8 +22,10 @@ from copart_graph.graph_files import GraphFiles
 _log = logging.getLogger("copart")
 
 _CHECKPOINT_BYTES = 16 << 20  # of log
+# A checkpoint's time grows with the graph, so a large one makes fewer. Its log is held in RAM.
+_GRAPH_BYTES_PER_LOG_BYTE = 12
 # While a reader is open, a checkpoint frees neither the log nor the pages that it replaces.
-_CHECKPOINT_BYTES_BESIDE_READERS = 64 << 20
+_MOST_CHECKPOINT_BYTES = 64 << 20
 # A checkpoint that runs out of room can keep the graph from opening, even to be read.
 _CHECKPOINT_ROOM_BYTES = 64 << 20
 _CHECKPOINT_ROOM_PER_LOG_BYTE = 4
@@ -77,7 +79,7 @@ class DurableDatabase:
             self._files.note_commit()
         except (RuntimeError, OSError) as error:
             raise self._fail(error) from error
-        due = _CHECKPOINT_BYTES if self._connections == 1 else _CHECKPOINT_BYTES_BESIDE_READERS
+        due = self._due if self._connections == 1 else _MOST_CHECKPOINT_BYTES
         if self._files.acknowledged - self._checkpointed > due:
             self._checkpoint(connection)
 
@@ -120,7 +122,13 @@ class DurableDatabase:
                 files.start_anew()
         except (RuntimeError, OSError) as error:
             _log.warning("A checkpoint failed, which loses nothing. %s", self._fail(error))
-        self._checkpointed = files.acknowledged
+        self._schedule_checkpoint()
+
+    def _schedule_checkpoint(self) -> None:
+        self._checkpointed, self._due = self._files.acknowledged, _CHECKPOINT_BYTES
+        with suppress(OSError):
+            share = self._files.graph.stat().st_size // _GRAPH_BYTES_PER_LOG_BYTE
+            self._due = min(max(share, _CHECKPOINT_BYTES), _MOST_CHECKPOINT_BYTES)
 
     def _open(self, drop_damage: bool = False) -> ladybug.Database:
         files = self._files
@@ -139,7 +147,7 @@ class DurableDatabase:
                 with suppress(RuntimeError):
                     database.close()
                 raise
-        self._checkpointed = files.acknowledged
+        self._schedule_checkpoint()
         return database
 
     def _replay(self, *, strict: bool) -> ladybug.Database:

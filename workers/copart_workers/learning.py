@@ -19,6 +19,7 @@ from copart_graph.store import Store
 from copart_workers.compilation import ensure_compiled
 from copart_workers.discovering import foresee_descriptor
 from copart_workers.explaining import CallHelpers, Explainer
+from copart_workers.heap import trim_heap
 from copart_workers.progress import JobProgress
 from copart_workers.recall import Recall, Revision
 from copart_workers.relearning import rebuild_memory
@@ -211,7 +212,9 @@ class _Run:
         else:
             advance = self._progress.span("discovering", marks[1], marks[2])
             began, wave = time.monotonic(), self._usable(hashes)
+            trim_heap()
             revise_memory(self._tenure, self._recall, wave, self._usual, chosen, advance)
+            trim_heap()
             facts = {"collection": self._collection, "seconds": round(time.monotonic() - began, 3)}
             _log.info("Discovery committed", extra=facts)
         self._explain_stale(marks[2:])
