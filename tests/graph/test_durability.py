@@ -72,7 +72,7 @@ def test_a_log_that_a_reader_keeps_past_a_checkpoint_is_replayed(tmp_path, monke
     data, killed = tmp_path / "data", tmp_path / "killed"
     with open_folder(data, BUFFER) as store, store.graph.read():
         with monkeypatch.context() as patch:
-            patch.setattr(durability, "_CHECKPOINT_BYTES_BESIDE_READERS", 0)
+            patch.setattr(durability, "_MOST_CHECKPOINT_BYTES", 0)
             add(store, 0)
         add(store, 1)
         shutil.copytree(data, killed)
@@ -151,7 +151,7 @@ def test_a_commit_without_room_changes_nothing(tmp_path):
 
 def test_a_checkpoint_without_room_loses_nothing(tmp_path, monkeypatch, caplog):
     assert transactions_in(tmp_path) == 0
-    monkeypatch.setattr(durability, "_CHECKPOINT_BYTES", 0)
+    monkeypatch.setattr(durability, "_MOST_CHECKPOINT_BYTES", 0)
     with open_folder(tmp_path, BUFFER) as store:
         with files_limited_to(100_000):  # enough for the log, but not for the graph
             add(store, 0)
