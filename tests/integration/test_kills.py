@@ -22,6 +22,7 @@ def test_an_image_that_kills_its_worker_is_rejected(production, tmp_path, scenes
         try:
             batch = client.learn([POISON, *(scene.pixels for scene in scenes[20:26])])
             check_rejection(batch.wait(timeout=300), 6)
+            assert len(poisoned.events("Process 'ForkPoolWorker")) == 5
         finally:
             poisoned.kill()
             production.restore_workers()

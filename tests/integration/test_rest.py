@@ -5,7 +5,7 @@ from pathlib import Path
 
 import httpx
 import pytest
-from deployments import KEY
+from deployments import KEY, Production
 from prometheus_client.parser import text_string_to_metric_families
 
 
@@ -197,16 +197,18 @@ def test_schemathesis_finds_no_fault_with_real_ids(deployment, many, tmp_path):
             "job_id": job.id,
             "image_id": next(client.images()).id,
         }
-        fuzz(deployment, fixed, tmp_path, "--exclude-method=DELETE")
+        # Most of the systematic cases never get past validation, which both deployments share.
+        phases = "examples,fuzzing" + ("" if isinstance(deployment, Production) else ",coverage")
+        fuzz(deployment, fixed, tmp_path, phases, "--exclude-method=DELETE")
         client.delete_collection("fuzzed")  # or its queued jobs would hold up later tests
 
 
 def test_schemathesis_finds_no_fault_with_made_up_ids(embedded, tmp_path):
     # The name is fixed, so that the collections of other tests are left alone.
-    fuzz(embedded, {"name": "made-up"}, tmp_path)
+    fuzz(embedded, {"name": "made-up"}, tmp_path, "examples,fuzzing")
 
 
-def fuzz(deployment, fixed, tmp_path, *options):
+def fuzz(deployment, fixed, tmp_path, phases, *options):
     lines = [f'"path.{name}" = {json.dumps(value)}' for name, value in fixed.items()]
     (tmp_path / "schemathesis.toml").write_text("\n".join(["[parameters]", *lines]))
     checks = (
@@ -218,7 +220,7 @@ def fuzz(deployment, fixed, tmp_path, *options):
             *(Path(sys.executable).with_name("schemathesis"), "run", *options),
             f"{deployment.urls[0]}/openapi.json",
             *("--header", f"Authorization: Bearer {KEY}", "--checks", checks),
-            *("--phases", "examples,coverage,fuzzing", "--max-examples", "8", "--seed", "1"),
+            *("--phases", phases, "--max-examples", "8", "--seed", "1"),
         ],
         cwd=tmp_path,
         capture_output=True,

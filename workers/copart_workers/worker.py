@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from celery import signals
+from celery.utils.log import get_multiprocessing_logger
 
 from copart_engine.photo.models import EncoderError, Encoders
 from copart_graph.errors import StoreError
@@ -97,6 +98,8 @@ def run_worker(
     @signals.setup_logging.connect(weak=False)
     def keep_logging(**_: Any) -> None:
         """With a receiver here, Celery leaves logging as it is."""
+        if pool_log := get_multiprocessing_logger():
+            pool_log.propagate = True  # or a process's death is told in plain text
 
     worker = broker.app.Worker(
         hostname=f"copart-{os.getpid()}@{socket.gethostname()}",

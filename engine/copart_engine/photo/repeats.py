@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import cv2
 import numpy as np
-from scipy import ndimage, signal
+from scipy import ndimage
 from scipy.spatial.distance import pdist
 
 from copart_engine.masks import pieces
@@ -102,7 +102,9 @@ def _period(lab: Floats, mask: Mask, cell: float) -> int | None:
     shared = overlaps[down, across] + 0.1 * overlaps[0, 0]
     correlations = matches[down, across] / shared * overlaps[0, 0] / (matches[0, 0] + 1e-6)
     best = np.where(np.abs(down) <= _SLOPE * across, correlations, -1).max(0)
-    peaks, facts = signal.find_peaks(np.append(best, -1), height=0.1, prominence=0.05)
+    from scipy.signal import find_peaks  # would double the time that the engine takes to import
+
+    peaks, facts = find_peaks(np.append(best, -1), height=0.1, prominence=0.05)
     rises = best[peaks] - np.minimum.accumulate(correlations[rise])[peaks]
     clear = (rises > _RHYTHM) & (peaks >= _SHORTEST * cell) & (peaks < longest - 1)
     heights = facts["peak_heights"] * clear
