@@ -88,21 +88,6 @@ def test_query_reads_and_never_writes(copart, learned):
     assert "only read" in refused.stderr
 
 
-def test_learn_hands_over_to_a_server_and_jobs_follows_it(copart, deployment, few_files):
-    def run(*arguments):
-        where = ("--url", deployment.urls[0], "--collection", "handed-over")
-        return copart(*arguments, *where, env=os.environ | {"COPART_API_KEY": KEY})
-
-    [job_id] = run("learn", *few_files, "--no-wait").stdout.split()
-    header, row = run("jobs").stdout.splitlines()
-    assert {"progress", "left"} <= set(header.split())
-    assert row.startswith(job_id)
-    assert "Memory holds 10 objects" in run("learn", *few_files).stdout
-    [job] = json.loads(run("jobs", job_id, "--json").stdout)
-    assert (job["status"], job["done"], job["seconds_left"]) == ("succeeded", 20, 0)
-    assert "already succeeded" in run("jobs", job_id, "--cancel").stderr
-
-
 def test_a_wrong_url_is_not_an_empty_memory(copart, embedded):
     variables = os.environ | {"COPART_API_KEY": KEY}
     done = copart("objects", "--url", f"{embedded.urls[0]}/v1", status=1, env=variables)

@@ -1,11 +1,13 @@
 """Deleting, cancelling, and reading while a batch is learned: the same on both deployments."""
 
+import json
+import os
 import time
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
-from deployments import until
+from deployments import KEY, until
 
 from copart import Client, JobError, NotFoundError, ServerError
 from copart_graph.errors import LostBytesError
@@ -173,3 +175,18 @@ def test_batches_sent_at_once_count_each_image_once(deployment, name, scenes, co
     with deployment.client(name) as client:
         objects, _ = contents(client)
     assert sum(item.count for item in objects) == sum(len(scene.kinds) for scene in scenes)
+
+
+def test_learn_hands_over_to_a_server_and_jobs_follows_it(copart, deployment, few_files):
+    def run(*arguments):
+        where = ("--url", deployment.urls[0], "--collection", "handed-over")
+        return copart(*arguments, *where, env=os.environ | {"COPART_API_KEY": KEY})
+
+    [job_id] = run("learn", *few_files, "--no-wait").stdout.split()
+    header, row = run("jobs").stdout.splitlines()
+    assert {"progress", "left"} <= set(header.split())
+    assert row.startswith(job_id)
+    assert "Memory holds 10 objects" in run("learn", *few_files).stdout
+    [job] = json.loads(run("jobs", job_id, "--json").stdout)
+    assert (job["status"], job["done"], job["seconds_left"]) == ("succeeded", 20, 0)
+    assert "already succeeded" in run("jobs", job_id, "--cancel").stderr
