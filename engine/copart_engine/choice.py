@@ -112,18 +112,28 @@ def _wired(drawings: Sequence[Pixels]) -> float:
 
 
 def _near_misses(sample: Sequence[Observation]) -> tuple[float, float]:
-    """The share of a typical seed's edge pixels that recur only nearly, and all seeds' pixels."""
+    """The share of a typical seed's edge pixels that recur only nearly, and how many recur.
+
+    The second figure leaves out the seeds that chance could have made.
+    """
     parts = tabulate_parts(sample, EXACT)
-    spent, shares = np.zeros(len(parts.areas), np.int64), []
+    spent, shares, recurring = np.zeros(len(parts.areas), np.int64), [], 0
     settings = EXACT._replace(nearly_as_good=0.3, probes=1000)  # not only the luckiest matches
     seeds = find_seeds(parts, spent == 0, spent, np.random.default_rng(0), settings)
     for seed in islice(seeds, _TRIAL_SEEDS):
         spent[seed.parts] |= Spent.THIS_ROUND
         shares.append((_near_misses_of(sample, seed), len(seed.points)))
+        recurring += 0 if _could_be_chance(seed) else len(seed.points)
     if not shares:
         return 0.0, 0.0
     values, weights = np.array(shares).T  # specks of texture recur too, so weigh by size
-    return float(np.quantile(values, 0.5, weights=weights, method="inverted_cdf")), weights.sum()
+    return float(np.quantile(values, 0.5, weights=weights, method="inverted_cdf")), recurring
+
+
+def _could_be_chance(seed: Seed) -> bool:
+    """Among a thousand plain patches, some three are alike. Their neighbours would not be too."""
+    one_part_a_place = len(np.unique(seed.parts)) <= len(seed.places)
+    return one_part_a_place and len(seed.places) < SOFT.least_occurrences
 
 
 def _near_misses_of(sample: Sequence[Observation], seed: Seed) -> float:

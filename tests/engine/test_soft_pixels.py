@@ -38,8 +38,9 @@ def test_the_descriptor_is_chosen_from_the_images(compressed, scenes):
     assert choose_descriptor([scene.pixels for scene in scenes]) == "exact"
 
 
-def test_a_speck_that_nearly_recurs_by_chance_does_not_make_flat_images_soft():
-    assert choose_descriptor(list(islice(unique_things(), 1400, 1540))) == "exact"
+@pytest.mark.parametrize("start", [1400, 3640])
+def test_a_patch_that_nearly_recurs_by_chance_does_not_make_flat_images_soft(start):
+    assert choose_descriptor(list(islice(unique_things(), start, start + 140))) == "exact"
 
 
 def test_compressed_things_are_learned_and_told_apart(upright):
