@@ -51,6 +51,17 @@ class LostBytesError(StoreError):
         self.place = place
 
 
+class LostNodeError(StoreError):
+    """The graph lacks an instance that its image counts."""
+
+    def __init__(self, image_hash: str) -> None:
+        super().__init__(
+            f"The graph is damaged: an instance of the image {image_hash} is missing. "
+            "Run `copart check`, which names the image and the remedy."
+        )
+        self.image_hash = image_hash
+
+
 class FolderInUseError(StoreError):
     """Another owner has the data folder open."""
 

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from copart_engine.records import Box
 from copart_graph import bulk
 from copart_graph.database import Row, Transaction
+from copart_graph.errors import LostNodeError
 from copart_graph.images import StoredImage
 from copart_graph.instances import SIDES
 from copart_graph.keys import key_in, numbered_keys
@@ -125,4 +126,6 @@ def read_instances(tx: Transaction, keys: Sequence[str]) -> list[StoredInstance]
         )
         for row in rows
     }
+    if lost := [key for key in keys if key not in found]:
+        raise LostNodeError(lost[0].rsplit("/", 2)[1])
     return [found[key] for key in keys]

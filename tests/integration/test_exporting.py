@@ -12,7 +12,7 @@ import yaml
 from deployments import KEY
 from pycocotools.coco import COCO
 
-from copart import AsyncClient, Client, InputError, NotFoundError, RequestError
+from copart import AsyncClient, Client, InputError, NotFoundError, RequestError, ServerError
 from copart_graph.images import mark_all_stale
 from copart_graph.store import open_folder
 
@@ -68,6 +68,18 @@ def test_an_unpacked_collection_is_curated_and_exported(
         answer = httpx.get(url, headers={"Authorization": f"Bearer {KEY}"})
         assert answer.headers["Content-Disposition"].endswith(quote("書出-csv.zip"))
         client.delete_collection("書出")
+
+
+def test_an_image_that_lost_an_instance_is_left_out_and_counted(archive, tmp_path):
+    with Client(path=tmp_path / "data") as client:
+        client.unpack(archive)
+    with open_folder(tmp_path / "data") as store, store.graph.write() as tx:
+        tx.run("MATCH (:Image {name: '07.png'})-[:SHOWS]->(n:Instance {depth: 0}) DETACH DELETE n")
+    with Client(path=tmp_path / "data") as client:
+        summary = client.export(tmp_path / "coco")
+        assert (summary.images, summary.lost_images) == (59, 1)
+        with pytest.raises(ServerError, match="copart check"):
+            client.image_segmentation("07.png")
 
 
 def test_memory_alone_moves_with_the_async_client(deployment, embedded, scene_folder, tmp_path):

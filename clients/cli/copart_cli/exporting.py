@@ -33,7 +33,7 @@ def say_details(summary: ExportSummary) -> None:
         (summary.unknown_left_out, "unknown instance", ""),
         (summary.unnamed_left_out, "instance", " of objects that nobody named"),
         (summary.unlearned_images, "image", " that learning has not explained"),
-        (summary.lost_images, "image", " whose stored copy is lost; learn the same files again"),
+        (summary.lost_images, "image", " whose stored data are lost; see `copart check`"),
     )
     for number, noun, rest in left_out:
         if number:

@@ -443,7 +443,7 @@ class ExportSummary(_Model):
     unlearned_images: int = Field(
         default=0, description="Left out, as they are waiting or were rejected."
     )
-    lost_images: int = Field(default=0, description="Left out, as their stored files are lost.")
+    lost_images: int = Field(default=0, description="Left out, as their stored data are lost.")
     stale_images: int = Field(
         default=0, description="Written as they stand, though a job has yet to search them again."
     )

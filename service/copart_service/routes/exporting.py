@@ -1,7 +1,7 @@
 """A collection's instances as a data set."""
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from functools import partial
 from typing import Annotated
 
@@ -12,7 +12,7 @@ from copart import models
 from copart_graph import images
 from copart_graph.collection import has_learned_images, read_collection
 from copart_graph.database import Transaction
-from copart_graph.errors import ConflictError, LostBytesError
+from copart_graph.errors import ConflictError, LostBytesError, LostNodeError
 from copart_graph.keys import key_in, numbered_keys
 from copart_graph.labels import Labels, read_labels
 from copart_graph.store import Store
@@ -28,6 +28,7 @@ from copart_service.wire import stored_to_wire
 router = APIRouter(route_class=GuardedRoute, tags=["export"])
 
 _IMAGES_AT_ONCE = 100
+_Page = list[tuple[images.StoredImage, list[StoredInstance] | None]]  # None if some are lost
 
 
 @router.get("/collections/{name}/export", response_class=StreamingResponse, responses=ZIP_ANSWER)
@@ -63,9 +64,12 @@ def export_collection(
 def _sources(store: Store, name: str, labels: Labels, writer: Writer) -> Iterator[Source]:
     """No transaction stays open while a slow client reads."""
     after = ""
-    while page := store.graph.glance(name, partial(_read_page, name=name, after=after)):
+    while page := _next_page(store, name, after):
         after = page[-1][0].hash
         for image, instances in page:
+            if instances is None:
+                writer.summary.lost_images += len(image.names)
+                continue
             if image.revision is None or image.failure:
                 writer.summary.unlearned_images += len(image.names)
                 continue
@@ -83,13 +87,22 @@ def _sources(store: Store, name: str, labels: Labels, writer: Writer) -> Iterato
                 yield Source(segmented, partial(bytes, data), image.hash)
 
 
-def _read_page(
-    tx: Transaction, name: str, after: str
-) -> list[tuple[images.StoredImage, list[StoredInstance]]]:
+def _next_page(store: Store, name: str, after: str) -> _Page:
+    damaged: set[str] = set()
+    while True:
+        read = partial(_read_page, name=name, after=after, damaged=damaged)
+        try:
+            return store.graph.glance(name, read)
+        except LostNodeError as error:
+            damaged.add(error.image_hash)
+
+
+def _read_page(tx: Transaction, name: str, after: str, damaged: Container[str]) -> _Page:
     read_collection(tx, name)  # if it was deleted, the export must not seem whole
     page = images.list_images(tx, name, after=after, limit=_IMAGES_AT_ONCE)
-    keys = [key for i in page for key in numbered_keys(key_in(name, i.hash), i.instance_count)]
+    whole = [image for image in page if image.hash not in damaged]
+    keys = [key for i in whole for key in numbered_keys(key_in(name, i.hash), i.instance_count)]
     shown = defaultdict(list)
     for stored in read_instances(tx, keys):
         shown[stored.image_hash].append(stored)
-    return [(image, shown[image.hash]) for image in page]
+    return [(image, None if image.hash in damaged else shown[image.hash]) for image in page]
