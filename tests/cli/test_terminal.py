@@ -1,7 +1,9 @@
+import itertools
 import subprocess
 import sys
+import time
 
-from copart_cli.terminal import say_table
+from copart_cli.terminal import progress_display, say_table
 
 
 def test_users_text_stays_text_in_a_table(capsys):
@@ -11,6 +13,14 @@ def test_users_text_stays_text_in_a_table(capsys):
         "[red]ねこ\\x1b[2J\\n  1",
         ":smile:             null",
     ]
+
+
+def test_progress_without_a_terminal_never_repeats_a_line(capsys, monkeypatch):
+    monkeypatch.setattr(time, "monotonic", itertools.count(step=60).__next__)
+    with progress_display() as show:
+        for stage, share in ("Compiling", 0), ("Compiling", 0), ("Learning", 0), ("Learning", 0.5):
+            show(stage, share)
+    assert capsys.readouterr().err == "  0% Compiling\n  0% Learning\n 50% Learning\n"
 
 
 def test_help_loads_nothing_heavy():

@@ -109,12 +109,14 @@ def progress_display() -> Iterator[Callable[[str, float], None]]:
 
 class _ProgressLines:
     def __init__(self) -> None:
-        self._stage, self._time = "", 0.0
+        self._stage, self._line, self._time = "", "", 0.0
 
     def __call__(self, stage: str, share: float) -> None:
-        if stage != self._stage or time.monotonic() - self._time > _SECONDS_BETWEEN_LINES:
-            self._stage, self._time = stage, time.monotonic()
-            note(f"{share:4.0%} {stage}")
+        line, now = f"{share:4.0%} {stage}", time.monotonic()
+        is_due = stage != self._stage or now - self._time > _SECONDS_BETWEEN_LINES
+        if is_due and line != self._line:
+            self._stage, self._line, self._time = stage, line, now
+            note(line)
 
 
 def _cell(value: Any) -> str:
