@@ -9,6 +9,7 @@ import pytest
 from deployments import KEY
 
 from copart import AsyncClient, Client, ServerError, UnreachableError
+from copart_benchmarks.art import cutouts
 
 
 @pytest.fixture
@@ -53,6 +54,16 @@ def test_retries_never_double_a_batch(proxy, scenes):
         faults.append("hang up")
         client.delete_collection("retried")
         assert not list(client.jobs())
+
+
+def test_removing_a_taught_view_survives_a_lost_answer(proxy):
+    place, faults = proxy
+    with Client(**place, collection="untaught") as client:
+        taught = client.teach(cutouts()[0], "first")
+        faults.append("hang up")
+        client.wait(client.remove_view(taught.id, taught.views[0].id).id)
+        assert (list(client.objects()), faults) == ([], [])
+        client.delete_collection("untaught")
 
 
 @pytest.mark.parametrize(("fault", "error"), [("hang up", UnreachableError), (503, ServerError)])

@@ -72,20 +72,28 @@ def split_object(
 
 
 def remove_view(
-    graph: Database, recall: Recall, collection: str, object_id: int, view_id: int
+    graph: Database,
+    recall: Recall,
+    collection: str,
+    object_id: int,
+    view_id: int,
+    idempotency_key: str | None = None,
 ) -> jobs.StoredJob:
     """The job explains again the images that showed it."""
+    key = job_key(collection, idempotency_key and f"removal/{view_id}/{idempotency_key}")
 
     def remove(tx: Transaction, revision: Revision) -> jobs.StoredJob:
         memory = revision.memory
-        if any(view.id == view_id for view in memory.removed):  # as after a retry
-            return follow_up(tx, job_key(collection, None), collection, "curate")
+        if earlier := jobs.find_job(tx, key):  # a taught view leaves no other trace
+            return earlier
+        if any(view.id == view_id for view in memory.removed):
+            return follow_up(tx, key, collection, "curate")
         owner = objects.read_object(tx, collection, object_id)
         _require_views(owner, [view_id])
         images.mark_stale(tx, collection, images.hashes_showing_views(tx, collection, [view_id]))
         labels.decide(tx, collection, [owner.id])
         _commit(tx, collection, revision, curation.remove_view(memory, view_id))
-        return follow_up(tx, job_key(collection, None), collection, "curate")
+        return follow_up(tx, key, collection, "curate")
 
     return _on_current(graph, recall, collection, remove)
 

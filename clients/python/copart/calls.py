@@ -187,9 +187,9 @@ class Calls:
         return _json(models.Object, "POST", path, view_ids=_ids(view_ids), name=name)
 
     def remove_view(self, object_id: int, view_id: int) -> Call[models.Job]:
-        return Call(
-            "DELETE", f"{self._root}/objects/{object_id:d}/views/{view_id:d}", _as(models.Job)
-        )
+        path = f"{self._root}/objects/{object_id:d}/views/{view_id:d}"
+        options = {"headers": {"Idempotency-Key": uuid.uuid4().hex}}
+        return Call("DELETE", path, _as(models.Job), options=options)
 
     def duplicates(self) -> Call[models.Page[models.Duplicates]]:
         return _get(models.Page[models.Duplicates], f"{self._root}/duplicates")

@@ -3,7 +3,7 @@
 from typing import Annotated
 from urllib.parse import quote
 
-from fastapi import APIRouter, Path, Query, Response
+from fastapi import APIRouter, Header, Path, Query, Response
 
 from copart import models
 from copart.arguments import check_object_name
@@ -85,12 +85,16 @@ def remove_view(
     view_id: Annotated[int, Path(description="One of its views.", examples=[1])],
     backend: TheBackend,
     response: Response,
+    idempotency_key: Annotated[
+        str | None, Header(description="A request that repeats a key gets the first job back.")
+    ] = None,
 ) -> models.Job:
     """Forget a view for good. The job explains the images that showed it again.
 
     An object that loses its last view is retired.
     """
-    job = curating.remove_view(backend.store.graph, backend.recall, name, object_id, view_id)
+    graph = backend.store.graph
+    job = curating.remove_view(graph, backend.recall, name, object_id, view_id, idempotency_key)
     if not job.finished:
         backend.runner.wake()
     response.headers["Location"] = f"/v1/jobs/{job.key}"
