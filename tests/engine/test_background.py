@@ -1,7 +1,10 @@
 import numpy as np
+import pytest
 from sketches import HOUSE, TREE, learn, scene, views_as_text, wandering
 
+from copart_engine.pixel.background import update_backgrounds
 from copart_engine.recognition import recogniser_of
+from copart_engine.records import Memory
 
 SHIELD = "yyyyyy/yyyyyy/yyyyyy/yyyyyy/yy..yy"
 
@@ -43,3 +46,10 @@ def test_each_level_gets_its_own_background():
     assert set(views_as_text(memory)) == {HOUSE}
     learned = {background.layers[0, ..., :3].tobytes() for background in memory.backgrounds}
     assert learned == {level.tobytes() for level in levels}
+
+
+@pytest.mark.parametrize(("shifts", "backgrounds"), [((0, 1, 2), 1), ((0, 0, 0), 2)])
+def test_a_large_thing_makes_a_background_only_in_the_very_same_place(shifts, backgrounds):
+    panel = "/".join(["w" * 20] * 20)
+    images = wandering(HOUSE, 12) + [scene((panel, 8 + n, 8 + n)) for n in shifts]
+    assert len(update_backgrounds(images, Memory()).backgrounds) == backgrounds

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import ndimage
 
-from copart_engine.masks import colour_distance, dilated, pieces
+from copart_engine.masks import colour_distance, dilated, pieces, steps
 from copart_engine.pixel.agreement import commonest
 from copart_engine.pixel.observation import flat_regions, scenery, shows
 from copart_engine.pixel.tiles.learning import learn_tiles
@@ -18,6 +18,7 @@ from copart_engine.settings import DEFAULTS, Settings
 _SAMPLED_PIXELS = 400  # enough to tell a share to a few per cent
 _VOTERS = 48  # images that choose a pixel's usual colour; the work grows with their square
 _MOST_LAYERS = 4
+_IN_PLACE = 0.9  # of its edges, for an image to show a thing at just the same place
 
 
 def update_backgrounds(
@@ -36,6 +37,9 @@ def update_backgrounds(
             fresh = _estimate(members, next_id, settings)
             rivals = [known for known in kept if _same_scenery(known, fresh, settings)]
             if any(known.support >= fresh.support for known in rivals):
+                continue
+            others = (known for known in kept if known not in rivals)
+            if any(_only_adds_passers_by(known, fresh, members, settings) for known in others):
                 continue
             if not any(np.array_equal(known.layers, fresh.layers) for known in rivals):
                 kept = [known for known in kept if known not in rivals] + [fresh]
@@ -96,6 +100,25 @@ def _same_scenery(known: Background, fresh: Background, settings: Settings) -> b
         return False
     same = colour_distance(known.layers[0], fresh.layers[0]) <= settings.tolerance
     return bool(same.mean() > 1 - settings.background_gain)
+
+
+def _only_adds_passers_by(
+    known: Background, fresh: Background, members: Pixels, settings: Settings
+) -> bool:
+    """Whether `fresh` is `known` behind large things that happened to stand in much the same place.
+
+    What belongs to the scenery, as a dialog or a maze does, is in the very same place each time.
+    """
+    if known.kind == "tiles" or known.layers.shape[1:] != fresh.layers.shape[1:]:
+        return False
+    usual, bare = (fresh.layers[0, ..., :3].copy() for _ in range(2))
+    _lift_what_is_absent(bare, known.layers[0, ..., :3], settings)
+    cleared = replace(fresh, layers=_as_layer(bare, np.ones(bare.shape[:2], bool))[None])
+    edges = (bare != usual).any(-1) & (steps(usual) > settings.plainly_different)
+    if not edges.any() or not _same_scenery(known, cleared, settings):
+        return False
+    shown = (colour_distance(members[:, edges], usual[edges]) <= settings.tolerance).mean(1)
+    return bool(np.count_nonzero(shown >= _IN_PLACE) < settings.least_occurrences)
 
 
 def _estimate(stack: Pixels, background_id: int, settings: Settings) -> Background:
