@@ -1,7 +1,11 @@
+from itertools import islice
+
 import numpy as np
 import pytest
 from sketches import HOUSE, TREE, learn, scene, views_as_text, wandering
 
+from copart_benchmarks.art import cutouts
+from copart_benchmarks.scenes import composed_scenes
 from copart_engine.pixel.background import update_backgrounds
 from copart_engine.recognition import recogniser_of
 from copart_engine.records import Memory
@@ -48,8 +52,14 @@ def test_each_level_gets_its_own_background():
     assert learned == {level.tobytes() for level in levels}
 
 
-@pytest.mark.parametrize(("shifts", "backgrounds"), [((0, 1, 2), 1), ((0, 0, 0), 2)])
-def test_a_large_thing_makes_a_background_only_in_the_very_same_place(shifts, backgrounds):
+@pytest.mark.parametrize("seed", [2, 6])
+def test_large_things_that_happen_to_stand_alike_make_no_background(seed):
+    scenes = composed_scenes(cutouts()[:3], seed, size=(56, 56), objects=(1, 2))
+    images = [drawn.pixels for drawn in islice(scenes, 72)]
+    assert len(update_backgrounds(images, Memory()).backgrounds) == 1
+
+
+def test_a_panel_that_always_opens_in_one_place_makes_a_background():
     panel = "/".join(["w" * 20] * 20)
-    images = wandering(HOUSE, 12) + [scene((panel, 8 + n, 8 + n)) for n in shifts]
-    assert len(update_backgrounds(images, Memory()).backgrounds) == backgrounds
+    images = wandering(HOUSE, 12) + [scene((panel, 8, 8))] * 3
+    assert len(update_backgrounds(images, Memory()).backgrounds) == 2
