@@ -35,11 +35,13 @@ def update_backgrounds(
     for group in by_size.values():
         for members in _sharing_scenery(_spread(group, settings.background_images), settings):
             fresh = _estimate(members, next_id, settings)
-            rivals = [known for known in kept if _same_scenery(known, fresh, settings)]
+            usual = np.ascontiguousarray(fresh.layers[0, ..., :3])
+            peers = [known for known in kept if _is_scene_of_size(known, usual)]
+            rivals = [known for known in peers if _same_scenery(known, usual, settings)]
             if any(known.support >= fresh.support for known in rivals):
                 continue
-            others = (known for known in kept if known not in rivals)
-            if any(_only_adds_passers_by(known, fresh, members, settings) for known in others):
+            others = (known for known in peers if known not in rivals)
+            if any(_only_adds_passers_by(known, usual, members, settings) for known in others):
                 continue
             if not any(np.array_equal(known.layers, fresh.layers) for known in rivals):
                 kept = [known for known in kept if known not in rivals] + [fresh]
@@ -95,27 +97,26 @@ def _sharing_scenery(stack: Pixels, settings: Settings) -> list[Pixels]:
     return [group for group in groups if len(group) >= least]
 
 
-def _same_scenery(known: Background, fresh: Background, settings: Settings) -> bool:
-    if known.kind == "tiles" or known.layers.shape[1:] != fresh.layers.shape[1:]:
-        return False
-    same = colour_distance(known.layers[0], fresh.layers[0]) <= settings.tolerance
+def _is_scene_of_size(known: Background, pixels: Pixels) -> bool:
+    return known.kind != "tiles" and known.layers.shape[1:3] == pixels.shape[:2]
+
+
+def _same_scenery(known: Background, usual: Pixels, settings: Settings) -> bool:
+    same = colour_distance(known.layers[0, ..., :3], usual) <= settings.tolerance
     return bool(same.mean() > 1 - settings.background_gain)
 
 
 def _only_adds_passers_by(
-    known: Background, fresh: Background, members: Pixels, settings: Settings
+    known: Background, usual: Pixels, members: Pixels, settings: Settings
 ) -> bool:
-    """Whether `fresh` is `known` behind large things that happened to stand in much the same place.
+    """Whether `usual` is `known` behind large things that happened to stand in much the same place.
 
     What belongs to the scenery, as a dialog or a maze does, is in the very same place each time.
     """
-    if known.kind == "tiles" or known.layers.shape[1:] != fresh.layers.shape[1:]:
-        return False
-    usual, bare = (fresh.layers[0, ..., :3].copy() for _ in range(2))
+    bare = usual.copy()
     _lift_what_is_absent(bare, known.layers[0, ..., :3], settings)
-    cleared = replace(fresh, layers=_as_layer(bare, np.ones(bare.shape[:2], bool))[None])
     edges = (bare != usual).any(-1) & (steps(usual) > settings.plainly_different)
-    if not edges.any() or not _same_scenery(known, cleared, settings):
+    if not edges.any() or not _same_scenery(known, bare, settings):
         return False
     shown = (colour_distance(members[:, edges], usual[edges]) <= settings.tolerance).mean(1)
     return bool(np.count_nonzero(shown >= _IN_PLACE) < settings.least_occurrences)
