@@ -75,7 +75,7 @@ class Calls:
             raise InputError("No images were found. Give image files, or folders that hold some.")
         most = models.MAX_FILES_PER_REQUEST
         for group in read_in_groups(files, most, _REQUEST_BYTES, unsent.append):
-            options = {"headers": {"Idempotency-Key": uuid.uuid4().hex}, **_multipart(group)}
+            options = {"headers": _retry_header(), **_multipart(group)}
             yield Call("POST", f"{self._root}/batches", _as(models.Job), options=options)
 
     def segment(
@@ -122,7 +122,7 @@ class Calls:
         self, image: Source, name: str, box: Sequence[float] | None
     ) -> Call[models.TaughtObject]:
         check_object_name(name)
-        options = {"headers": {"Idempotency-Key": uuid.uuid4().hex}, **_crop(image, box, name=name)}
+        options = {"headers": _retry_header(), **_crop(image, box, name=name)}
         return Call("POST", f"{self._root}/objects", _as(models.TaughtObject), options=options)
 
     def search(
@@ -188,7 +188,7 @@ class Calls:
 
     def remove_view(self, object_id: int, view_id: int) -> Call[models.Job]:
         path = f"{self._root}/objects/{object_id:d}/views/{view_id:d}"
-        options = {"headers": {"Idempotency-Key": uuid.uuid4().hex}}
+        options = {"headers": _retry_header()}
         return Call("DELETE", path, _as(models.Job), options=options)
 
     def duplicates(self) -> Call[models.Page[models.Duplicates]]:
@@ -287,7 +287,7 @@ class Calls:
 
     def unpack(self, file: IO[bytes]) -> Call[models.UnpackedCollection]:
         headers = {
-            "Idempotency-Key": uuid.uuid4().hex,
+            **_retry_header(),
             "Content-Type": "application/octet-stream",
             "Content-Length": str(file.seek(0, io.SEEK_END)),
         }
@@ -360,6 +360,11 @@ def _job_path(job_id: str) -> str:
 
 def _get(model: type[Model], path: str, **query: Any) -> Call[Model]:
     return Call("GET", path, _as(model), query)
+
+
+def _retry_header() -> dict[str, str]:
+    """By this the server knows a request that it has already carried out."""
+    return {"Idempotency-Key": uuid.uuid4().hex}
 
 
 def _delete(path: str) -> Call[None]:
