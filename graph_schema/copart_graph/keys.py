@@ -16,6 +16,11 @@ def numbered_keys(parent: str, count: int) -> list[str]:
     return [key_in(parent, number) for number in range(count)]
 
 
+def image_hash_in(numbered_key: str) -> str:
+    """Of the image whose instance or part has this key."""
+    return numbered_key.rsplit("/", 2)[1]
+
+
 def instance_id(mask: str) -> str:
     """Tells an instance from its image's others, whatever happens to those."""
     return hashlib.sha256(mask.encode()).hexdigest()[:12]

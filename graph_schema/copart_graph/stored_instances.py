@@ -10,7 +10,7 @@ from copart_graph.database import Row, Transaction
 from copart_graph.errors import LostNodeError
 from copart_graph.images import StoredImage
 from copart_graph.instances import SIDES
-from copart_graph.keys import key_in, numbered_keys
+from copart_graph.keys import image_hash_in, key_in, numbered_keys
 
 _AMODAL_SIDES = tuple(f"amodal_{side}" for side in SIDES)
 _AS_STORED = ("object_id", "view_id", "score", "area", "visible_fraction", "depth", "pose")
@@ -127,5 +127,5 @@ def read_instances(tx: Transaction, keys: Sequence[str]) -> list[StoredInstance]
         for row in rows
     }
     if lost := [key for key in keys if key not in found]:
-        raise LostNodeError(lost[0].rsplit("/", 2)[1])
+        raise LostNodeError(image_hash_in(lost[0]))
     return [found[key] for key in keys]
