@@ -101,13 +101,13 @@ class Learner:
         except (Stopped, UnavailableError):
             raise
         except Exception as error:
-            with tenure.commit() as tx:
+            with tenure.last_commit() as tx:
                 jobs.mark_failed(tx, job.key, str(error) or type(error).__name__)
             foreseen = isinstance(error, StoreError | EncoderError | TeachingError)
             level = logging.INFO if foreseen else logging.ERROR
             _log.log(level, "Job failed", exc_info=error, extra=facts)
         else:
-            with tenure.commit() as tx:
+            with tenure.last_commit() as tx:
                 own = images.read_images(tx, job.collection, hashes)
                 failed = [(image.name, image.failure) for image in own if image.failure]
                 jobs.mark_succeeded(tx, job.key, failed)

@@ -43,6 +43,13 @@ class Tenure:
                 leases.renew(tx, self.lease)  # the heartbeat has been waiting for the lock
 
     @contextmanager
+    def last_commit(self) -> Iterator[Transaction]:
+        """Also release the lease, or a death right afterwards would count against the next job."""
+        with self.commit() as tx:
+            yield tx
+            leases.release(tx, self.lease)
+
+    @contextmanager
     def snapshot(self) -> Iterator[Transaction]:
         with self.store.graph.snapshot(self.collection) as tx:
             yield tx

@@ -1,5 +1,6 @@
 import threading
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 
 import pytest
 
@@ -71,6 +72,26 @@ def test_a_job_passes_on_when_its_writer_dies_but_not_for_ever(shelf, job, death
         learner = Learner(shelf.store, Recall(), pool, call_helpers=lambda name, count: None)
         learner.lead(shelf.name, lambda: False)
     assert shelf.rows("MATCH (j:Job) RETURN j.status") == [[status]]
+
+
+@pytest.mark.parametrize(("deaths", "status"), [(0, "succeeded"), (20, "failed")])
+def test_no_commit_leaves_an_ended_job_with_a_writer(shelf, job, deaths, status, monkeypatch):
+    """Or a death at that moment would hold up the next job, and count against it."""
+    for death in range(deaths):
+        with shelf.store.graph.write() as tx:
+            leases.become_writer(tx, Lease(shelf.name, str(death), -1))
+    write, states = shelf.store.graph.write, set()
+
+    @contextmanager
+    def watched():
+        with write() as tx:
+            yield tx
+            states.add((jobs.read_job(tx, job).status, not leases.without_writer(tx, [shelf.name])))
+
+    monkeypatch.setattr(shelf.store.graph, "write", watched)
+    with ThreadPoolExecutor(1) as pool:
+        Learner(shelf.store, Recall(), pool).lead(shelf.name, lambda: False)
+    assert states == {("running", True), (status, False)}
 
 
 def test_a_failed_transaction_leaves_nothing(store):
