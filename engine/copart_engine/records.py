@@ -71,6 +71,7 @@ class View:
     descriptor: str = "exact"  # the name of the one that compares it with images
     taught: bool = False  # a user gave it, so learning may refine it but never drops it
     features: Floats | None = None  # a float16 array, laid out as its descriptor sees fit
+    salience: float = 1.0  # 0 to 1: how likely its occurrences are things, and not scenery
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,6 +98,15 @@ class Background:
 
 
 @dataclass(frozen=True, eq=False)
+class Calibration:
+    """What discovery measured of a collection's regions, for the judge. Every field is an array."""
+
+    centre: Floats  # (D,) the mean of their features
+    scales: Floats  # (D,) by which each feature counts
+    rejects: Floats  # (n, D) the features of regions that were no objects
+
+
+@dataclass(frozen=True, eq=False)
 class Memory:
     """All that a collection has learned. An object is the views that share its id."""
 
@@ -113,6 +123,8 @@ class Memory:
     mirroring: bool = True
     curated: frozenset[int] = frozenset()  # objects that learning must neither drop nor join
     removed: tuple[RemovedView, ...] = ()
+    calibration: Calibration | None = None  # where discovery has seen regions
+    wanted_descriptor: str | None = None  # a user's, which overrides the choice from the images
 
     @property
     def object_ids(self) -> list[int]:
