@@ -1,4 +1,4 @@
-"""The records of an archive, version 1. docs/archives.md describes them.
+"""The records of an archive, version 2. docs/archives.md describes them.
 
 Archives are kept for years, so these do not follow the graph's schema. A new field needs a default
 and a new version, since an older release would drop it.
@@ -19,7 +19,13 @@ from copart_engine.records import (
     RemovedView,
     View,
 )
-from copart_graph.encoding import features_to_npy, npy_to_features, pixels_to_png, png_to_pixels
+from copart_graph.encoding import (
+    features_to_npy,
+    npy_to_features,
+    npz_to_calibration,
+    pixels_to_png,
+    png_to_pixels,
+)
 
 Number = Annotated[int, Field(ge=0, lt=2**63)]
 Box = tuple[Number, Number, Number, Number]
@@ -104,6 +110,7 @@ class ViewRecord(Record):
     descriptor: Descriptor
     taught: bool
     features: bytes | None  # .npy
+    salience: float = 1.0
 
     @classmethod
     def of(cls, view: View) -> Self:
@@ -169,16 +176,19 @@ class MemoryRecord(Record):
     views: list[ViewRecord]
     removed_views: list[RemovedViewRecord]
     backgrounds: list[BackgroundRecord]
+    wanted_descriptor: Descriptor | None = None
+    calibration: bytes | None = None  # .npz
 
     def to_memory(self) -> Memory:
         counters = {"next_object_id", "next_view_id", "next_background_id"}
-        choices = {"descriptor", "model", "weights", "rotation", "mirroring"}
+        choices = {"descriptor", "wanted_descriptor", "model", "weights", "rotation", "mirroring"}
         memory = Memory(
             **self.model_dump(include=counters | choices),
             views=tuple(view.to_view() for view in self.views),
             backgrounds=tuple(background.to_background() for background in self.backgrounds),
             retired=dict(self.retired),
             removed=tuple(view.to_view() for view in self.removed_views),
+            calibration=npz_to_calibration(self.calibration),
         )
         if sorted(each.id for each in self.objects) != memory.object_ids:
             raise ValueError("its objects are not those of its views")

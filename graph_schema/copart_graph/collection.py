@@ -21,7 +21,9 @@ class Collection:
     next_view_id: int = 1
     next_background_id: int = 1
     digest: str | None = None  # of what memory holds at this revision
+    measures: str | None = None  # a digest of its views' measures and its calibration
     descriptor: str | None = None
+    wanted_descriptor: str | None = None  # a user's, which overrides the choice from the images
     model: str | None = None  # that gave its photos their features
     weights: str | None = None  # that model's checksum
     rotation: bool = True

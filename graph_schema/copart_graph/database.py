@@ -42,6 +42,9 @@ class Transaction(Protocol):
         """Cypher that makes a flat list of what `pack_numbers` gave."""
 
 
+Write = Callable[[], AbstractContextManager[Transaction]]  # begins a transaction that writes
+
+
 class Database(Protocol):
     engine: Engine
 

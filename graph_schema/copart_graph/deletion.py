@@ -77,6 +77,7 @@ def _delete_some(store: Store, name: str, uid: str) -> bool:
         _delete_all(
             tx, name, "ViewPart", "View", "Object", "RetiredObject", "Background", "RemovedView"
         )
+        bulk.delete_nodes(tx, "Calibration", [name])
         bulk.delete_nodes(tx, "Collection", [name])
         return False
 

@@ -1,12 +1,14 @@
-"""Arrays in the standard forms that the graph stores: PNG, .npy, and COCO's run lengths."""
+"""Arrays in the standard forms that the graph stores: PNG, .npy, .npz, and COCO's run lengths."""
 
 import io
+import zipfile
+from dataclasses import fields
 
 import numpy as np
 from PIL import Image
 from pycocotools import mask as coco_mask
 
-from copart_engine.records import Box, Floats, Mask, Pixels
+from copart_engine.records import Box, Calibration, Floats, Mask, Pixels
 
 
 def pixels_to_png(pixels: Pixels) -> bytes:
@@ -30,6 +32,25 @@ def features_to_npy(features: Floats | None) -> bytes | None:
 
 def npy_to_features(npy: bytes | None) -> Floats | None:
     return None if npy is None else np.load(io.BytesIO(npy), allow_pickle=False)
+
+
+def calibration_to_npz(calibration: Calibration | None) -> bytes | None:
+    """An array for each field, under its name."""
+    if calibration is None:
+        return None
+    file = io.BytesIO()
+    with zipfile.ZipFile(file, "w") as npz:  # before NumPy 2.2, `savez` cannot refuse to pickle
+        for field in fields(calibration):
+            npy = features_to_npy(getattr(calibration, field.name)) or b""
+            npz.writestr(zipfile.ZipInfo(f"{field.name}.npy"), npy)
+    return file.getvalue()
+
+
+def npz_to_calibration(npz: bytes | None) -> Calibration | None:
+    if npz is None:
+        return None
+    with np.load(io.BytesIO(npz), allow_pickle=False) as arrays:
+        return Calibration(**arrays)
 
 
 def rle_to_mask(counts: str, width: int, height: int) -> Mask:

@@ -1,5 +1,6 @@
 """Finding where the graph contradicts itself. Nothing may be committed while these read."""
 
+import zipfile
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -17,7 +18,16 @@ from copart_graph.memory import read_memory
 Kind = Literal["file", "size", "mask", "nodes", "count", "link", "key", "memory"]
 
 _FEW = ("Object", "RetiredObject", "View", "RemovedView", "Background", "Candidate", "Job")
-_UNREADABLE = (UnavailableError, OSError, ValueError, TypeError, LookupError, SyntaxError, EOFError)
+_UNREADABLE = (
+    UnavailableError,
+    OSError,
+    ValueError,
+    TypeError,
+    LookupError,
+    SyntaxError,
+    EOFError,
+    zipfile.BadZipFile,
+)
 _REPACK = (
     "Rebuild the collection with `copart pack FILE` and `copart unpack FILE --collection NEW`."
 )

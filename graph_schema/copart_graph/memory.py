@@ -1,6 +1,5 @@
 """A collection's memory: read whole, and changed one revision at a time."""
 
-import hashlib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
@@ -8,6 +7,8 @@ import numpy as np
 
 from copart_engine.records import Background, Memory, Reach, RemovedView, View
 from copart_graph import bulk
+from copart_graph.calibrations import read_calibration, store_calibration
+from copart_graph.checksums import measures_digest, members_digest, view_checksum
 from copart_graph.collection import Collection, lock_collection, read_collection
 from copart_graph.database import Row, Transaction
 from copart_graph.encoding import features_to_npy, npy_to_features, pixels_to_png, png_to_pixels
@@ -17,12 +18,12 @@ from copart_graph.keys import key_in, numbered_keys
 from copart_graph.part_graphs import create_part_graphs, read_part_graphs
 
 _LEARNED = ("id", "png", "noise", "support", "features")  # what views and backgrounds both have
-_OF_VIEWS = ("object_id", "outline", "reach", "taught", "descriptor")
+_OF_VIEWS = ("object_id", "outline", "reach", "taught", "descriptor", "salience")
 
 
 @dataclass(frozen=True)
 class MemoryChange:
-    """How one memory differs from the one before. Views and backgrounds never change in place."""
+    """How one memory differs from the one before. What keeps its id keeps its pixels."""
 
     before: Memory
     after: Memory
@@ -52,7 +53,7 @@ class MemoryChange:
 
 
 def read_memory(tx: Transaction, collection: str, earlier: Memory | None = None) -> Memory:
-    """With an `earlier` memory of this collection, only what was added since is fetched."""
+    """With an `earlier` memory of this collection, only what has changed since is fetched."""
     stored, earlier = read_collection(tx, collection), earlier or Memory()
     memory = Memory(
         _read_views(tx, collection, {view.id: view for view in earlier.views}),
@@ -68,9 +69,12 @@ def read_memory(tx: Transaction, collection: str, earlier: Memory | None = None)
         mirroring=stored.mirroring,
         curated=read_curated(tx, collection),
         removed=_read_removed(tx, collection, {view.id: view for view in earlier.removed}),
+        calibration=read_calibration(tx, collection, earlier.calibration),
+        wanted_descriptor=stored.wanted_descriptor,
     )
     # Neo4j shows a commit piece by piece, and half a memory must not be kept as a revision.
-    if stored.digest and stored.digest != _digest(memory):
+    members, measures = members_digest(memory), measures_digest(memory)
+    if stored.digest not in (None, members) or stored.measures not in (None, measures):
         raise UnavailableError("Memory changed while it was read. Try again.")
     return memory
 
@@ -110,13 +114,15 @@ def commit_memory(tx: Transaction, collection: str, revision: int, change: Memor
     """Store the memory that follows `revision`, keeping counts equal to the stored instances.
 
     Instances of a removed view stay with its object, or that object's successor, until their
-    images are explained again.
+    images are explained again. A view that stays may get new features, noise and salience.
+    `wanted_descriptor` is the user's, and only `commit_switches` changes it.
     """
     if lock_collection(tx, collection).revision != revision:
         raise ConflictError("Memory changed while these images were learned. Learn them again.")
     before, after = set(change.before.object_ids), set(change.after.object_ids)
     retired = dict.fromkeys(before - after) | dict(change.after.retired)
     _create_objects(tx, collection, sorted(after - before))
+    _update_measures(tx, collection, change.after.views)
     _create_views(tx, collection, change.added_views)
     _regroup_views(tx, collection, change.regrouped_views)
     _delete_views(tx, collection, change.removed_views)
@@ -126,10 +132,13 @@ def commit_memory(tx: Transaction, collection: str, revision: int, change: Memor
     _create_backgrounds(tx, collection, change.added_backgrounds)
     gone = [key_in(collection, background.id) for background in change.removed_backgrounds]
     bulk.delete_nodes(tx, "Background", gone)
+    store_calibration(tx, collection, change.after.calibration)
+    all_retired = {**change.before.retired, **retired}
     row = {
         "key": collection,
         "revision": revision + 1,
-        "digest": _digest(replace(change.after, retired={**change.before.retired, **retired})),
+        "digest": members_digest(replace(change.after, retired=all_retired)),
+        "measures": measures_digest(change.after),
         "next_object_id": int(change.after.next_object_id),
         "next_view_id": int(change.after.next_view_id),
         "next_background_id": int(change.after.next_background_id),
@@ -144,21 +153,18 @@ def commit_memory(tx: Transaction, collection: str, revision: int, change: Memor
 
 def commit_switches(tx: Transaction, changed: Collection) -> None:
     """Store the revision that follows a locked collection's, with only its switches changed."""
-    switches = {"rotation": changed.rotation, "mirroring": changed.mirroring}
+    switches = {
+        "rotation": changed.rotation,
+        "mirroring": changed.mirroring,
+        "wanted_descriptor": changed.wanted_descriptor,
+    }
     row = {"key": changed.name, "revision": changed.revision + 1, **switches}
     bulk.update_nodes(tx, "Collection", [row])
 
 
-def _digest(memory: Memory) -> str:
-    views = sorted((int(v.id), int(v.object_id), len(v.parts.areas)) for v in memory.views)
-    backgrounds = sorted(int(background.id) for background in memory.backgrounds)
-    retired = sorted((int(old), int(new or 0)) for old, new in memory.retired.items())
-    return hashlib.sha256(repr((views, backgrounds, retired)).encode()).hexdigest()[:32]
-
-
 def _read_views(tx: Transaction, collection: str, known: dict[int, View]) -> tuple[View, ...]:
-    listed = _all(tx, "View", collection, "object_id")
-    new = [row["key"] for row in listed if row["id"] not in known]
+    listed = _all(tx, "View", collection, "object_id", "checksum")
+    new = [row["key"] for row in listed if not _is_stored_as(known.get(row["id"]), row)]
     graphs = read_part_graphs(tx, "View", new)
     for key, row in bulk.read_nodes(tx, "View", new, *_LEARNED, *_OF_VIEWS).items():
         known[row["id"]] = View(
@@ -173,9 +179,15 @@ def _read_views(tx: Transaction, collection: str, known: dict[int, View]) -> tup
             taught=row["taught"],
             descriptor=row["descriptor"],
             features=npy_to_features(row["features"]),
+            salience=row["salience"],
         )
     owned = ((known[row["id"]], row["object_id"]) for row in listed)
     return tuple(v if v.object_id == owner else replace(v, object_id=owner) for v, owner in owned)
+
+
+def _is_stored_as(view: View | None, row: Row) -> bool:
+    """A view without a checksum has not changed since it was migrated."""
+    return view is not None and row["checksum"] in (None, view_checksum(view))
 
 
 def _read_backgrounds(
@@ -240,18 +252,33 @@ def _create_views(tx: Transaction, collection: str, views: Sequence[View]) -> No
             "width": view.rgba.shape[1],
             "height": view.rgba.shape[0],
             "png": pixels_to_png(view.rgba),
-            "noise": float(view.noise),
             "support": int(view.support),
             "outline": view.outline,
             "reach": int(view.reach),
             "taught": bool(view.taught),
             "descriptor": view.descriptor,
-            "features": features_to_npy(view.features),
+            **_measures(view),
         }
         for view in views
     ]
     bulk.create_nodes(tx, "View", collection, rows, under=("Object", "HAS_VIEW"))
     create_part_graphs(tx, collection, "View", {key_in(collection, v.id): v.parts for v in views})
+
+
+def _update_measures(tx: Transaction, collection: str, views: Sequence[View]) -> None:
+    stored = {row["id"]: row["checksum"] for row in _all(tx, "View", collection, "checksum")}
+    changed = [v for v in views if v.id in stored and stored[v.id] != view_checksum(v)]
+    rows = [{"key": key_in(collection, view.id), **_measures(view)} for view in changed]
+    bulk.update_nodes(tx, "View", rows)
+
+
+def _measures(view: View) -> Row:
+    return {
+        "noise": float(view.noise),
+        "salience": float(view.salience),
+        "features": features_to_npy(view.features),
+        "checksum": view_checksum(view),
+    }
 
 
 def _regroup_views(tx: Transaction, collection: str, views: Sequence[View]) -> None:

@@ -20,6 +20,7 @@ from copart_graph.archive_records import (
 )
 from copart_graph.collection import read_collection
 from copart_graph.database import Transaction
+from copart_graph.encoding import calibration_to_npz
 from copart_graph.faults import faults_in_members
 from copart_graph.images import StoredImage, list_images
 from copart_graph.keys import key_in, numbered_keys
@@ -39,14 +40,15 @@ def pack_memory(tx: Transaction, collection: str) -> MemoryRecord:
     stored, memory = read_collection(tx, collection), read_memory(tx, collection)
     keys = [key_in(collection, number) for number in memory.object_ids]
     objects = bulk.read_nodes(tx, "Object", keys, *ObjectRecord.model_fields)
-    lists = {
+    members = {
         "objects": [objects[key] for key in keys],
         "retired": sorted(memory.retired.items()),
         "views": [ViewRecord.of(view) for view in memory.views],
         "removed_views": [RemovedViewRecord.of(view) for view in memory.removed],
         "backgrounds": [BackgroundRecord.of(background) for background in memory.backgrounds],
+        "calibration": calibration_to_npz(memory.calibration),
     }
-    return MemoryRecord.model_validate(vars(stored) | lists, extra="ignore")
+    return MemoryRecord.model_validate(vars(stored) | members, extra="ignore")
 
 
 def pack_images(

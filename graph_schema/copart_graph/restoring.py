@@ -66,8 +66,8 @@ def _create_memory(tx: Transaction, name: str, memory: MemoryRecord) -> None:
     commit_memory(tx, name, 0, MemoryChange(Memory(), memory.to_memory()))
     labels = [{"key": key_in(name, each.id), **each.model_dump()} for each in memory.objects]
     bulk.update_nodes(tx, "Object", labels)
-    counters = memory.model_dump(include={"revision", "decisions", "waves"})
-    bulk.update_nodes(tx, "Collection", [{"key": name, "deleting": True, **counters}])
+    rest = memory.model_dump(include={"revision", "decisions", "waves", "wanted_descriptor"})
+    bulk.update_nodes(tx, "Collection", [{"key": name, "deleting": True, **rest}])
 
 
 class _Restoration:

@@ -4,14 +4,19 @@ To change the format, append a migration and leave the earlier ones as they are.
 one type in all tables: in an unlabelled match, Ladybug casts those that differ.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
+from functools import partial
 
-from copart_graph.database import Database, Engine, Transaction
+from copart_graph.database import Database, Engine, Transaction, Write
 from copart_graph.errors import NewerFormatError
+from copart_graph.old_graphs import convert_collections
 
-# Neo4j commits each statement alone, since it cannot mix changes of schema and of data. So its
-# statements must be safe to repeat.
-Migration = Mapping[Engine, Sequence[str]]
+# A statement, or a function that converts data in as many transactions as that takes.
+Step = str | Callable[[Write], None]
+# On Ladybug, a migration of statements alone commits whole. Otherwise each step commits by itself,
+# since Neo4j cannot mix changes of schema and of data, and so must be safe to repeat after a kill.
+Migration = Mapping[Engine, Sequence[Step]]
 
 _PART = """number INT64, area INT64, centroid_x DOUBLE, centroid_y DOUBLE,
     red DOUBLE, green DOUBLE, blue DOUBLE, shape BLOB"""
@@ -93,8 +98,29 @@ _FIRST: Migration = {
     ],
 }
 
-MIGRATIONS = (_FIRST,)
+_SECOND: Migration = {
+    "ladybug": [
+        "ALTER TABLE Collection ADD IF NOT EXISTS wanted_descriptor STRING",
+        "ALTER TABLE Collection ADD IF NOT EXISTS measures STRING",
+        "ALTER TABLE View ADD IF NOT EXISTS salience DOUBLE",
+        "ALTER TABLE View ADD IF NOT EXISTS checksum STRING",
+        "CREATE NODE TABLE IF NOT EXISTS "
+        "Calibration(key STRING PRIMARY KEY, collection STRING, checksum STRING, npz BLOB)",
+        convert_collections,
+    ],
+    "neo4j": [
+        "CREATE CONSTRAINT Calibration_key IF NOT EXISTS "
+        "FOR (n:Calibration) REQUIRE n.key IS UNIQUE",
+        convert_collections,
+    ],
+}
+
+MIGRATIONS = (_FIRST, _SECOND)
 FORMAT_VERSION = len(MIGRATIONS)
+
+
+class _AlreadyMigrated(Exception):
+    """Another process was faster, and may have stored new data since."""
 
 
 def migrate(database: Database, migrations: Sequence[Migration] = MIGRATIONS) -> None:
@@ -102,22 +128,41 @@ def migrate(database: Database, migrations: Sequence[Migration] = MIGRATIONS) ->
     with database.write() as tx:
         if database.engine == "ladybug":
             tx.run("CREATE NODE TABLE IF NOT EXISTS Format(key STRING PRIMARY KEY, version INT64)")
-        rows = tx.run("MATCH (f:Format) RETURN f.version AS version")
-    version = rows[0]["version"] if rows else 0
+        version = _read_version(tx)
     if version > len(migrations):
         raise NewerFormatError(version, len(migrations))
-    for reached, migration in enumerate(migrations[version:], version + 1):
-        statements = migration[database.engine]
-        if database.engine == "neo4j":
-            for statement in statements:
+    for target, migration in enumerate(migrations[version:], version + 1):
+        with suppress(_AlreadyMigrated):
+            _apply(database, migration[database.engine], target)
+
+
+def _apply(database: Database, steps: Sequence[Step], target: int) -> None:
+    statements = [step for step in steps if isinstance(step, str)]
+    if database.engine == "neo4j" or len(statements) < len(steps):
+        statements = []
+        for step in steps:
+            if isinstance(step, str):
                 with database.write() as tx:
-                    tx.run(statement)
-            statements = ()
-        with database.write() as tx:
-            _finish(tx, statements, reached)
+                    tx.run(step)
+            else:
+                step(partial(_write_below, database, target))
+    with _write_below(database, target) as tx:
+        for statement in statements:
+            tx.run(statement)
+        tx.run("MATCH (f:Format {key: 'format'}) SET f.version = $version", version=target)
 
 
-def _finish(tx: Transaction, statements: Sequence[str], version: int) -> None:
-    for statement in statements:
-        tx.run(statement)
-    tx.run("MERGE (f:Format {key: 'format'}) SET f.version = $version", version=version)
+@contextmanager
+def _write_below(database: Database, target: int) -> Iterator[Transaction]:
+    """A transaction during which the graph's version stays below the target."""
+    with database.write() as tx:
+        tx.run("MERGE (f:Format {key: 'format'}) ON CREATE SET f.version = 0")
+        tx.lock("Format", "format")
+        if _read_version(tx) >= target:
+            raise _AlreadyMigrated
+        yield tx
+
+
+def _read_version(tx: Transaction) -> int:
+    rows = tx.run("MATCH (f:Format) RETURN f.version AS version")
+    return int(rows[0]["version"]) if rows else 0

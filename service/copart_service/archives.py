@@ -18,11 +18,12 @@ from copart_graph.collection import Collection, read_collection
 from copart_graph.database import Transaction
 from copart_graph.errors import LostBytesError, MissingError
 from copart_graph.images import read_bytes
+from copart_graph.old_archives import convert_image, convert_memory
 from copart_graph.packing import pack_images, pack_memory
 from copart_graph.restoring import ArchivedImage
 from copart_graph.store import Store
 
-VERSION = 1
+VERSION = 2
 _MEMORY, _IMAGES = "memory.json", "images.jsonl"
 
 
@@ -92,11 +93,14 @@ class Archive:
     fingerprint: str
     _zipped: zipfile.ZipFile
     _lost: frozenset[str]
+    _version: int
 
     def images(self) -> Iterator[ArchivedImage]:
         with self._zipped.open(_IMAGES) as lines:
             for line in lines:
                 image = ImageRecord.model_validate_json(line)
+                if self._version == 1:
+                    image = convert_image(image, self.memory)
                 read = partial(self._zipped.read, f"images/{image.hash}")
                 yield image, None if image.hash in self._lost else read
 
@@ -108,10 +112,12 @@ def open_archive(file: IO[bytes]) -> Archive:
         manifest = _read_manifest(zipped)
         for path in (_MEMORY, _IMAGES):
             _check(zipped, path, manifest.sha256[path])
-        memory = MemoryRecord.model_validate_json(zipped.read(_MEMORY))
+        parse = convert_memory if manifest.version == 1 else MemoryRecord.model_validate_json
+        memory = parse(zipped.read(_MEMORY))
         memory.to_memory()
         fingerprint = manifest.sha256[_MEMORY] + manifest.sha256[_IMAGES]
-        archive, last = Archive(memory, fingerprint, zipped, frozenset(manifest.lost_hashes)), ""
+        lost = frozenset(manifest.lost_hashes)
+        archive, last = Archive(memory, fingerprint, zipped, lost, manifest.version), ""
         for image, read in archive.images():
             if image.hash <= last:
                 raise ValueError("its images are not in order")
