@@ -1,4 +1,7 @@
-"""Image bytes, each under the key `<its collection's uid>/<the hash of its content>`."""
+"""Image bytes, each under the key `<its collection's uid>/<the hash of its content>`.
+
+A photo's analysis lies beside it. That is a cache, which can be made again from the photo.
+"""
 
 import hashlib
 import os
@@ -18,6 +21,10 @@ _WRITERS = 16  # a disk serves waiting syncs together, so many small files go fa
 def content_hash(data: bytes) -> str:
     """An image's identity: the first 128 bits of its SHA-256. It is part of many keys."""
     return hashlib.sha256(data).hexdigest()[:32]
+
+
+def analysis_key(image_key: str) -> str:
+    return f"{image_key}.analysis"
 
 
 class Blobs(Protocol):

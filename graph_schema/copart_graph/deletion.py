@@ -25,6 +25,7 @@ def delete_image(store: Store, collection: str, digest: str) -> None:
         if not read_images(tx, collection, [digest]):  # it may have arrived again already
             bulk.update_nodes(tx, "Collection", [{"key": collection, "frees": frees + 1}])
             store.blobs.delete(image.blob)
+            store.blobs.delete(image.analysis_blob)
 
 
 def delete_collection(store: Store, name: str) -> None:

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from copart_graph import bulk
+from copart_graph.blobs import analysis_key
 from copart_graph.database import Row, Transaction
 from copart_graph.encoding import rle_to_runs
 from copart_graph.errors import UnavailableError
@@ -111,7 +112,9 @@ def faults_in_members(tx: Transaction, images: dict[str, StoredImage]) -> Iterat
 
 
 def stored_blobs(tx: Transaction, collection: str) -> set[str]:
-    return {row["blob"] for row in _scan(tx, "Image", collection, "blob")}
+    """The keys of the images' files, and those that their analyses have or would have."""
+    files = {row["blob"] for row in _scan(tx, "Image", collection, "blob")}
+    return files | {analysis_key(key) for key in files}
 
 
 def _wrong_counts(tx: Transaction, collection: str, label: str, name: str) -> Iterator[Fault]:

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from copart_graph import bulk
-from copart_graph.blobs import Blobs, content_hash
+from copart_graph.blobs import Blobs, analysis_key, content_hash
 from copart_graph.collection import lock_collection
 from copart_graph.database import Row, Transaction
 from copart_graph.errors import ConflictError, LostBytesError, MissingError
@@ -53,6 +53,11 @@ class StoredImage:
     @property
     def pixels(self) -> int:
         return self.width * self.height
+
+    @property
+    def analysis_blob(self) -> str:
+        """The key of what the models made of it. There need be no such blob."""
+        return analysis_key(self.blob)
 
 
 _PROPERTIES = tuple(StoredImage.__annotations__)

@@ -72,7 +72,7 @@ def _digest(tx: Transaction, name: str) -> str:
 
 def _cut_vectors(write: Write, name: str) -> None:
     with write() as tx:
-        # So that an image's next explanation makes its vectors anew, even with the same masks.
+        # So that an image's next explanation makes its parts and vectors anew, whatever its masks.
         tx.run("MATCH (i:Image {collection: $name}) SET i.layout = ''", name=name)
     after = key_in(name, "")
     while True:
