@@ -19,6 +19,7 @@ class StoredView:
     width: int
     height: int
     taught: bool
+    salience: float
 
 
 @dataclass(frozen=True)
@@ -29,6 +30,11 @@ class StoredObject:
     hidden: bool
     named: bool  # by a user
     views: list[StoredView]  # most frequent first
+
+    @property
+    def priority(self) -> float:
+        """How much a decision about it is worth: its instances that are likely to be things."""
+        return sum(view.count * view.salience for view in self.views)
 
 
 _SHOWN = ("id", "name", "count", "hidden", "named_at")

@@ -28,7 +28,7 @@ def job_to_wire(job: StoredJob, hold_up: str | None = None) -> models.Job:
 
 
 def object_to_wire(stored: StoredObject) -> models.Object:
-    return models.Object.model_validate(asdict(stored))
+    return models.Object.model_validate(asdict(stored) | {"priority": stored.priority})
 
 
 def image_to_wire(image: StoredImage) -> models.Image:

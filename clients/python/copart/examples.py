@@ -36,6 +36,7 @@ _OBJECT = {
     "count": 42,
     "hidden": False,
     "named": False,
+    "priority": 42.0,
     "views": [_VIEW],
 }
 _STORED = {**_INSTANCE, "id": "3fa2b81c90de", "image_id": EXAMPLE_ID}

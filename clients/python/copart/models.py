@@ -271,6 +271,9 @@ class Object(_Model):
     count: int = Field(description="Its instances in the learned images.")
     hidden: bool = Field(description="Whether its instances are left out of all results.")
     named: bool = Field(description="Whether a user gave it its name.")
+    priority: float = Field(
+        description="Of the unnamed objects, the highest is the one most worth a decision next."
+    )
     views: list[View] = Field(description="Most frequent first.")
 
 

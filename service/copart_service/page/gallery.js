@@ -1,4 +1,4 @@
-// The objects, most frequent first.
+// The objects, those most worth a decision first.
 
 import { createCard } from "./card.js";
 import { askToMerge, rename, setHidden } from "./curation.js";
@@ -108,7 +108,8 @@ export function gallery() {
   function arrange() {
     const index = ids.indexOf(place.id);
     const fits = (object) => FILTERS[place.filter](object) && includes(object.name, place.text);
-    ids = [...state.objects.values()].filter(fits).map((object) => object.id);
+    const fitting = [...state.objects.values()].filter(fits);
+    ids = fitting.sort((a, b) => b.priority - a.priority).map((object) => object.id);
     const shown = new Set(ids);
     for (const id of selected) if (!shown.has(id)) selected.delete(id);
     if (!shown.has(place.id)) place.id = ids[clamp(index, 0, ids.length - 1)];
