@@ -14,7 +14,16 @@ from copart_graph.leases import drop_chunks, without_writer
 
 Kind = Literal["learn", "teach", "configure", "relearn", "curate"]
 Status = Literal["queued", "running", "succeeded", "failed", "cancelled"]
-Stage = Literal["waiting", "paused", "compiling", "discovering", "explaining", "finished"]
+Stage = Literal[
+    "waiting",
+    "paused",
+    "compiling",
+    "downloading",  # a model
+    "analysing",  # photos
+    "discovering",
+    "explaining",
+    "finished",
+]
 
 
 @dataclass(frozen=True)

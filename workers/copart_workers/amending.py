@@ -57,10 +57,15 @@ def teach_object(
             return follow_up(tx, key, collection, "teach", fingerprint, int(view.object_id))
 
 
-def allow_poses(
-    graph: Database, collection: str, *, rotation: bool | None, mirroring: bool | None
+def configure(
+    graph: Database,
+    collection: str,
+    *,
+    rotation: bool | None,
+    mirroring: bool | None,
+    descriptor: str | None,
 ) -> jobs.StoredJob:
-    """Set whether a turned or mirrored thing is the same thing. None leaves a switch as it is."""
+    """Set the poses that are allowed, and the descriptor or "auto". None leaves one as it is."""
     with graph.write() as tx:
         stored = ensure_collection(tx, collection)
         wanted = replace(
@@ -69,9 +74,30 @@ def allow_poses(
             mirroring=stored.mirroring if mirroring is None else mirroring,
         )
         if wanted != stored:
-            commit_switches(tx, wanted)
             images.mark_all_stale(tx, collection)
+        if descriptor:
+            wanted = replace(wanted, wanted_descriptor=None if descriptor == "auto" else descriptor)
+        if wanted != stored:
+            commit_switches(tx, wanted)
+        if descriptor and (job := _relearning_for(tx, stored, wanted.wanted_descriptor)):
+            return job
         return follow_up(tx, job_key(collection, None), collection, "configure")
+
+
+def _relearning_for(
+    tx: Transaction, before: Collection, wanted: str | None
+) -> jobs.StoredJob | None:
+    """The job that brings memory to the wanted descriptor, if one is needed or under way."""
+    outdated = before.descriptor != wanted if wanted else before.wanted_descriptor is not None
+    for job in jobs.unfinished_jobs(tx, before.name):
+        # Until it has replaced memory, it starts again from each new revision.
+        if job.kind == "relearn" and not (job.rebuilt and outdated):
+            return job
+    if not outdated or not (total := images.count_usable(tx, before.name)):
+        return None
+    key = job_key(before.name, None)
+    jobs.create_job(tx, key, before.name, kind="relearn", total=total, upload="")
+    return jobs.read_job(tx, key)
 
 
 def fault_of_box(box: Box | None, rgba: Pixels) -> str | None:

@@ -5,8 +5,9 @@ from pathlib import Path
 
 from copart import Client, Collection, InputError, Job, NotFoundError
 from copart.arguments import check_object_name, parse_box
+from copart.models import DescriptorChoice
 from copart.sources import find_one_file
-from copart_cli.descriptions import describe_descriptor, describe_switches
+from copart_cli.descriptions import STAGES, describe_descriptor, describe_switches
 from copart_cli.target import Target
 from copart_cli.terminal import count, note, progress_display, say
 
@@ -24,16 +25,27 @@ def run_teach(target: Target, image: Path, box: str | None, name: str, wait: boo
 
 
 def run_configure(
-    target: Target, rotation: bool | None, mirroring: bool | None, wait: bool
+    target: Target,
+    rotation: bool | None,
+    mirroring: bool | None,
+    descriptor: DescriptorChoice | None,
+    wait: bool,
 ) -> None:
-    if rotation is None and mirroring is None:
+    if rotation is None and mirroring is None and descriptor is None:
         _say_settings(_summary(target))
         return
     with target.open() as client:
-        configured = client.configure(rotation=rotation, mirroring=mirroring)
-        _say_settings(configured)
-        if job := follow(client, configured.job_id, wait):
-            say(f"Searched {count(job.total, 'stored image')} again.")
+        configured = client.configure(rotation=rotation, mirroring=mirroring, descriptor=descriptor)
+        if client.job(configured.job_id).kind != "relearn":
+            _say_settings(configured)
+            if job := follow(client, configured.job_id, wait):
+                say(f"Searched {count(job.total, 'stored image')} again.")
+        elif job := follow(client, configured.job_id, wait):
+            say(f"Relearned {count(job.total, 'image')}.")
+            _say_settings(client.summary())
+        else:
+            _say_settings(configured)
+            say(f"Job {configured.job_id} is to relearn the stored images.")
 
 
 def _summary(target: Target) -> Collection:
@@ -60,16 +72,18 @@ def follow(client: Client, job_id: str, wait: bool) -> Job | None:
     job = client.job(job_id)
     if not job.total:
         return None
-    doing = f"Searching {count(job.total, 'stored image')}"
+    verb = "Relearning" if job.kind == "relearn" else "Searching"
+    doing = f"{verb} {count(job.total, 'stored image')}"
     with progress_display() as show:
 
         def report(now: Job) -> None:
-            show("Waiting to start" if now.status == "queued" else doing, now.progress)
+            is_busy = now.stage in ("discovering", "explaining", "finished")
+            show(doing if is_busy else STAGES.get(now.stage, doing), now.progress)
 
         try:
             job = client.wait(job_id, on_progress=report)
         except KeyboardInterrupt:
-            note("Stopping. The change is kept; run the same command again to end the search.")
+            note("Stopping. The change is kept; run the same command again to go on.")
             raise
     for rejection in job.rejected:
         note(f"Skipped {rejection.name}: {rejection.reason}")

@@ -1,4 +1,4 @@
-"""A collection's way of comparing things, in plain words."""
+"""A collection's way of comparing things, and a job's stages, in plain words."""
 
 from copart import Collection
 
@@ -6,25 +6,31 @@ _DESCRIPTORS = {
     "exact": "exactly, pixel for pixel, as suits sprites in lossless images",
     "soft": "with tolerance, as suits JPEG, soft edges and changes of size or angle",
     "ink": "by their strokes, as suits line drawings",
-    "photo": "by their colours and edges alone, since no model was installed",
+    "photo": "by features from a model, as suits photos",
 }
-_HINT = (
-    "Photos do far better with a model's features, which the `photos` extra brings. In a checkout "
-    "of Copart, run: pip install '.[photos]', and then: copart relearn"
-)
+STAGES = {
+    "waiting": "Waiting to start",
+    "paused": "Waiting to go on",
+    "compiling": "Compiling",
+    "downloading": "Downloading a model",
+    "analysing": "Analysing the photos",
+    "discovering": "Looking for what recurs",
+    "explaining": "Finding objects in the images",
+}
 
 
 def describe_descriptor(collection: Collection) -> list[str]:
-    """No lines until learning has chosen."""
-    name = collection.descriptor
-    if name is None:
-        return []
-    how = _DESCRIPTORS.get(name, "in a way that this client does not know")
-    if collection.model:
-        how = f"by features from the model {collection.model}, as suits photos"
-    choice = "features" if collection.model else "pixels"
-    line = f"Chose {choice}: things are compared {how} (the '{name}' descriptor)."
-    return [line, _HINT] if name == "photo" and not collection.model else [line]
+    """No lines until learning has chosen, or a user has."""
+    name, wanted, lines = collection.descriptor, collection.wanted_descriptor, []
+    if name:
+        how = _DESCRIPTORS.get(name, "in a way that this client does not know")
+        if collection.model:
+            how = f"by features from the model {collection.model}, as suits photos"
+        choice = "features" if name == "photo" else "pixels"
+        lines.append(f"Chose {choice}: things are compared {how} (the '{name}' descriptor).")
+    if wanted:
+        lines.append(f"The descriptor is set to '{wanted}', whatever the images are like.")
+    return lines
 
 
 def describe_switches(collection: Collection) -> str:

@@ -5,19 +5,11 @@ from collections.abc import Callable, Sequence
 
 from copart import Batch, Client, Collection, InputError, JobError, NotFoundError
 from copart.sources import NamedFile
-from copart_cli.descriptions import describe_descriptor
+from copart_cli.descriptions import STAGES, describe_descriptor
 from copart_cli.inputs import Inputs, open_inputs
 from copart_cli.target import Target
 from copart_cli.terminal import Skipped, count, note, progress_display, say
 from copart_service.ownership import serves_here
-
-_STAGES = {
-    "waiting": "Waiting to start",
-    "paused": "Waiting to go on",
-    "compiling": "Compiling",
-    "discovering": "Looking for what recurs",
-    "explaining": "Finding objects in the images",
-}
 
 
 def run_learn(target: Target, inputs: Inputs) -> int:
@@ -107,8 +99,8 @@ def _wait(batch: Batch, show: Callable[[str, float], None], comfort: str) -> Non
         # A server goes on by itself, and may be waited for. Here only the user can help.
         if serves_here() and (hold_up := next((j.hold_up for j in now.jobs if j.hold_up), None)):
             raise JobError(f"Learning is paused. {hold_up}")
-        if now.stage in _STAGES:
-            show(_STAGES[now.stage], now.progress)
+        if now.stage in STAGES:
+            show(STAGES[now.stage], now.progress)
 
     try:
         batch.wait(on_progress=show_batch)

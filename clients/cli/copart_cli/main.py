@@ -14,6 +14,7 @@ from copart_cli.options import (
     Box,
     Collection,
     Data,
+    Descriptor,
     Device,
     Every,
     Format,
@@ -156,18 +157,26 @@ def configure(
     mirroring: Annotated[
         bool | None, typer.Option(help="Whether a mirror image is the same thing.")
     ] = None,
+    descriptor: Annotated[
+        Descriptor | None,
+        typer.Option(
+            metavar="NAME",
+            help=f"How things are compared: {', '.join(Descriptor)}. A change relearns the images.",
+        ),
+    ] = None,
     wait: Search = True,
     data: Data = None,
     url: Url = None,
     collection: Collection = "default",
 ) -> None:
-    """Show or change the poses that a collection allows."""
+    """Show or change the poses that a collection allows, and how it compares things."""
     from copart_cli.amending import run_configure
     from copart_cli.target import choose_target
     from copart_cli.terminal import plain_errors
 
     with plain_errors():
-        run_configure(choose_target(data, url, collection), rotation, mirroring, wait)
+        target = choose_target(data, url, collection)
+        run_configure(target, rotation, mirroring, descriptor.value if descriptor else None, wait)
 
 
 @app.command()

@@ -15,6 +15,14 @@ if TYPE_CHECKING:
     from copart import Client
 
 
+class Descriptor(StrEnum):
+    auto = "auto"
+    exact = "exact"
+    soft = "soft"
+    ink = "ink"
+    photo = "photo"
+
+
 class Format(StrEnum):
     coco = "coco"
     yolo = "yolo"

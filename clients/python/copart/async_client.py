@@ -58,9 +58,13 @@ class AsyncClient:
         return AsyncBatch([await self._send(self._calls.relearn(model))], [], self.job)
 
     async def configure(
-        self, *, rotation: bool | None = None, mirroring: bool | None = None
+        self,
+        *,
+        rotation: bool | None = None,
+        mirroring: bool | None = None,
+        descriptor: models.DescriptorChoice | None = None,
     ) -> models.ConfiguredCollection:
-        return await self._send(self._calls.configure(rotation, mirroring))
+        return await self._send(self._calls.configure(rotation, mirroring, descriptor))
 
     async def wait(
         self,

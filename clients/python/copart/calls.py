@@ -136,9 +136,10 @@ class Calls:
         return Call("POST", f"{self._root}/relearn", _as(models.Job), options=options)
 
     def configure(
-        self, rotation: bool | None, mirroring: bool | None
+        self, rotation: bool | None, mirroring: bool | None, descriptor: str | None
     ) -> Call[models.ConfiguredCollection]:
-        options = {"json": {"rotation": rotation, "mirroring": mirroring}}
+        given = {"rotation": rotation, "mirroring": mirroring, "descriptor": descriptor}
+        options = {"json": {name: value for name, value in given.items() if value is not None}}
         return Call("PATCH", self._root, _as(models.ConfiguredCollection), options=options)
 
     def job(self, job_id: str) -> Call[models.Job]:

@@ -70,10 +70,18 @@ class Client:
         return Batch([self._send(self._calls.relearn(model))], [], self.job)
 
     def configure(
-        self, *, rotation: bool | None = None, mirroring: bool | None = None
+        self,
+        *,
+        rotation: bool | None = None,
+        mirroring: bool | None = None,
+        descriptor: models.DescriptorChoice | None = None,
     ) -> models.ConfiguredCollection:
-        """Say whether a turned or mirrored thing is the same thing. None leaves a switch alone."""
-        return self._send(self._calls.configure(rotation, mirroring))
+        """Say whether a turned or mirrored thing is the same thing, and how things are compared.
+
+        None leaves a setting alone. If the images were learned with another descriptor, the job
+        relearns them.
+        """
+        return self._send(self._calls.configure(rotation, mirroring, descriptor))
 
     def wait(
         self,

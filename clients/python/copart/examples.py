@@ -51,6 +51,7 @@ _COLLECTION = {
     "instances": 1180,
     "unknown_instances": 2,
     "descriptor": "photo",
+    "wanted_descriptor": None,
     "model": "facebook/dinov2-small",
     "rotation": False,
     "mirroring": True,

@@ -38,6 +38,7 @@ JobStatus = Literal["queued", "running", "succeeded", "failed", "cancelled"]
 ExportFormat = Literal[
     "coco", "yolo", "yolo-polygons", "png", "overlay", "cutouts", "label-studio", "csv", "jsonl"
 ]
+DescriptorChoice = Literal["auto", "exact", "soft", "ink", "photo"]
 ObjectId = Annotated[int, Field(ge=1, lt=2**63, strict=True)]
 Item = TypeVar("Item")
 
@@ -353,7 +354,10 @@ class Collection(_Model):
     descriptor: str | None = Field(
         description="How things are compared: exact, soft, ink or photo. Null until then."
     )
-    model: str | None = Field(description="What gave its photos their features, if a model did.")
+    wanted_descriptor: str | None = Field(
+        description="The one that a user has set. Null if it is chosen from the images."
+    )
+    model: str | None = Field(description="What gave its photos their features.")
     rotation: bool = Field(description="Whether a turned thing is the same thing.")
     mirroring: bool = Field(description="Whether a mirror image is the same thing.")
 
@@ -365,10 +369,15 @@ class Configuration(_Model):
 
     rotation: StrictBool | None = None
     mirroring: StrictBool | None = None
+    descriptor: DescriptorChoice | None = Field(
+        None, description="How things are to be compared. With auto, the images decide."
+    )
 
 
 class ConfiguredCollection(Collection):
-    job_id: str = Field(description="The job that explains the stored images again.")
+    job_id: str = Field(
+        description="The job that explains the stored images again, or relearns them."
+    )
 
 
 class Relearning(_Model):
@@ -388,7 +397,8 @@ class Job(_Model):
     kind: str = Field(description="What began it: learn, teach, configure, curate or relearn.")
     status: JobStatus
     stage: str = Field(
-        description="waiting, paused, compiling, discovering, explaining or finished."
+        description="waiting, paused, compiling, downloading, analysing, discovering, explaining "
+        "or finished."
     )
     progress: float = Field(description="The share of the work that is done, from 0 to 1.")
     done: int

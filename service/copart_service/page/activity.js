@@ -12,6 +12,8 @@ const STAGES = {
   waiting: "Waiting to start",
   paused: "Resuming",
   compiling: "Compiling the engine, which happens once",
+  downloading: "Downloading a model, which happens once",
+  analysing: "Analysing the photos",
   discovering: "Looking for things that recur",
   explaining: "Outlining objects",
 };

@@ -12,7 +12,7 @@ from copart_service.backend import Backend
 from copart_service.guard import GuardedRoute
 from copart_service.paging import Cursor, PageSize
 from copart_service.requests import CollectionName, TheBackend
-from copart_workers.amending import allow_poses
+from copart_workers.amending import configure
 
 router = APIRouter(prefix="/collections", route_class=GuardedRoute, tags=["collections"])
 
@@ -41,11 +41,12 @@ def get_collection(name: CollectionName, backend: TheBackend) -> models.Collecti
 def configure_collection(
     name: CollectionName, changes: models.Configuration, backend: TheBackend
 ) -> models.ConfiguredCollection:
-    """Turn rotation and mirroring on or off. This creates the collection if need be.
+    """Set rotation, mirroring or the descriptor. This creates the collection if need be.
 
-    Segmenting honours the change at once. The job explains the stored images again.
+    Segmenting honours the first two at once, and the job explains the stored images again. If they
+    were learned with another descriptor than the one now wanted, it relearns them.
     """
-    job = allow_poses(backend.store.graph, name, **changes.model_dump())
+    job = configure(backend.store.graph, name, **changes.model_dump())
     if not job.finished:
         backend.runner.wake()
     return models.ConfiguredCollection(**dict(summarise(backend, name)), job_id=job.key)
