@@ -143,6 +143,7 @@ EXAMPLES: dict[str, Any] = {
         "count": 0,
         "hidden": False,
         "named": True,
+        "priority": 0.0,
         "views": [{**_VIEW, "id": 12, "count": 0, "taught": True}],
         "job_id": EXAMPLE_ID,
     },
