@@ -34,3 +34,21 @@ def test_a_running_job_raises_no_alarm(deployment, many):
         checkup, summary = client.check(), client.summary()
     assert (faults, checkup.images) == ([], len(images))
     assert checkup.instances == summary.instances + summary.unknown_instances > 0
+
+
+def test_an_analysis_belongs_to_its_image(deployment, few_files):
+    with deployment.client("analysed") as client:
+        client.learn(few_files[:3]).wait()
+        rows = client.query("MATCH (i:Image {collection: $collection}) RETURN i.hash, i.blob").rows
+        (deleted, gone), (_, kept), _ = rows
+        uid = kept.partition("/")[0]
+        deployment.blobs.put({f"{blob}.analysis": lambda: b"cache" for blob in (gone, kept)})
+        checkup = client.check()
+        assert (checkup.faults, checkup.spare_files) == ([], 0)
+        client.delete_image(deleted)
+        analyses = [key for key in deployment.blobs.keys_under(uid) if "." in key]
+        assert analyses == [f"{kept}.analysis"]
+        deployment.blobs.put({f"{gone}.analysis": lambda: b"written too late"})
+        assert client.check().spare_files == 1
+        client.delete_collection("analysed")
+        assert deployment.blobs.keys_under(uid) == []

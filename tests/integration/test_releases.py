@@ -10,6 +10,7 @@ from pathlib import Path
 import httpx
 import pytest
 from deployments import KEY
+from old_photos import once_converted
 from promises import contract, holdings, losses, surface
 
 from copart import Client
@@ -27,7 +28,7 @@ def kept(release, name):
 
 
 def assert_whole(client, held):
-    assert not list(losses(held, holdings(client)))
+    assert not list(losses(once_converted(held), holdings(client)))
     assert not client.check().faults
     # Memory must still work, and not merely be listed.
     image = max(held["images"].values(), key=lambda image: len(image["instances"]))

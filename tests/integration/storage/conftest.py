@@ -1,9 +1,19 @@
 from contextlib import closing
+from dataclasses import fields
 
 import numpy as np
 import pytest
 
-from copart_engine.records import Explanation, ImageParts, Instance, Memory, PartGraph, Reach, View
+from copart_engine.records import (
+    Calibration,
+    Explanation,
+    ImageParts,
+    Instance,
+    Memory,
+    PartGraph,
+    Reach,
+    View,
+)
 from copart_graph import images, instances, memory
 from copart_graph.blobs import FolderBlobs
 from copart_graph.bolt import Neo4jDatabase
@@ -66,6 +76,11 @@ class Shelf:
         if view_id == 1:
             taught["features"] = rng.normal(size=(2, 3, 5)).astype(np.float16)
         return View(view_id, object_id, rgba, 1 / 3, 7, outline, self.graph(3), reach, **taught)
+
+    @staticmethod
+    def calibration(seed, size=3):
+        rng = np.random.default_rng(seed)
+        return Calibration(*(rng.random((size, 1), np.float32) for _ in fields(Calibration)))
 
     def remember(self, objects_of_views, **rest):
         views = tuple(self.view(*pair) for pair in objects_of_views.items())

@@ -3,38 +3,34 @@
 import io
 import json
 import zipfile
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pytest
+from graph_contents import LABELS, everything
 
 from copart.zips import write_zip
 from copart_engine.records import Background, Reach, RemovedView
-from copart_graph import edits, images, instances, jobs, labels, restoring
+from copart_graph import edits, images, instances, jobs, labels, memory, restoring
 from copart_graph.blobs import content_hash
 from copart_graph.collection import list_collections, read_collection
 from copart_graph.deletion import delete_collection
 from copart_graph.errors import ConflictError, MissingError
-from copart_service.archives import ArchiveError, archive_files, open_archive
+from copart_service.archives import VERSION, ArchiveError, archive_files, open_archive
 
 FILES = dict(sorted((content_hash(data), data) for data in (b"one", b"two", b"three", b"four")))
 EXPLAINED, EDITED, WAITING, FAILED = FILES
 VERSION_1 = Path(__file__).with_name("version-1.copart")
-LABELS = (
-    *("Collection", "Image", "Instance", "Part", "Candidate", "Background"),
-    *("Object", "RetiredObject", "View", "ViewPart", "RemovedView"),
-)
-OWN = {"collection", "uid", "created", "stamp", "blob"}  # of one copy of a collection
 
 
 @pytest.fixture
 def full(shelf):
-    """A collection with something of everything."""
+    """A collection with something of everything that is kept from an archive of version 1."""
     rgba = shelf.view(9, 9).rgba
     shelf.remember(
         {1: 1, 2: 1, 3: 2, 4: 5},
         retired={3: 1, 4: None},
-        backgrounds=(Background(7, np.stack([rgba] * 2), 0.1, 4, "rows", np.ones(3, np.float16)),),
         removed=(RemovedView(9, rgba, 0.2, Reach.ANY, "soft"),),
         descriptor="photo",
         model="a/model",
@@ -75,35 +71,41 @@ def zipped(files):
     return b"".join(write_zip(files))
 
 
-def everything(store, name):
-    """Every property of every node, and every relationship. So a new one cannot be forgotten."""
-
-    def rows(cypher):
-        return store.query(cypher, {"name": name}, seconds=60, max_rows=999).rows
-
-    found = {}
-    for label in LABELS:
-        mine = f"MATCH (n:{label} {{collection: $name}})"
-        for [node] in rows(f"{mine} RETURN n"):
-            own = OWN | {"key", *["name"] * (label == "Collection")}
-            kept = {k: v for k, v in node["properties"].items() if k not in own}
-            found[label, node["properties"]["key"].removeprefix(name)] = kept
-    for a, edge, b in rows("MATCH (a)-[e]->(b) WHERE a.collection = $name RETURN a.key, e, b.key"):
-        found[edge["type"], a.removeprefix(name), b.removeprefix(name)] = edge["properties"]
-    return found
+def assert_unpacked_as(store, name, original):
+    assert everything(store, name) == original
+    with store.graph.read() as tx:
+        copies = images.read_images(tx, name, FILES)
+        assert jobs.next_job(tx, name).total == 1
+        assert jobs.read_job_hashes(tx, name) == [WAITING]
+    assert {copy.hash: images.read_bytes(store.blobs, copy) for copy in copies} == FILES
+    assert len(store.blobs.keys_under(copies[0].blob.partition("/")[0])) == len(FILES)
 
 
-def test_all_is_kept_by_this_release_and_from_the_first(store, full):
+def test_version_1_is_unpacked_whole(store, full):
+    with store.graph.write() as tx:  # as for any photos of that version
+        tx.run("MATCH (i:Image) SET i.layout = ''")
+    unpack(store, VERSION_1.read_bytes())
+    assert_unpacked_as(store, "copy", everything(store, "toys"))
+
+
+def test_all_is_kept_but_the_analyses(store, full):
+    with store.graph.write() as tx:
+        before, stored = memory.read_memory(tx, "toys"), read_collection(tx, "toys")
+        after = replace(
+            before,
+            views=tuple(replace(view, salience=1 / view.id) for view in before.views),
+            backgrounds=(Background(7, np.stack([before.views[0].rgba] * 2), 0.1, 4),),
+            calibration=full.calibration(1),
+        )
+        memory.commit_switches(tx, replace(stored, wanted_descriptor="photo"))
+        memory.commit_memory(tx, "toys", stored.revision + 1, memory.MemoryChange(before, after))
+        store.blobs.put({images.read_image(tx, "toys", EDITED).analysis_blob: lambda: b"cache"})
     original = everything(store, "toys")
     assert {key[0] for key in original} > {*LABELS, "PART_OF", "OCCLUDES", "WAITS_IN"}
-    for name, data in (("copy", zipped(pack(store))), ("old", VERSION_1.read_bytes())):
-        unpack(store, data, name)
-        assert everything(store, name) == original
-        with store.graph.read() as tx:
-            copies = images.read_images(tx, name, FILES)
-            assert jobs.next_job(tx, name).total == 1
-            assert jobs.read_job_hashes(tx, name) == [WAITING]
-        assert {copy.hash: images.read_bytes(store.blobs, copy) for copy in copies} == FILES
+    unpack(store, zipped(pack(store)))
+    assert_unpacked_as(store, "copy", original)
+    delete_collection(store, "copy")
+    assert not everything(store, "copy")
     with pytest.raises(ConflictError, match="already"):
         unpack(store, zipped(pack(store, memory_only=True)), "toys")
     assert everything(store, "toys") == original
@@ -165,7 +167,7 @@ def changed(path, change):
         ("manifest.json", lambda data: None, "not a Copart archive"),
         (
             "manifest.json",
-            lambda data: json.dumps(json.loads(data) | {"version": 2}).encode(),
+            lambda data: json.dumps(json.loads(data) | {"version": VERSION + 1}).encode(),
             "Upgrade",
         ),
     ],

@@ -1,14 +1,17 @@
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 
 import numpy as np
 import pytest
 from deployments import until
 
 from copart_engine.records import Background, Memory
-from copart_graph import images, instances, memory, objects
-from copart_graph.collection import lock_collection
+from copart_graph import calibrations, images, instances, memory, objects
+from copart_graph.collection import lock_collection, read_collection
 from copart_graph.errors import ConflictError, MissingError, RetiredError, UnavailableError
 from copart_graph.stored_instances import vector_pages
+from copart_service.wire import object_to_wire
+from copart_workers.amending import configure
 from copart_workers.recall import Recall
 from copart_workers.revising import affected_images
 
@@ -17,7 +20,7 @@ def test_memory_comes_back_exactly(shelf):
     layers = np.random.default_rng(0).integers(0, 256, (2, 5, 7, 4), np.uint8)
     features = np.array([[0.1, -65504, np.nan]], np.float16)
     backgrounds = (
-        Background(3, layers, 0.1, 12, "words", features),
+        Background(3, layers, 0.1, 12, "fixed", features),
         Background(4, layers, 0, 3, "tiles"),
     )
     saved = shelf.remember({1: 1, 2: 1, 300: 4}, backgrounds=backgrounds, retired={2: 4, 3: None})
@@ -165,3 +168,87 @@ def test_vectors_are_paged_replaced_and_forgotten(shelf):
     with shelf.store.graph.write() as tx:
         instances.forget_vectors(tx, shelf.name)
     assert pages() == []
+
+
+def revise(shelf, before, **changes):
+    with shelf.store.graph.write() as tx:
+        change = memory.MemoryChange(before, replace(before, **changes))
+        memory.commit_memory(tx, shelf.name, read_collection(tx, shelf.name).revision, change)
+
+
+def read_since(shelf, earlier=None):
+    with shelf.store.graph.read() as tx:
+        return memory.read_memory(tx, shelf.name, earlier)
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        {"features": np.ones((2, 3), np.float16)},
+        {"features": None},
+        {"noise": 0},
+        {"salience": 0.1},
+    ],
+    ids=str,
+)
+def test_a_view_that_is_measured_again_is_the_only_one_read_again(shelf, change):
+    shelf.remember({1: 1, 2: 2})
+    earlier = read_since(shelf)
+    changed = replace(earlier.views[0], **change)
+    revise(shelf, earlier, views=(changed, earlier.views[1]))
+    first, second = read_since(shelf, earlier).views
+    np.testing.assert_equal(vars(first) | {"parts": 0}, vars(changed) | {"parts": 0})
+    assert second is earlier.views[1]
+
+
+def test_many_views_are_measured_again_at_once(shelf):
+    before, rng = shelf.remember({n: n for n in range(1, 21)}), np.random.default_rng(0)
+    views = tuple(
+        replace(view, noise=rng.random(), salience=rng.random(), features=rng.random(9))
+        for view in before.views
+    )
+    revise(shelf, before, views=views)
+    assert [v.salience for v in read_since(shelf, before).views] == [v.salience for v in views]
+
+
+def test_a_calibration_is_written_and_read_only_when_it_changes(shelf, monkeypatch):
+    shelf.remember({1: 1}, calibration=(saved := shelf.calibration(1, 100_000)))
+    earlier = read_since(shelf)
+    np.testing.assert_equal(vars(earlier.calibration), vars(saved))
+    assert len(str(shelf.rows("MATCH (c:Collection) RETURN c"))) < 2000
+    with monkeypatch.context() as patch:
+        patch.delattr(calibrations, "calibration_to_npz")
+        revise(shelf, earlier, rotation=False)
+    assert read_since(shelf, earlier).calibration is earlier.calibration
+    revise(shelf, earlier, calibration=(other := shelf.calibration(2, 100_000)))
+    later = read_since(shelf, earlier)
+    np.testing.assert_equal(vars(later.calibration), vars(other))
+    revise(shelf, later, calibration=None)
+    assert read_since(shelf, later).calibration is None
+
+
+@pytest.mark.parametrize(
+    "damage", ["MATCH (v:View) SET v.salience = 0.5", "MATCH (c:Calibration) DELETE c"]
+)
+def test_measures_from_another_revision_are_not_taken_for_a_memory(shelf, damage):
+    shelf.remember({1: 1}, calibration=shelf.calibration(1))
+    with shelf.store.graph.write() as tx:
+        tx.run(damage)
+    with pytest.raises(UnavailableError):
+        read_since(shelf)
+
+
+def test_learning_does_not_overwrite_the_wanted_descriptor(shelf):
+    stale = read_since(shelf)
+    configure(shelf.store.graph, shelf.name, rotation=None, mirroring=None, descriptor="ink")
+    revise(shelf, stale, descriptor="exact")
+    assert read_since(shelf).wanted_descriptor == "ink"
+
+
+def test_priority_weighs_each_view_by_its_salience(shelf):
+    before = shelf.remember({1: 1, 2: 1})
+    shelf.add("a")
+    shelf.explain("a", [(1, 1), (1, 1), (1, 2)])
+    revise(shelf, before, views=(replace(before.views[0], salience=0.25), before.views[1]))
+    with shelf.store.graph.read() as tx:
+        assert object_to_wire(objects.read_object(tx, shelf.name, 1)).priority == 1.5
