@@ -29,7 +29,7 @@ def time_graph_write(data: Path, files: Sequence[Path]) -> float:
             images = read_images(tx, _COLLECTION, hashes)
         for chunk in split_into_chunks(images, method_for(revision.memory.descriptor)):
             explained = [
-                explain_image(revision, image, decode_image(read_bytes(store.blobs, image)))
+                explain_image(revision, image, decode_image(read_bytes(store.blobs, image)), None)
                 for image in chunk
             ]
             began = time.perf_counter()

@@ -1,4 +1,4 @@
-"""Learning large photos, and segmenting a photo against the encoder's bare pass.
+"""Learning large photos, and segmenting a photo against its analysis alone.
 
 python -m copart_benchmarks.photos FOLDER [--large 500]
 """
@@ -21,7 +21,9 @@ from PIL import Image
 from copart import Client
 from copart_benchmarks.speed import measure_learning, serve, timed
 from copart_engine.parallel import each
-from copart_engine.photo.sizes import to_working_size
+from copart_engine.records import Memory
+from copart_engine.regions.analyser import Analyser
+from copart_engine.regions.sizes import to_working_size
 from copart_service.settings import read_settings
 from copart_workers.compilation import ensure_compiled
 from copart_workers.decoding import decode_image
@@ -72,22 +74,17 @@ def measure_segmenting(photos: Sequence[Path], compared: int) -> None:
         summary = client.summary()
         if summary.model is None:
             sys.exit(f"Learning chose '{summary.descriptor}', without a model. Give it photos.")
-        encoder = read_settings().encoders().preferred()
-        # Only now, since loading the model first sets how torch's threads wait.
-        from copart_engine.photo.torch_encoder import TorchEncoder
-
-        assert isinstance(encoder, TorchEncoder)
+        analyser = Analyser(Memory(), read_settings().models())
         client.segment(photos[0])  # builds the index
         bare, whole = [], []
         for photo in photos[:: max(len(photos) // compared, 1)][:compared]:
             small = to_working_size(decode_image(photo.read_bytes()))
-            bare.append(timed(partial(encoder.encode_anew, [small]))[1])
-            encoder.forget()
+            bare.append(timed(partial(analyser.analyse, small, None))[1])
             whole.append(timed(partial(client.segment, photo))[1])
     print(
-        f"{len(bare)} photos against {summary.objects} objects, with {summary.model} on "
-        f"{encoder.device}\n  Segmenting over HTTP {1000 * statistics.mean(whole):.0f} ms, the "
-        f"bare pass {1000 * statistics.mean(bare):.0f} ms: a ratio of {sum(whole) / sum(bare):.2f}"
+        f"{len(bare)} photos against {summary.objects} objects, with {summary.model}\n"
+        f"  Segmenting over HTTP {1000 * statistics.mean(whole):.0f} ms, the "
+        f"analysis alone {1000 * statistics.mean(bare):.0f} ms: a ratio of {sum(whole) / sum(bare):.2f}"
     )
 
 

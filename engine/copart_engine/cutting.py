@@ -23,6 +23,8 @@ from copart_engine.records import Box, Mask, Pixels, Reach, TeachingError
 from copart_engine.settings import SOFT
 from copart_engine.templates import Template, cut_out
 
+CUT_PIXELS = 280_000  # GrabCut is slow on more, so callers shrink a larger box
+
 _NOISE = 2.0  # levels, assumed as one example cannot tell
 _PLAIN = 0.6  # of a box's surroundings that have one colour, for that to be the ground
 _SOLID = 0.4  # of a thing that is over 4 pixels thick; with less, it is strokes

@@ -1,10 +1,11 @@
 """Learning: explain the images from memory, and look for what recurs in the rest."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
 
 from copart_engine.methods import method_for
-from copart_engine.photo.models import Encoders
-from copart_engine.records import Memory, Pixels
+from copart_engine.models.catalogue import Models
+from copart_engine.records import Memory, Pixels, Report, Source
 
 
 def is_settled(memory: Memory, leftovers: Iterable[bytes]) -> bool:
@@ -13,23 +14,43 @@ def is_settled(memory: Memory, leftovers: Iterable[bytes]) -> bool:
 
 
 def discover(
-    images: Sequence[Pixels],
+    images: Sequence[Pixels | Source],
     memory: Memory,
     elsewhere: Mapping[int, int] | None = None,
-    progress: Callable[[float], None] | None = None,
-    encoders: Encoders | None = None,
+    progress: Report | None = None,
+    models: Models | None = None,
+    descriptor: str | None = None,
 ) -> Memory:
     """Memory after learning these (height, width, 3) RGB images; the same object if unchanged.
 
-    `elsewhere` counts, by view id, the instances in images that are not among these. `progress`
-    is told the share done. The same images in the same order give the same memory. Without
-    `encoders`, photos get features that need no model.
+    `elsewhere` counts, by view id, the instances in images that are not among these. `descriptor`
+    saves choosing one, where memory has not settled on any. The same images in the same order
+    give the same memory.
     """
     from copart_engine.choice import choose_descriptor  # takes seconds to import
 
     if not images:
         return memory
-    descriptor = memory.descriptor or choose_descriptor(images)
-    report = progress or (lambda share: None)
+    sources = [image if isinstance(image, Source) else _held(image) for image in images]
+    descriptor = memory.settled_descriptor or descriptor
+    descriptor = descriptor or choose_descriptor([source.read() for source in sources])
     method = method_for(descriptor)
-    return method.discover(images, memory, descriptor, elsewhere or {}, report, encoders)
+    if memory.descriptor and method_for(memory.descriptor) is not method:  # it had no object yet
+        memory = replace(memory, descriptor=None, model=None, weights=None, calibration=None)
+    report = progress or (lambda share, stage="discovering": None)
+    return method.discover(sources, memory, descriptor, elsewhere or {}, report, models or Models())
+
+
+@dataclass
+class _HeldShelf:
+    data: bytes | None = None
+
+    def get(self) -> bytes | None:
+        return self.data
+
+    def put(self, data: bytes) -> None:
+        self.data = data
+
+
+def _held(pixels: Pixels) -> Source:
+    return Source(lambda: pixels, _HeldShelf())

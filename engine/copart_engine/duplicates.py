@@ -9,6 +9,7 @@ import cv2
 import numpy as np
 
 from copart_engine.records import Floats, Mask, Memory, Pixels, Reach, View
+from copart_engine.regions.metric import distances
 
 _SIDE = 24  # pixels of the square in which views are compared
 _DIFFERENT = 0.2  # of the range, between two pixels of that
@@ -17,7 +18,7 @@ _PROPORTIONS = 1.15  # ratio of the aspects of one thing at two sizes
 _FRAME_SIZE = 1.35  # ratio of the sides and of the areas of two frames
 _FRAME_SHAPE = 0.7  # cosine of their blurred masks
 _SAME_COLOURS = 0.9  # cosine of the roots of two palettes
-_AKIN = 0.8  # cosine of two photos' features
+_AKIN = 0.7  # of the distance within which two photos' views name things
 
 Pairs = Iterator[tuple[View, View]]
 
@@ -36,8 +37,8 @@ def find_duplicates(
 ) -> list[Offer]:
     """Disjoint groups, the commonest first. `counts` and `movers` go by object id."""
     exact = [view for view in memory.views if view.descriptor == "exact"]
-    solid = [v for v in memory.views if v.features is not None and v.reach != Reach.ANY]
-    others = {*memory.views} - {*exact, *solid}
+    photos = [view for view in memory.views if view.features is not None]
+    others = {*memory.views} - {*exact, *photos}
     reasons = {
         "the same picture at another size or turn": _same_pictures(
             [view for view in memory.views if view in others], memory
@@ -47,7 +48,7 @@ def find_duplicates(
             [view for view in exact if view.object_id in movers and not _is_bar(view)]
         ),
         "plain bars of one colour, like the levels of a gauge": _bars(exact),
-        "alike in features and colours, like two sides of one thing": _sides(solid),
+        "alike in features and colours, like two sides of one thing": _sides(photos, memory),
     }
     groups = {n: {n} for n in memory.object_ids}
     why: dict[int, set[str]] = defaultdict(set)
@@ -119,19 +120,19 @@ def _bars(views: Sequence[View]) -> Pairs:
         yield from ((a, b) for a, b in product(alike, alike) if a.id < b.id and _is_longer(a, b))
 
 
-def _sides(views: Sequence[View]) -> Pairs:
+def _sides(views: Sequence[View], memory: Memory) -> Pairs:
     """Objects that are each other's nearest. Photos' kinds shade into each other in chains."""
     if not views:
         return
-    means = np.stack(
-        [np.mean(v.features, (0, 1), np.float32) for v in views if v.features is not None]
-    )
-    owners = np.array([view.object_id for view in views])
-    heights = np.log([len(view.rgba) for view in views])
-    alike = _cosines(means, means) * _have_same_colours(views, 6) * (owners[:, None] != owners)
-    alike *= np.abs(heights[:, None] - heights) < np.log(_FRAME_SIZE)
+    features, owners = np.array([v.features for v in views]), np.array([v.object_id for v in views])
+    flat = np.array([[view.reach == Reach.ANY] for view in views], np.float32)
+    size_weight = float(memory.calibration.size_weight) if memory.calibration else 0
+    apart = distances(features, features, size_weight, flat, memory.rotation)
+    apart /= np.minimum.outer(*[[view.noise for view in views]] * 2)  # so each could name the other
     taken: set[int] = set()
-    for a, b in sorted(_pairs(alike > _AKIN), key=lambda pair: -alike[pair]):
+    for a, b in sorted(
+        _pairs((apart < _AKIN) & (owners[:, None] != owners)), key=apart.__getitem__
+    ):
         if not {owners[a], owners[b]} & taken:
             yield views[a], views[b]
         taken |= {owners[a], owners[b]}

@@ -35,6 +35,8 @@ def _edited(instances: list[Instance], given: Instance, keep: bool) -> list[Inst
         return [instance for instance in instances if instance is not same]
     if same:
         given = replace(given, depth=same.depth, occludes=same.occludes, features=same.features)
+        if given.amodal_box == same.amodal_box:
+            given = replace(given, parts=same.parts)
     rest = (given if i is same else _behind(i, given) for i in instances)
     return [*([] if same else [given]), *filter(None, rest)]
 

@@ -72,7 +72,8 @@ def _sampled(instance: Instance, step: int) -> Instance:
     taken = np.s_[-y % step :: step, -x % step :: step]
     visible, whole = instance.visible[taken], instance.whole[taken]
     box = -(-x // step), -(-y // step), visible.shape[1], visible.shape[0]
-    return replace(instance, amodal_box=box, visible=visible, whole=whole)
+    parts = None if instance.parts is None else instance.parts[taken]
+    return replace(instance, amodal_box=box, visible=visible, whole=whole, parts=parts)
 
 
 def _label(
@@ -89,7 +90,8 @@ def _label(
         if len(depths) < room:
             spare = room - len(depths) - (len(largest) - n - 1)  # leaves one for each of the others
             most = int(np.clip(spare, 1, settings.parts_per_instance))
-            own = _reduced(parts[window], mask, most, settings)[mask]
+            given = parts[window] if instance.parts is None else instance.parts.astype(np.int32)
+            own = _reduced(given, mask, most, settings)[mask]
             labels[window][mask] = own + len(depths)
             depths += [instance.depth] * (int(own.max()) + 1)
     if rest.any():

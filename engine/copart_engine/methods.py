@@ -1,39 +1,39 @@
 """All that differs between sprites and photos, behind one interface. Importing this is cheap."""
 
-from collections.abc import Callable, Container, Mapping, Sequence
+from collections.abc import Container, Mapping, Sequence
 from typing import Protocol
 
-from copart_engine.photo.method import PhotoMethod
-from copart_engine.photo.models import Encoders
+from copart_engine.models.catalogue import Models
 from copart_engine.pixel.method import PixelMethod
-from copart_engine.records import Box, Memory, Pixels, Recogniser, View
+from copart_engine.records import Box, Memory, Pixels, Recogniser, Report, Source, View
+from copart_engine.regions.method import PhotoMethod
 
 
 class Method(Protocol):
     has_features: bool  # of a model, which may then change where no mask does
     most_explained_first: float  # images; among more, something is always new
 
-    def shrink(self, pixels: Pixels) -> Pixels:
-        """A copy that is enough to learn from, for whoever holds many images."""
-
     def cost(self, pixels: int) -> int:
         """The work in an image of so many pixels, in pixels."""
 
-    def appetite(self, sizes: Sequence[int], usual: int) -> tuple[int, int]:
-        """The cost that one call of `discover` on such images should reach, and the most it may."""
+    def appetite(self, sizes: Sequence[int], usual: int) -> int:
+        """The cost that one call of `discover` on such images may reach."""
+
+    def could_show(self, leftover: bytes, views: Sequence[View]) -> bool:
+        """Whether an image in which this was left unexplained may show one of these new views."""
 
     def discover(
         self,
-        images: Sequence[Pixels],
+        images: Sequence[Source],
         memory: Memory,
         descriptor: str,
         elsewhere: Mapping[int, int],
-        report: Callable[[float], None],
-        encoders: Encoders | None,
+        report: Report,
+        models: Models,
     ) -> Memory:
         """Memory after learning these images; the same object if unchanged."""
 
-    def recogniser(self, memory: Memory, encoders: Encoders | None) -> Recogniser: ...
+    def recogniser(self, memory: Memory, models: Models) -> Recogniser: ...
 
     def example(
         self,
@@ -41,7 +41,7 @@ class Method(Protocol):
         rgba: Pixels,
         box: Box | None,
         taken: Container[int],
-        encoders: Encoders | None,
+        models: Models,
     ) -> tuple[Memory, View, int | None]:
         """Memory made ready for a user's example, that as a view without ids, and the object that
         it shows, if that is not among those `taken`."""

@@ -9,7 +9,8 @@ from typing import TypeVar
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
-_MOST_THREADS = 8  # beyond this, the Python between kernels is the limit
+THREADS = min(os.cpu_count() or 1, 8)  # beyond this, the Python between kernels is the limit
+
 _NAME = "copart-each"
 
 
@@ -17,5 +18,5 @@ def each(function: Callable[[Item], Result], items: Sequence[Item]) -> list[Resu
     """`map` on threads, which suffice because kernels release the GIL."""
     if threading.current_thread().name.startswith(_NAME):  # every core is at work already
         return [function(item) for item in items]
-    with ThreadPoolExecutor(min(os.cpu_count() or 1, _MOST_THREADS), _NAME) as pool:
+    with ThreadPoolExecutor(THREADS, _NAME) as pool:
         return list(pool.map(function, items))

@@ -4,7 +4,7 @@ Pictures are indexed [row, column]. Points, offsets and boxes are in (x, y) orde
 This module needs NumPy alone, so that storing a record does not load the compiled code.
 """
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from enum import IntEnum
 from typing import Any, Literal, Protocol
@@ -17,13 +17,10 @@ Mask = NDArray[np.bool_]
 Floats = NDArray[np.floating[Any]]
 Integers = NDArray[np.signedinteger[Any]]
 Box = tuple[int, int, int, int]  # x, y, width, height
+Stage = Literal["downloading", "analysing", "discovering"]
 BackgroundKind = Literal[
     "fixed",  # images of one size share it pixel for pixel
     "tiles",  # each layer is a tile, and they pave images of any size
-    "scene",  # photos show it from about one place
-    "plain",  # photos have one colour behind their things
-    "words",  # no picture: its `features` say which of a photo's belong to things
-    "rows",  # the same, of photos in which things stand in rows all over
 ]
 
 
@@ -101,9 +98,11 @@ class Background:
 class Calibration:
     """What discovery measured of a collection's regions, for the judge. Every field is an array."""
 
-    centre: Floats  # (D,) the mean of their features
-    scales: Floats  # (D,) by which each feature counts
-    rejects: Floats  # (n, D) the features of regions that were no objects
+    size_weight: Floats  # () how much a difference in size counts
+    floor: Floats  # () the probability below which a region is clutter
+    vectors: Floats  # (n, D) of a sample of the regions, wanted or not
+    evidence: Floats  # (n,) log odds that a region which looks like each is a thing
+    flatness: Floats  # (n,) 0 to 1: how far such regions keep their pattern when they turn
 
 
 @dataclass(frozen=True, eq=False)
@@ -127,6 +126,11 @@ class Memory:
     wanted_descriptor: str | None = None  # a user's, which overrides the choice from the images
 
     @property
+    def settled_descriptor(self) -> str | None:
+        """None while the next images may still choose: only an object binds a collection."""
+        return (self.descriptor if self.views else None) or self.wanted_descriptor
+
+    @property
     def object_ids(self) -> list[int]:
         return sorted({view.object_id for view in self.views})
 
@@ -146,6 +150,7 @@ class Instance:
     occludes: tuple[int, ...]  # depths of the instances that it partly hides
     pose: Floats | None  # (2, 3) affine map from the view's pixels to the image's
     features: Floats | None = None  # (D,) a unit vector, where memory is of photos
+    parts: Integers | None = None  # each visible pixel's part, where a model has outlined those
 
     @property
     def box(self) -> Box:
@@ -172,10 +177,32 @@ class Explanation:
     background_id: int | None  # the learned background that the image shows
 
 
+class Report(Protocol):
+    """Is told the share of the work that is done, and may raise to stop it."""
+
+    def __call__(self, share: float, stage: Stage = "discovering", /) -> None: ...
+
+
+class Shelf(Protocol):
+    """Where one image's analysis is kept. It is a cache, and so may be empty at any time."""
+
+    def get(self) -> bytes | None: ...
+
+    def put(self, data: bytes) -> None: ...
+
+
+@dataclass(frozen=True, eq=False)
+class Source:
+    """An image that is decoded only when its pixels are needed."""
+
+    read: Callable[[], Pixels]  # gives (height, width, 3) RGB
+    shelf: Shelf | None = None
+
+
 class Recogniser(Protocol):
     """The index over one revision of memory. Threads may share it."""
 
-    def explain(self, pixels: Pixels) -> Explanation:
+    def explain(self, pixels: Pixels, shelf: Shelf | None = None) -> Explanation:
         """Find the instances in a (height, width, 3) RGB image."""
 
     def features_of(self, rgba: Pixels) -> Floats | None:

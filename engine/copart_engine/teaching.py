@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from copart_engine.methods import method_for
-from copart_engine.photo.models import Encoders
+from copart_engine.models.catalogue import Models
 from copart_engine.records import Box, Memory, Pixels, TeachingError
 
 
@@ -15,7 +15,7 @@ def teach(
     rgba: Pixels,
     box: Box | None,
     object_id: int | None = None,
-    encoders: Encoders | None = None,
+    models: Models | None = None,
     named: Iterable[int] = (),
 ) -> Memory:
     """Memory with one more view, the last, of the object with this id or else of a new one.
@@ -26,8 +26,8 @@ def teach(
     """
     taught = {view.object_id for view in memory.views if view.taught}
     taught.update(named, memory.curated if object_id else ())
-    method = method_for(memory.descriptor)
-    memory, example, same = method.example(memory, rgba, box, taught, encoders)
+    method = method_for(memory.settled_descriptor or memory.descriptor)
+    memory, example, same = method.example(memory, rgba, box, taught, models or Models())
     for view in memory.views:
         if view.taught and view.object_id != object_id and np.array_equal(view.rgba, example.rgba):
             raise TeachingError(

@@ -7,15 +7,9 @@ import numpy as np
 from copart_engine.compiled import drop_outdated, note_cached
 from copart_engine.discovery import discover
 from copart_engine.image_parts import image_parts
-from copart_engine.masks import mask_to_box
-from copart_engine.photo.cuttings import look_of
-from copart_engine.photo.ground import Figure
-from copart_engine.photo.photos import encode_photos
-from copart_engine.photo.plain_encoder import PlainEncoder
-from copart_engine.photo.solid import SolidIndex
 from copart_engine.pixel.ink.strokes import DRAWN
 from copart_engine.recognition import recogniser_of
-from copart_engine.records import Memory, Pixels
+from copart_engine.records import Memory
 
 
 def warm_up() -> None:
@@ -35,15 +29,4 @@ def warm_up() -> None:
     for name in ("soft", "ink"):
         view = replace(memory.views[0], rgba=whole, descriptor=name, noise=DRAWN)
         recogniser_of(replace(memory, views=(view,))).explain(images[2])
-    _find_a_solid(images[0])
     note_cached()
-
-
-def _find_a_solid(pixels: Pixels) -> None:
-    """The photo kernels, on features that need no model."""
-    encoder = PlainEncoder()
-    (photo,) = encode_photos([pixels], encoder)
-    everywhere = np.ones(photo.shape, bool)
-    look = look_of(photo, mask_to_box(everywhere), everywhere, encoder)
-    figure = Figure(everywhere.astype(np.float32), photo.cell_rows, everywhere)
-    SolidIndex([look], encoder, mirroring=False).find(photo, figure)

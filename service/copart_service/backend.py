@@ -26,7 +26,7 @@ class Backend:
 
 @contextmanager
 def embedded_backend(folder: Path, settings: Settings) -> Iterator[Backend]:
-    recall = Recall(settings.encoders())
+    recall = Recall(settings.models())
     with (
         open_folder(folder, settings.graph_buffer_bytes) as store,
         ThreadPoolExecutor(settings.threads, "copart-explain") as explainers,

@@ -11,7 +11,7 @@ from starlette.requests import ClientDisconnect
 
 from copart import InputError
 from copart.models import PROBLEM_PREFIX, Problem
-from copart_engine.photo.models import EncoderError, OtherModelError
+from copart_engine.models.catalogue import EncoderError, OtherModelError
 from copart_engine.records import TeachingError
 from copart_graph.errors import (
     ConflictError,

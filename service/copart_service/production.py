@@ -39,7 +39,7 @@ def production_backend(settings: Settings) -> Iterator[Backend]:
                 settings,
                 store,
                 runner,
-                Recall(settings.encoders()),
+                Recall(settings.models()),
                 segmenters,
                 PixelBudget(settings.max_pixels),
             )
@@ -48,14 +48,14 @@ def production_backend(settings: Settings) -> Iterator[Backend]:
 def work(settings: Settings, queues: Sequence[Queue], processes: int | None) -> int:
     """Run a worker until it is told to stop. Returns the exit status."""
     servers = settings.servers()
-    encoders = settings.encoders()
+    models = settings.models()
     if "gpu" in queues:  # it takes all the work, so it must not start unless it can do that
-        encoders = replace(encoders, device=encoders.find_device())
-    elif encoders.device in ("auto", "cpu"):
-        encoders = replace(encoders, device="cpu")
+        models = replace(models, device=models.find_device())
+    elif models.device in ("auto", "cpu"):
+        models = replace(models, device="cpu")
     else:
         raise SettingsError(
-            f"A worker on the {encoders.device} device takes the GPU queue. Add --queue gpu, or "
+            f"A worker on the {models.device} device takes the GPU queue. Add --queue gpu, or "
             "choose --device cpu."
         )
     broker = Broker(servers.redis_url)
@@ -68,7 +68,7 @@ def work(settings: Settings, queues: Sequence[Queue], processes: int | None) -> 
         queues,
         processes=processes or (1 if "gpu" in queues else os.cpu_count() or 1),
         threads=settings.threads if "gpu" in queues else 1,
-        encoders=encoders,
+        models=models,
         lease_seconds=settings.lease_seconds,
         alive_file=settings.alive_file,
     )

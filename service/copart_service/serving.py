@@ -29,7 +29,7 @@ _KEEP_ALIVE_SECONDS = 95
 def serve(folder: Path | None, host: str, port: int, settings: Settings) -> None:
     """Serve a data folder, or else the production servers, until interrupted."""
     if settings.device in ("cuda", "mps"):
-        settings.encoders().find_device()  # to fail now, and not with the first photo
+        settings.models().find_device()  # to fail now, and not with the first photo
     with ExitStack() as stack:
         listener = stack.enter_context(_listen(host, port, settings))
         if folder is None:

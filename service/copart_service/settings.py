@@ -8,7 +8,7 @@ from typing import Any, Literal
 from pydantic import Field, PositiveInt, SecretStr, ValidationError, field_validator
 from pydantic_settings import BaseSettings, SettingsConfigDict
 
-from copart_engine.photo.models import Device, Encoders
+from copart_engine.models.catalogue import Device, Models
 from copart_service.env_file import EnvFileError, describe_variable, file_variables
 
 
@@ -50,6 +50,7 @@ class Settings(BaseSettings):
     threads: PositiveInt = min(os.cpu_count() or 1, 8)  # that explain images
     device: Device = "auto"
     model: str | None = None  # for photos; by default a collection's own
+    segmenter: str | None = None  # that outlines the regions of photos
     log_format: Literal["json", "text"] | None = None
     log_level: Literal["debug", "info", "warning", "error"] = "info"
 
@@ -68,8 +69,8 @@ class Settings(BaseSettings):
         text = key.get_secret_value().strip() if key else ""
         return SecretStr(text) if text else None
 
-    def encoders(self) -> Encoders:
-        return Encoders(self.model, self.device)
+    def models(self) -> Models:
+        return Models(self.model, self.device, self.segmenter)
 
     def servers(self) -> Servers:
         if self.neo4j_url and self.neo4j_password and self.redis_url and self.image_store:

@@ -5,17 +5,17 @@ from dataclasses import replace
 import cv2
 import numpy as np
 import pytest
+from copart_engine.photo.aligning import COARSE, FINE, Pyramid, Sheet
+from copart_engine.photo.photos import encode_photos
+from copart_engine.photo.plain_encoder import PlainEncoder
+from copart_engine.photo.repeats import find_repeats
+from copart_engine.photo.scene import Scene, learn_scene
 from sketches import full_mask
 from skimage import data
 
 from copart_engine.choice import choose_descriptor
 from copart_engine.curation import remove_view
 from copart_engine.discovery import discover
-from copart_engine.photo.aligning import COARSE, FINE, Pyramid, Sheet
-from copart_engine.photo.photos import encode_photos
-from copart_engine.photo.plain_encoder import PlainEncoder
-from copart_engine.photo.repeats import find_repeats
-from copart_engine.photo.scene import Scene, learn_scene
 from copart_engine.recognition import recogniser_of
 from copart_engine.records import Memory, Reach, TeachingError
 from copart_engine.teaching import teach

@@ -3,11 +3,11 @@
 import numpy as np
 import pytest
 import torch
-
 from copart_engine.photo import numpy_backend, torch_backend
-from copart_engine.photo.models import EncoderError
 from copart_engine.photo.numpy_backend import NumpyBackend
 from copart_engine.photo.torch_backend import TorchBackend, find_device, in_batches
+
+from copart_engine.models.catalogue import EncoderError
 
 
 @pytest.fixture(params=["numpy", *sorted({"cpu", find_device("auto").type})])

@@ -10,8 +10,8 @@ import numpy as np
 import pytest
 from skimage import data
 
-from copart_engine.photo.models import DEFAULT_MODEL, EncoderError, Encoders
-from copart_engine.photo.sizes import grid_of
+from copart_engine.models.catalogue import DEFAULT_MODEL, EncoderError, Models
+from copart_engine.regions.sizes import grid_of
 
 CAT = np.ascontiguousarray(data.chelsea()[::3, ::3])
 
@@ -19,7 +19,7 @@ CAT = np.ascontiguousarray(data.chelsea()[::3, ::3])
 @pytest.fixture(scope="module")
 def encoder():
     """On a GPU, where there is one."""
-    return Encoders().preferred()
+    return Models().preferred()
 
 
 def test_cells_lie_where_the_things_do(encoder):
@@ -53,7 +53,7 @@ def test_half_precision_changes_little(encoder, monkeypatch):
 
 def test_a_model_loads_once_and_remembers_only_recent_pictures(encoder, monkeypatch):
     with ThreadPoolExecutor(2) as pool:
-        loaded = list(pool.map(Encoders().for_memory, [DEFAULT_MODEL] * 2, [encoder.weights] * 2))
+        loaded = list(pool.map(Models().for_memory, [DEFAULT_MODEL] * 2, [encoder.weights] * 2))
     assert loaded[0] is loaded[1] is encoder
     encoder.forget()
     monkeypatch.setattr("copart_engine.photo.torch_encoder._REMEMBERED_CELLS", 2 * 25)
@@ -71,7 +71,7 @@ def test_other_transformers_load_from_a_folder(kind, tmp_path, monkeypatch):
     config = getattr(transformers, f"{kind}Config")(**sizes)
     getattr(transformers, f"{kind}Model")(config).save_pretrained(tmp_path / "tiny")
     monkeypatch.chdir(tmp_path)
-    encoder = Encoders("tiny", "cpu").preferred()
+    encoder = Models("tiny", "cpu").preferred()
     assert encoder.model == str(tmp_path / "tiny")
     assert encoder.encode([CAT])[0].shape == (*grid_of(CAT), 16)
 
@@ -82,7 +82,7 @@ def test_what_is_no_usable_model_is_refused(tmp_path):
 
     def refusal(folder):
         with pytest.raises(EncoderError, match=DEFAULT_MODEL) as refused:
-            Encoders(str(folder), "cpu").preferred()
+            Models(str(folder), "cpu").preferred()
         return str(refused.value)
 
     assert "no such folder" in refusal(tmp_path / "missing")
@@ -102,31 +102,31 @@ def test_what_is_no_usable_model_is_refused(tmp_path):
 def test_a_device_that_is_not_there_is_named():
     absent = "cuda" if sys.platform == "darwin" else "mps"
     with pytest.raises(EncoderError, match=f"no {absent} device.*--device"):
-        Encoders(device=absent).preferred()
+        Models(device=absent).preferred()
 
 
 def test_two_models_are_not_mixed():
     with pytest.raises(EncoderError, match="copart relearn --model facebook/dinov2-base"):
-        Encoders("facebook/dinov2-base").for_memory(DEFAULT_MODEL, "0")
+        Models("facebook/dinov2-base").for_memory(DEFAULT_MODEL, "0")
 
 
 def test_a_model_is_known_by_its_weights_wherever_it_lies(encoder, tmp_path):
     encoder._network.save_pretrained(tmp_path)
-    copy = Encoders(str(tmp_path))
+    copy = Models(str(tmp_path))
     assert copy.for_memory(DEFAULT_MODEL, encoder.weights).model == str(tmp_path)
     with pytest.raises(EncoderError, match="cannot be compared"):
         copy.for_memory("/moved/away", "0")
     with pytest.raises(EncoderError, match="have changed"):
-        Encoders().for_memory(DEFAULT_MODEL, "0")
+        Models().for_memory(DEFAULT_MODEL, "0")
 
 
 def test_without_a_network_a_cached_model_loads_and_another_says_what_to_download(encoder):
     script = """
-from copart_engine.photo.models import EncoderError, Encoders
+from copart_engine.models.catalogue import EncoderError, Models
 
-print(Encoders().preferred().model)
+print(Models().preferred().model)
 try:
-    Encoders("nobody/dino").preferred()
+    Models("nobody/dino").preferred()
 except EncoderError as error:
     print(error)
 """

@@ -4,11 +4,11 @@ import subprocess
 import sys
 
 import pytest
+from copart_engine.photo.torch_encoder import TorchEncoder
 from snapshots import HEIGHT, WIDTH, enlarged
 
 from copart import Client, JobError, RequestError
-from copart_engine.photo.models import DEFAULT_MODEL, EncoderError, Encoders
-from copart_engine.photo.torch_encoder import TorchEncoder
+from copart_engine.models.catalogue import DEFAULT_MODEL, EncoderError, Models
 
 WITHOUT_TORCH = """
 from importlib.machinery import PathFinder
@@ -35,7 +35,7 @@ def other_model(tmp_path_factory):
 def passes(monkeypatch):
     """The shape of each picture that this process gives the network."""
     shapes, run = [], TorchEncoder._pass
-    Encoders().preferred().forget()
+    Models().preferred().forget()
 
     def counted(encoder, images):
         shapes.extend(image.shape[:2] for image in images)

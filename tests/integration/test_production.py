@@ -13,7 +13,7 @@ from programs import find
 from servers import NEO4J_SAFEGUARDS
 
 from copart import Client, ServerError
-from copart_engine.photo.models import DEFAULT_MODEL
+from copart_engine.models.catalogue import DEFAULT_MODEL
 from copart_graph.bolt import Neo4jDatabase
 from copart_graph.collection import lock_collection
 from copart_graph.errors import UnavailableError

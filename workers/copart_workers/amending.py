@@ -42,7 +42,7 @@ def teach_object(
             owner = objects.find_named(tx, collection, name)
         known_id = owner if owner in before.object_ids else None
         named = revision.labels.named_at if revision else ()
-        after = teach(before, rgba, box, known_id, recall.encoders, named)
+        after = teach(before, rgba, box, known_id, recall.models, named)
         view = after.views[-1]
         with graph.write() as tx:
             stored = ensure_collection(tx, collection)

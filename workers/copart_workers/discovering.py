@@ -1,16 +1,18 @@
 """Running discovery on stored images. What it finds is for the caller to commit."""
 
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
 
 from copart_engine.discovery import discover
 from copart_engine.methods import method_for
+from copart_engine.models.catalogue import EncoderError, Models
 from copart_engine.parallel import each
-from copart_engine.photo.models import EncoderError, Encoders
-from copart_engine.records import Memory, Pixels
+from copart_engine.records import Memory, Pixels, Report, Source, Stage
 from copart_graph import suspects
 from copart_graph.errors import StoreError
 from copart_graph.images import StoredImage
+from copart_workers.analyses import StoredShelf
 from copart_workers.decoding import UnreadableError, decode_image
 from copart_workers.failures import Failure, describe_failure, read_stored
 from copart_workers.tenure import Stopped, Tenure
@@ -19,13 +21,14 @@ from copart_workers.waves import budget_for, split_into_waves
 _FEWEST_TRIED = 8  # a wave of large images may be too few to tell photos from drawings
 _MOST_TRIED = 64
 _MOST_REPORTS, _FEWEST_BETWEEN_REPORTS = 16, 16  # while images are read
-_READING = 0.05  # of discovery's time
-
-Report = Callable[[float], None]  # is told the share done, and may raise to stop the work
+_READING = 0.02  # of discovery's time
 
 
 class Overtaken(Exception):
-    """A user changed memory while discovery worked from it."""
+    """A user changed memory, or deleted a photo, while discovery worked from it."""
+
+
+_NO_IMAGES_FAULT = (Stopped, StoreError, Overtaken, EncoderError)
 
 
 @dataclass(frozen=True)
@@ -42,9 +45,11 @@ def foresee_descriptor(tenure: Tenure, images: Sequence[StoredImage], usual: int
     from copart_engine.choice import choose_descriptor  # takes seconds to import
 
     tried = images[: min(max(len(waves[0]), _FEWEST_TRIED), _MOST_TRIED)]
-    sample, _ = _read(tenure, tried, lambda share: None, "choosing", None)
+    sample, _ = _read(tenure, tried, lambda share, stage="discovering": None, "choosing", None)
     try:
-        chosen = choose_descriptor(list(sample.values())) if sample else None
+        chosen = (
+            choose_descriptor([source.read() for source in sample.values()]) if sample else None
+        )
     except Exception:  # discovery will meet the same fault, and can find the image to blame
         return None
     return None if method_for(chosen) is method_for(None) else chosen
@@ -57,38 +62,46 @@ def discover_in(
     *,
     foreseen: str | None,
     elsewhere: Mapping[int, int],
-    encoders: Encoders,
+    models: Models,
     report: Report,
 ) -> Discovery:
     """If nothing changes, the result's memory is the one that was given."""
-    if memory.descriptor is None and foreseen:
-        memory = replace(memory, descriptor=foreseen)
-    pixels, lost = _read(
-        tenure, shown, lambda share: report(_READING * share), "discovering", memory.descriptor
-    )
+    descriptor = memory.settled_descriptor or foreseen
+    sources, lost = _read(tenure, shown, part_of(report, 0, _READING), "discovering", descriptor)
+    progress = part_of(report, _READING, 1)
 
-    def progress(share: float) -> None:
-        report(_READING + (1 - _READING) * share)
+    def learn(images: Sequence[Source], report: Report | None) -> Memory:
+        return discover(images, memory, elsewhere, report, models, descriptor)
 
     try:
-        found = discover(list(pixels.values()), memory, elsewhere, progress, encoders)
-        return Discovery(found, lost)
-    except (Stopped, StoreError, Overtaken, EncoderError):
+        return Discovery(learn(list(sources.values()), progress), lost)
+    except _NO_IMAGES_FAULT:
         raise
     except Exception:
         culprits = {}
-        for image in (image for image in shown if image.hash in pixels):
+        for image in (image for image in shown if image.hash in sources):
             progress(0)
             try:
-                discover([pixels[image.hash]], memory, None, None, encoders)
-            except EncoderError:
+                learn([sources[image.hash]], None)
+            except _NO_IMAGES_FAULT:
                 raise
+            except UnreadableError as error:  # a photo is decoded only now
+                culprits[image.hash] = str(error)
             except Exception as error:
                 culprits[image.hash] = describe_failure(error, image.name)
-        if not culprits or len(culprits) == len(pixels) > 1:  # then no image is to blame
+        if not culprits or len(culprits) == len(sources) > 1:  # then no image is to blame
             raise
-    innocent = [pixels[digest] for digest in pixels if digest not in culprits]
-    return Discovery(discover(innocent, memory, elsewhere, progress, encoders), lost | culprits)
+    innocent = [sources[digest] for digest in sources if digest not in culprits]
+    return Discovery(learn(innocent, progress), lost | culprits)
+
+
+def part_of(report: Report, start: float, end: float) -> Report:
+    """For a step that fills this part of the work."""
+
+    def report_step(share: float, stage: Stage = "discovering") -> None:
+        report(start + (end - start) * share, stage)
+
+    return report_step
 
 
 def _read(
@@ -97,31 +110,43 @@ def _read(
     report: Report,
     step: suspects.Step,
     descriptor: str | None,
-) -> tuple[dict[str, Pixels], dict[str, str]]:
-    """By hash: the images' pixels, and why those that are lost are."""
-    method = method_for(descriptor)
+) -> tuple[dict[str, Source], dict[str, str]]:
+    """By hash: the images, and why those that are lost are. Photos are too many to hold."""
+    lazily = method_for(descriptor).has_features
 
-    def decode(image: StoredImage) -> Pixels | Failure | None:
-        data = read_stored(tenure, image)
+    def source_of(image: StoredImage) -> Source | Failure | None:
+        data, shelf = (
+            read_stored(tenure, image),
+            StoredShelf(tenure.store, tenure.collection, image),
+        )
         if not isinstance(data, bytes):
             return data
+        if lazily:
+            return Source(partial(_read_again, tenure, image), shelf)
         try:
-            return method.shrink(decode_image(data))
+            pixels = decode_image(data)
         except UnreadableError as error:  # this process may lack memory, or an extra
             return Failure(image.hash, str(error))
+        return Source(lambda: pixels, shelf)
 
     with tenure.commit() as tx:
         suspects.take_in_hand(
             tx, tenure.collection, (image.hash for image in images), step, descriptor
         )
-    pixels, lost = {}, {}
+    sources, lost = {}, {}
     stride = max(len(images) // _MOST_REPORTS, _FEWEST_BETWEEN_REPORTS)
     for start in range(0, len(images), stride):
         report(start / len(images))
         some = images[start : start + stride]
-        for image, result in zip(some, each(decode, some), strict=True):
+        for image, result in zip(some, each(source_of, some), strict=True):
             if isinstance(result, Failure):
                 lost[image.hash] = result.reason
             elif result is not None:
-                pixels[image.hash] = result
-    return pixels, lost
+                sources[image.hash] = result
+    return sources, lost
+
+
+def _read_again(tenure: Tenure, image: StoredImage) -> Pixels:
+    if not isinstance(data := read_stored(tenure, image), bytes):
+        raise Overtaken  # the next try leaves it out, and has the others' analyses
+    return decode_image(data)

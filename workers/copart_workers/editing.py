@@ -6,7 +6,6 @@ from dataclasses import replace
 import numpy as np
 
 from copart_engine.masks import box_iou
-from copart_engine.photo.sizes import working_size
 from copart_engine.records import Box, Mask, Pixels, TeachingError
 from copart_graph import labels, objects
 from copart_graph.collection import lock_collection
@@ -19,6 +18,7 @@ from copart_graph.instances import store_explanations
 from copart_graph.store import Store
 from copart_graph.stored_instances import StoredInstance, instances_in
 from copart_workers.amending import fault_of_box, is_at
+from copart_workers.analyses import StoredShelf
 from copart_workers.decoding import decode_image
 from copart_workers.explaining import explain_image
 from copart_workers.recall import Recall
@@ -86,7 +86,7 @@ def edit_image(
                 tx, collection, [] if edit.object_id is None else [edit.object_id]
             )
         edited = with_edit(image, edit)
-        explained = explain_image(revision, edited, pixels)
+        explained = explain_image(revision, edited, pixels, StoredShelf(store, collection, image))
         with store.graph.write() as tx:
             if is_at(lock_collection(tx, collection), revision) and image == read_learned_image(
                 tx, collection, digest
@@ -121,9 +121,9 @@ def _as_edit(stored: StoredInstance, object_id: int | None) -> StoredEdit:
 
 def _outlined(pixels: Pixels, box: Box) -> Mask:
     """What stands out in the box. A large one is looked at shrunk, since GrabCut is slow."""
-    from copart_engine.cutting import mask_in_box  # takes seconds to import
+    from copart_engine.cutting import CUT_PIXELS, mask_in_box  # takes seconds to import
 
-    step = max(round(box[2] / working_size(*box[2:])[0]), 1)
+    step = max(round((box[2] * box[3] / CUT_PIXELS) ** 0.5), 1)
     x, y, width, height = box
     small = x // step, y // step, -(-width // step), -(-height // step)
     try:

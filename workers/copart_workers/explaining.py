@@ -11,14 +11,16 @@ import numpy as np
 from copart_engine.edits import apply_edits
 from copart_engine.masks import box_to_window
 from copart_engine.methods import Method, method_for
-from copart_engine.photo.models import EncoderError
-from copart_engine.records import Explanation, Instance, Pixels
+from copart_engine.models.catalogue import EncoderError
+from copart_engine.records import Explanation, Instance, Pixels, Shelf
 from copart_engine.vectors import instance_vectors
 from copart_graph import leases
 from copart_graph.database import Transaction
 from copart_graph.edits import edits_of
+from copart_graph.errors import StoreError
 from copart_graph.images import StoredImage, read_images
 from copart_graph.instances import ExplainedImage, layout_of, store_explanations, store_failures
+from copart_workers.analyses import StoredShelf
 from copart_workers.decoding import decode_image
 from copart_workers.failures import Failure, describe_failure, read_stored
 from copart_workers.recall import Recall, Revision
@@ -145,18 +147,21 @@ def _explain(
     if not isinstance(data, bytes):
         return data
     try:
-        return explain_image(revision, image, decode_image(data))
-    except EncoderError:
+        shelf = StoredShelf(tenure.store, tenure.collection, image)
+        return explain_image(revision, image, decode_image(data), shelf)
+    except (EncoderError, StoreError):
         raise
     except Exception as error:
         return Failure(image.hash, describe_failure(error, image.name))
 
 
-def explain_image(revision: Revision, image: StoredImage, pixels: Pixels) -> ExplainedImage:
+def explain_image(
+    revision: Revision, image: StoredImage, pixels: Pixels, shelf: Shelf | None
+) -> ExplainedImage:
     """The explanation, with whatever else must be stored anew."""
     from copart_engine.image_parts import image_parts  # takes seconds to import
 
-    explanation = revision.explain(pixels)
+    explanation = revision.explain(pixels, shelf)
     if image.edits:
         explanation = _edited(explanation, revision, image, pixels)
     instances = explanation.instances

@@ -8,13 +8,14 @@ import numpy as np
 from pycocotools import mask as coco_mask
 
 from copart_engine.methods import method_for
-from copart_engine.photo.models import Encoders
+from copart_engine.models.catalogue import Models
 from copart_engine.records import Memory, TeachingError, View
 from copart_engine.teaching import teach
 from copart_graph.encoding import mask_to_rle
 from copart_graph.images import StoredImage
 from copart_graph.labels import Labels
 from copart_graph.stored_instances import instances_in
+from copart_workers.analyses import StoredShelf
 from copart_workers.decoding import decode_image
 from copart_workers.failures import read_stored
 from copart_workers.recall import Revision
@@ -26,8 +27,8 @@ _SAME_THING = 0.4  # IoU of two instances; with less, one is a fragment or the o
 class Overlaps:
     """How the pixels of the stored instances are shared out among a new memory's views."""
 
-    def __init__(self, tenure: Tenure, new: Memory, encoders: Encoders) -> None:
-        self._tenure, self._new = tenure, Revision("", 0, new, Labels(), encoders)
+    def __init__(self, tenure: Tenure, new: Memory, models: Models) -> None:
+        self._tenure, self._new = tenure, Revision("", 0, new, Labels(), models)
         self.shared: Counter[tuple[int, int]] = Counter()  # pixels, by old object and new view
         self.before: Counter[int] = Counter()
         self.after: Counter[int] = Counter()
@@ -44,7 +45,8 @@ class Overlaps:
         masks = [(s, {"size": size, "counts": s.mask}) for s in old if s.object_id]
         for stored, _ in masks:
             self.before[stored.object_id or 0] += stored.area
-        for instance in self._new.explain(decode_image(data)).instances:
+        shelf = StoredShelf(self._tenure.store, self._tenure.collection, image)
+        for instance in self._new.explain(decode_image(data), shelf).instances:
             if instance.view_id is None:
                 continue
             area = int(np.count_nonzero(instance.visible))
@@ -59,7 +61,7 @@ class Overlaps:
                     self.shared[stored.object_id or 0, int(instance.view_id)] += both
 
 
-def inherit(old: Revision, new: Memory, overlaps: Overlaps, encoders: Encoders) -> Memory:
+def inherit(old: Revision, new: Memory, overlaps: Overlaps, models: Models) -> Memory:
     """The new memory with every curated object under its old id, and the other old ids retired."""
     curated = old.memory.curated
     carried: dict[int, int] = {}  # new view to old object
@@ -78,10 +80,10 @@ def inherit(old: Revision, new: Memory, overlaps: Overlaps, encoders: Encoders) 
         new = replace(new, views=tuple(views))
     new = replace(new, retired={}, curated=curated)
     for view in (view for view in old.memory.views if view.taught):
-        new = _teach_again(new, view, old.labels.names[view.object_id], encoders)
+        new = _teach_again(new, view, old.labels.names[view.object_id], models)
     for view in sorted(learned, key=lambda view: -view.support):
         if view.object_id not in new.object_ids:
-            new = _teach_again(new, view, old.labels.names[view.object_id], encoders)
+            new = _teach_again(new, view, old.labels.names[view.object_id], models)
     owners = {view.id: view.object_id for view in new.views} | carried
     lost = {n: owners.get(heirs.get(n, 0)) for n in old.memory.object_ids if n not in curated}
     return replace(new, retired={**old.memory.retired, **lost})
@@ -102,13 +104,13 @@ def _with_old_views(
     return replace(new, views=(*fresh, *kept))
 
 
-def _teach_again(memory: Memory, example: View, name: str, encoders: Encoders) -> Memory:
+def _teach_again(memory: Memory, example: View, name: str, models: Models) -> Memory:
     as_it_was = replace(memory, views=(*memory.views, example))
     if example.features is None and not method_for(memory.descriptor).has_features:
         return as_it_was  # it owes nothing to a model, and cutting it out again could only harm it
     cut_out = np.pad(example.rgba, ((2, 2), (2, 2), (0, 0)))
     try:
-        return teach(memory, cut_out, None, example.object_id, encoders)
+        return teach(memory, cut_out, None, example.object_id, models)
     except TeachingError as error:
         if example.features is None:
             return as_it_was

@@ -11,7 +11,7 @@ from itertools import takewhile
 from copart_engine.compiled import is_cached
 from copart_engine.discovery import is_settled
 from copart_engine.methods import method_for
-from copart_engine.photo.models import EncoderError
+from copart_engine.models.catalogue import EncoderError
 from copart_engine.records import TeachingError
 from copart_engine.settings import DEFAULTS
 from copart_graph import images, jobs, leases
@@ -28,13 +28,14 @@ from copart_workers.relearning import rebuild_memory
 from copart_workers.revising import bound_candidates, is_empty, revise_memory
 from copart_workers.tenure import Stopped, Tenure
 from copart_workers.trials import look_into_deaths
-from copart_workers.waves import Budget, budget_for, room_for, split_into_waves
+from copart_workers.waves import Budget, budget_for, split_into_waves
 
 _log = logging.getLogger("copart")
 
 # Where a wave's steps end, as rough shares of its time: explaining, discovery, explaining again.
 _STEPS = (0.0, 0.25, 0.6, 1.0)
 _FIRST_STEPS = (0.0, 0.0, 0.5, 1.0)
+_PHOTO_STEPS = (0.0, 0.0, 0.9, 1.0)
 _SETTLED_STEPS = (0.0, 0.9, 0.95, 1.0)
 _REBUILDING = 0.5  # of a job that relearns
 
@@ -169,7 +170,7 @@ class _Run:
 
     def _learn_fresh(self, fresh: Sequence[StoredImage], start: float) -> None:
         chosen = self._descriptor() or foresee_descriptor(self._tenure, fresh, self._usual)
-        fresh = self._with_queued(fresh, room_for(fresh, self._usual, chosen))
+        fresh = self._with_queued(fresh, budget_for(fresh, self._usual, chosen))
         waves = split_into_waves(fresh, budget := budget_for(fresh, self._usual, chosen))
         for number, wave in enumerate(waves):
             end = start + (1 - start) / (len(waves) - number)
@@ -203,6 +204,7 @@ class _Run:
         revision = self._recall.current(self._tenure.store.graph, self._collection)
         first = is_empty(revision.memory) or len(hashes) > method_for(chosen).most_explained_first
         steps = _FIRST_STEPS if first else _SETTLED_STEPS if self._settled else _STEPS
+        steps = _PHOTO_STEPS if method_for(chosen).has_features else steps
         marks = [span[0] + (span[1] - span[0]) * step for step in steps]
         self._settled = not first and self._explains(revision, hashes, marks[:2])
         if self._settled:
@@ -243,7 +245,8 @@ class _Run:
         bound_candidates(self._tenure, self._usual)
 
     def _descriptor(self) -> str | None:
-        return self._recall.current(self._tenure.store.graph, self._collection).memory.descriptor
+        revision = self._recall.current(self._tenure.store.graph, self._collection)
+        return revision.memory.settled_descriptor
 
     def _stale(self) -> list[StoredImage]:
         with self._tenure.snapshot() as tx:

@@ -1,8 +1,9 @@
 """A running job's reports to the graph."""
 
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 
+from copart_engine.records import Report
 from copart_graph import jobs
 from copart_workers.tenure import Stopped, Tenure
 
@@ -24,11 +25,14 @@ class JobProgress:
     def finish(self, hashes: Iterable[str]) -> None:
         self._remaining.difference_update(hashes)
 
-    def span(self, stage: jobs.Stage, start: float, end: float) -> Callable[[float], None]:
-        """Begin a stage that fills this part of the job. Returns what to tell its share done."""
+    def span(self, stage: jobs.Stage, start: float, end: float) -> Report:
+        """Begin a stage that fills this part of the job. Returns what to tell its share done.
 
-        def advance(share: float) -> None:
-            self._report(stage, start + share * (end - start))
+        Discovery has stages of its own.
+        """
+
+        def advance(share: float, within: jobs.Stage = "discovering") -> None:
+            self._report(within if stage == "discovering" else stage, start + share * (end - start))
 
         advance(0)
         return advance

@@ -4,9 +4,9 @@ import threading
 from collections import OrderedDict
 from dataclasses import dataclass, field, replace
 
-from copart_engine.photo.models import Encoders
+from copart_engine.models.catalogue import Models
 from copart_engine.recognition import recogniser_of
-from copart_engine.records import Explanation, Memory, Pixels, Recogniser
+from copart_engine.records import Explanation, Memory, Pixels, Recogniser, Shelf
 from copart_graph.collection import Collection, read_collection
 from copart_graph.database import Database, Transaction
 from copart_graph.errors import UnavailableError
@@ -25,7 +25,7 @@ class Revision:
     number: int
     memory: Memory
     labels: Labels
-    encoders: Encoders
+    models: Models
     decisions: int = 0  # the collection's, when the labels were read
     _recogniser: Recogniser | None = None
     _building: threading.Lock = field(default_factory=threading.Lock)
@@ -34,11 +34,11 @@ class Revision:
         with self._building:
             if self._recogniser is None:
                 ensure_compiled()
-                self._recogniser = recogniser_of(self.memory, self.encoders)
+                self._recogniser = recogniser_of(self.memory, self.models)
             return self._recogniser
 
-    def explain(self, pixels: Pixels) -> Explanation:
-        return self.prepare().explain(pixels)
+    def explain(self, pixels: Pixels, shelf: Shelf | None = None) -> Explanation:
+        return self.prepare().explain(pixels, shelf)
 
 
 def _is_current(revision: Revision, stored: Collection) -> bool:
@@ -46,8 +46,8 @@ def _is_current(revision: Revision, stored: Collection) -> bool:
 
 
 class Recall:
-    def __init__(self, encoders: Encoders | None = None) -> None:
-        self.encoders = encoders or Encoders()
+    def __init__(self, models: Models | None = None) -> None:
+        self.models = models or Models()
         self._revisions: OrderedDict[str, Revision] = OrderedDict()  # by the collection's uid
         self._lock, self._loading = threading.Lock(), threading.Lock()
 
@@ -73,7 +73,7 @@ class Recall:
             else:
                 memory = read_memory(tx, collection, revision.memory if revision else None)
                 revision = Revision(
-                    stored.uid, stored.revision, memory, labels, self.encoders, stored.decisions
+                    stored.uid, stored.revision, memory, labels, self.models, stored.decisions
                 )
             if not _is_current(revision, read_collection(tx, collection)):
                 raise UnavailableError("Memory changed while it was read. Try again.")

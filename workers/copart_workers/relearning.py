@@ -9,15 +9,15 @@ from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 
-from copart_engine.photo.models import EncoderError, Encoders, model_name
-from copart_engine.records import Memory
+from copart_engine.models.catalogue import EncoderError, Models, model_name
+from copart_engine.records import Memory, Report
 from copart_graph import images, instances, jobs, leases, memory
 from copart_graph.collection import lock_collection
 from copart_graph.database import Database
 from copart_graph.errors import ConflictError
 from copart_graph.images import StoredImage
 from copart_graph.stored_instances import looks_by_image
-from copart_workers.discovering import Overtaken, Report, discover_in, foresee_descriptor
+from copart_workers.discovering import Overtaken, discover_in, foresee_descriptor, part_of
 from copart_workers.inheritance import Overlaps, inherit
 from copart_workers.intake import job_key
 from copart_workers.recall import Recall, Revision
@@ -73,34 +73,34 @@ def _rebuild(
     report: Report,
 ) -> None:
     collection, old = tenure.collection, revision.memory
-    encoders = _encoders_for(job.model, old, revision.encoders)
+    models = _models_for(job.model, old, revision.models)
     with tenure.snapshot() as tx:
         stored, shown = images.usable_images(tx, collection), looks_by_image(tx, collection)
-    foreseen = foresee_descriptor(tenure, stored, usual_pixels)
+    foreseen = old.wanted_descriptor or foresee_descriptor(tenure, stored, usual_pixels)
     budget = budget_for(stored, usual_pixels, foreseen)
     witnesses = _witnesses(stored, shown, old.curated)
     if len(waves := split_into_waves(stored, budget)) > 1:
         stored = take_within([*witnesses, *stored], budget) or waves[0]
     wave = sorted(stored, key=lambda image: image.hash)
-    emptied = replace(old, views=(), backgrounds=(), retired={})
+    emptied = replace(old, views=(), backgrounds=(), calibration=None, retired={})
     found = discover_in(
         tenure,
         wave,
         replace(emptied, descriptor=None, model=None, weights=None),
         foreseen=foreseen,
         elsewhere={},
-        encoders=encoders,
-        report=lambda share: report(_DISCOVERING * share),
+        models=models,
+        report=part_of(report, 0, _DISCOVERING),
     )
     considered = {image.hash for image in wave}
-    overlaps = Overlaps(tenure, found.memory, encoders)
+    overlaps = Overlaps(tenure, found.memory, models)
     for number, image in enumerate(witnesses):
         report(_DISCOVERING + (1 - _DISCOVERING) * number / len(witnesses))
         if image.hash in considered and image.hash not in found.failures:
             overlaps.add(image)
     while True:  # a user may name things meanwhile, which is no reason to discover them again
         named = recall.current(tenure.store.graph, collection)
-        change = memory.MemoryChange(old, inherit(named, found.memory, overlaps, encoders))
+        change = memory.MemoryChange(old, inherit(named, found.memory, overlaps, models))
         with tenure.commit() as tx:
             check_revision(tx, collection, revision)
             if memory.read_curated(tx, collection) != named.memory.curated:
@@ -115,7 +115,7 @@ def _rebuild(
             return
 
 
-def _encoders_for(asked: str | None, old: Memory, own: Encoders) -> Encoders:
+def _models_for(asked: str | None, old: Memory, own: Models) -> Models:
     if asked and own.model and model_name(asked) != model_name(own.model):
         raise EncoderError(
             f"The server is set to the model {own.model}, so it could not use a collection that "

@@ -3,16 +3,16 @@
 from collections.abc import Sequence
 from contextlib import suppress
 
-from copart_engine.leftover import could_show
-from copart_engine.records import Memory
+from copart_engine.methods import method_for
+from copart_engine.records import Memory, Report, Stage
 from copart_graph import images, instances, leases, memory
 from copart_graph.collection import read_collection
 from copart_graph.database import Transaction
 from copart_graph.images import StoredImage
-from copart_workers.discovering import Overtaken, Report, discover_in
+from copart_workers.discovering import Overtaken, discover_in
 from copart_workers.recall import Recall, Revision
 from copart_workers.tenure import Tenure
-from copart_workers.waves import Budget, budget_for, room_for, take_within, top_up
+from copart_workers.waves import Budget, budget_for, take_within, top_up
 
 
 def revise_memory(
@@ -30,7 +30,7 @@ def revise_memory(
     """
     while True:
         revision = recall.current(tenure.store.graph, tenure.collection)
-        budget = budget_for(wave, usual_pixels, revision.memory.descriptor or foreseen)
+        budget = budget_for(wave, usual_pixels, revision.memory.settled_descriptor or foreseen)
         with suppress(Overtaken):
             return _revise(tenure, revision, wave, budget, foreseen, progress)
 
@@ -56,7 +56,7 @@ def _revise(
         revision.memory,
         foreseen=foreseen,
         elsewhere={view: n - here[view] for view, n in counts.items() if n > here[view]},
-        encoders=revision.encoders,
+        models=revision.models,
         report=watching(tenure, revision, report),
     )
     with tenure.commit() as tx:
@@ -86,8 +86,8 @@ def _check_curated_survive(tx: Transaction, collection: str, after: Memory) -> N
 def watching(tenure: Tenure, revision: Revision, report: Report) -> Report:
     """A report that also raises `Overtaken`, once memory has moved past this revision."""
 
-    def report_and_check(share: float) -> None:
-        report(share)
+    def report_and_check(share: float, stage: Stage = "discovering") -> None:
+        report(share, stage)
         with tenure.store.graph.read() as tx:
             check_revision(tx, tenure.collection, revision)
 
@@ -98,7 +98,9 @@ def bound_candidates(tenure: Tenure, usual_pixels: int) -> None:
     """Let the oldest evidence go once more waits than discovery could take."""
     with tenure.commit() as tx:
         waiting = images.waiting_images(tx, tenure.collection)
-        budget = room_for(waiting, usual_pixels, read_collection(tx, tenure.collection).descriptor)
+        budget = budget_for(
+            waiting, usual_pixels, read_collection(tx, tenure.collection).descriptor
+        )
         kept = {image.hash for image in take_within(waiting, budget)}
         dropped = {image.hash: False for image in waiting if image.hash not in kept}
         images.set_waiting(tx, tenure.collection, dropped)
@@ -122,6 +124,7 @@ def affected_images(tx: Transaction, collection: str, change: memory.MemoryChang
         size = (width, height) if background.kind == "fixed" else None
         affected.update(images.hashes_without_background(tx, collection, size))
     if added := change.added_views:
+        method = method_for(change.after.descriptor)
         unexplained = images.unexplained_images(tx, collection)
-        affected.update(image.hash for image in unexplained if could_show(image.leftover, added))
+        affected.update(i.hash for i in unexplained if method.could_show(i.leftover, added))
     return affected

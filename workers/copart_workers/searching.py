@@ -8,7 +8,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from copart_engine.masks import box_iou, box_to_window, clipped, padded
-from copart_engine.photo.sizes import to_working_size
 from copart_engine.records import Box, Pixels, TeachingError
 from copart_engine.vectors import cut_out_vector, instance_vectors, similarities
 from copart_graph.database import Row
@@ -83,10 +82,11 @@ def rank(
 
 def _standing_out(rgba: Pixels, box: Box) -> list[Pixels]:
     """The cut-out that teaching would make, if it would make one."""
-    from copart_engine.cutting import cut_example  # takes seconds to import
+    from copart_engine.cutting import CUT_PIXELS, cut_example  # takes seconds to import
 
     x, y, width, _ = around = clipped(padded(box, min(box[2:]) // 2), rgba.shape)
-    small = to_working_size(rgba[box_to_window(around)])
+    step = max(round((around[2] * around[3] / CUT_PIXELS) ** 0.5), 1)
+    small = np.ascontiguousarray(rgba[box_to_window(around)][::step, ::step])
     left, top, across, down = (
         round(n * small.shape[1] / width) for n in (box[0] - x, box[1] - y, *box[2:])
     )

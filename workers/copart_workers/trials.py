@@ -7,14 +7,13 @@ images that they had in hand one at a time, and notes in the graph which it is a
 import logging
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import replace
 
 from copart_engine.discovery import discover
-from copart_engine.methods import method_for
-from copart_engine.records import Pixels
+from copart_engine.records import Pixels, Shelf, Source
 from copart_graph import images, instances, leases, suspects
 from copart_graph.errors import StoreError
 from copart_graph.images import StoredImage
+from copart_workers.analyses import StoredShelf
 from copart_workers.decoding import decode_image
 from copart_workers.explaining import explain_image
 from copart_workers.failures import read_stored
@@ -72,7 +71,8 @@ def _try_alone(
         with tenure.commit() as tx:
             suspects.put_on_trial(tx, collection, image.hash, deaths + 1)
         with suppress(Exception):  # what merely raises is dealt with in the real step
-            _rehearse(record, revision, image, decode_image(data))
+            shelf = StoredShelf(tenure.store, collection, image)
+            _rehearse(record, revision, image, decode_image(data), shelf)
     with tenure.commit() as tx:
         suspects.take_in_hand(tx, collection, (), record.step)
 
@@ -86,7 +86,7 @@ def _load_engine(revision: Revision) -> None:
 
 
 def _rehearse(
-    record: suspects.Suspects, revision: Revision, image: StoredImage, pixels: Pixels
+    record: suspects.Suspects, revision: Revision, image: StoredImage, pixels: Pixels, shelf: Shelf
 ) -> None:
     """That step and no other, which might need more memory than the image ever will."""
     from copart_engine.choice import choose_descriptor  # takes seconds to import
@@ -95,8 +95,9 @@ def _rehearse(
         case "choosing":
             choose_descriptor([pixels])
         case "discovering":
-            memory = replace(revision.memory, descriptor=record.descriptor)
-            small = method_for(record.descriptor).shrink(pixels)
-            discover([small], memory, encoders=revision.encoders)
+            source = Source(lambda: pixels, shelf)
+            discover(
+                [source], revision.memory, models=revision.models, descriptor=record.descriptor
+            )
         case "explaining":
-            explain_image(revision, image, pixels)
+            explain_image(revision, image, pixels, shelf)

@@ -21,15 +21,9 @@ class Budget:
 
 
 def budget_for(images: Sequence[StoredImage], usual: int, descriptor: str | None = None) -> Budget:
-    """What a wave of such images is topped up to."""
+    """What a wave of such images may hold, and is topped up to."""
     method = method_for(descriptor)
-    return Budget(method.appetite([image.pixels for image in images], usual)[0], method)
-
-
-def room_for(images: Sequence[StoredImage], usual: int, descriptor: str | None) -> Budget:
-    """The most that a wave of such images may hold."""
-    method = method_for(descriptor)
-    return Budget(method.appetite([image.pixels for image in images], usual)[1], method)
+    return Budget(method.appetite([image.pixels for image in images], usual), method)
 
 
 def split_into_waves(images: Sequence[StoredImage], budget: Budget) -> list[list[StoredImage]]:

@@ -12,7 +12,7 @@ from typing import Any
 from celery import signals
 from celery.utils.log import get_multiprocessing_logger
 
-from copart_engine.photo.models import EncoderError, Encoders
+from copart_engine.models.catalogue import EncoderError, Models
 from copart_graph.errors import StoreError
 from copart_graph.store import Store
 from copart_workers.broker import ASSIST, LEAD, Broker, CeleryRunner, Queue, queue_key
@@ -31,11 +31,11 @@ class _Process:
     def __init__(self, broker: Broker, connect: Callable[[], Store], lease_seconds: float) -> None:
         self._broker, self._connect, self._lease_seconds = broker, connect, lease_seconds
 
-    def start(self, encoders: Encoders, threads: int, after_sweep: Callable[[], None]) -> None:
+    def start(self, models: Models, threads: int, after_sweep: Callable[[], None]) -> None:
         store = self._connect()
         self.learner = Learner(
             store,
-            Recall(encoders),
+            Recall(models),
             ThreadPoolExecutor(threads, "copart-explain"),
             call_helpers=self._broker.call_helpers,
             lease_seconds=self._lease_seconds,
@@ -50,7 +50,7 @@ def run_worker(
     *,
     processes: int,
     threads: int,
-    encoders: Encoders,
+    models: Models,
     lease_seconds: float,
     alive_file: Path | None,
 ) -> int:
@@ -84,7 +84,7 @@ def run_worker(
 
     @signals.worker_process_init.connect(weak=False)
     def start_process(**_: Any) -> None:
-        process.start(encoders, threads, show_life)
+        process.start(models, threads, show_life)
 
     @signals.worker_shutting_down.connect(weak=False)
     def stop_at_next_step(**_: Any) -> None:
@@ -92,7 +92,7 @@ def run_worker(
 
     @signals.worker_ready.connect(weak=False)
     def announce(**_: Any) -> None:
-        facts = {"queues": list(queues), "processes": processes, "device": encoders.device}
+        facts = {"queues": list(queues), "processes": processes, "device": models.device}
         _log.info("Worker ready", extra=facts)
 
     @signals.setup_logging.connect(weak=False)

@@ -16,7 +16,7 @@ from copart_benchmarks.paper.properties import predict_properties
 from copart_benchmarks.paper.records import Found, Trained, Training
 from copart_benchmarks.paper.scoring import Figure, Tally
 from copart_benchmarks.scenes import Scene
-from copart_engine.photo.models import INSTALL_PHOTOS, has_torch
+from copart_engine.models.catalogue import INSTALL_PHOTOS, has_torch
 
 Progress = Callable[[str, float], None]  # is told the stage, and the share of it that is done
 

@@ -41,7 +41,7 @@ def run_upload(target: Target, inputs: Inputs) -> int:
 
 
 def run_relearn(target: Target, model: str | None, wait: bool) -> int:
-    from copart_engine.photo.models import model_name
+    from copart_engine.models.catalogue import model_name
 
     if not wait:
         _require_server(target)

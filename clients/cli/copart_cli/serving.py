@@ -7,7 +7,7 @@ from pathlib import Path
 
 from copart import InputError, UnreachableError
 from copart_cli.target import choose_folder
-from copart_engine.photo.models import EncoderError
+from copart_engine.models.catalogue import EncoderError
 from copart_graph.errors import StoreError
 from copart_service.logs import configure_logs
 from copart_service.ownership import FolderError

@@ -95,7 +95,7 @@ def choose_encoder(device: str | None, model: str | None) -> None:
 
 
 def _require_model(target: Target, model: str) -> None:
-    from copart_engine.photo.models import model_name
+    from copart_engine.models.catalogue import model_name
 
     with target.open() as client, suppress(NotFoundError):
         if client.summary().model in (model, model_name(model)):

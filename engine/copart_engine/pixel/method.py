@@ -1,10 +1,11 @@
 """The `methods.Method` for pixels. What takes seconds to import is imported when it is needed."""
 
 import math
-from collections.abc import Callable, Container, Mapping, Sequence
+from collections.abc import Container, Mapping, Sequence
 from itertools import accumulate
 
-from copart_engine.records import Box, Memory, Pixels, Recogniser, View
+from copart_engine.leftover import could_show
+from copart_engine.records import Box, Memory, Pixels, Recogniser, Report, Source, View
 
 MOST_PIXELS = 34_000_000  # in one call of discovery: four 4K screens
 
@@ -15,13 +16,10 @@ class PixelMethod:
     has_features = False
     most_explained_first = math.inf
 
-    def shrink(self, pixels: Pixels) -> Pixels:
-        return pixels
-
     def cost(self, pixels: int) -> int:
         return pixels
 
-    def appetite(self, sizes: Sequence[int], usual: int) -> tuple[int, int]:
+    def appetite(self, sizes: Sequence[int], usual: int) -> int:
         """More than the usual pixels where the images are large.
 
         The size that counts is that of the image which holds the median pixel, so that one large
@@ -29,29 +27,33 @@ class PixelMethod:
         """
         sizes, half = sorted(sizes), sum(sizes) / 2
         typical = next((s for s, n in zip(sizes, accumulate(sizes), strict=True) if n > half), 0)
-        amount = max(usual, min(_IMAGES_TO_COMPARE * typical, MOST_PIXELS))
-        return amount, amount
+        return max(usual, min(_IMAGES_TO_COMPARE * typical, MOST_PIXELS))
+
+    def could_show(self, leftover: bytes, views: Sequence[View]) -> bool:
+        return could_show(leftover, views)
 
     def discover(
         self,
-        images: Sequence[Pixels],
+        images: Sequence[Source],
         memory: Memory,
         descriptor: str,
         elsewhere: Mapping[int, int],
-        report: Callable[[float], None],
-        encoders: object,
+        report: Report,
+        models: object,
     ) -> Memory:
         from copart_engine.pixel.discovery import discover_in_pixels
 
-        return discover_in_pixels(images, memory, descriptor, elsewhere, report)
+        return discover_in_pixels(
+            [image.read() for image in images], memory, descriptor, elsewhere, report
+        )
 
-    def recogniser(self, memory: Memory, encoders: object) -> Recogniser:
+    def recogniser(self, memory: Memory, models: object) -> Recogniser:
         from copart_engine.pixel.recognition import PixelRecogniser
 
         return PixelRecogniser(memory)
 
     def example(
-        self, memory: Memory, rgba: Pixels, box: Box | None, taken: Container[int], encoders: object
+        self, memory: Memory, rgba: Pixels, box: Box | None, taken: Container[int], models: object
     ) -> tuple[Memory, View, int | None]:
         from copart_engine.pixel.examples import pixel_example
 

@@ -27,7 +27,7 @@ class PixelRecogniser:
         name = memory.descriptor or ("soft" if memory.views else "exact")
         self._as_seen = _Search(self._views, descriptor_named(name, memory), memory)
 
-    def explain(self, pixels: Pixels) -> Explanation:
+    def explain(self, pixels: Pixels, shelf: object = None) -> Explanation:
         """Views are searched for as they have been seen; failing that, loosely at other sizes."""
         search = self._as_seen
         observation, arrangement = search.run(pixels)

@@ -9,7 +9,7 @@ from pydantic import BaseModel, Field
 
 from copart import models
 from copart.arguments import parse_box
-from copart_engine.photo.models import EncoderError
+from copart_engine.models.catalogue import EncoderError
 from copart_engine.records import Box, Instance, Pixels
 from copart_graph.labels import Labels
 from copart_graph.objects import living_ids

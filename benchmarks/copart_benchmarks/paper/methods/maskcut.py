@@ -10,14 +10,14 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import linalg, ndimage
 
-from copart_benchmarks.paper.methods.features import pretrained_encoder
 from copart_benchmarks.paper.methods.search import Settings, best_settings, describe
 from copart_benchmarks.paper.records import Found, Masks, Pixels, Trained, Training
 from copart_engine.parallel import each
+from copart_service.settings import read_settings
 
 Cells = NDArray[np.floating]  # (rows, columns, D) unit vectors
 
-_SIDE = 154  # pixels, on which the encoder lays 24 x 24 patches
+_PATCHES = 24  # a side
 _BATCH = 32  # images whose features are held at once
 _THRESHOLDS = (0.5, 0.15, 0.35, 0.65, 0.8)  # its paper has 0.15, for the first DINO's features
 _WEAK = 1e-5  # the weight between patches that are less alike than the threshold
@@ -26,13 +26,14 @@ _MOST_CUTS = 12  # each solves an eigenproblem
 
 
 def train_maskcut(training: Training) -> Trained:
-    encoder = pretrained_encoder()
+    encoder = read_settings().models().encoder()
     most = min(training.most_objects, _MOST_CUTS)
 
     def encode(images: Sequence[Pixels]) -> list[Cells]:
-        size = _SIDE, _SIDE
+        size = (_PATCHES * encoder.patch,) * 2
         resized = (cv2.resize(image, size, interpolation=cv2.INTER_CUBIC) for image in images)
-        return encoder.encode([np.asarray(image, np.uint8) for image in resized])
+        _, patches = encoder.encode(np.array(list(resized), np.uint8))
+        return list(patches / np.linalg.norm(patches, axis=3, keepdims=True))
 
     def masks(
         images: Sequence[Pixels], cells: list[Cells], threshold: float, cuts: int

@@ -4,7 +4,6 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from copart_benchmarks.paper.methods.features import pretrained_encoder
 from copart_benchmarks.paper.records import Found, Pixels, Trained, Training
 from copart_engine.discovery import discover
 from copart_engine.parallel import each
@@ -16,10 +15,9 @@ _MOST_IMAGES = 200  # each takes a pass of the model
 
 
 def train_pretrained(training: Training) -> Trained:
-    model = pretrained_encoder().model  # without one, the engine would use plain features
-    encoders, images = read_settings().encoders(), training.images[:_MOST_IMAGES]
-    memory = discover(images, Memory(descriptor="photo"), encoders=encoders)
-    recogniser = recogniser_of(memory, encoders)
+    models, images = read_settings().models(), training.images[:_MOST_IMAGES]
+    memory = discover(images, Memory(wanted_descriptor="photo"), models=models)
+    recogniser = recogniser_of(memory, models)
 
     def find(pixels: Pixels) -> Found:
         instances = recogniser.explain(pixels).instances
@@ -33,4 +31,4 @@ def train_pretrained(training: Training) -> Trained:
     def segment(images: Sequence[Pixels]) -> list[Found]:
         return each(find, images)
 
-    return Trained(segment, len(images), f"model: {model}", model)
+    return Trained(segment, len(images), f"model: {memory.model}", memory.model)

@@ -1,0 +1,1 @@
+"""The pretrained models. Nothing else in Copart imports torch."""

@@ -1,1 +1,0 @@
-"""Photographs and solid things, whose parts carry features as well as colours."""

@@ -1,0 +1,1 @@
+"""The method for photos: regions from one model, described by another."""

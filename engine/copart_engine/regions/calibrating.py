@@ -1,0 +1,90 @@
+"""Measuring a collection's regions, so that the judge can tell things from the rest."""
+
+import numpy as np
+from scipy.special import expit
+
+from copart_engine.aligning.sheets import TURNED
+from copart_engine.aligning.turning import ANGLES, best_turns
+from copart_engine.records import Calibration, Floats, Integers
+from copart_engine.regions.analysis import Analysis
+from copart_engine.regions.choosing import choose
+from copart_engine.regions.co_parts import fixedness, groupness, partness
+from copart_engine.regions.describing import PATTERN
+from copart_engine.regions.metric import FAR, nearest, row_blocks, spread_out, vector_distances
+from copart_engine.regions.settings import SETTINGS
+from copart_engine.regions.survey import Survey
+
+
+def own_evidence(analysis: Analysis) -> Floats:
+    """(n,) log odds that each region is a thing, from its outline alone. A middling one has 0."""
+    return np.asarray(
+        SETTINGS.quality_evidence * (analysis.qualities.astype(np.float32) - 0.65)
+        + SETTINGS.vote_evidence * np.log(analysis.votes.clip(max=8) / 2)
+        + SETTINGS.edge_evidence * (analysis.edges - 0.6)
+        - SETTINGS.cropped_evidence * analysis.cropped
+    )
+
+
+def calibrate(survey: Survey) -> Calibration:
+    own = np.concatenate([own_evidence(analysis) for analysis in survey.analyses])
+    evidence = _look_evidence(survey, own)
+    chances = expit(evidence + SETTINGS.own_share * own)
+    # Beside things that stand out plainly the rest is clutter. Among clutter alone, it is not.
+    floor = SETTINGS.floor * np.median([chances[rows].max() for _, rows in survey.each()])
+    chosen = [r.start + n for a, r in survey.each() for n in choose(a, chances[r], float(floor))]
+    things = np.array(chosen)[spread_out(len(chosen), SETTINGS.most_things)]
+    vectors, kept = survey.vectors[things], spread_out(len(own), SETTINGS.calibrated_regions)
+    flatness = _flatness(survey.features[things], vectors)
+    return Calibration(
+        size_weight=np.array(_size_weight(vectors, survey.photos[things])),
+        floor=np.array(floor),
+        vectors=survey.vectors[kept].astype(np.float16),
+        evidence=evidence[kept].astype(np.float32),
+        flatness=np.concatenate(
+            [
+                flatness[nearest(vector_distances(survey.vectors[kept[r]], vectors, 0), 4)[1]]
+                for r in row_blocks(len(kept), len(things))
+            ],
+            dtype=np.float32,
+        ).mean(1),
+    )
+
+
+def _look_evidence(survey: Survey, own: Floats) -> Floats:
+    """(n,) log odds that regions which look like each are things."""
+    strangeness = survey.neighbours[0][:, :3].mean(1).clip(max=SETTINGS.farthest)
+    fixed = np.minimum(fixedness(survey) / SETTINGS.fixed_share, 1) ** 2
+    evidence = (
+        survey.smoothed(own)
+        - SETTINGS.strange_evidence * (strangeness - 0.5)
+        + SETTINGS.size_evidence * np.log(survey.sizes / 0.06).clip(-2, 1)
+        - SETTINGS.fixed_evidence * survey.smoothed(fixed)
+    )
+    for measure, weight in (partness, SETTINGS.part_evidence), (groupness, SETTINGS.group_evidence):
+        chances = expit(evidence + SETTINGS.own_share * own)
+        evidence = evidence - weight * survey.smoothed(measure(survey, chances))
+    return np.asarray(evidence)
+
+
+def _size_weight(vectors: Floats, photos: Integers) -> float:
+    """Size tells things apart only if the camera keeps its distance, so look-alikes share one."""
+    twins = nearest(vector_distances(vectors, vectors, 0) + FAR * (photos[:, None] == photos), 4)[1]
+    variance = np.mean((vectors[:, -1:] - vectors[twins, -1]) ** 2)
+    return float(SETTINGS.size_share / (variance + 0.01))
+
+
+def _flatness(features: Floats, vectors: Floats) -> Floats:
+    """(n,) 0 to 1: how often the likes of each thing recur turned, with the very same pattern.
+
+    A solid thing looks the same again only from the same side.
+    """
+    patterns = features[:, PATTERN]
+    unlike, angles = best_turns(patterns, patterns)
+    # A half turn counts as none, since many things are the same upside down.
+    turned = (np.abs(np.sin(np.arange(ANGLES) * 2 * np.pi / ANGLES)) > np.sin(TURNED))[angles]
+    turned &= best_turns(patterns, patterns, 1)[0] > 2 * unlike  # a round thing is never turned
+    kin = nearest(vector_distances(vectors, vectors, 0), 2 * SETTINGS.neighbours)[1]
+    usual = np.quantile(np.take_along_axis(unlike, kin, 1), 0.6, axis=1)
+    recurs = np.where(turned, unlike, 1).min(1) < SETTINGS.twin_pattern * usual
+    chance, sure = SETTINGS.flat_shares
+    return np.clip((recurs[kin].mean(1) - chance) / (sure - chance), 0, 1)

@@ -1,0 +1,192 @@
+"""Learning from photos: analyse each once, then group the things of them all."""
+
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import fields, replace
+
+import numpy as np
+
+from copart_engine.masks import spread_order
+from copart_engine.models.catalogue import Models
+from copart_engine.parallel import THREADS, each
+from copart_engine.records import Calibration, Integers, Memory, Reach, Report, Source, View
+from copart_engine.regions.analyser import Analyser
+from copart_engine.regions.analysis import Analysis
+from copart_engine.regions.calibrating import calibrate
+from copart_engine.regions.choosing import parts_of
+from copart_engine.regions.describing import cut_out
+from copart_engine.regions.grouping import group
+from copart_engine.regions.judge import Judge
+from copart_engine.regions.kinds import Kind, find_kinds
+from copart_engine.regions.metric import distances
+from copart_engine.regions.settings import SETTINGS
+from copart_engine.regions.sizes import to_working_size
+from copart_engine.regions.survey import Survey
+from copart_engine.regions.things import Things, gather
+from copart_engine.regions.views import view_of
+
+# Shares of the time at which the steps end.
+_DOWNLOADED, _ANALYSED, _CALIBRATED, _GROUPED = 0.05, 0.92, 0.95, 0.98
+
+
+class _Photos:
+    """Neither pixels nor analyses are held, so memory does not grow with their number."""
+
+    def __init__(self, sources: Sequence[Source], analyser: Analyser) -> None:
+        self.sources, self._analyser = sources, analyser
+
+    def analysis(self, photo: int) -> Analysis:
+        source = self.sources[photo]
+        stored = self._analyser.stored(source.shelf)
+        return stored or self._analyser.analyse(to_working_size(source.read()), source.shelf)
+
+    def analyse_all(self, report: Report) -> list[int]:
+        """Gives the number of each one's regions."""
+        counts: list[int] = []
+        while (done := len(counts)) < len(self.sources):
+            report(_DOWNLOADED + (_ANALYSED - _DOWNLOADED) * done / len(self.sources), "analysing")
+            some = range(done, min(done + 2 * THREADS, len(self.sources)))
+            counts += each(lambda photo: len(self.analysis(photo).boxes), some)
+        return counts
+
+    def survey(self, counts: list[int]) -> Survey:
+        order = spread_order(np.ones(len(counts)))
+        room = np.cumsum(np.array(counts)[order]) <= SETTINGS.surveyed_regions
+        return Survey([self.analysis(n) for n in sorted(order[room].tolist()) if counts[n]])
+
+    def analyses(self, report: Report) -> Iterator[Analysis]:
+        for photo in range(len(self.sources)):
+            report(_CALIBRATED + (_GROUPED - _CALIBRATED) * photo / len(self.sources))
+            yield self.analysis(photo)
+
+
+def discover_in_photos(
+    sources: Sequence[Source],
+    memory: Memory,
+    elsewhere: Mapping[int, int],
+    report: Report,
+    models: Models,
+) -> Memory:
+    """Memory after learning these; the same object if unchanged. Each must have a shelf.
+
+    What nobody has curated is grouped afresh, so it may be split, merged or retired.
+    """
+    given, analyser = memory, Analyser(memory, models)
+    models.download(memory.model, lambda share: report(_DOWNLOADED * share, "downloading"))
+    memory = replace(analyser.with_features(memory), descriptor="photo", backgrounds=())
+    photos = _Photos(sources, analyser)
+    if any(counts := photos.analyse_all(report)):
+        report(_ANALYSED)
+        calibration = calibrate(photos.survey(counts))
+        memory = replace(memory, calibration=calibration)
+        judge = Judge(memory.views, calibration, rotation=memory.rotation)
+        things = gather(photos.analyses(report), judge)
+        if things and (things := _less_removed(things, memory, calibration, analyser)):
+            memory = _regrouped(memory, things, float(calibration.size_weight), photos, elsewhere)
+    report(1.0)
+    return given if _is_same(given, memory) else memory
+
+
+def _less_removed(
+    things: Things, memory: Memory, calibration: Calibration, analyser: Analyser
+) -> Things | None:
+    """Less those that are more like a view that a user removed than like any that is left."""
+    if not memory.removed:
+        return things
+    gone = analyser.features_of([view.rgba for view in memory.removed])
+    known = np.vstack(
+        [gone, *(view.features for view in memory.views if view.features is not None)]
+    )
+    table = distances(things.features, known, 0, things.flatness[:, None], memory.rotation)
+    radii = np.array([view.noise or SETTINGS.example_radius for view in memory.removed])
+    likest = table.argmin(1)
+    unwanted = (likest < len(gone)) & (table.min(1) < radii[likest.clip(max=len(gone) - 1)])
+    return None if unwanted.all() else things.only(~unwanted)
+
+
+def _regrouped(
+    memory: Memory,
+    things: Things,
+    size_weight: float,
+    photos: _Photos,
+    elsewhere: Mapping[int, int],
+) -> Memory:
+    old, flatness = sorted(memory.views, key=lambda view: view.id), things.flatness[:, None]
+    both = np.minimum(flatness, flatness.T, dtype=np.float32)
+    table = distances(things.features, things.features, size_weight, both, memory.rotation)
+    table = np.minimum(table, table.T)
+    np.fill_diagonal(table, 0)
+    judge = Judge(old, memory.calibration, rotation=memory.rotation)
+    to_views = judge.name(things.features, things.flatness).distances
+    curated = memory.curated | {view.object_id for view in old if view.taught}
+    labels = group(table, things.photos, things.flatness)
+    kinds, nearest = find_kinds(things, table, labels, old, to_views, curated)
+    kinds.sort(key=lambda kind: -len(kind.members) * kind.salience)
+    cut = _cut(things, [thing for kind in kinds for thing in kind.added], photos)
+    views: list[View] = []
+    owners = np.zeros(len(table), int)
+    next_object_id, next_view_id = memory.next_object_id, memory.next_view_id
+    for kind in kinds:
+        owners[kind.members] = owner = kind.object_id or next_object_id
+        next_object_id = max(next_object_id, owner + 1)
+        views += (_measured(view, kind) for view in kind.kept)
+        for thing, support in kind.added.items():
+            reach = Reach.ANY if kind.flat else Reach.SCALED
+            view = replace(
+                cut[thing], id=next_view_id, object_id=owner, support=support, reach=reach
+            )
+            views.append(_measured(view, kind))
+            next_view_id += 1
+    unseen = {view.object_id for view in old if elsewhere.get(view.id)} - nearest.keys()
+    spared = (curated | unseen) - {view.object_id for view in views}
+    views += (view for view in old if view.object_id in spared)
+    lost = set(memory.object_ids) - {view.object_id for view in views}
+    heirs = {n: _commonest(owners[nearest[n]]) if n in nearest else None for n in lost}
+    retired = {n: heirs.get(heir, heir) if heir else None for n, heir in memory.retired.items()}
+    return replace(
+        memory,
+        views=tuple(sorted(views, key=lambda view: view.id)),
+        retired=retired | heirs,
+        next_object_id=next_object_id,
+        next_view_id=next_view_id,
+    )
+
+
+def _measured(view: View, kind: Kind) -> View:
+    if view.taught or (view.noise, view.salience) == (kind.radius, kind.salience):
+        return view
+    return replace(view, noise=kind.radius, salience=kind.salience)
+
+
+def _cut(things: Things, wanted: Sequence[int], photos: _Photos) -> dict[int, View]:
+    """These things as views. Each of their photos is decoded once."""
+
+    def cut_from(photo: int) -> dict[int, View]:
+        analysis, pixels = photos.analysis(photo), to_working_size(photos.sources[photo].read())
+        regions = {n: int(things.regions[n]) for n in wanted if things.photos[n] == photo}
+        return {
+            n: view_of(
+                cut_out(pixels, analysis.shapes[region]),
+                parts_of(analysis, region),
+                things.features[n],
+                0,
+            )
+            for n, region in regions.items()
+        }
+
+    cut = each(cut_from, np.unique(things.photos[list(wanted)]).tolist())
+    return {thing: view for views in cut for thing, view in views.items()}
+
+
+def _commonest(owners: Integers) -> int | None:
+    return Counter(owners.tolist()).most_common(1)[0][0] or None
+
+
+def _is_same(before: Memory, after: Memory) -> bool:
+    def summary(memory: Memory) -> object:
+        measures = memory.calibration and [
+            getattr(memory.calibration, field.name).tobytes() for field in fields(Calibration)
+        ]
+        return set(memory.views), memory.backgrounds, memory.descriptor, memory.weights, measures
+
+    return summary(before) == summary(after)

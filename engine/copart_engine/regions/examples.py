@@ -1,0 +1,59 @@
+"""A user's example as a view for a memory of photos. No other photo is looked at."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from copart_engine.cutting import is_cut_out
+from copart_engine.masks import box_iou, box_to_window, clipped, mask_to_box
+from copart_engine.records import Box, Floats, Memory, Pixels, Reach, TeachingError, View
+from copart_engine.regions.analyser import Analyser
+from copart_engine.regions.analysis import analysis_of
+from copart_engine.regions.describing import cut_out, shrunk
+from copart_engine.regions.judge import Judge
+from copart_engine.regions.proposing import outline_box
+from copart_engine.regions.settings import SETTINGS
+from copart_engine.regions.sizes import to_working_size
+from copart_engine.regions.views import view_of
+
+_FEWEST_PIXELS = 30
+
+
+def photo_example(
+    memory: Memory, rgba: Pixels, box: Box | None, analyser: Analyser
+) -> tuple[View, int | None]:
+    """The example as a view without ids, and the object that memory takes it for, if any."""
+    box = clipped(box or (0, 0, rgba.shape[1], rgba.shape[0]), rgba.shape)
+    if is_cut_out(inside := rgba[box_to_window(box)]):
+        if not (opaque := inside[..., 3] >= 128).any():
+            raise TeachingError("It is transparent all over. Give a cut-out that shows the thing.")
+        picture = shrunk(inside[box_to_window(mask_to_box(opaque))].copy())
+        features = analyser.features_of([picture])
+    else:
+        picture, features = _in_box(rgba[..., :3], box, analyser)
+    judge = Judge(memory.views, memory.calibration, rotation=memory.rotation)
+    flatness = judge.weigh(features, np.zeros(1))[1]
+    (number,) = judge.name(features, flatness).views
+    same = memory.views[number] if number >= 0 else None
+    view = view_of(picture, None, features[0], SETTINGS.example_radius)
+    reach = Reach.ANY if flatness[0] > 0.5 else Reach.SCALED
+    return replace(view, reach=reach, taught=True), same.object_id if same else None
+
+
+def _in_box(photo: Pixels, box: Box, analyser: Analyser) -> tuple[Pixels, Floats]:
+    pixels = to_working_size(photo)
+    x, y, width, height = (round(side * pixels.shape[1] / photo.shape[1]) for side in box)
+    box = clipped((x, y, width, height), pixels.shape)
+    if box[2] * box[3] < _FEWEST_PIXELS:
+        raise TeachingError("It is too small a part of the photo. Give a closer one.")
+    guesses = outline_box(pixels, box, analyser.models.segmenter())
+    guesses = [g for g in guesses if box_iou(g.shape.box, box) > SETTINGS.least_boxed]
+    if guesses:
+        best = max(guesses, key=lambda guess: guess.quality * box_iou(guess.shape.box, box) ** 2)
+        analysis = analysis_of(pixels, [best], analyser.encoder)
+        if analysis.edges[0] > SETTINGS.least_edge or analysis.cropped[0] > 0.5:
+            return cut_out(pixels, best.shape), analysis.features
+    raise TeachingError(
+        "Nothing stands out in it. Draw the box a little outside one whole thing, "
+        "or give a cut-out with a transparent background."
+    )

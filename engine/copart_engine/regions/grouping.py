@@ -1,0 +1,66 @@
+"""Agglomerative clustering with no fixed cut: each group is judged by its own spread."""
+
+import numpy as np
+
+from copart_engine.records import Floats, Integers
+from copart_engine.regions.metric import FAR, nearest
+from copart_engine.regions.settings import SETTINGS
+
+
+def group(table: Floats, photos: Integers, flatness: Floats) -> Integers:
+    """(n,) each thing's group, from the (n, n) distances between them.
+
+    Groups are united, the nearest on average first, unless they stand apart: much farther from
+    each other than their members are among themselves, and with few neighbours in each other.
+    """
+    groups = _Groups(table, photos, flatness)
+    gaps = np.stack([groups.gaps(n) for n in range(len(table))])
+    best, labels = gaps.min(1), np.arange(len(table))
+    while np.isfinite(best[a := int(best.argmin())]):
+        b = int(gaps[a].argmin())
+        outdated = np.isfinite(best) & ((gaps[a] == best) | (gaps[b] == best))
+        groups.unite(a, b)
+        labels[labels == b] = a
+        gaps[b] = gaps[:, b] = np.inf
+        gaps[a] = gaps[:, a] = groups.gaps(a)
+        best = np.minimum(best, gaps[a])
+        best[outdated] = gaps[outdated].min(1)
+    return labels
+
+
+class _Groups:
+    def __init__(self, table: Floats, photos: Integers, flatness: Floats) -> None:
+        self._between = table.astype(np.float32)  # mean distances
+        np.fill_diagonal(self._between, np.inf)
+        self._sizes, self._within = np.ones(len(table)), np.zeros(len(table))
+        self._usual = nearest(self._between, SETTINGS.local)[0].clip(max=FAR).mean(1)
+        self._flat = flatness.astype(float)
+        # Things in one photo share its light, which says nothing of their kind.
+        elsewhere = self._between + np.float32(FAR) * (photos[:, None] == photos)
+        links = np.zeros(table.shape, np.float32)
+        np.put_along_axis(links, nearest(elsewhere, SETTINGS.linked)[1], 1 / SETTINGS.linked, 1)
+        self._links = links + links.T
+
+    def gaps(self, a: int) -> Floats:
+        """The distance to each group that this one may join, and infinity to the others."""
+        # A small group's spread says little, so it leans on the distances to its neighbours.
+        pairs = self._sizes * (self._sizes - 1) / 2
+        spreads = (self._within + SETTINGS.lean * self._usual) / (pairs + SETTINGS.lean)
+        linked = np.minimum(self._links[a] / np.minimum(self._sizes, self._sizes[a]), 1)
+        # Two prints that differ at all are two kinds, whereas a solid thing has many sides.
+        solid = 1 - np.minimum(self._flat, self._flat[a])
+        ratio = 1 + SETTINGS.apart * solid + SETTINGS.link_gain * linked
+        allowed = ratio * (spreads + spreads[a]) / 2 + SETTINGS.slack * solid
+        between = self._between[a]
+        return np.where(between < np.minimum(allowed, SETTINGS.farthest), between, np.inf)
+
+    def unite(self, a: int, b: int) -> None:
+        sizes, between = self._sizes, self._between
+        share = sizes[b] / (sizes[a] + sizes[b])
+        self._within[a] += self._within[b] + between[a, b] * sizes[a] * sizes[b]
+        for means in (self._usual, self._flat):
+            means[a] += share * (means[b] - means[a])
+        between[a] = between[:, a] = (1 - share) * between[a] + share * between[b]
+        between[b] = between[:, b] = np.inf
+        self._links[a] = self._links[:, a] = self._links[a] + self._links[b]
+        sizes[a] += sizes[b]

@@ -1,0 +1,81 @@
+"""The judge: whether a candidate is a thing, which object it is, and how probably.
+
+It sees only features and log odds, so candidates may come from anywhere.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import expit
+
+from copart_engine.records import Calibration, Floats, Integers, View
+from copart_engine.regions.metric import distances, nearest, vector_distances, vectors_of
+from copart_engine.regions.settings import SETTINGS
+
+_CONSULTED = 4  # of the calibration's regions
+
+
+class Verdicts(NamedTuple):
+    """On n candidates."""
+
+    distances: Floats  # (n, views)
+    views: Integers  # (n,) the number of the view that names each, or -1
+    chances: Floats  # (n,) that it is that view's object, if it is a thing
+
+
+class Judge:
+    def __init__(
+        self, views: Sequence[View], calibration: Calibration | None, *, rotation: bool
+    ) -> None:
+        """Every view must have features."""
+        self.views, self._rotation = views, rotation
+        self._features = np.array([view.features for view in views])
+        self._radii = np.array([view.noise for view in views])
+        self._owners = np.array([view.object_id for view in views])
+        self._calibration = calibration
+        self._vectors = None if calibration is None else calibration.vectors.astype(np.float32)
+        self._size_weight = float(calibration.size_weight) if calibration else 0.0
+        self.floor = float(calibration.floor) if calibration else SETTINGS.floor
+        # What a user has shown is wanted, whatever the collection says of its likes.
+        self._wanted = [n for n, view in enumerate(views) if view.taught or not calibration]
+
+    def weigh(self, features: Floats, evidence: Floats) -> tuple[Floats, Floats]:
+        """(n,) the probability that each is a thing, and (n,) how flat its likes are.
+
+        `evidence` is the log odds that each candidate's own outline gives.
+        """
+        look, flatness = evidence, np.zeros(len(features))
+        if self._calibration and self._vectors is not None:
+            table = vector_distances(
+                vectors_of(features), self._vectors, SETTINGS.usual_size_weight
+            )
+            least, rows = nearest(table, _CONSULTED)
+            weights = np.exp((least[:, :1] - least) / SETTINGS.bandwidth)
+            look, flatness = (
+                np.average(values[rows], axis=1, weights=weights)
+                for values in (self._calibration.evidence, self._calibration.flatness)
+            )
+        if self._wanted:
+            table = self._distances(features, flatness, self._wanted)
+            closeness = (1 - table / self._radii[self._wanted]).max(1)
+            wanted = SETTINGS.example_evidence * closeness + np.maximum(evidence, 0)
+            look = np.where(closeness > 0, np.maximum(look, wanted), look)
+        return expit(look + SETTINGS.own_share * evidence), flatness
+
+    def name(self, features: Floats, flatness: Floats) -> Verdicts:
+        if not self.views or not len(features):
+            nothing = np.zeros(len(features))
+            return Verdicts(np.zeros((len(features), 0)), nothing.astype(int) - 1, nothing)
+        table = self._distances(features, flatness, slice(None))
+        best = np.where(table < self._radii, table, np.inf).argmin(1)
+        least = table[np.arange(len(best)), best]
+        rival = np.where(self._owners == self._owners[best, None], np.inf, table).min(1)
+        # Against the nearest other object, and against being none of them.
+        margins = np.stack([rival, self._radii[best]]) - least
+        chances = 1 / (1 + np.exp(-margins.clip(0) / SETTINGS.doubt).sum(0))
+        return Verdicts(table, np.where(least < self._radii[best], best, -1), chances)
+
+    def _distances(self, features: Floats, flatness: Floats, views: list[int] | slice) -> Floats:
+        known = self._features[views]
+        return distances(features, known, self._size_weight, flatness[:, None], self._rotation)

@@ -1,0 +1,53 @@
+"""The `methods.Method` for photos. What takes seconds to import is imported when it is needed."""
+
+from collections.abc import Container, Mapping, Sequence
+from dataclasses import replace
+
+from copart_engine.models.catalogue import Models
+from copart_engine.records import Box, Memory, Pixels, Recogniser, Report, Source, View
+from copart_engine.regions.settings import SETTINGS
+
+_COST = 250_000  # pixels of a sprite's frame that are as much work as a photo of any size
+
+
+class PhotoMethod:
+    has_features = True
+    most_explained_first: float = 0  # even a photo that is explained may split an object
+
+    def cost(self, pixels: int) -> int:
+        return _COST
+
+    def appetite(self, sizes: Sequence[int], usual: int) -> int:
+        return SETTINGS.photos_per_wave * _COST
+
+    def could_show(self, leftover: bytes, views: Sequence[View]) -> bool:
+        return True  # asking the judge costs little, and colours would mislead
+
+    def discover(
+        self,
+        images: Sequence[Source],
+        memory: Memory,
+        descriptor: str,
+        elsewhere: Mapping[int, int],
+        report: Report,
+        models: Models,
+    ) -> Memory:
+        from copart_engine.regions.discovery import discover_in_photos
+
+        return discover_in_photos(images, memory, elsewhere, report, models)
+
+    def recogniser(self, memory: Memory, models: Models) -> Recogniser:
+        from copart_engine.regions.recognition import PhotoRecogniser
+
+        return PhotoRecogniser(memory, models)
+
+    def example(
+        self, memory: Memory, rgba: Pixels, box: Box | None, taken: Container[int], models: Models
+    ) -> tuple[Memory, View, int | None]:
+        from copart_engine.regions.analyser import Analyser
+        from copart_engine.regions.examples import photo_example
+
+        analyser = Analyser(memory, models)
+        memory = replace(analyser.with_features(memory), descriptor="photo")
+        view, same = photo_example(memory, rgba, box, analyser)
+        return memory, view, None if same in taken else same

@@ -1,0 +1,133 @@
+"""Outlines of all that may be a thing in a photo: parts, wholes and groups alike.
+
+A first pass sees the whole photo small. Finer ones look for small things, each in a window.
+"""
+
+from collections.abc import Iterator, Sequence
+from itertools import permutations
+
+import cv2
+import numpy as np
+
+from copart_engine.masks import box_to_window, clipped, padded
+from copart_engine.models.protocols import STRIDE, TOKEN, Segmenter
+from copart_engine.records import Box, Floats, Pixels
+from copart_engine.regions.passes import Guess, Pass, Proposal, distinct
+from copart_engine.regions.prompts import find_prompts
+from copart_engine.regions.settings import SETTINGS
+from copart_engine.regions.shapes import overlaps, touching, united
+
+_ROUNDS = 8  # of prompts; after each, those on what is outlined already go to the back
+
+
+def propose(pixels: Pixels, segmenter: Segmenter) -> list[Proposal]:
+    """The best first. The photo must be at its working size."""
+    pixels = _brightened(pixels)
+    side, everything = pixels[..., 0].size ** 0.5, (0, 0, pixels.shape[1], pixels.shape[0])
+    overview, detail = (
+        min(n / side, SETTINGS.most_zoom) for n in (SETTINGS.overview_side, SETTINGS.detail_side)
+    )
+    found = _overview(Pass(pixels, everything, overview, segmenter))
+    if detail > overview:
+        found += _details(Pass(pixels, everything, detail, segmenter))
+    if detail < SETTINGS.tiled_below:
+        for tile in _tiles(pixels, detail, found):
+            found += _details(Pass(pixels, tile, 1, segmenter))
+
+    def worth(proposal: Proposal) -> float:
+        large_enough = min(proposal.shape.area**0.5 / side * 50, 1) ** 0.3
+        return float(proposal.quality * (1 - 0.3 / proposal.votes) * large_enough)
+
+    found = distinct([p for p in found if p.shape.area < SETTINGS.most_area * side**2])
+    return sorted(found, key=worth, reverse=True)[: SETTINGS.most_regions]
+
+
+def outline_box(pixels: Pixels, box: Box, segmenter: Segmenter) -> list[Proposal]:
+    """The segmenter's guesses at what a box is drawn round."""
+    around = clipped(padded(box, max(box[2:]) // 2 + 8), pixels.shape)
+    scale = SETTINGS.overview_side / (around[2] * around[3]) ** 0.5
+    view = Pass(_brightened(pixels), around, min(scale, SETTINGS.most_zoom), segmenter)
+    return view.proposals(view.in_boxes(view.to_pass(_corners([box]))))
+
+
+def _brightened(pixels: Pixels) -> Pixels:
+    """A dim photo with its levels spread out."""
+    brightest = np.percentile(pixels[::4, ::4].max(2), 99.5)
+    return np.asarray(cv2.convertScaleAbs(pixels, alpha=np.clip(220 / max(brightest, 1), 1, 5)))
+
+
+def _overview(view: Pass) -> list[Proposal]:
+    points, sides, contrasts = find_prompts(view.pixels)
+    order = np.argsort(-np.minimum(sides, 4 * TOKEN) * contrasts**0.5, kind="stable")
+    guesses = _prompted(view, points[order], SETTINGS.overview_prompts, None)
+    return view.proposals(guesses + view.in_boxes(STRIDE * _corners(_wider_boxes(view, guesses))))
+
+
+def _details(view: Pass) -> list[Proposal]:
+    points, sides, contrasts = find_prompts(view.pixels)
+    order = np.argsort(-np.minimum(sides, TOKEN) * contrasts, kind="stable")
+    order = order[sides[order] < SETTINGS.window * TOKEN / 2]
+    return view.proposals(_prompted(view, points[order], SETTINGS.detail_prompts, SETTINGS.window))
+
+
+def _prompted(view: Pass, points: Floats, most: int, window: int | None) -> list[Guess]:
+    guesses: list[Guess] = []
+    hits, at_once = np.zeros(view.tokens[::-1] * (TOKEN // STRIDE), int), most // _ROUNDS
+    for _ in range(min(_ROUNDS, -(-len(points) // at_once))):
+        new, points = view.at_points(points[:at_once], window), points[at_once:]
+        for shape in (g.rough.shape for g in new if g.rough.quality > SETTINGS.sure_quality):
+            # A large region may hold many things, so it takes several to settle a place.
+            small = shape.area < (2 * TOKEN / STRIDE) ** 2
+            hits[box_to_window(shape.box)] += shape.mask * (3 if small else 1)
+        guesses += new
+        columns, rows = (points // STRIDE).astype(int).T
+        points = points[np.argsort(hits[rows, columns] // 3, kind="stable")]
+    return guesses
+
+
+def _wider_boxes(view: Pass, guesses: Sequence[Guess]) -> list[Box]:
+    """Round the outermost regions, alone and with each that they touch.
+
+    A point often gives a thing without its cap or its feet, and a box gives all of it.
+    """
+    most = view.tokens.prod() * (TOKEN / STRIDE) ** 2 / 4
+    shapes = [p.shape for p in distinct([g.rough for g in guesses]) if p.shape.area < most]
+    inside = overlaps(shapes) > 0.8
+    shapes = [shapes[n] for n in np.flatnonzero(~(inside & ~inside.T).any(1)).tolist()]
+    contacts = touching(shapes, 1) * (overlaps(shapes) < 0.8)
+    pairs = [
+        (a, b)
+        for a, b in permutations(range(len(shapes)), 2)
+        if contacts[a, b] > 0.05 and shapes[a].area <= shapes[b].area
+    ]
+    pairs.sort(key=lambda pair: -contacts[pair])
+    return [
+        *(padded(s.box, round(0.15 * s.area**0.5)) for s in shapes[: SETTINGS.box_prompts // 3]),
+        *(united([shapes[a], shapes[b]]).box for a, b in pairs[: SETTINGS.box_prompts * 2 // 3]),
+    ]
+
+
+def _corners(boxes: Sequence[Box]) -> Floats:
+    return np.array(boxes, float).reshape(-1, 2, 2).cumsum(1)
+
+
+def _tiles(pixels: Pixels, coarser: float, found: Sequence[Proposal]) -> Iterator[Box]:
+    """Where most stands out that was too small for the pass at the coarser scale."""
+    points, sides, contrasts = find_prompts(pixels)
+    known = np.zeros(pixels.shape[:2], bool)
+    for shape in (p.shape for p in found if p.quality > SETTINGS.sure_quality):
+        if shape.area**0.5 * coarser < SETTINGS.window * TOKEN / 2:
+            known[box_to_window(shape.box)] |= shape.mask
+    columns, rows = points.astype(int).T
+    new = (contrasts > SETTINGS.tile_contrast) & (sides * coarser < TOKEN) & ~known[rows, columns]
+    points, weights = points[new], contrasts[new]
+    size = np.minimum(SETTINGS.detail_side, pixels.shape[1::-1])
+    corners = np.clip(points - size / 2, 0, pixels.shape[1::-1] - size).astype(int)
+    corners = corners[:: len(corners) // 256 + 1]
+    inside = ((points >= corners[:, None]) & (points < (corners + size)[:, None])).all(2)
+    for _ in range(SETTINGS.tiles):
+        if not (totals := inside @ weights).any():
+            return
+        best = int(totals.argmax())
+        weights = weights * ~inside[best]
+        yield int(corners[best, 0]), int(corners[best, 1]), int(size[0]), int(size[1])

@@ -1,0 +1,103 @@
+"""All that is set by hand in the method for photos, each with its reason."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Settings:
+    # Proposing. A side is that of a square with the picture's area, in pixels.
+    working_side: int = 1280  # larger photos are shrunk to this; the finest pass sees as much
+    overview_side: int = 384  # large things are outlined no better with more
+    detail_side: int = 640  # also of a tile; parts of a fortieth of the photo are found at this
+    most_zoom: float = 3.0  # enlarging further shows the model only blur
+    window: int = 12  # tokens around a small thing's prompt; as good as all, at a tenth of the cost
+    overview_prompts: int = 48  # with more, the details' prompts are repeated
+    box_prompts: int = 18  # round regions that may lack a piece
+    detail_prompts: int = 192  # a crowded photo has some seventy things, with a few parts each
+    tiled_below: float = 0.7  # scale of the details' pass, under which the photo has more to show
+    tile_contrast: float = 40.0  # levels of a speck that is worth a tile; grain has less
+    sure_quality: float = 0.65  # of a region that needs no second look
+    most_area: float = 0.8  # of the photo; a larger region is its ground
+    tiles: int = 2  # of the finest pass, which bounds a photo's cost
+    least_quality: float = 0.3  # the model doubts what is shiny or clear, so little is dropped
+    same_region: float = 0.8  # IoU of two outlines of one thing
+    most_regions: int = 128  # each costs a pass of the encoder
+
+    # Describing
+    crop_patches: int = 6  # a side; more cost in proportion, and group no better
+    view_side: int = 128  # larger cut-outs are shrunk to this; the aligner looks at half as much
+    least_elongation: float = 0.22  # as a logarithm; a rounder thing's axis is a matter of chance
+
+    # Comparing. Distances are squared ones between unit vectors.
+    colour_weight: float = 0.7  # beside the encoder's 1, which nearly ignores colour
+    elongation_weight: float = 0.4  # for the square of a logarithm, as the next
+    usual_size_weight: float = 0.15  # until the collection shows what size is worth
+    size_share: float = 0.02  # distance that the usual change of size between look-alikes costs
+    pattern_share: float = 0.9  # of a flat thing's distance; the rest tells its colours apart
+    pattern_weight: float = 0.6  # so that two photos of one print lie as near as of one solid
+    same_pattern: float = 0.03  # 1 less their correlation
+    twin_pattern: float = 0.25  # of the usual unlikeness among a thing's likes, for a true twin
+    flat_shares: tuple[float, float] = (0.15, 0.45)  # with a turned twin: by chance, and surely
+    farthest: float = 1.2  # between things of one kind; unrelated ones lie at about 2
+    neighbours: int = 12  # look-alikes that speak for a region; a kind has about as many
+    bandwidth: float = 0.15  # distance over which a farther one's say fades
+
+    # Co-parts
+    like_wholes: float = 0.7  # distance within which two are the same, and half that beyond none
+    share_spread: float = 0.35  # of the logarithm of a part's size in its whole, between sides
+    offset_spread: float = 0.2  # of its distance from the whole's middle, in the whole's sides
+    fixed_share: float = 0.4  # of the photos that show it in one place, for it to be scenery
+    part_quality: float = 0.5  # of a region that is stored as a part
+    most_parts: int = 11  # of an instance, beside what is left of it
+
+    # Log odds that a region is a thing, for a unit of each measure
+    quality_evidence: float = 3.0  # the segmenter is surest of whole things
+    vote_evidence: float = 1.3  # and gives them again from many points
+    edge_evidence: float = 3.0  # a shadow has no edge
+    cropped_evidence: float = 8.0  # tables, walls and hands run out of the photo
+    strange_evidence: float = 2.0  # what is unlike all else is clutter, or a chance union
+    size_evidence: float = 0.8  # specks recur too
+    fixed_evidence: float = 5.0  # outweighs the best outline, as the next does
+    part_evidence: float = 4.0
+    group_evidence: float = 3.0
+    example_evidence: float = 6.0  # for being just like a taught example
+    own_share: float = 0.4  # of its own outline's evidence, beside that of its look-alikes
+    floor: float = 0.45  # of the probability of a usual photo's likeliest thing; less is clutter
+    overlap: float = 0.5  # of a region that likelier ones may cover
+
+    # Grouping. A wrong merge costs a user far more than a split, so these err towards splitting.
+    local: int = 4  # neighbours whose distance stands in for a small group's spread
+    lean: float = 10.0  # pairs that this counts for
+    apart: float = 0.2  # of their spread, by which two groups of solid things may lie farther
+    slack: float = 0.06  # and this besides, or each side of a thing would be an object
+    linked: int = 3  # neighbours in other photos, by which groups shade into each other
+    link_gain: float = 0.7  # like `apart`, if all of the smaller's lie in the other
+    least_occurrences: int = 3  # one fewer will do for sure things
+    sure_chance: float = 0.8
+    salience_power: float = 3.0  # of the probability; a few sure things outrank much clutter
+
+    # Memory and the judge
+    views: int = 24  # of an object; more name no better
+    same_view: float = 0.05  # distance at which a further view adds nothing
+    reach: float = 1.3  # times a kind's spread, plus the next, within which it names things
+    margin: float = 0.15
+    example_radius: float = 0.8  # where there is no spread to measure
+    doubt: float = 0.08  # distance that changes the odds between two names by a factor of e
+    least_boxed: float = 0.25  # IoU of a thing's box with the one that a user drew round it
+    least_edge: float = 0.45  # of an example's outline; bare ground has less
+
+    # Laying views on things
+    worth_laying: float = 1.6  # distance of a view; a mostly hidden thing lies far from its own
+    sure_match: float = 0.9  # correlation of two photos of one print; look-alikes mostly have less
+    least_match: float = 0.75  # below this, it is no print that memory has
+    least_explained: float = 0.2  # of a solid thing by a view; an unnamed one needs twice as much
+    hides: float = 0.04  # of a view under another thing; less is the error of two outlines
+
+    # Bounds on the work of discovery, which grows with the square of the first two
+    surveyed_regions: int = 10_000  # of photos from all over the collection
+    most_things: int = 2500  # that are grouped
+    calibrated_regions: int = 3000  # that the judge keeps, at a kilobyte each
+    photos_per_wave: int = 4096  # whose analyses are read, one at a time
+
+
+SETTINGS = Settings()

@@ -1,0 +1,56 @@
+"""The things of a whole collection, gathered one photo at a time within bounded memory."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from copart_engine.masks import spread_order
+from copart_engine.records import Floats, Integers, Mask
+from copart_engine.regions.analysis import Analysis
+from copart_engine.regions.calibrating import own_evidence
+from copart_engine.regions.choosing import choose
+from copart_engine.regions.judge import Judge
+from copart_engine.regions.metric import nearest, row_blocks, vector_distances, vectors_of
+from copart_engine.regions.settings import SETTINGS
+
+
+class Things(NamedTuple):
+    photos: Integers  # (n,) the number of each one's photo
+    regions: Integers  # (n,) and of its region there
+    features: Floats  # (n, F)
+    chances: Floats  # (n,) that it is a thing
+    flatness: Floats  # (n,)
+
+    def only(self, rows: Integers | Mask) -> "Things":
+        return Things._make(column[rows] for column in self)
+
+
+def gather(analyses: Iterable[Analysis], judge: Judge) -> Things | None:
+    """None if there are none."""
+    found: list[Things] = []
+    for photo, analysis in enumerate(analyses):
+        if len(analysis.boxes):
+            chances, flatness = judge.weigh(analysis.features, own_evidence(analysis))
+            numbers = np.full(len(chances), photo), np.arange(len(chances))
+            regions = Things(*numbers, analysis.features, chances, flatness)
+            found.append(regions.only(np.array(choose(analysis, chances, judge.floor), int)))
+        if sum(len(some.photos) for some in found) > 2 * SETTINGS.most_things:
+            found = [_thinned(found)]
+    return _thinned(found) if any(len(some.photos) for some in found) else None
+
+
+def _thinned(several: list[Things]) -> Things:
+    """Common looks make room first, so that a rare kind is still seen in a large collection."""
+    things = Things._make(map(np.concatenate, zip(*several, strict=True)))
+    if (count := len(things.photos)) <= SETTINGS.most_things:
+        return things
+    vectors = vectors_of(things.features)
+    rarity = np.concatenate(
+        [
+            nearest(vector_distances(vectors[rows], vectors, 0), SETTINGS.neighbours)[0][:, -1]
+            for rows in row_blocks(count, count)
+        ]
+    )
+    weights = (rarity.clip(0.05, SETTINGS.farthest) * things.chances**2).astype(float)
+    return things.only(np.sort(spread_order(weights)[: SETTINGS.most_things]))
