@@ -102,6 +102,7 @@ class Calibration:
     floor: Floats  # () the probability below which a region is clutter
     vectors: Floats  # (n, D) of a sample of the regions, wanted or not
     evidence: Floats  # (n,) log odds that a region which looks like each is a thing
+    partness: Floats  # (n,) 0 to 1: how often such regions are parts of a like whole
     flatness: Floats  # (n,) 0 to 1: how far such regions keep their pattern when they turn
 
 

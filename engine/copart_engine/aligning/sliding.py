@@ -13,7 +13,7 @@ _SIDE = 16  # cells a side of a square with a view's area
 _CANVAS, _SHIFT = 36, 7  # cells around a view, and by which it is moved each way
 _GROWTHS = 0.97 * 1.09 ** np.arange(8)  # of its side over that of what shows
 _COLOUR = 110  # levels of difference at which a pixel counts as uncovered
-_SPILL, _HIDDEN = 1.6, 0.12  # costs of a pixel on bare ground and under another thing
+_SPILL, _HIDDEN = 1.0, 0.03  # costs of a pixel on bare ground and under another thing
 
 
 class Stencil(NamedTuple):

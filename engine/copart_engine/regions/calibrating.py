@@ -17,21 +17,28 @@ from copart_engine.regions.survey import Survey
 
 def own_evidence(analysis: Analysis) -> Floats:
     """(n,) log odds that each region is a thing, from its outline alone. A middling one has 0."""
+    starts, ends = analysis.boxes[:, :2], analysis.boxes[:, :2] + analysis.boxes[:, 2:]
+    sides = (starts <= 1).sum(1) + (ends >= analysis.size - 1).sum(1)
     return np.asarray(
         SETTINGS.quality_evidence * (analysis.qualities.astype(np.float32) - 0.65)
         + SETTINGS.vote_evidence * np.log(analysis.votes.clip(max=8) / 2)
         + SETTINGS.edge_evidence * (analysis.edges - 0.6)
         - SETTINGS.cropped_evidence * analysis.cropped
+        - SETTINGS.side_evidence * (sides - 1).clip(0)
     )
 
 
 def calibrate(survey: Survey) -> Calibration:
     own = np.concatenate([own_evidence(analysis) for analysis in survey.analyses])
-    evidence = _look_evidence(survey, own)
-    chances = expit(evidence + SETTINGS.own_share * own)
+    evidence, parts = _look_evidence(survey, own)
+    scores = evidence + SETTINGS.own_share * own
     # Beside things that stand out plainly the rest is clutter. Among clutter alone, it is not.
-    floor = SETTINGS.floor * np.median([chances[rows].max() for _, rows in survey.each()])
-    chosen = [r.start + n for a, r in survey.each() for n in choose(a, chances[r], float(floor))]
+    floor = SETTINGS.floor * expit(np.median([scores[rows].max() for _, rows in survey.each()]))
+    chosen = [
+        rows.start + n
+        for analysis, rows in survey.each()
+        for n in choose(analysis, scores[rows], parts[rows], expit(scores[rows]) >= floor)
+    ]
     things = np.array(chosen)[spread_out(len(chosen), SETTINGS.most_things)]
     vectors, kept = survey.vectors[things], spread_out(len(own), SETTINGS.calibrated_regions)
     flatness = _flatness(survey.features[things], vectors)
@@ -40,6 +47,7 @@ def calibrate(survey: Survey) -> Calibration:
         floor=np.array(floor),
         vectors=survey.vectors[kept].astype(np.float16),
         evidence=evidence[kept].astype(np.float32),
+        partness=parts[kept].astype(np.float32),
         flatness=np.concatenate(
             [
                 flatness[nearest(vector_distances(survey.vectors[kept[r]], vectors, 0), 4)[1]]
@@ -50,8 +58,8 @@ def calibrate(survey: Survey) -> Calibration:
     )
 
 
-def _look_evidence(survey: Survey, own: Floats) -> Floats:
-    """(n,) log odds that regions which look like each are things."""
+def _look_evidence(survey: Survey, own: Floats) -> tuple[Floats, Floats]:
+    """(n,) log odds that regions which look like each are things, and how often they are parts."""
     strangeness = survey.neighbours[0][:, :3].mean(1).clip(max=SETTINGS.farthest)
     fixed = np.minimum(fixedness(survey) / SETTINGS.fixed_share, 1) ** 2
     evidence = (
@@ -60,10 +68,11 @@ def _look_evidence(survey: Survey, own: Floats) -> Floats:
         + SETTINGS.size_evidence * np.log(survey.sizes / 0.06).clip(-2, 1)
         - SETTINGS.fixed_evidence * survey.smoothed(fixed)
     )
-    for measure, weight in (partness, SETTINGS.part_evidence), (groupness, SETTINGS.group_evidence):
-        chances = expit(evidence + SETTINGS.own_share * own)
-        evidence = evidence - weight * survey.smoothed(measure(survey, chances))
-    return np.asarray(evidence)
+    parts = survey.smoothed(partness(survey, expit(evidence + SETTINGS.own_share * own)))
+    evidence -= SETTINGS.part_evidence * parts
+    chances = expit(evidence + SETTINGS.own_share * own)
+    groups = np.concatenate([groupness(a, chances[rows]) for a, rows in survey.each()])
+    return evidence - SETTINGS.group_evidence * survey.smoothed(groups), parts
 
 
 def _size_weight(vectors: Floats, photos: Integers) -> float:

@@ -2,15 +2,22 @@
 
 import numpy as np
 
-from copart_engine.records import Floats, Integers
+from copart_engine.records import Floats, Integers, Mask
 from copart_engine.regions.analysis import Analysis
+from copart_engine.regions.co_parts import nested
 from copart_engine.regions.settings import SETTINGS
 
 
-def choose(analysis: Analysis, chances: Floats, floor: float) -> list[int]:
-    """The regions that are the photo's things, the likeliest first."""
+def choose(analysis: Analysis, scores: Floats, partness: Floats, allowed: Mask) -> list[int]:
+    """Those of the allowed regions that are the photo's things. Scores are log odds."""
+    # What is usually a part gives way to its whole, though parts are the better outlined.
+    parts, wholes = nested(analysis).T
+    yields = (partness[parts] > SETTINGS.part_share) & allowed[wholes]
+    yields &= scores[wholes] > scores[parts] - SETTINGS.whole_margin
+    scores = scores.copy()
+    np.minimum.at(scores, parts[yields], scores[wholes[yields]] - 1e-3)
     inside, chosen = analysis.inside.astype(np.float32), list[int]()
-    for n in np.argsort(-chances, kind="stable")[: np.count_nonzero(chances >= floor)].tolist():
+    for n in sorted(np.flatnonzero(allowed).tolist(), key=lambda n: -scores[n]):
         taken = inside[n, chosen]
         # A small thing may lie on a large one. A larger share of it is the same thing again.
         again = (taken > SETTINGS.overlap / 2) & (inside[chosen, n] > 0.7)
@@ -21,11 +28,11 @@ def choose(analysis: Analysis, chances: Floats, floor: float) -> list[int]:
 
 def parts_of(analysis: Analysis, whole: int) -> Integers:
     """Over a region's box: the number of the smaller region that each pixel is in, or 0."""
-    inside, shapes = analysis.inside, analysis.shapes
-    within = (inside[:, whole] > 0.85) & (inside[whole] < 0.8)
-    within &= analysis.qualities > SETTINGS.part_quality
+    pairs, shapes = nested(analysis), analysis.shapes
+    within = pairs[pairs[:, 1] == whole, 0]
+    within = within[analysis.qualities[within] > SETTINGS.part_quality]
     labels = np.zeros(shapes[whole].mask.shape, np.int8)
-    largest = sorted(np.flatnonzero(within).tolist(), key=lambda n: -shapes[n].area)
+    largest = sorted(within.tolist(), key=lambda n: -shapes[n].area)
     for number, part in enumerate(largest[: SETTINGS.most_parts], 1):
         mask = shapes[part].seen_in(shapes[whole].box)
         # A part of a part is laid on it, but a second outline of one is left out.

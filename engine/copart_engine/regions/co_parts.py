@@ -46,17 +46,15 @@ def partness(survey: Survey, chances: Floats) -> Floats:
     return found
 
 
-def groupness(survey: Survey, chances: Floats) -> Floats:
+def groupness(analysis: Analysis, chances: Floats) -> Floats:
     """(n,) 0 to 1: how much of each region is covered by smaller things that stand alone."""
-    found = np.zeros(len(chances))
-    for analysis, rows in survey.each():
-        pairs, own = nested(analysis), chances[rows]
-        for whole in np.unique(pairs[:, 1]).tolist():
-            members: list[int] = []
-            for part in sorted(pairs[pairs[:, 1] == whole, 0].tolist(), key=lambda n: -own[n]):
-                if (analysis.inside[part, members] + analysis.inside[members, part] < 0.3).all():
-                    members.append(part)
-            found[rows.start + whole] = analysis.inside[whole, members] @ own[members]
+    found, pairs, inside = np.zeros(len(chances)), nested(analysis), analysis.inside
+    for whole in np.unique(pairs[:, 1]).tolist():
+        members: list[int] = []
+        for part in sorted(pairs[pairs[:, 1] == whole, 0].tolist(), key=lambda n: -chances[n]):
+            if (inside[part, members] + inside[members, part] < 0.3).all():
+                members.append(part)
+        found[whole] = inside[whole, members] @ chances[members]
     return found
 
 

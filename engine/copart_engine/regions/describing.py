@@ -51,7 +51,7 @@ def describe(cut_outs: Sequence[Pixels], shares: Sequence[float], encoder: Encod
     columns = (
         np.log(shares)[:, None] / 2,
         axes,
-        [_histogram(rgba) for rgba in cut_outs],
+        [histogram(rgba) for rgba in cut_outs],
         [polar_of(rgba).spectrum for rgba in cut_outs],
         _unit(_unit(wholes) + _unit(pooled)),
     )
@@ -86,7 +86,7 @@ def _upright(rgba: Pixels, side: int) -> tuple[Pixels, Floats, tuple[float, floa
     return blended.astype(np.uint8), cover, (elongation, float(np.arctan2(x, y)))
 
 
-def _histogram(rgba: Pixels) -> Floats:
+def histogram(rgba: Pixels) -> Floats:
     """A unit vector. Each colour is shared between the nearest bins, so light moves it little."""
     opaque = rgba[..., 3] >= 128
     inner = cv2.erode(opaque.view(np.uint8), np.ones((3, 3), np.uint8), borderValue=0) > 0

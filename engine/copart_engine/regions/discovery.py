@@ -18,6 +18,7 @@ from copart_engine.regions.describing import cut_out
 from copart_engine.regions.grouping import group
 from copart_engine.regions.judge import Judge
 from copart_engine.regions.kinds import Kind, find_kinds
+from copart_engine.regions.look_alikes import samples_of, split_look_alikes
 from copart_engine.regions.metric import distances
 from copart_engine.regions.settings import SETTINGS
 from copart_engine.regions.sizes import to_working_size
@@ -120,9 +121,13 @@ def _regrouped(
     to_views = judge.name(things.features, things.flatness).distances
     curated = memory.curated | {view.object_id for view in old if view.taught}
     labels = group(table, things.photos, things.flatness)
+    samples = samples_of(labels, things.flatness)
+    cut = _cut(things, [thing for sample in samples for thing in sample.tolist()], photos)
+    pictures = {thing: view.rgba for thing, view in cut.items()}
+    labels = split_look_alikes(labels, table, samples, pictures, memory.rotation)
     kinds, nearest = find_kinds(things, table, labels, old, to_views, curated)
     kinds.sort(key=lambda kind: -len(kind.members) * kind.salience)
-    cut = _cut(things, [thing for kind in kinds for thing in kind.added], photos)
+    cut |= _cut(things, [n for kind in kinds for n in kind.added if n not in cut], photos)
     views: list[View] = []
     owners = np.zeros(len(table), int)
     next_object_id, next_view_id = memory.next_object_id, memory.next_view_id

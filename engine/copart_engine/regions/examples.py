@@ -32,7 +32,7 @@ def photo_example(
     else:
         picture, features = _in_box(rgba[..., :3], box, analyser)
     judge = Judge(memory.views, memory.calibration, rotation=memory.rotation)
-    flatness = judge.weigh(features, np.zeros(1))[1]
+    flatness = judge.weigh(features, np.zeros(1)).flatness
     (number,) = judge.name(features, flatness).views
     same = memory.views[number] if number >= 0 else None
     view = view_of(picture, None, features[0], SETTINGS.example_radius)

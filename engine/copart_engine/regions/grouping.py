@@ -33,12 +33,13 @@ class _Groups:
         self._between = table.astype(np.float32)  # mean distances
         np.fill_diagonal(self._between, np.inf)
         self._sizes, self._within = np.ones(len(table)), np.zeros(len(table))
-        self._usual = nearest(self._between, SETTINGS.local)[0].clip(max=FAR).mean(1)
+        # Where photos are many, each look of a solid thing recurs, and its repeats say nothing.
+        repeats = max(len(np.unique(photos)) / SETTINGS.usual_photos, 1) ** (1 - flatness)
+        self._usual = (_shares(self._between, SETTINGS.local * repeats) * table).sum(1)
         self._flat = flatness.astype(float)
         # Things in one photo share its light, which says nothing of their kind.
         elsewhere = self._between + np.float32(FAR) * (photos[:, None] == photos)
-        links = np.zeros(table.shape, np.float32)
-        np.put_along_axis(links, nearest(elsewhere, SETTINGS.linked)[1], 1 / SETTINGS.linked, 1)
+        links = _shares(elsewhere, SETTINGS.linked * repeats)
         self._links = links + links.T
 
     def gaps(self, a: int) -> Floats:
@@ -64,3 +65,11 @@ class _Groups:
         between[b] = between[:, b] = np.inf
         self._links[a] = self._links[:, a] = self._links[a] + self._links[b]
         sizes[a] += sizes[b]
+
+
+def _shares(table: Floats, counts: Floats) -> Floats:
+    """(n, n) equal shares of 1 for so many of the nearest in each row, and 0 for the rest."""
+    counts = np.rint(counts[:, None]).clip(1, max(len(table) - 1, 1))
+    columns, shares = nearest(table, int(counts.max()))[1], np.zeros(table.shape, np.float32)
+    np.put_along_axis(shares, columns, (np.arange(columns.shape[1]) < counts) / counts, 1)
+    return shares

@@ -27,6 +27,12 @@ class Sighting:
     fits: bool = False  # whether the view lies so well that it shows what is hidden
 
 
+def may_hide(near: Sighting, far: Sighting) -> bool:
+    """Not if it reaches all round the other, as a plate does that something lies on."""
+    (x, y, width, height), (left, top, across, down) = near.shape.box, far.shape.box
+    return not (x < left and y < top and x + width > left + across and y + height > top + down)
+
+
 def paint(sightings: Sequence[Sighting], shape: tuple[int, ...]) -> Integers:
     """(height, width) the number of the first that has each pixel, or -1."""
     owners = np.full(shape[:2], -1, np.int16)
@@ -53,7 +59,7 @@ def to_instances(
         )
         claims += [(covers[n], n, far) for n in np.flatnonzero(covers > SETTINGS.hides).tolist()]
     for _, near, far in sorted(claims, reverse=True):  # the plainest overlaps settle the order
-        if not nx.has_path(graph, far, near):
+        if may_hide(sightings[near], sightings[far]) and not nx.has_path(graph, far, near):
             graph.add_edge(near, far)
     order = list(nx.lexicographical_topological_sort(graph))
     scale, instances = scaling(full[1] / working[1], full[0] / working[0]), []
@@ -75,7 +81,8 @@ def to_instances(
 
 
 def _beyond_the_edge(sighting: Sighting, laid: Shape) -> float:
-    assert sighting.view is not None and sighting.pose is not None
+    if sighting.view is None or sighting.pose is None:
+        return 0
     rgba = sighting.view.rgba
     area = np.count_nonzero(rgba[..., 3] >= 128) * enlargement(sighting.pose, rgba.shape)
     return float(area - laid.area) if laid.area < (1 - 2 * SETTINGS.hides) * area else 0

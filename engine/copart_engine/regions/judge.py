@@ -16,6 +16,18 @@ from copart_engine.regions.settings import SETTINGS
 _CONSULTED = 4  # of the calibration's regions
 
 
+class Weights(NamedTuple):
+    """Of n candidates, as `Calibration` has them for their likes."""
+
+    scores: Floats  # (n,) log odds that it is a thing
+    partness: Floats
+    flatness: Floats
+
+    @property
+    def chances(self) -> Floats:
+        return np.asarray(expit(self.scores))
+
+
 class Verdicts(NamedTuple):
     """On n candidates."""
 
@@ -40,28 +52,27 @@ class Judge:
         # What a user has shown is wanted, whatever the collection says of its likes.
         self._wanted = [n for n, view in enumerate(views) if view.taught or not calibration]
 
-    def weigh(self, features: Floats, evidence: Floats) -> tuple[Floats, Floats]:
-        """(n,) the probability that each is a thing, and (n,) how flat its likes are.
-
-        `evidence` is the log odds that each candidate's own outline gives.
-        """
-        look, flatness = evidence, np.zeros(len(features))
-        if self._calibration and self._vectors is not None:
+    def weigh(self, features: Floats, evidence: Floats) -> Weights:
+        """`evidence` is the log odds that each candidate's own outline gives."""
+        look, partness, flatness = evidence, np.zeros(len(features)), np.zeros(len(features))
+        if (known := self._calibration) and self._vectors is not None:
             table = vector_distances(
                 vectors_of(features), self._vectors, SETTINGS.usual_size_weight
             )
             least, rows = nearest(table, _CONSULTED)
             weights = np.exp((least[:, :1] - least) / SETTINGS.bandwidth)
-            look, flatness = (
+            look, partness, flatness = (
                 np.average(values[rows], axis=1, weights=weights)
-                for values in (self._calibration.evidence, self._calibration.flatness)
+                for values in (known.evidence, known.partness, known.flatness)
             )
+            look = look - SETTINGS.strange_evidence * (least[:, 0] - SETTINGS.familiar).clip(0)
         if self._wanted:
             table = self._distances(features, flatness, self._wanted)
             closeness = (1 - table / self._radii[self._wanted]).max(1)
             wanted = SETTINGS.example_evidence * closeness + np.maximum(evidence, 0)
             look = np.where(closeness > 0, np.maximum(look, wanted), look)
-        return expit(look + SETTINGS.own_share * evidence), flatness
+            partness = np.where(closeness > 0, 0, partness)
+        return Weights(look + SETTINGS.own_share * evidence, partness, flatness)
 
     def name(self, features: Floats, flatness: Floats) -> Verdicts:
         if not self.views or not len(features):

@@ -9,25 +9,23 @@ from copart_engine.aligning.aligner import Aligner, Laid, Scene
 from copart_engine.aligning.sheets import shifting
 from copart_engine.masks import box_to_window, clipped, dilated, padded
 from copart_engine.records import Floats, Integers, Pixels, Reach, View
-from copart_engine.regions.instances import Sighting, paint
+from copart_engine.regions.instances import Sighting, may_hide, paint
 from copart_engine.regions.settings import SETTINGS
 
 
 def lay_views(
     sightings: Sequence[Sighting],
-    distances: Floats,
+    distances: Sequence[Floats],
     views: Sequence[View],
     aligner: Aligner,
     pixels: Pixels,
 ) -> list[Sighting]:
     """`distances` are the judge's, from each sighting to each view."""
-    if not views:
-        return list(sightings)
     owners, laid = paint(sightings, pixels.shape), []
     for number, sighting in enumerate(sightings):
-        scene, frame, touches = _scene(pixels, owners, number, sighting)
+        scene, frame, touches = _scene(pixels, owners, number, sightings)
         order = np.argsort(distances[number], kind="stable")
-        likest = order[distances[number, order] < SETTINGS.worth_laying][: SETTINGS.views].tolist()
+        likest = order[distances[number][order] < SETTINGS.worth_laying][: SETTINGS.views].tolist()
         found = (
             _best(sighting, likest, views, aligner, scene, touches) if scene and likest else None
         )
@@ -53,24 +51,27 @@ def _best(
 ) -> tuple[Laid, bool] | None:
     """The view to give it, and whether that lies well enough to show what is hidden."""
     if flat := [n for n in likest if views[n].reach == Reach.ANY]:
-        fits = aligner.refine(scene, aligner.turn(scene, flat[:4]))
-        if not fits or fits[0].match < SETTINGS.sure_match:
+        rivals = {views[n].object_id: n for n in reversed(flat)}.values()  # each one's likest
+        tried = dict.fromkeys([*flat[:2], *sorted(rivals, key=flat.index)[:4]])
+        fits = aligner.refine(scene, aligner.turn(scene, list(tried)))
+        if not fits or fits[0].match < 1 - SETTINGS.same_print:
             fits += aligner.refine(scene, aligner.by_keypoints(scene))
         best = max(fits, key=lambda laid: laid.match, default=None)
         if best and best.match > SETTINGS.least_match:
             return best, True
     own = [n for n in likest if sighting.view and views[n].object_id == sighting.view.object_id]
-    if touches and (best := aligner.slide(scene, own or likest)).match > (
-        SETTINGS.least_explained if own else 2 * SETTINGS.least_explained
+    if touches and (best := aligner.slide(scene, likest)).match > (
+        SETTINGS.least_explained * (1 if own else 2)
     ):
         return best, True
     return (aligner.turn(scene, own[:1])[0], False) if own else None
 
 
 def _scene(
-    pixels: Pixels, owners: Integers, number: int, sighting: Sighting
+    pixels: Pixels, owners: Integers, number: int, sightings: Sequence[Sighting]
 ) -> tuple[Scene | None, Floats, bool]:
     """Its surroundings, the map from those to the photo, and whether anything may hide it."""
+    sighting = sightings[number]
     box = clipped(padded(sighting.shape.box, round(sighting.shape.area**0.5)), pixels.shape)
     step = max(int(sighting.shape.area**0.5 / SETTINGS.view_side), 1)
     around = owners[box_to_window(box)][::step, ::step]
@@ -78,5 +79,6 @@ def _scene(
     if not own.any():
         return None, frame, False
     shown = np.dstack([pixels[box_to_window(box)][::step, ::step], own * np.uint8(255)])
-    touches = bool((around[dilated(own, 2) & ~own] >= 0).any())
-    return Scene(shown, (around < 0) * np.uint8(255)), frame, touches
+    in_front = np.array([*(may_hide(other, sighting) for other in sightings), False])[around] & ~own
+    touches = bool(in_front[dilated(own, 2)].any())
+    return Scene(shown, ~(in_front | own) * np.uint8(255)), frame, touches

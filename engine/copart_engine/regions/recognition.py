@@ -1,7 +1,5 @@
 """Explaining a photo: judge its regions, choose among them, and lay views on those chosen."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from copart_engine.aligning.aligner import Aligner
@@ -12,10 +10,12 @@ from copart_engine.regions.analyser import Analyser
 from copart_engine.regions.analysis import Analysis
 from copart_engine.regions.calibrating import own_evidence
 from copart_engine.regions.choosing import choose, parts_of
-from copart_engine.regions.describing import EMBEDDING
+from copart_engine.regions.describing import COLOURS, EMBEDDING
 from copart_engine.regions.instances import Sighting, to_instances
 from copart_engine.regions.judge import Judge
 from copart_engine.regions.laying import lay_views
+from copart_engine.regions.remnants import remnants_of
+from copart_engine.regions.settings import SETTINGS
 from copart_engine.regions.sizes import to_working_size
 
 
@@ -24,6 +24,7 @@ class PhotoRecogniser:
         self._analyser = Analyser(memory, models)
         views = sorted(self._analyser.with_features(memory).views, key=lambda view: view.id)
         self._judge = Judge(views, memory.calibration, rotation=memory.rotation)
+        self._colours = np.array([np.asarray(v.features)[COLOURS] for v in views], np.float32)
         self._aligner = Aligner([view.rgba for view in views], rotation=memory.rotation)
 
     def explain(self, pixels: Pixels, shelf: Shelf | None = None) -> Explanation:
@@ -38,20 +39,31 @@ class PhotoRecogniser:
         tight = rgba[box_to_window(mask_to_box(rgba[..., 3] >= 128))].copy()
         return self._analyser.features_of([tight])[0, EMBEDDING].astype(np.float32)
 
-    def _sightings(self, analysis: Analysis, pixels: Pixels) -> Sequence[Sighting]:
-        judge = self._judge
-        chances, flatness = judge.weigh(analysis.features, own_evidence(analysis))
-        chosen = choose(analysis, chances, judge.floor)
-        verdicts = judge.name(analysis.features[chosen], flatness[chosen])
+    def _sightings(self, analysis: Analysis, pixels: Pixels) -> list[Sighting]:
+        judge, features = self._judge, analysis.features
+        weights = judge.weigh(features, own_evidence(analysis))
+        chances, verdicts = weights.chances, judge.name(features, weights.flatness)
+        # Of a thing alone and with its neighbour, the first is nearer to its view.
+        scores = weights.scores - SETTINGS.view_evidence * verdicts.distances.min(1, initial=1)
+        chosen = choose(analysis, scores, weights.partness, chances >= judge.floor)
         sightings = [
             Sighting(
-                shape=analysis.shapes[region],
-                parts=parts_of(analysis, region),
-                features=analysis.features[region],
-                is_thing=float(chances[region]),
-                view=judge.views[view] if view >= 0 else None,
-                is_object=float(sure),
+                shape=analysis.shapes[n],
+                parts=parts_of(analysis, n),
+                features=features[n],
+                is_thing=float(chances[n]),
+                view=judge.views[verdicts.views[n]] if verdicts.views[n] >= 0 else None,
+                is_object=float(verdicts.chances[n]),
             )
-            for region, view, sure in zip(chosen, verdicts.views, verdicts.chances, strict=True)
+            for n in chosen
         ]
-        return lay_views(sightings, verdicts.distances, judge.views, self._aligner, pixels)
+        if not judge.views:
+            return sightings
+        remnants = remnants_of(analysis, chances, chances >= judge.floor, sightings, pixels)
+        table = [
+            *verdicts.distances[chosen],
+            *(2 - 2 * self._colours @ remnant.features[COLOURS] for remnant in remnants),
+        ]
+        laid = lay_views([*sightings, *remnants], table, judge.views, self._aligner, pixels)
+        # No model has seen a remnant, so it counts only if a view explains it.
+        return [sighting for n, sighting in enumerate(laid) if n < len(chosen) or sighting.fits]

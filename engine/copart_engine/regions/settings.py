@@ -55,23 +55,32 @@ class Settings:
     vote_evidence: float = 1.3  # and gives them again from many points
     edge_evidence: float = 3.0  # a shadow has no edge
     cropped_evidence: float = 8.0  # tables, walls and hands run out of the photo
+    side_evidence: float = 1.0  # for each further side of the photo that it reaches
     strange_evidence: float = 2.0  # what is unlike all else is clutter, or a chance union
     size_evidence: float = 0.8  # specks recur too
     fixed_evidence: float = 5.0  # outweighs the best outline, as the next does
-    part_evidence: float = 4.0
+    part_evidence: float = 5.0
     group_evidence: float = 3.0
     example_evidence: float = 6.0  # for being just like a taught example
     own_share: float = 0.4  # of its own outline's evidence, beside that of its look-alikes
     floor: float = 0.45  # of the probability of a usual photo's likeliest thing; less is clutter
+    view_evidence: float = 10.0  # of the distance from memory, between regions that overlap
+    familiar: float = 0.4  # distance from the calibration's regions, beyond which one is strange
+    part_share: float = 0.3  # of its likes that are parts, for a region to give way to a whole
+    whole_margin: float = 2.5  # log odds by which that whole may be the less likely
+    least_remnant: float = 0.15  # of a region; less is the difference between two outlines
     overlap: float = 0.5  # of a region that likelier ones may cover
 
     # Grouping. A wrong merge costs a user far more than a split, so these err towards splitting.
     local: int = 4  # neighbours whose distance stands in for a small group's spread
+    usual_photos: int = 30  # with more, neighbours are repeats of one look, so more are asked
     lean: float = 10.0  # pairs that this counts for
     apart: float = 0.2  # of their spread, by which two groups of solid things may lie farther
     slack: float = 0.06  # and this besides, or each side of a thing would be an object
     linked: int = 3  # neighbours in other photos, by which groups shade into each other
     link_gain: float = 0.7  # like `apart`, if all of the smaller's lie in the other
+    aligned_members: int = 14  # of a group of flat things, each with each
+    same_print: float = 0.075  # 1 less the correlation of two photos of one print, once aligned
     least_occurrences: int = 3  # one fewer will do for sure things
     sure_chance: float = 0.8
     salience_power: float = 3.0  # of the probability; a few sure things outrank much clutter
@@ -87,9 +96,8 @@ class Settings:
     least_edge: float = 0.45  # of an example's outline; bare ground has less
 
     # Laying views on things
-    worth_laying: float = 1.6  # distance of a view; a mostly hidden thing lies far from its own
-    sure_match: float = 0.9  # correlation of two photos of one print; look-alikes mostly have less
-    least_match: float = 0.75  # below this, it is no print that memory has
+    worth_laying: float = 2.0  # distance of a view; a mostly hidden thing lies far from its own
+    least_match: float = 0.75  # correlation, below which it is no print that memory has
     least_explained: float = 0.2  # of a solid thing by a view; an unnamed one needs twice as much
     hides: float = 0.04  # of a view under another thing; less is the error of two outlines
 

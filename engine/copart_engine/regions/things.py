@@ -31,10 +31,12 @@ def gather(analyses: Iterable[Analysis], judge: Judge) -> Things | None:
     found: list[Things] = []
     for photo, analysis in enumerate(analyses):
         if len(analysis.boxes):
-            chances, flatness = judge.weigh(analysis.features, own_evidence(analysis))
-            numbers = np.full(len(chances), photo), np.arange(len(chances))
-            regions = Things(*numbers, analysis.features, chances, flatness)
-            found.append(regions.only(np.array(choose(analysis, chances, judge.floor), int)))
+            weights = judge.weigh(analysis.features, own_evidence(analysis))
+            numbers = np.full(len(analysis.boxes), photo), np.arange(len(analysis.boxes))
+            regions = Things(*numbers, analysis.features, weights.chances, weights.flatness)
+            allowed = weights.chances >= judge.floor
+            chosen = choose(analysis, weights.scores, weights.partness, allowed)
+            found.append(regions.only(np.array(chosen, int)))
         if sum(len(some.photos) for some in found) > 2 * SETTINGS.most_things:
             found = [_thinned(found)]
     return _thinned(found) if any(len(some.photos) for some in found) else None
