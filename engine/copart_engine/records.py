@@ -99,7 +99,7 @@ class Calibration:
     """What discovery measured of a collection's regions, for the judge. Every field is an array."""
 
     size_weight: Floats  # () how much a difference in size counts
-    floor: Floats  # () the probability below which a region is clutter
+    floor: Floats  # () the log odds below which a region is clutter
     vectors: Floats  # (n, D) of a sample of the regions, wanted or not
     evidence: Floats  # (n,) log odds that a region which looks like each is a thing
     partness: Floats  # (n,) 0 to 1: how often such regions are parts of a like whole

@@ -33,11 +33,14 @@ def calibrate(survey: Survey) -> Calibration:
     evidence, parts = _look_evidence(survey, own)
     scores = evidence + SETTINGS.own_share * own
     # Beside things that stand out plainly the rest is clutter. Among clutter alone, it is not.
-    floor = SETTINGS.floor * expit(np.median([scores[rows].max() for _, rows in survey.each()]))
+    best = np.median([scores[rows].max() for _, rows in survey.each()])
+    floor = min(best - SETTINGS.clutter_margin, SETTINGS.highest_floor)
     chosen = [
         rows.start + n
         for analysis, rows in survey.each()
-        for n in choose(analysis, scores[rows], parts[rows], expit(scores[rows]) >= floor)
+        for n in choose(
+            analysis, scores[rows], parts[rows], scores[rows] >= floor - SETTINGS.leeway
+        )
     ]
     things = np.array(chosen)[spread_out(len(chosen), SETTINGS.most_things)]
     vectors, kept = survey.vectors[things], spread_out(len(own), SETTINGS.calibrated_regions)

@@ -125,7 +125,7 @@ def _regrouped(
     cut = _cut(things, [thing for sample in samples for thing in sample.tolist()], photos)
     pictures = {thing: view.rgba for thing, view in cut.items()}
     labels = split_look_alikes(labels, table, samples, pictures, memory.rotation)
-    kinds, nearest = find_kinds(things, table, labels, old, to_views, curated)
+    kinds, nearest = find_kinds(things, table, labels, old, to_views, curated, judge.floor)
     kinds.sort(key=lambda kind: -len(kind.members) * kind.salience)
     cut |= _cut(things, [n for kind in kinds for n in kind.added if n not in cut], photos)
     views: list[View] = []

@@ -15,6 +15,7 @@ def group(table: Floats, photos: Integers, flatness: Floats) -> Integers:
     """
     groups = _Groups(table, photos, flatness)
     gaps = np.stack([groups.gaps(n) for n in range(len(table))])
+    gaps = np.maximum(gaps, gaps.T)  # rounding must not let a join b and not b join a
     best, labels = gaps.min(1), np.arange(len(table))
     while np.isfinite(best[a := int(best.argmin())]):
         b = int(gaps[a].argmin())
@@ -33,8 +34,11 @@ class _Groups:
         self._between = table.astype(np.float32)  # mean distances
         np.fill_diagonal(self._between, np.inf)
         self._sizes, self._within = np.ones(len(table)), np.zeros(len(table))
-        # Where photos are many, each look of a solid thing recurs, and its repeats say nothing.
-        repeats = max(len(np.unique(photos)) / SETTINGS.usual_photos, 1) ** (1 - flatness)
+        # Where photos or things are many, each look of a solid thing recurs, and its repeats say nothing.
+        kin = (table < SETTINGS.kin_distance).sum(1) / SETTINGS.usual_kin
+        repeats = np.maximum(kin, max(len(np.unique(photos)) / SETTINGS.usual_photos, 1)) ** (
+            1 - flatness
+        )
         self._usual = (_shares(self._between, SETTINGS.local * repeats) * table).sum(1)
         self._flat = flatness.astype(float)
         # Things in one photo share its light, which says nothing of their kind.

@@ -48,7 +48,9 @@ class Judge:
         self._calibration = calibration
         self._vectors = None if calibration is None else calibration.vectors.astype(np.float32)
         self._size_weight = float(calibration.size_weight) if calibration else 0.0
-        self.floor = float(calibration.floor) if calibration else SETTINGS.floor
+        floor = float(calibration.floor) if calibration else 0
+        # As probabilities: of what is more than clutter, and of what may be if an object names it.
+        self.floor, self.least = float(expit(floor)), float(expit(floor - SETTINGS.leeway))
         # What a user has shown is wanted, whatever the collection says of its likes.
         self._wanted = [n for n, view in enumerate(views) if view.taught or not calibration]
 

@@ -29,6 +29,7 @@ def find_kinds(
     views: Sequence[View],
     to_views: Floats,
     curated: Container[int],
+    floor: float,
 ) -> tuple[list[Kind], dict[int, Integers]]:
     """The groups that recur, each under the id that it had; and each old object's nearest things.
 
@@ -49,7 +50,7 @@ def find_kinds(
             # A user has told these objects apart, so the group is shared out among them.
             for thing, n in zip(members, to_views[np.ix_(members, claims)].argmin(1), strict=True):
                 owned.setdefault(views[claims[n]].object_id, []).append(int(thing))
-        elif _recurs(things.only(members)):
+        elif _recurs(things.chances[members]) and things.chances[members].mean() >= floor:
             votes = Counter(views[n].object_id for n in own if n not in claims)
             free.append((members, votes))
     found: list[tuple[int | None, Integers]] = [(n, np.array(own)) for n, own in owned.items()]
@@ -68,10 +69,10 @@ def _mostly_theirs(distances: Floats, claims: Sequence[View]) -> bool:
     return bool(near.mean() >= 0.5)
 
 
-def _recurs(members: Things) -> bool:
+def _recurs(chances: Floats) -> bool:
     """Two may be alike by chance, unless both are plainly things."""
-    sure = members.chances.mean() > SETTINGS.sure_chance
-    return len(members.photos) >= SETTINGS.least_occurrences - sure
+    sure = chances.mean() > SETTINGS.sure_chance
+    return len(chances) >= SETTINGS.least_occurrences - sure
 
 
 def _heirs(votes: Sequence[Counter[int]]) -> dict[int, int]:

@@ -45,7 +45,7 @@ class PhotoRecogniser:
         chances, verdicts = weights.chances, judge.name(features, weights.flatness)
         # Of a thing alone and with its neighbour, the first is nearer to its view.
         scores = weights.scores - SETTINGS.view_evidence * verdicts.distances.min(1, initial=1)
-        chosen = choose(analysis, scores, weights.partness, chances >= judge.floor)
+        chosen = choose(analysis, scores, weights.partness, chances >= judge.least)
         sightings = [
             Sighting(
                 shape=analysis.shapes[n],
@@ -58,12 +58,15 @@ class PhotoRecogniser:
             for n in chosen
         ]
         if not judge.views:
-            return sightings
-        remnants = remnants_of(analysis, chances, chances >= judge.floor, sightings, pixels)
+            return [sighting for sighting in sightings if sighting.is_thing >= judge.floor]
+        remnants = remnants_of(analysis, chances, chances >= judge.least, sightings, pixels)
         table = [
             *verdicts.distances[chosen],
             *(2 - 2 * self._colours @ remnant.features[COLOURS] for remnant in remnants),
         ]
         laid = lay_views([*sightings, *remnants], table, judge.views, self._aligner, pixels)
         # No model has seen a remnant, so it counts only if a view explains it.
-        return [sighting for n, sighting in enumerate(laid) if n < len(chosen) or sighting.fits]
+        return [
+            *(s for s in laid[: len(chosen)] if s.view or s.is_thing >= judge.floor),
+            *(s for s in laid[len(chosen) :] if s.fits),
+        ]

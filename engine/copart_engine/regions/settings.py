@@ -63,7 +63,9 @@ class Settings:
     group_evidence: float = 3.0
     example_evidence: float = 6.0  # for being just like a taught example
     own_share: float = 0.4  # of its own outline's evidence, beside that of its look-alikes
-    floor: float = 0.45  # of the probability of a usual photo's likeliest thing; less is clutter
+    clutter_margin: float = 3.0  # below a usual photo's likeliest thing, the rest is clutter
+    highest_floor: float = 0.7  # but two chances in three are never clutter
+    leeway: float = 0.8  # below that floor, for a thing that an object names: it may be half hidden
     view_evidence: float = 10.0  # of the distance from memory, between regions that overlap
     familiar: float = 0.4  # distance from the calibration's regions, beyond which one is strange
     part_share: float = 0.3  # of its likes that are parts, for a region to give way to a whole
@@ -74,9 +76,11 @@ class Settings:
     # Grouping. A wrong merge costs a user far more than a split, so these err towards splitting.
     local: int = 4  # neighbours whose distance stands in for a small group's spread
     usual_photos: int = 30  # with more, neighbours are repeats of one look, so more are asked
-    lean: float = 10.0  # pairs that this counts for
+    usual_kin: int = 100  # likewise, with more things than this within the next distance
+    kin_distance: float = 0.8
+    lean: float = 20.0  # pairs that this counts for
     apart: float = 0.2  # of their spread, by which two groups of solid things may lie farther
-    slack: float = 0.06  # and this besides, or each side of a thing would be an object
+    slack: float = 0.03  # and this besides, or each side of a thing would be an object
     linked: int = 3  # neighbours in other photos, by which groups shade into each other
     link_gain: float = 0.7  # like `apart`, if all of the smaller's lie in the other
     aligned_members: int = 14  # of a group of flat things, each with each

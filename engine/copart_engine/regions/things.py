@@ -34,7 +34,7 @@ def gather(analyses: Iterable[Analysis], judge: Judge) -> Things | None:
             weights = judge.weigh(analysis.features, own_evidence(analysis))
             numbers = np.full(len(analysis.boxes), photo), np.arange(len(analysis.boxes))
             regions = Things(*numbers, analysis.features, weights.chances, weights.flatness)
-            allowed = weights.chances >= judge.floor
+            allowed = weights.chances >= judge.least
             chosen = choose(analysis, weights.scores, weights.partness, allowed)
             found.append(regions.only(np.array(chosen, int)))
         if sum(len(some.photos) for some in found) > 2 * SETTINGS.most_things:
