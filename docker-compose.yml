@@ -15,6 +15,7 @@ x-variables: &variables
   COPART_LEASE_SECONDS:
   COPART_LOG_LEVEL:
   COPART_MODEL:
+  COPART_SEGMENTER:
 
 x-copart: &copart
   build:

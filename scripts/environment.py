@@ -9,6 +9,7 @@ import importlib.util
 import os
 import re
 import shutil
+import signal
 import subprocess
 import sys
 from pathlib import Path
@@ -22,26 +23,37 @@ VENV = ROOT / ".venv"
 STAMP = VENV / "copart-installed"
 CONDA_TORCH = ROOT / ".stack" / "torch"
 
+_MARKS = {"": "dev=False", "photos": "photos", "dev": "dev=True"}  # each holds those before it
+_ADDED_BY_HAND = {"heic": "pillow_heif", "production": "celery"}  # extras, and a package of each
 
-def set_up(*, dev: bool) -> None:
-    """Install the project into .venv, with the `dev` extra if asked, unless it is up to date."""
+
+def set_up(extra: str = "") -> None:
+    """Install the project into .venv, with at least this extra, unless it is up to date."""
     if sys.version_info < OLDEST_PYTHON:
         needed, running = (".".join(map(str, v[:2])) for v in (OLDEST_PYTHON, sys.version_info))
         sys.exit(
             f"Copart needs Python {needed} or newer, and this is Python {running}. "
             "Install one from https://www.python.org/downloads/ and run this command with it."
         )
-    installed = STAMP.read_text("utf-8") if STAMP.exists() else None
-    if _program("python").exists() and installed in (_stamp(dev=dev), _stamp(dev=True)):
+    installed = STAMP.read_text("utf-8") if STAMP.exists() else ""
+    had = next((name for name, mark in _MARKS.items() if installed.endswith(f" {mark}\n")), "")
+    had = had if _program("python").exists() else ""
+    extra = max(extra, had, key=list(_MARKS).index)
+    if _program("python").exists() and installed == _stamp(extra):
         return
-    # An install that stops halfway must not pass for the one before it.
-    STAMP.unlink(missing_ok=True)
-    if dev and _fetch_small_torch():
+    if installed:  # an install that stops halfway must not pass for the one before it
+        STAMP.write_text(f"unfinished {_MARKS[had]}\n", "utf-8")
+    added = [
+        name
+        for name, package in _ADDED_BY_HAND.items()
+        if extra == "photos" and any(VENV.glob(f"lib/*/site-packages/{package}"))
+    ]  # which a new environment would lose
+    if extra and _fetch_small_torch():
         _create_venv_beside_torch()
     elif not (_program("python").exists() and _program("pip").exists()):
         _create_venv()
-    _install(dev=dev)
-    STAMP.write_text(_stamp(dev=dev), "utf-8")
+    _install(extra, *added)
+    STAMP.write_text(_stamp(extra), "utf-8")
 
 
 def compile_engine() -> None:
@@ -62,16 +74,28 @@ def hand_over(program: str, *arguments: str) -> NoReturn:
         sys.exit(130)
 
 
+def run(program: str, *arguments: str) -> int:
+    """Run a program from .venv to its end, and give its status. It decides how to stop."""
+    with subprocess.Popen([str(_program(program)), *arguments]) as child:
+        # Ctrl-C reaches the child by itself, and a second one would cut its clean-up short.
+        interrupt = signal.signal(signal.SIGINT, lambda *_: None)
+        terminate = signal.signal(signal.SIGTERM, lambda *_: child.terminate())
+        status = child.wait()
+    signal.signal(signal.SIGINT, interrupt)
+    signal.signal(signal.SIGTERM, terminate)
+    return status if status >= 0 else 128 - status
+
+
 def _program(name: str) -> Path:
     return VENV / "Scripts" / f"{name}.exe" if WINDOWS else VENV / "bin" / name
 
 
-def _stamp(*, dev: bool) -> str:
+def _stamp(extra: str) -> str:
     # An editable install points at its folder, so a moved checkout needs a new one.
     digest = hashlib.sha256(bytes(ROOT))
     for name in ("pyproject.toml", "constraints.txt"):
         digest.update((ROOT / name).read_bytes())
-    return f"{digest.hexdigest()} dev={dev}\n"
+    return f"{digest.hexdigest()} {_MARKS[extra]}\n"
 
 
 def _create_venv() -> None:
@@ -121,9 +145,10 @@ def _create_venv_beside_torch() -> None:
     _pip("Installing NumPy", "--ignore-installed", "numpy")
 
 
-def _install(*, dev: bool) -> None:
-    title = "Installing Copart and its development tools" if dev else "Installing Copart"
-    _pip(title, "--editable", ".[dev]" if dev else ".")
+def _install(extra: str, *others: str) -> None:
+    what = {"photos": " and what photos need", "dev": " and its development tools"}.get(extra, "")
+    extras = ",".join([extra, *others])
+    _pip(f"Installing Copart{what}", "--editable", f".[{extras}]" if extra else ".")
 
 
 def _pip(title: str, *arguments: str) -> None:
@@ -147,4 +172,4 @@ def _run_step(title: str, remedy: str, *command: str) -> None:
 
 
 if __name__ == "__main__":
-    set_up(dev=True)
+    set_up("dev")

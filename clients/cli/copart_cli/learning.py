@@ -69,12 +69,14 @@ def run_relearn(target: Target, model: str | None, wait: bool) -> int:
 def learn_and_report(client: Client, files: Sequence[NamedFile], skipped: Skipped) -> Collection:
     """Learn with progress on stderr, then say on stdout what came of it."""
     try:
-        known = {item.id for item in client.objects()}
+        known, waiting = {item.id for item in client.objects()}, client.summary().pending_images
     except NotFoundError:
-        known = set()
+        known, waiting = set(), 0
     batch = _learn(client, files, skipped)
     summary = client.summary()
     say(_describe_batch(batch, skipped))
+    if (resumed := min(waiting - summary.pending_images, batch.total - batch.new_images)) > 0:
+        say(f"Finished learning {count(resumed, 'stored image')} that had been waiting.")
     new = sum(item.id not in known for item in client.objects()) if known else None
     _report_memory(summary, new)
     return summary

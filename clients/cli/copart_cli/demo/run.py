@@ -8,7 +8,7 @@ from pathlib import Path
 
 from PIL import Image
 
-from copart import Client
+from copart import Client, CopartError
 from copart.sources import NamedFile
 from copart_benchmarks.scenes import Scene, drawn_scenes
 from copart_cli.demo.pictures import Example, Remembered, draw_masks, draw_memory, draw_part_graphs
@@ -16,6 +16,7 @@ from copart_cli.inputs import Inputs, open_inputs
 from copart_cli.learning import learn_and_report
 from copart_cli.target import Target
 from copart_cli.terminal import Skipped, count, note, say
+from copart_engine.models.catalogue import INSTALL_PHOTOS
 from copart_graph.encoding import pixels_to_png
 from copart_workers.decoding import decode_image
 
@@ -23,6 +24,7 @@ _SCENES_TO_LEARN = 120
 _EXAMPLES = 4
 _OBJECTS_SHOWN = 48
 _VIEWS_SHOWN = 5
+LACKS_PHOTOS = 75  # the status on which scripts/demo installs the extra, and runs this again
 
 
 def own_data_folder(out: Path, folder: Path | None) -> Path:
@@ -42,7 +44,13 @@ def run_demo(target: Target, folder: Path | None, out: Path) -> int:
     else:
         with open_inputs(Inputs([folder]), target, skipped, out) as to_learn:
             to_show = to_learn[:: max(1, len(to_learn) // _EXAMPLES)][:_EXAMPLES]
-            _show(target, to_learn, to_show, out, skipped, "sample image")
+            try:
+                _show(target, to_learn, to_show, out, skipped, "sample image")
+            except CopartError as error:
+                if not _installing_helps(error, target):
+                    raise
+                note("These are photos, which need torch and transformers.")
+                return LACKS_PHOTOS
     say()
     say("Next:")
     say(f"  {target.command('objects')}")
@@ -51,6 +59,11 @@ def run_demo(target: Target, folder: Path | None, out: Path) -> int:
     else:
         say(f"  {target.command('segment IMAGES --out results')}")
     return skipped.exit_status
+
+
+def _installing_helps(error: CopartError, target: Target) -> bool:
+    can_install = bool(os.environ.get("COPART_DEMO_CAN_INSTALL"))
+    return can_install and INSTALL_PHOTOS in str(error) and not target.is_served
 
 
 def _show(
