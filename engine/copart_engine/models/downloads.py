@@ -61,7 +61,7 @@ def _checked(folder: Path, family: Family) -> str:
             f"No model can be read from {folder}: {cause}. Give a folder that holds a model's "
             f"{' and '.join(FILES)}, or a name such as {family.default}."
         )
-    if not any(folder.glob("*.safetensors")):
+    if not (folder / FILES[1]).is_file():  # an index of shards could name pickles
         raise EncoderError(_NO_PICKLES.format(model=folder, default=family.default))
     return str(folder)
 

@@ -19,6 +19,8 @@ def load_network(model: str, family: Family) -> Any:
         config, _ = transformers.PreTrainedConfig.get_config_dict(folder)
         if (found := config.get("model_type")) not in family.types:
             raise ValueError(f"it is of type {found}, and not {' or '.join(family.types)}")
+        if (named := config.get("transformers_weights", FILES[1])) != FILES[1]:  # may be a pickle
+            raise ValueError(f"its configuration takes its weights from {named}")
         network, report = getattr(transformers, family.loader).from_pretrained(
             folder,
             local_files_only=True,
