@@ -37,19 +37,26 @@ class Discovery:
     failures: dict[str, str]  # the reasons, by the hashes of the images that cannot be used
 
 
-def foresee_descriptor(tenure: Tenure, images: Sequence[StoredImage], usual: int) -> str | None:
-    """The descriptor, if it needs waves of another size. Else discovery will choose."""
+def foresee_descriptor(
+    tenure: Tenure, images: Sequence[StoredImage], usual: int, earlier: str | None = None
+) -> str | None:
+    """The descriptor, if it needs waves of another size. Else discovery will choose.
+
+    `earlier` is that of images which gave no object. Discovery would let those outvote these.
+    """
     waves = split_into_waves(images, budget_for(images, usual))
-    if len(waves) < 2:
+    after_photos = method_for(earlier).has_features
+    if len(waves) < (1 if after_photos else 2):
         return None
-    from copart_engine.choice import choose_descriptor  # takes seconds to import
+    from copart_engine.choice import choose_descriptor, is_shaded  # takes seconds to import
 
     tried = images[: min(max(len(waves[0]), _FEWEST_TRIED), _MOST_TRIED)]
     sample, _ = _read(tenure, tried, lambda share, stage="discovering": None, "choosing", None)
     try:
-        chosen = (
-            choose_descriptor([source.read() for source in sample.values()]) if sample else None
-        )
+        pictures = [source.read() for source in sample.values()]
+        chosen = choose_descriptor(pictures) if pictures else None
+        if after_photos and not any(map(is_shaded, pictures[:_FEWEST_TRIED])):
+            return chosen  # if they are shaded, they may be too few to pass for photos alone
     except Exception:  # discovery will meet the same fault, and can find the image to blame
         return None
     return None if method_for(chosen) is method_for(None) else chosen

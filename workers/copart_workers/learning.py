@@ -169,7 +169,10 @@ class _Run:
             ensure_compiled()
 
     def _learn_fresh(self, fresh: Sequence[StoredImage], start: float) -> None:
-        chosen = self._descriptor() or foresee_descriptor(self._tenure, fresh, self._usual)
+        memory = self._recall.current(self._tenure.store.graph, self._collection).memory
+        chosen = memory.settled_descriptor or foresee_descriptor(
+            self._tenure, fresh, self._usual, memory.descriptor
+        )
         fresh = self._with_queued(fresh, budget_for(fresh, self._usual, chosen))
         waves = split_into_waves(fresh, budget := budget_for(fresh, self._usual, chosen))
         for number, wave in enumerate(waves):
