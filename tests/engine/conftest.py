@@ -1,10 +1,11 @@
 from itertools import islice
 
 import pytest
+from prints import both_turned
 
 from copart_benchmarks.scenes import drawn_scenes
 from copart_engine.discovery import discover
-from copart_engine.records import Memory
+from copart_engine.records import Memory, Source
 
 
 @pytest.fixture(scope="session")
@@ -15,3 +16,20 @@ def scenes():
 @pytest.fixture(scope="session")
 def memory(scenes):
     return discover([scene.pixels for scene in scenes], Memory())
+
+
+class _Shelf:
+    data = None
+
+    def get(self):
+        return self.data
+
+    def put(self, data):
+        self.data = data
+
+
+@pytest.fixture(scope="session")
+def learned_prints():
+    """Photos that keep their analyses, and the memory of them."""
+    photos = [Source(both_turned(seed)[0].copy, _Shelf()) for seed in range(6)]
+    return photos, discover(photos, Memory(wanted_descriptor="photo"))

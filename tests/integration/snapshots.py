@@ -18,18 +18,15 @@ class Snapshot:
     boxes: dict[str, tuple[int, int, int, int]]
 
 
-def take_snapshots(count):
+def take_snapshots(count, pairs=(("cat", "cup"), ("face", "cat"), ("cup", "face")), seed=0):
     things = {
         "cat": data.chelsea()[40:300, 100:380],
         "cup": data.coffee()[10:390, 80:480],
         "face": data.astronaut()[10:200, 140:310],
     }
-    grounds, rng = [data.gravel(), data.grass(), data.brick()], np.random.default_rng(0)
-    pairs = [("cat", "cup"), ("face", "cat"), ("cup", "face")]
-    return [
-        _snapshot({name: things[name] for name in pairs[n % 3]}, grounds[n // 3 % 3], rng)
-        for n in range(count)
-    ]
+    grounds, rng = [data.gravel(), data.grass(), data.brick()], np.random.default_rng(seed)
+    shown = ({name: things[name] for name in pairs[n % len(pairs)]} for n in range(count))
+    return [_snapshot(some, grounds[n // 3 % 3], rng) for n, some in enumerate(shown)]
 
 
 def _snapshot(things, ground, rng):
@@ -54,3 +51,9 @@ def enlarged(jpeg, times):
     larger = Image.open(io.BytesIO(jpeg)).resize((WIDTH * times, HEIGHT * times), Image.BICUBIC)
     larger.save(file := io.BytesIO(), "JPEG", quality=90)
     return file.getvalue()
+
+
+def found_at(instances, box):
+    """The largest instance that covers a box's middle."""
+    row, column = box[1] + box[3] // 2, box[0] + box[2] // 2
+    return max((i for i in instances if i.mask.to_numpy()[row, column]), key=lambda i: i.area)

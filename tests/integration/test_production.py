@@ -13,10 +13,11 @@ from programs import find
 from servers import NEO4J_SAFEGUARDS
 
 from copart import Client, ServerError
-from copart_engine.models.catalogue import DEFAULT_MODEL
+from copart_engine.models.catalogue import ENCODER
 from copart_graph.bolt import Neo4jDatabase
 from copart_graph.collection import lock_collection
-from copart_graph.errors import UnavailableError
+from copart_graph.errors import LostBytesError, UnavailableError
+from copart_graph.images import usable_images
 
 
 @pytest.fixture(autouse=True)
@@ -67,7 +68,7 @@ def test_a_gpu_worker_takes_all_work_until_it_dies(production, snapshots, scenes
     try:
         with production.client("on-gpu") as client:
             client.learn([snapshot.jpeg for snapshot in snapshots[:6]]).wait(timeout=300)
-            assert (client.summary().model, bool(client.objects())) == (DEFAULT_MODEL, True)
+            assert (client.summary().model, bool(client.objects())) == (ENCODER.default, True)
         assert gpu.events("Discovery committed", collection="on-gpu")
         assert sum(event["images"] for event in chunks_of(gpu, "on-gpu")) == 6
         assert not any(w.events(collection="on-gpu") for w in production.workers)
@@ -87,6 +88,32 @@ def test_a_gpu_worker_takes_all_work_until_it_dies(production, snapshots, scenes
         assert not queue_depth(production, "gpu")
     finally:
         gpu.kill()
+
+
+def test_workers_share_the_analyses_of_photos(production, snapshots):
+    def analyses():
+        with graph.read() as tx:
+            return {image.name: image.analysis_blob for image in usable_images(tx, "photos")}
+
+    variables, blobs = production.stack.variables(), production.blobs
+    graph = Neo4jDatabase(variables["COPART_NEO4J_URL"], "neo4j", production.stack.password)
+    with closing(graph), production.client("photos") as client:
+        client.configure(descriptor="photo")
+        client.learn([snapshots[n].jpeg for n in (0, 2, 3, 5)]).wait(timeout=300)
+        keys = analyses()
+        # Bytes before a zip file do it no harm, and would be gone if it were made again.
+        marked = {key: b"mark" + blobs.get(key) for key in keys.values()}
+        for key, data in (marked | {keys["image-0"]: b"damaged"}).items():
+            blobs.delete(key)
+            blobs.put({key: lambda data=data: data})
+        cup = client.teach(snapshots[0].jpeg, "cup", box=snapshots[0].boxes["cup"])
+        client.wait(cup.job_id, timeout=300)
+        assert client.object(cup.id).count == 4
+        assert [key for key in marked if blobs.get(key) != marked[key]] == [keys["image-0"]]
+        assert blobs.get(keys["image-0"]).startswith(b"PK")
+        client.delete_image("image-1")
+        with pytest.raises(LostBytesError):
+            blobs.get(keys["image-1"])
 
 
 def test_a_batch_outlives_its_helper(production, many, expected, contents):
@@ -232,6 +259,13 @@ def test_compose_publishes_only_the_api_and_checks_every_service():
     for setting, value in NEO4J_SAFEGUARDS.items():
         variable = "NEO4J_" + setting.replace("_", "__").replace(".", "_")
         assert services["neo4j"]["environment"][variable] == value
+
+
+def test_compose_passes_the_choice_of_models_on():
+    chosen = {"COPART_MODEL": "some/encoder", "COPART_SEGMENTER": "some/segmenter"}
+    services = json.loads(compose_config(**SECRETS | chosen).stdout)["services"]
+    for name in ("api", "worker", "gpu-worker"):
+        assert chosen.items() <= services[name]["environment"].items()
 
 
 @pytest.mark.parametrize("secret", SECRETS)

@@ -5,6 +5,7 @@ import json
 
 from old_photos import ARCHIVE, extract_folder, once_converted, recorded
 from promises import holdings, losses
+from snapshots import found_at
 
 from copart import Client
 
@@ -35,6 +36,24 @@ def test_its_data_folder_is_converted_and_can_be_packed(tmp_path):
     with Client(path=folder, collection="copy") as client:
         client.unpack(tmp_path / "new.copart")
         assert_converted(client, tmp_path / "copied")
+
+
+def test_it_names_things_as_it_did_and_learns_on(snapshots, tmp_path):
+    def id_of(thing, instances, snapshot):
+        return found_at(instances, snapshot.boxes[thing]).object_id
+
+    with Client(path=extract_folder(tmp_path), collection="photo") as client:
+        names = {item.name: item.id for item in client.objects()}
+        cat, cup = names["ねこ"], names["cup"]
+        [found] = client.segment(snapshots[6].jpeg)
+        assert [id_of(t, found.instances, snapshots[6]) for t in ("cat", "cup")] == [cat, cup]
+        client.learn(snapshots[7].jpeg).wait()
+        assert (client.object(cat).name, client.object(cup).name) == ("ねこ", "cup")
+        [shown] = client.image_instances("image-0")  # the face is still hidden
+        assert id_of("cat", [shown], snapshots[7]) == cat
+        assert id_of("cup", client.image_instances("0.jpg"), snapshots[0]) == cat  # an edit
+        assert cat not in {instance.object_id for instance in client.image_instances("3.jpg")}
+        assert (client.summary().pending_images, client.check().faults) == (0, [])
 
 
 def test_its_archive_is_converted(deployment, tmp_path):

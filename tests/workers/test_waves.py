@@ -2,6 +2,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from copart_engine.methods import method_for
+from copart_engine.regions.settings import SETTINGS
 from copart_graph.images import StoredImage
 from copart_workers.waves import Budget, budget_for, split_into_waves, top_up
 
@@ -43,12 +44,13 @@ def test_a_small_wave_takes_the_earlier_images_that_fit():
 
 
 def test_photos_are_counted_whatever_their_size():
-    photos = [image(f"{n:04}", 12_000_000) for n in range(1100)]
+    most = SETTINGS.photos_per_wave
+    photos = [image(f"{n:05}", 12_000_000 if n % 2 else 100) for n in range(most + 2)]
+    budget = budget_for(photos, 4_000_000, "photo")
+    assert [len(wave) for wave in split_into_waves(photos[:most], budget)] == [most]
+    assert [len(wave) for wave in split_into_waves(photos, budget)] == [most // 2 + 1] * 2
 
-    def budget(count):
-        return budget_for(photos[:count], 4_000_000, "photo")
 
-    assert [len(wave) for wave in split_into_waves(photos[:512], budget(512))] == [512]
-    assert [len(wave) for wave in split_into_waves(photos, budget(1100))] == [367, 366, 367]
-    topped_up = [len(top_up(photos[:n], photos[n:], budget(n))) for n in (1, 100, 400)]
-    assert topped_up == [128, 200, 512]
+def test_even_one_new_photo_is_grouped_with_the_whole_collection():
+    new, *earlier = [image(f"{n:04}", 12_000_000) for n in range(1100)]
+    assert len(top_up([new], earlier, budget_for([new], 4_000_000, "photo"))) == 1100
