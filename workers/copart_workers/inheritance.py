@@ -72,6 +72,8 @@ def inherit(old: Revision, new: Memory, overlaps: Overlaps, models: Models) -> M
         if before in curated and 2 * pixels > overlaps.after[after]:
             carried.setdefault(after, before)
     learned = [view for view in old.memory.views if view.object_id in curated and not view.taught]
+    # A user's choice holds even where it finds nothing, and so gives memory no descriptor.
+    new = replace(new, descriptor=new.descriptor or new.wanted_descriptor)
     alike = (new.descriptor, new.weights) == (old.memory.descriptor, old.memory.weights)
     if new.descriptor is None or alike:
         new = _with_old_views(new, old.memory, learned, carried)
