@@ -267,7 +267,7 @@ def test_large_photos_are_one_wave(tmp_path, monkeypatch):
 def test_photos_that_gave_no_object_do_not_keep_sprites_out(scenes, tmp_path, monkeypatch):
     monkeypatch.setattr(analyser, "propose", lambda *given: [])  # so that many cost little
     with Client(path=tmp_path) as client:
-        client.learn([snapshot.jpeg for snapshot in take_snapshots(40)]).wait()
+        client.learn([snapshot.jpeg for snapshot in take_snapshots(12)]).wait()
         assert (client.summary().descriptor, client.summary().objects) == ("photo", 0)
         client.learn([scene.pixels for scene in scenes[:20]]).wait()
         assert (client.summary().descriptor, client.summary().model) == ("exact", None)

@@ -55,8 +55,9 @@ def foresee_descriptor(
     try:
         pictures = [source.read() for source in sample.values()]
         chosen = choose_descriptor(pictures) if pictures else None
-        if after_photos and not any(map(is_shaded, pictures[:_FEWEST_TRIED])):
-            return chosen  # if they are shaded, they may be too few to pass for photos alone
+        # A few shaded ones may be photos too, which alone would not pass for such.
+        if after_photos and (len(pictures) >= _FEWEST_TRIED or not any(map(is_shaded, pictures))):
+            return chosen
     except Exception:  # discovery will meet the same fault, and can find the image to blame
         return None
     return None if method_for(chosen) is method_for(None) else chosen
