@@ -28,7 +28,9 @@ def sprites(n):
         (sketches.HOUSE, 2 + 7 * n % 29, 2 + n % 9),
         (sketches.TREE, 30 - 5 * n % 27, 22 + n % 7),
     )
-    return sketches.scene(*things), boxes_of(sketches.scene(thing).any(2) for thing in things)
+    drawn = (sketches.scene(*some) for some in (things, things[:1], things[1:]))
+    both, *alone = (pixels.repeat(4, 0).repeat(4, 1) for pixels in drawn)
+    return both, boxes_of(pixels.any(2) for pixels in alone)
 
 
 def compressed(n):
@@ -42,7 +44,7 @@ def compressed(n):
 def drawings(n):
     symbols = (ZIGZAG, 40 + 8 * n, 55 + 11 * n), (DIAMOND, 215 - 7 * n, 140 - 10 * n)
     boxes = [cv2.boundingRect(np.int32(points) + np.int32(place)) for points, *place in symbols]
-    return circuit(*symbols), boxes
+    return circuit(*symbols), [padded(box, 4) for box in boxes]  # an outline keeps some paper
 
 
 def photos(n):
