@@ -84,7 +84,8 @@ def measure_segmenting(photos: Sequence[Path], compared: int) -> None:
     print(
         f"{len(bare)} photos against {summary.objects} objects, with {summary.model}\n"
         f"  Segmenting over HTTP {1000 * statistics.mean(whole):.0f} ms, the "
-        f"analysis alone {1000 * statistics.mean(bare):.0f} ms: a ratio of {sum(whole) / sum(bare):.2f}"
+        f"analysis alone {1000 * statistics.mean(bare):.0f} ms: a ratio of "
+        f"{sum(whole) / sum(bare):.2f}"
     )
 
 

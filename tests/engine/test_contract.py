@@ -106,10 +106,11 @@ def test_an_example_alone_is_found_again_under_its_id(learned):
     assert ids_in(teach(empty, *example_of(learned), 7), *learned.unseen(0)) == [7, None]
 
 
-def test_an_example_of_a_learned_object_joins_it(learned):
-    taught = teach(learned.memory, *example_of(learned))
+def test_an_example_for_a_learned_object_joins_it(learned):
+    taught = teach(learned.memory, *example_of(learned), learned.ids[0])
     assert (taught.views[-1].taught, taught.views[-1].object_id) == (True, learned.ids[0])
     assert taught.object_ids == learned.memory.object_ids
+    assert ids_in(taught, *learned.unseen(0)) == learned.ids
 
 
 def test_the_same_images_and_more_keep_the_ids(learned):

@@ -73,6 +73,14 @@ def test_a_pose_says_how_a_thing_is_turned(memory):
     assert iou(full_mask(found, mask.shape), mask) > 0.9
 
 
+def test_teaching_a_learned_print_keeps_its_id(memory):
+    pixels, (mask,) = shot([(PRINTS[1], pose_at(80, 60))], 3)
+    (found,) = recogniser_of(memory).explain(pixels).instances
+    taught = teach(memory, opaque(pixels), box_of(mask))
+    assert taught.object_ids == memory.object_ids
+    assert (taught.views[-1].taught, taught.views[-1].object_id) == (True, found.object_id)
+
+
 def test_a_removed_print_is_not_learned_again(learned_prints):
     photos, less = learned_prints
     unwanted, other = less.object_ids

@@ -130,7 +130,7 @@ def test_what_lies_only_in_clutter_is_no_part(survey):
 
 
 def test_a_region_that_things_fill_is_a_group(survey):
-    found = groupness(survey, np.full(len(survey.sizes), 0.9))
+    found = np.concatenate([groupness(a, np.full(len(a.boxes), 0.9)) for a in survey.analyses])
     assert looks_above(survey, found, 0.2) == looks_above(survey, found, 0.7) == {PAIR}
 
 
@@ -141,7 +141,11 @@ def test_what_never_moves_is_fixed(survey):
 
 def test_a_lone_region_is_nothing_of_the_kind():
     lone, chances = Survey([analysis((TILE, (0, 0, 9, 9)))]), np.ones(1)
-    assert [partness(lone, chances), groupness(lone, chances), fixedness(lone)] == [0, 0, 0]
+    assert [partness(lone, chances), groupness(*lone.analyses, chances), fixedness(lone)] == [
+        0,
+        0,
+        0,
+    ]
 
 
 def test_an_analysis_is_read_back_only_whole_and_for_the_same_models(survey):

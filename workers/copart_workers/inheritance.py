@@ -71,6 +71,12 @@ def inherit(old: Revision, new: Memory, overlaps: Overlaps, models: Models) -> M
             heirs.setdefault(before, after)
         if before in curated and 2 * pixels > overlaps.after[after]:
             carried.setdefault(after, before)
+    # An object in photos has many views, and the few images that were compared show only some.
+    kin = {view.object_id: carried[view.id] for view in new.views if view.id in carried}
+    unseen = (
+        view for view in new.views if view.features is not None and not overlaps.after[view.id]
+    )
+    carried |= {view.id: kin[view.object_id] for view in unseen if view.object_id in kin}
     learned = [view for view in old.memory.views if view.object_id in curated and not view.taught]
     # A user's choice holds even where it finds nothing, and so gives memory no descriptor.
     new = replace(new, descriptor=new.descriptor or new.wanted_descriptor)

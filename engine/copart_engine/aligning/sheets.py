@@ -123,7 +123,7 @@ class Sheet:
 
 
 def marks(picture: Floats, weights: Floats) -> Floats:
-    """Brightness and two hues, against the weighted mean around each pixel, so without the light."""
+    """Brightness and two hues, against the weighted mean around each pixel, which is its light."""
     reach = 2 * round(_LIGHT * weights.size**0.5) + 1
     layers = np.dstack([picture * weights[..., None], weights])
     for _ in range(2):

@@ -7,6 +7,7 @@ import cv2
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from copart_engine.aligning.sheets import shifting
 from copart_engine.records import Floats, Pixels
 
 _SIDE = 16  # cells a side of a square with a view's area
@@ -50,11 +51,7 @@ def slide(stencils: Sequence[Stencil], shown: Pixels, bare: Pixels) -> tuple[int
         scores /= max(cover.sum(), 1)
         y, x, n = (int(each) for each in np.unravel_index(scores.argmax(), scores.shape))
         if scores[y, x, n] > best[2]:
-            moved = [
-                [1, 0, _peak(scores[y, :, n], x)],
-                [0, 1, _peak(scores[:, x, n], y)],
-                [0, 0, 1],
-            ]
+            moved = shifting(_peak(scores[y, :, n], x), _peak(scores[:, x, n], y))
             best = n, frame @ moved @ np.linalg.inv(stencils[n].frame), float(scores[y, x, n])
     return best
 

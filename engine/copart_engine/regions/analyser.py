@@ -45,7 +45,7 @@ class Analyser:
     def with_features(self, memory: Memory) -> Memory:
         """Describe the views that were made without this encoder, and record it."""
         bare = [view for view in memory.views if view.features is None]
-        rows = self.features_of([view.rgba for view in bare]) if bare else []
+        rows = list(self.features_of([view.rgba for view in bare])) if bare else []
         described: dict[View, View] = {
             view: replace(view, features=row, noise=SETTINGS.example_radius)
             for view, row in zip(bare, rows, strict=True)

@@ -98,5 +98,4 @@ def _flatness(features: Floats, vectors: Floats) -> Floats:
     kin = nearest(vector_distances(vectors, vectors, 0), 2 * SETTINGS.neighbours)[1]
     usual = np.quantile(np.take_along_axis(unlike, kin, 1), 0.6, axis=1)
     recurs = np.where(turned, unlike, 1).min(1) < SETTINGS.twin_pattern * usual
-    chance, sure = SETTINGS.flat_shares
-    return np.clip((recurs[kin].mean(1) - chance) / (sure - chance), 0, 1)
+    return np.asarray(np.interp(recurs[kin].mean(1), SETTINGS.flat_shares, (0, 1)))

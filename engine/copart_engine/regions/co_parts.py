@@ -19,7 +19,7 @@ def nested(analysis: Analysis) -> Integers:
 
 
 def partness(survey: Survey, chances: Floats) -> Floats:
-    """(n,) 0 to 1: how often its look-alikes lie as it does, in a like region that may be a thing."""
+    """(n,) 0 to 1: how often its likes lie as it does, in a like region that may be a thing."""
     parts, wholes = np.concatenate([nested(a) + rows.start for a, rows in survey.each()]).T
     # What no turn or scale changes about where a part lies in its whole.
     shares = np.log(survey.sizes[parts] / survey.sizes[wholes])

@@ -1,4 +1,4 @@
-"""The features of a cut-out. They owe nothing to its surroundings, so a view can be described again."""
+"""The features of a cut-out. They owe nothing to what was around it, so a view alone gives them."""
 
 from collections.abc import Sequence
 
@@ -10,7 +10,7 @@ from copart_engine.masks import box_to_window
 from copart_engine.models.protocols import Encoder
 from copart_engine.records import Floats, Pixels
 from copart_engine.regions.settings import SETTINGS
-from copart_engine.regions.shapes import Shape
+from copart_engine.regions.shapes import Shape, shape_of
 
 _LEVELS = 4, 5, 5  # of lightness and the two hues in the histogram
 _COLOURS = int(np.prod(_LEVELS))
@@ -64,7 +64,7 @@ def _upright(rgba: Pixels, side: int) -> tuple[Pixels, Floats, tuple[float, floa
     Also what it covers of that crop, its elongation and the angle of its axis.
     """
     mask = rgba[..., 3] >= 128
-    centre, spread = Shape((0, 0, *mask.shape[::-1]), mask).moments
+    centre, spread = shape_of(mask).moments
     variances, axes = np.linalg.eigh(spread)
     points, turn = np.argwhere(mask)[:, ::-1] - centre, np.eye(2)
     x, y = axes[:, 1] * (1 if ((points @ axes[:, 1]) ** 3).mean() < 0 else -1)  # heavy end down
@@ -75,12 +75,13 @@ def _upright(rgba: Pixels, side: int) -> tuple[Pixels, Floats, tuple[float, floa
     low, high = turned.min(0) - 1, turned.max(0) + 1
     step = turn * 1.12 * (high - low).max() / side
     onto = np.column_stack([step, centre + turn @ (low + high) / 2 - step.sum(1) * (side - 1) / 2])
-    crop, cover = (
-        cv2.warpAffine(layer, onto, (side, side), flags=method | cv2.WARP_INVERSE_MAP, **border)
-        for layer, method, border in (
-            (np.ascontiguousarray(rgba[..., :3]), cv2.INTER_CUBIC, {"borderMode": 1}),
-            (mask.astype(np.float32), cv2.INTER_LINEAR, {}),
-        )
+    size, inverse = (side, side), cv2.WARP_INVERSE_MAP
+    crop = cv2.warpAffine(
+        rgba[..., :3], onto, size, flags=cv2.INTER_CUBIC | inverse, borderMode=cv2.BORDER_REPLICATE
+    )
+    cover = np.asarray(
+        cv2.warpAffine(mask.astype(np.float32), onto, size, flags=cv2.INTER_LINEAR | inverse),
+        np.float32,
     )
     blended = _GREY + cover[..., None] * (crop.astype(np.float32) - _GREY)
     return blended.astype(np.uint8), cover, (elongation, float(np.arctan2(x, y)))

@@ -36,9 +36,8 @@ class _Groups:
         self._sizes, self._within = np.ones(len(table)), np.zeros(len(table))
         # Where photos or things are many, each look of a solid thing recurs, and its repeats say nothing.
         kin = (table < SETTINGS.kin_distance).sum(1) / SETTINGS.usual_kin
-        repeats = np.maximum(kin, max(len(np.unique(photos)) / SETTINGS.usual_photos, 1)) ** (
-            1 - flatness
-        )
+        many = max(len(np.unique(photos)) / SETTINGS.usual_photos, 1)
+        repeats = np.maximum(kin, many) ** (1 - flatness)
         self._usual = (_shares(self._between, SETTINGS.local * repeats) * table).sum(1)
         self._flat = flatness.astype(float)
         # Things in one photo share its light, which says nothing of their kind.
@@ -56,6 +55,7 @@ class _Groups:
         solid = 1 - np.minimum(self._flat, self._flat[a])
         ratio = 1 + SETTINGS.apart * solid + SETTINGS.link_gain * linked
         allowed = ratio * (spreads + spreads[a]) / 2 + SETTINGS.slack * solid
+        allowed = np.maximum(allowed, np.interp(solid, (0, 1), SETTINGS.surely_same))
         between = self._between[a]
         return np.where(between < np.minimum(allowed, SETTINGS.farthest), between, np.inf)
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from copart_engine.aligning.sheets import enlargement, scaling, shifting
 from copart_engine.masks import box_to_window, clipped, mask_to_box, padded
-from copart_engine.records import Box, Floats, Instance, Integers, View
+from copart_engine.records import Box, Floats, Instance, Integers, Pixels, View
 from copart_engine.regions.describing import EMBEDDING
 from copart_engine.regions.settings import SETTINGS
 from copart_engine.regions.shapes import Shape, posed, shape_of, united
@@ -103,7 +103,7 @@ def _instance(
     size = round(width * across) + 1, round(height * down) + 1
     box = clipped((int(x * across), int(y * down), *size), full)
 
-    def enlarged(layer: Integers, origin: Box, method: int) -> Integers:
+    def enlarged(layer: Pixels, origin: Box, method: int) -> Pixels:
         onto = shifting(-box[0], -box[1]) @ scale @ shifting(*origin[:2])
         return np.asarray(
             cv2.warpAffine(layer, onto[:2], box[2:], flags=method, borderMode=cv2.BORDER_REPLICATE)
@@ -113,7 +113,7 @@ def _instance(
     around = clipped(padded(whole.box, 1), (round(full[0] / down), round(full[1] / across)))
     shown, entire = (
         # Over half, so that neighbours never share a pixel.
-        enlarged(shape.seen_in(around) * np.uint8(255), around, cv2.INTER_LINEAR) > 128
+        enlarged(shape.seen_in(around).view(np.uint8) * 255, around, cv2.INTER_LINEAR) > 128
         for shape in (visible, whole)
     )
     parts = enlarged(sighting.parts.astype(np.uint8), sighting.shape.box, cv2.INTER_NEAREST)
@@ -131,7 +131,7 @@ def _instance(
         occludes=occludes,
         pose=_affine(scale @ pose, view.rgba.shape) if view and pose is not None else None,
         features=sighting.features[EMBEDDING].astype(np.float32),
-        parts=parts[window],
+        parts=parts[window].view(np.int8),
     )
 
 

@@ -56,7 +56,7 @@ class Judge:
 
     def weigh(self, features: Floats, evidence: Floats) -> Weights:
         """`evidence` is the log odds that each candidate's own outline gives."""
-        look, partness, flatness = evidence, np.zeros(len(features)), np.zeros(len(features))
+        look, partness, flatness = evidence, np.zeros_like(evidence), np.zeros_like(evidence)
         if (known := self._calibration) and self._vectors is not None:
             table = vector_distances(
                 vectors_of(features), self._vectors, SETTINGS.usual_size_weight

@@ -1,4 +1,4 @@
-"""From groups of things to objects: which old object each group is, and which things stand for it."""
+"""From groups to objects: which old object each group is, and which things stand for it."""
 
 from collections import Counter
 from collections.abc import Container, Sequence
@@ -46,10 +46,12 @@ def find_kinds(
     for label in np.unique(labels).tolist():
         members, own = np.flatnonzero(labels == label), anchors.get(label, [])
         claims = [n for n in own if views[n].object_id in curated]
-        if claims and _mostly_theirs(to_views[np.ix_(members, claims)], [views[n] for n in claims]):
+        if claims and _mostly_theirs(to_views[members][:, claims], [views[n] for n in claims]):
             # A user has told these objects apart, so the group is shared out among them.
-            for thing, n in zip(members, to_views[np.ix_(members, claims)].argmin(1), strict=True):
-                owned.setdefault(views[claims[n]].object_id, []).append(int(thing))
+            for thing, n in zip(
+                members.tolist(), to_views[members][:, claims].argmin(1), strict=True
+            ):
+                owned.setdefault(views[claims[n]].object_id, []).append(thing)
         elif _recurs(things.chances[members]) and things.chances[members].mean() >= floor:
             votes = Counter(views[n].object_id for n in own if n not in claims)
             free.append((members, votes))
@@ -71,7 +73,7 @@ def _mostly_theirs(distances: Floats, claims: Sequence[View]) -> bool:
 
 def _recurs(chances: Floats) -> bool:
     """Two may be alike by chance, unless both are plainly things."""
-    sure = chances.mean() > SETTINGS.sure_chance
+    sure = bool(chances.mean() > SETTINGS.sure_chance)
     return len(chances) >= SETTINGS.least_occurrences - sure
 
 
@@ -98,7 +100,7 @@ def _kind(
     old = [n for n, view in enumerate(views) if view.object_id == owner]
     if not is_curated:  # only those that were cut from what is still its own
         old = [n for n in old if to_views[:, n].argmin() in members]
-    gaps = to_views[np.ix_(members, old)].min(1, initial=2 * SETTINGS.farthest)
+    gaps = to_views[members][:, old].min(1, initial=2 * SETTINGS.farthest)
     chosen: list[int] = []
     while len(old) + len(chosen) < SETTINGS.views:
         # Greedy k-medoids, which favours what is surely a whole thing.
@@ -107,7 +109,7 @@ def _kind(
             break
         chosen.append(int(gains.argmax()))
         gaps = np.minimum(gaps, between[chosen[-1]])
-    stands_for = np.hstack([between[:, chosen], to_views[np.ix_(members, old)]]).argmin(1)
+    stands_for = np.hstack([between[:, chosen], to_views[members][:, old]]).argmin(1)
     supports = np.bincount(stands_for, minlength=len(chosen))
     pairs = len(members) * (len(members) - 1)
     radius = SETTINGS.reach * between.sum() / pairs + SETTINGS.margin if pairs else 0

@@ -60,10 +60,10 @@ def _best(
         if best and best.match > SETTINGS.least_match:
             return best, True
     own = [n for n in likest if sighting.view and views[n].object_id == sighting.view.object_id]
-    if touches and (best := aligner.slide(scene, likest)).match > (
-        SETTINGS.least_explained * (1 if own else 2)
-    ):
-        return best, True
+    if touches:
+        slid = aligner.slide(scene, likest)
+        if slid.match > SETTINGS.least_explained * (1 if own else 2):
+            return slid, True
     return (aligner.turn(scene, own[:1])[0], False) if own else None
 
 

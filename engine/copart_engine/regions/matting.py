@@ -4,6 +4,7 @@ import cv2
 import numpy as np
 
 from copart_engine.records import Floats, Mask, Pixels
+from copart_engine.regions.shapes import pieces_of
 
 
 def snapped(pixels: Pixels, logits: Floats, pitch: float) -> Mask:
@@ -15,7 +16,7 @@ def snapped(pixels: Pixels, logits: Floats, pitch: float) -> Mask:
     reach = max(round(0.6 * pitch), 1)
     disc = cv2.getStructuringElement(cv2.MORPH_ELLIPSE, (2 * reach + 1,) * 2)
     inner, outer = (cv2.erode(side.view(np.uint8), disc) for side in (mask, ~mask))
-    rows, columns = np.nonzero((inner | outer) == 0)
+    rows, columns = np.nonzero(inner + outer == 0)
     layers, means = cv2.cvtColor(pixels, cv2.COLOR_RGB2RGBA), []
     for side in (inner, outer):
         own = cv2.bitwise_and(layers, layers, mask=side)
@@ -33,8 +34,7 @@ def snapped(pixels: Pixels, logits: Floats, pitch: float) -> Mask:
 
 def _without_specks(mask: Mask, pitch: float) -> Mask:
     """Less the pieces that are too small for the model to have meant them."""
-    _, pieces, stats, _ = cv2.connectedComponentsWithStats(mask.view(np.uint8))
-    areas = stats[1:, cv2.CC_STAT_AREA]
+    pieces, areas = pieces_of(mask)
     return np.asarray(
         np.append(False, areas >= min((2 * pitch) ** 2, areas.max(initial=0)))[pieces]
     )

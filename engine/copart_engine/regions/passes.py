@@ -20,7 +20,7 @@ from copart_engine.models.protocols import (
 from copart_engine.records import Box, Floats, Integers, Pixels
 from copart_engine.regions.matting import snapped
 from copart_engine.regions.settings import SETTINGS
-from copart_engine.regions.shapes import Shape, boxes_meet, shape_of
+from copart_engine.regions.shapes import Shape, boxes_meet, pieces_of, shape_of
 
 _LONGEST = 64 * TOKEN  # pixels of a side that the segmenter takes
 
@@ -47,7 +47,9 @@ class Pass:
         scale = min(scale, _LONGEST / max(box[2:]))
         size = [max(round(side * scale / (2 * TOKEN)), 1) * 2 * TOKEN for side in box[2:]]
         method = cv2.INTER_AREA if scale < 1 else cv2.INTER_CUBIC
-        self.pixels = np.asarray(cv2.resize(photo[box_to_window(box)], size, interpolation=method))
+        self.pixels = np.asarray(
+            cv2.resize(photo[box_to_window(box)], size, interpolation=method), np.uint8
+        )
         self.scales, self.tokens = np.divide(size, box[2:]), np.array(size) // TOKEN
 
     @cached_property
@@ -91,8 +93,7 @@ class Pass:
         return [guess for guess in guesses if guess]
 
     def _guess(self, logits: Floats, corner: Integers, quality: float) -> Guess | None:
-        _, pieces, stats, _ = cv2.connectedComponentsWithStats((logits > 0).view(np.uint8))
-        areas = stats[1:, cv2.CC_STAT_AREA]
+        pieces, areas = pieces_of(logits > 0)
         if areas.max() < max(0.6 * areas.sum(), 4):  # a speck, or scattered look-alikes
             return None
         mask = np.append(False, areas >= 0.15 * areas.max())[pieces]
@@ -124,7 +125,9 @@ class Pass:
             flags=cv2.INTER_LINEAR | cv2.WARP_INVERSE_MAP,
             borderMode=cv2.BORDER_REPLICATE,
         )
-        mask = snapped(self._photo[box_to_window(box)], logits, float(pitch.mean()))
+        mask = snapped(
+            self._photo[box_to_window(box)], np.asarray(logits, np.float32), float(pitch.mean())
+        )
         return shape_of(mask, *box[:2])
 
 

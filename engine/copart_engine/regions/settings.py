@@ -81,6 +81,7 @@ class Settings:
     lean: float = 20.0  # pairs that this counts for
     apart: float = 0.2  # of their spread, by which two groups of solid things may lie farther
     slack: float = 0.03  # and this besides, or each side of a thing would be an object
+    surely_same: tuple[float, float] = (0.35, 0.15)  # flat and solid things; so near, it is noise
     linked: int = 3  # neighbours in other photos, by which groups shade into each other
     link_gain: float = 0.7  # like `apart`, if all of the smaller's lie in the other
     aligned_members: int = 14  # of a group of flat things, each with each

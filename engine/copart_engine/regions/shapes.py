@@ -8,7 +8,7 @@ import cv2
 import numpy as np
 
 from copart_engine.masks import box_to_window, dilated, mask_to_box, padded, within
-from copart_engine.records import Box, Floats, Mask, Pixels
+from copart_engine.records import Box, Floats, Integers, Mask, Pixels
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,6 +50,12 @@ def shape_of(mask: Mask, x: int = 0, y: int = 0) -> Shape:
     """Of a mask whose corner lies at (x, y). It may be empty."""
     left, top, width, height = box = mask_to_box(mask)
     return Shape((x + left, y + top, width, height), mask[box_to_window(box)].copy())
+
+
+def pieces_of(mask: Mask) -> tuple[Integers, Integers]:
+    """Each pixel's connected piece, numbered from 1, and the areas of those."""
+    _, pieces, stats, _ = cv2.connectedComponentsWithStats(mask.view(np.uint8))
+    return np.asarray(pieces, np.int32), np.asarray(stats[1:, cv2.CC_STAT_AREA], np.int64)
 
 
 def united(shapes: Sequence[Shape]) -> Shape:

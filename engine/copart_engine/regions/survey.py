@@ -49,7 +49,7 @@ class Survey:
 
     @cached_property
     def neighbours(self) -> tuple[Floats, Integers]:
-        """(n, k) the distances to the most like of the regions that do not overlap it, and those."""
+        """(n, k) distances to the likest regions that do not overlap each, and their rows."""
         found = []
         for rows in row_blocks(len(self.vectors), len(self.vectors)):
             table = self.distances(rows)

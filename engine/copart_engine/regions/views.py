@@ -12,7 +12,7 @@ def view_of(rgba: Pixels, parts: Integers | None, features: Floats, radius: floa
     mask = rgba[..., 3] >= 128
     labels = np.zeros(mask.shape, np.int32)
     if parts is not None:
-        labels += cv2.resize(parts, mask.shape[::-1], interpolation=cv2.INTER_NEAREST)
+        labels[:] = cv2.resize(parts, mask.shape[::-1], interpolation=cv2.INTER_NEAREST)
     # Its rim is resampled with what lies there, and the rest would only take room.
     near = cv2.dilate(rgba[..., 3], np.ones((5, 5), np.uint8)) > 0
     return View(
