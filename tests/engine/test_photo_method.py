@@ -47,11 +47,11 @@ def test_a_half_hidden_print_gets_its_whole_mask(memory):
 
 
 def test_masks_of_a_large_photo_are_full_size_and_disjoint(memory):
-    placed = [(PRINTS[0], pose_at(55, 58, 5, 1.3)), (PRINTS[1], pose_at(108, 62, -9, 1.3))]
+    placed = [(PRINTS[1], pose_at(50, 58, 5, 1.3)), (PRINTS[1], pose_at(110, 62, -9, 1.3))]
     pixels, masks = shot(placed, 2)
     large = cv2.resize(pixels, None, fx=11, fy=11, interpolation=cv2.INTER_CUBIC)
     found = recogniser_of(memory).explain(large).instances
-    near, far = (full_mask(instance, large.shape[:2]) for instance in found)
+    far, near = (full_mask(i, large.shape[:2]) for i in sorted(found, key=lambda i: i.box[0]))
     assert not (near & far).any()
     assert iou(near, np.kron(masks[1], np.ones((11, 11), bool))) > 0.9
 

@@ -63,8 +63,12 @@ def test_no_one_height_cuts_the_groups(spreads, gap):
     assert groups_of(spreads, gap) == ({frozenset([n]) for n in range(len(spreads))}, len(spreads))
 
 
+def test_a_difference_as_small_as_noise_parts_nothing():
+    assert [groups_of([0.02, 0.02], 0.1, flat)[1] for flat in (1, 0)] == [1, 1]
+
+
 def test_a_slight_difference_parts_prints_but_not_the_sides_of_a_solid_thing():
-    assert [groups_of([0.03, 0.03], 0.04, flat)[1] for flat in (1, 0)] == [2, 1]
+    assert [groups_of([0.3, 0.3], 0.07, flat)[1] for flat in (1, 0)] == [2, 1]
 
 
 @pytest.mark.parametrize("count", [1, 2, 7])

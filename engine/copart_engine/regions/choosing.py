@@ -10,9 +10,9 @@ from copart_engine.regions.settings import SETTINGS
 
 def choose(analysis: Analysis, scores: Floats, partness: Floats, allowed: Mask) -> list[int]:
     """Those of the allowed regions that are the photo's things. Scores are log odds."""
-    # What is usually a part gives way to its whole, though parts are the better outlined.
+    # Parts are the better outlined, so what is usually one, or is doubtful, gives way to its whole.
     parts, wholes = nested(analysis).T
-    yields = (partness[parts] > SETTINGS.part_share) & allowed[wholes]
+    yields = ((partness > SETTINGS.part_share) | (scores < 0))[parts] & allowed[wholes]
     yields &= scores[wholes] > scores[parts] - SETTINGS.whole_margin
     scores = scores.copy()
     np.minimum.at(scores, parts[yields], scores[wholes[yields]] - 1e-3)

@@ -34,7 +34,7 @@ class _Groups:
         self._between = table.astype(np.float32)  # mean distances
         np.fill_diagonal(self._between, np.inf)
         self._sizes, self._within = np.ones(len(table)), np.zeros(len(table))
-        # Where photos or things are many, each look of a solid thing recurs, and its repeats say nothing.
+        # Among many photos or things, each look of a solid one recurs, and repeats say nothing.
         kin = (table < SETTINGS.kin_distance).sum(1) / SETTINGS.usual_kin
         many = max(len(np.unique(photos)) / SETTINGS.usual_photos, 1)
         repeats = np.maximum(kin, many) ** (1 - flatness)

@@ -23,6 +23,7 @@ class Sighting:
     is_thing: float  # a probability
     view: View | None
     is_object: float  # the probability that it is that view's, if it is a thing
+    is_part: bool = False  # whether its likes usually are
     pose: Floats | None = None  # (3, 3) from the view's pixels to the photo's
     fits: bool = False  # whether the view lies so well that it shows what is hidden
 
@@ -41,17 +42,22 @@ def paint(sightings: Sequence[Sighting], shape: tuple[int, ...]) -> Integers:
     return owners
 
 
+def laid_shapes(sightings: Sequence[Sighting], shape: tuple[int, ...]) -> dict[int, Shape]:
+    """Where the views lie that fit, by the numbers of their sightings."""
+    return {
+        n: posed(s.view.rgba[..., 3], s.pose, shape)
+        for n, s in enumerate(sightings)
+        if s.fits and s.view and s.pose is not None
+    }
+
+
 def to_instances(
     sightings: Sequence[Sighting], working: tuple[int, ...], full: tuple[int, ...]
 ) -> list[Instance]:
     """Nearest first. Where sightings overlap, the earlier has the pixel."""
     owners, graph = paint(sightings, working), nx.DiGraph()
     graph.add_nodes_from(range(len(sightings)))
-    laid = {
-        n: posed(s.view.rgba[..., 3], s.pose, working)
-        for n, s in enumerate(sightings)
-        if s.fits and s.view and s.pose is not None
-    }
+    laid = laid_shapes(sightings, working)
     claims = []
     for far, shape in laid.items():
         covers = np.bincount(owners[box_to_window(shape.box)][shape.mask] + 1)[1:] / max(

@@ -34,6 +34,7 @@ class Verdicts(NamedTuple):
     distances: Floats  # (n, views)
     views: Integers  # (n,) the number of the view that names each, or -1
     chances: Floats  # (n,) that it is that view's object, if it is a thing
+    familiarity: Floats  # (n,) how well within the reach of a salient view it lies
 
 
 class Judge:
@@ -44,6 +45,7 @@ class Judge:
         self.views, self._rotation = views, rotation
         self._features = np.array([view.features for view in views])
         self._radii = np.array([view.noise for view in views])
+        self._saliences = np.array([view.salience for view in views])
         self._owners = np.array([view.object_id for view in views])
         self._calibration = calibration
         self._vectors = None if calibration is None else calibration.vectors.astype(np.float32)
@@ -79,7 +81,7 @@ class Judge:
     def name(self, features: Floats, flatness: Floats) -> Verdicts:
         if not self.views or not len(features):
             nothing = np.zeros(len(features))
-            return Verdicts(np.zeros((len(features), 0)), nothing.astype(int) - 1, nothing)
+            return Verdicts(np.zeros((len(features), 0)), nothing.astype(int) - 1, nothing, nothing)
         table = self._distances(features, flatness, slice(None))
         best = np.where(table < self._radii, table, np.inf).argmin(1)
         least = table[np.arange(len(best)), best]
@@ -87,7 +89,8 @@ class Judge:
         # Against the nearest other object, and against being none of them.
         margins = np.stack([rival, self._radii[best]]) - least
         chances = 1 / (1 + np.exp(-margins.clip(0) / SETTINGS.doubt).sum(0))
-        return Verdicts(table, np.where(least < self._radii[best], best, -1), chances)
+        familiarity = ((SETTINGS.example_radius - table).clip(0) * self._saliences).max(1)
+        return Verdicts(table, np.where(least < self._radii[best], best, -1), chances, familiarity)
 
     def _distances(self, features: Floats, flatness: Floats, views: list[int] | slice) -> Floats:
         known = self._features[views]

@@ -112,13 +112,13 @@ def _kind(
     stands_for = np.hstack([between[:, chosen], to_views[members][:, old]]).argmin(1)
     supports = np.bincount(stands_for, minlength=len(chosen))
     pairs = len(members) * (len(members) - 1)
-    radius = SETTINGS.reach * between.sum() / pairs + SETTINGS.margin if pairs else 0
+    radius = SETTINGS.reach * between.sum() / max(pairs, 1) + SETTINGS.margin
     return Kind(
         object_id=owner,
         members=members,
         kept=[views[n] for n in old],
         added={int(members[n]): int(count) for n, count in zip(chosen, supports, strict=False)},
-        radius=round(float(radius or SETTINGS.example_radius), 2),
+        radius=round(float(max(radius, SETTINGS.least_radius)), 2),
         salience=round(float(chances.mean() ** SETTINGS.salience_power), 2),
         flat=bool(things.flatness[members].mean() > 0.5),
     )

@@ -17,6 +17,7 @@ from copart_engine.regions.laying import lay_views
 from copart_engine.regions.remnants import remnants_of
 from copart_engine.regions.settings import SETTINGS
 from copart_engine.regions.sizes import to_working_size
+from copart_engine.regions.uniting import unite_pieces
 
 
 class PhotoRecogniser:
@@ -44,7 +45,7 @@ class PhotoRecogniser:
         weights = judge.weigh(features, own_evidence(analysis))
         chances, verdicts = weights.chances, judge.name(features, weights.flatness)
         # Of a thing alone and with its neighbour, the first is nearer to its view.
-        scores = weights.scores - SETTINGS.view_evidence * verdicts.distances.min(1, initial=1)
+        scores = weights.scores + SETTINGS.view_evidence * verdicts.familiarity
         chosen = choose(analysis, scores, weights.partness, chances >= judge.least)
         sightings = [
             Sighting(
@@ -54,6 +55,7 @@ class PhotoRecogniser:
                 is_thing=float(chances[n]),
                 view=judge.views[verdicts.views[n]] if verdicts.views[n] >= 0 else None,
                 is_object=float(verdicts.chances[n]),
+                is_part=bool(weights.partness[n] > SETTINGS.part_share),
             )
             for n in chosen
         ]
@@ -66,7 +68,5 @@ class PhotoRecogniser:
         ]
         laid = lay_views([*sightings, *remnants], table, judge.views, self._aligner, pixels)
         # No model has seen a remnant, so it counts only if a view explains it.
-        return [
-            *(s for s in laid[: len(chosen)] if s.view or s.is_thing >= judge.floor),
-            *(s for s in laid[len(chosen) :] if s.fits),
-        ]
+        kept = [*laid[: len(chosen)], *(s for s in laid[len(chosen) :] if s.fits)]
+        return [s for s in unite_pieces(kept, pixels.shape) if s.view or s.is_thing >= judge.floor]

@@ -66,7 +66,7 @@ class Settings:
     clutter_margin: float = 3.0  # below a usual photo's likeliest thing, the rest is clutter
     highest_floor: float = 0.7  # but two chances in three are never clutter
     leeway: float = 0.8  # below that floor, for a thing that an object names: it may be half hidden
-    view_evidence: float = 10.0  # of the distance from memory, between regions that overlap
+    view_evidence: float = 10.0  # for nearness to a view, between regions that overlap
     familiar: float = 0.4  # distance from the calibration's regions, beyond which one is strange
     part_share: float = 0.3  # of its likes that are parts, for a region to give way to a whole
     whole_margin: float = 2.5  # log odds by which that whole may be the less likely
@@ -95,6 +95,7 @@ class Settings:
     same_view: float = 0.05  # distance at which a further view adds nothing
     reach: float = 1.3  # times a kind's spread, plus the next, within which it names things
     margin: float = 0.15
+    least_radius: float = 0.65  # a few photos in one light understate what the next may show
     example_radius: float = 0.8  # where there is no spread to measure
     doubt: float = 0.08  # distance that changes the odds between two names by a factor of e
     least_boxed: float = 0.25  # IoU of a thing's box with the one that a user drew round it
