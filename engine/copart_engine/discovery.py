@@ -1,9 +1,9 @@
 """Learning: explain the images from memory, and look for what recurs in the rest."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
-from copart_engine.methods import method_for
+from copart_engine.methods import method_for, ready_for
 from copart_engine.models.catalogue import Models
 from copart_engine.records import Memory, Pixels, Report, Source
 
@@ -35,8 +35,7 @@ def discover(
     descriptor = memory.settled_descriptor or descriptor
     descriptor = descriptor or choose_descriptor([source.read() for source in sources])
     method = method_for(descriptor)
-    if memory.descriptor and method_for(memory.descriptor) is not method:  # it had no object yet
-        memory = replace(memory, descriptor=None, model=None, weights=None, calibration=None)
+    memory = ready_for(memory, method)
     report = progress or (lambda share, stage="discovering": None)
     return method.discover(sources, memory, descriptor, elsewhere or {}, report, models or Models())
 

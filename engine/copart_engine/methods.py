@@ -1,6 +1,7 @@
 """All that differs between sprites and photos, behind one interface. Importing this is cheap."""
 
 from collections.abc import Container, Mapping, Sequence
+from dataclasses import replace
 from typing import Protocol
 
 from copart_engine.models.catalogue import Models
@@ -53,3 +54,10 @@ _PHOTOS: Method = PhotoMethod()
 
 def method_for(descriptor: str | None) -> Method:
     return _PHOTOS if descriptor == "photo" else _PIXELS
+
+
+def ready_for(memory: Memory, method: Method) -> Memory:
+    """Less what the other method left in a memory that had no object yet."""
+    if not memory.descriptor or method_for(memory.descriptor) is method:
+        return memory
+    return replace(memory, descriptor=None, model=None, weights=None, calibration=None)

@@ -89,6 +89,12 @@ def test_a_removed_print_is_not_learned_again(learned_prints):
     assert discover(photos, less).object_ids == [other]
 
 
+def test_a_removed_view_costs_its_kind_nothing_when_memory_is_rebuilt(learned_prints):
+    photos, memory = learned_prints
+    emptied = replace(remove_view(memory, memory.views[0].id), views=())
+    assert len(discover(photos, emptied, descriptor="photo").object_ids) == 2
+
+
 def test_a_box_of_bare_ground_is_not_taught(memory):
     pixels, _ = shot([(PRINTS[1], pose_at(40, 70))], 3)
     with pytest.raises(TeachingError, match="Nothing stands out"):

@@ -9,8 +9,11 @@ from copart_engine.regions.analysis import Analysis
 from copart_engine.regions.co_parts import fixedness, groupness, nested, partness
 from copart_engine.regions.describing import EMBEDDING, SIZE
 from copart_engine.regions.grouping import group
+from copart_engine.regions.instances import Sighting, to_instances
 from copart_engine.regions.shapes import Shape, overlaps, posed, shape_of, touching, united
 from copart_engine.regions.survey import Survey
+from copart_engine.regions.uniting import unite_pieces
+from copart_engine.regions.views import view_of
 
 SIDE = 200
 MASKS = arrays(bool, (7, 9)).filter(np.any)
@@ -162,3 +165,19 @@ def test_an_analysis_is_read_back_only_whole_and_for_the_same_models(survey):
     flipped[data.index(b"features.npy") + 60] ^= 1
     for damaged in (b"", data[:-30], bytes(flipped)):
         assert Analysis.from_bytes(damaged, "models") is None
+
+
+def test_a_piece_joins_its_whole_and_leaves_what_lies_on_it():
+    def sighting(*box, **more):
+        shape, features = block(*box), np.ones(EMBEDDING.start + 1)
+        return Sighting(shape, np.zeros(shape.mask.shape, np.int8), features, 0.9, **more)
+
+    view = view_of(np.full((50, 100, 4), 255, np.uint8), None, np.ones(1), 1)
+    unnamed, size = {"view": None, "is_object": 0}, (60, 110)
+    sightings = [
+        sighting(0, 0, 50, 50, view=view, is_object=1, pose=np.eye(3), fits=True),
+        sighting(70, 20, 10, 10, **unnamed),
+        sighting(50, 0, 50, 50, is_part=True, **unnamed),
+    ]
+    instances = to_instances(unite_pieces(sightings, size), size, size)
+    assert sorted(int(instance.visible.sum()) for instance in instances) == [100, 4900]

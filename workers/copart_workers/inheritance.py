@@ -114,12 +114,13 @@ def _with_old_views(
 
 def _teach_again(memory: Memory, example: View, name: str, models: Models) -> Memory:
     as_it_was = replace(memory, views=(*memory.views, example))
-    if example.features is None and not method_for(memory.descriptor).has_features:
+    in_pixels = example.descriptor != "photo"
+    if in_pixels and not method_for(memory.descriptor).has_features:
         return as_it_was  # it owes nothing to a model, and cutting it out again could only harm it
     cut_out = np.pad(example.rgba, ((2, 2), (2, 2), (0, 0)))
     try:
         return teach(memory, cut_out, None, example.object_id, models)
     except TeachingError as error:
-        if example.features is None:
+        if in_pixels:
             return as_it_was
         raise TeachingError(f"The example of '{name}' cannot be taught again. {error}") from error

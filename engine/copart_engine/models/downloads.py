@@ -7,7 +7,7 @@ from typing import Any
 
 from huggingface_hub import get_hf_file_metadata, hf_hub_download, hf_hub_url
 from huggingface_hub import try_to_load_from_cache as cached
-from huggingface_hub.errors import EntryNotFoundError
+from huggingface_hub.errors import RemoteEntryNotFoundError
 from huggingface_hub.utils.tqdm import tqdm
 
 from copart_engine.models.catalogue import EncoderError, Family
@@ -31,7 +31,7 @@ def folder_of(model: str, family: Family, report: Callable[[float], None] | None
             found = _download(model, revision, report or (lambda share: None))
     except _Interrupted as error:
         raise error.cause from None
-    except EntryNotFoundError as error:
+    except RemoteEntryNotFoundError as error:
         raise EncoderError(_NO_PICKLES.format(model=model, default=family.default)) from error
     except Exception as error:  # each library beneath has errors of its own
         raise EncoderError(

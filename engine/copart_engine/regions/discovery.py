@@ -82,26 +82,24 @@ def discover_in_photos(
         memory = replace(memory, calibration=calibration)
         judge = Judge(memory.views, calibration, rotation=memory.rotation)
         things = gather(photos.analyses(report), judge)
-        if things and (things := _less_removed(things, memory, calibration, analyser)):
+        if things and (things := _less_removed(things, memory, analyser)):
             memory = _regrouped(memory, things, float(calibration.size_weight), photos, elsewhere)
     report(1.0)
     return given if _is_same(given, memory) else memory
 
 
-def _less_removed(
-    things: Things, memory: Memory, calibration: Calibration, analyser: Analyser
-) -> Things | None:
+def _less_removed(things: Things, memory: Memory, analyser: Analyser) -> Things | None:
     """Less those that are more like a view that a user removed than like any that is left."""
-    if not memory.removed:
+    if not (removed := [view for view in memory.removed if view.descriptor == "photo"]):
         return things
-    gone = analyser.features_of([view.rgba for view in memory.removed])
+    gone = analyser.features_of([view.rgba for view in removed])
     known = np.vstack(
         [gone, *(view.features for view in memory.views if view.features is not None)]
     )
     table = distances(things.features, known, 0, things.flatness[:, None], memory.rotation)
-    radii = np.array([view.noise or SETTINGS.example_radius for view in memory.removed])
-    likest = table.argmin(1)
-    unwanted = (likest < len(gone)) & (table.min(1) < radii[likest.clip(max=len(gone) - 1)])
+    # While relearning, no view is there to speak for the rest of a removed one's kind.
+    radius = SETTINGS.least_radius if memory.views else SETTINGS.same_view
+    unwanted = (table.argmin(1) < len(gone)) & (table.min(1) < radius)
     return None if unwanted.all() else things.only(~unwanted)
 
 

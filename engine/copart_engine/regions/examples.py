@@ -9,7 +9,7 @@ from copart_engine.masks import box_iou, box_to_window, clipped, mask_to_box
 from copart_engine.records import Box, Floats, Memory, Pixels, Reach, TeachingError, View
 from copart_engine.regions.analyser import Analyser
 from copart_engine.regions.analysis import analysis_of
-from copart_engine.regions.describing import cut_out, shrunk
+from copart_engine.regions.describing import SIZE, cut_out, shrunk
 from copart_engine.regions.judge import Judge
 from copart_engine.regions.proposing import outline_box
 from copart_engine.regions.settings import SETTINGS
@@ -34,6 +34,9 @@ def photo_example(
     judge = Judge(memory.views, memory.calibration, rotation=memory.rotation)
     flatness = judge.weigh(features, np.zeros(1)).flatness
     (number,) = judge.name(features, flatness).views
+    if number < 0:  # it may be a close-up, whose size says nothing of the collection's photos
+        features[:, SIZE] = np.nan
+        (number,) = judge.name(features, flatness).views
     same = memory.views[number] if number >= 0 else None
     view = view_of(picture, None, features[0], SETTINGS.example_radius)
     reach = Reach.ANY if flatness[0] > 0.5 else Reach.SCALED

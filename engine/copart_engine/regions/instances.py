@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import compress
 
 import cv2
 import networkx as nx
@@ -55,6 +56,8 @@ def to_instances(
     sightings: Sequence[Sighting], working: tuple[int, ...], full: tuple[int, ...]
 ) -> list[Instance]:
     """Nearest first. Where sightings overlap, the earlier has the pixel."""
+    shown = np.bincount(paint(sightings, working).ravel() + 1, minlength=len(sightings) + 1)[1:]
+    sightings = list(compress(sightings, shown))
     owners, graph = paint(sightings, working), nx.DiGraph()
     graph.add_nodes_from(range(len(sightings)))
     laid = laid_shapes(sightings, working)

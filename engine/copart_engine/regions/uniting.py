@@ -8,7 +8,7 @@ import numpy as np
 from copart_engine.masks import within
 from copart_engine.regions.instances import Sighting, laid_shapes
 from copart_engine.regions.settings import SETTINGS
-from copart_engine.regions.shapes import united
+from copart_engine.regions.shapes import Shape, united
 
 
 def unite_pieces(sightings: Sequence[Sighting], shape: tuple[int, ...]) -> list[Sighting]:
@@ -24,13 +24,19 @@ def unite_pieces(sightings: Sequence[Sighting], shape: tuple[int, ...]) -> list[
             view, own = piece.view, left[number].view
             twice = view and own and view.object_id == own.object_id and other in laid
             if piece.is_part or (twice and laid[other].iou(laid[number]) > SETTINGS.same_region):
-                left[number] = _with_piece(left[number], left.pop(other))
+                del left[other]
+                nearer = [s.shape for n, s in left.items() if n < other and n != number]
+                left[number] = _with_piece(left[number], piece, nearer)
     return list(left.values())
 
 
-def _with_piece(whole: Sighting, piece: Sighting) -> Sighting:
-    shape = united([whole.shape, piece.shape])
+def _with_piece(whole: Sighting, piece: Sighting, nearer: Sequence[Shape]) -> Sighting:
+    """What lay on the piece stays in front of it."""
+    box = piece.shape.box
+    covered = np.any([shape.seen_in(box) for shape in nearer], axis=0)
+    own = Shape(box, piece.shape.mask & ~covered)
+    shape = united([whole.shape, own])
     parts = np.zeros(shape.mask.shape, np.int8)
     parts[within(whole.shape.box, shape.box)] = whole.parts
-    parts[piece.shape.seen_in(shape.box)] = min(parts.max() + 1, SETTINGS.most_parts)
+    parts[own.seen_in(shape.box)] = min(parts.max() + 1, SETTINGS.most_parts)
     return replace(whole, shape=shape, parts=parts, is_thing=max(whole.is_thing, piece.is_thing))
