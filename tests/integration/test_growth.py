@@ -131,7 +131,7 @@ def test_an_image_on_which_the_engine_raises_is_set_aside(
     sound = getattr(owner, function)
 
     def fragile(*arguments):
-        images = arguments[0] if step == "discovery" else arguments[1:]
+        images = [s.read() for s in arguments[0]] if step == "discovery" else arguments[1:2]
         if any(pixels.shape == poison.shape for pixels in images):
             raise ZeroDivisionError("an engine fault")
         return sound(*arguments)
