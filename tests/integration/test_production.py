@@ -101,8 +101,8 @@ def test_workers_share_the_analyses_of_photos(production, snapshots):
         client.configure(descriptor="photo")
         client.learn([snapshots[n].jpeg for n in (0, 2, 3, 5)]).wait(timeout=300)
         keys = analyses()
-        # Bytes before a zip file do it no harm, and would be gone if it were made again.
-        marked = {key: b"mark" + blobs.get(key) for key in keys.values()}
+        # Bytes after a zip file do it no harm, and would be gone if it were made again.
+        marked = {key: blobs.get(key) + b"mark" for key in keys.values()}
         for key, data in (marked | {keys["image-0"]: b"damaged"}).items():
             blobs.delete(key)
             blobs.put({key: lambda data=data: data})

@@ -49,8 +49,10 @@ def test_it_names_things_as_it_did_and_learns_on(snapshots, tmp_path):
         assert [id_of(t, found.instances, snapshots[6]) for t in ("cat", "cup")] == [cat, cup]
         client.learn(snapshots[7].jpeg).wait()
         assert (client.object(cat).name, client.object(cup).name) == ("ねこ", "cup")
-        [shown] = client.image_instances("image-0")  # the face is still hidden
-        assert id_of("cat", [shown], snapshots[7]) == cat
+        shown = list(client.image_instances("image-0"))
+        assert id_of("cat", shown, snapshots[7]) == cat
+        x, y, width, height = snapshots[7].boxes["face"]  # which is still hidden
+        assert not any(i.mask.to_numpy()[y + height // 2, x + width // 2] for i in shown)
         assert id_of("cup", client.image_instances("0.jpg"), snapshots[0]) == cat  # an edit
         assert cat not in {instance.object_id for instance in client.image_instances("3.jpg")}
         assert (client.summary().pending_images, client.check().faults) == (0, [])
