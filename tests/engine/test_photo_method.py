@@ -95,6 +95,20 @@ def test_a_removed_view_costs_its_kind_nothing_when_memory_is_rebuilt(learned_pr
     assert len(discover(photos, emptied, descriptor="photo").object_ids) == 2
 
 
+def test_a_mirror_image_is_named_only_if_the_collection_allows_it(memory):
+    pixels, (mask,) = shot([(PRINTS[1], pose_at(80, 60))], 5)
+    taught = teach(replace(memory, views=(), calibration=None), opaque(pixels), box_of(mask))
+
+    def is_named(pixels, mirroring):
+        found = recogniser_of(replace(taught, mirroring=mirroring)).explain(pixels).instances
+        return any(instance.object_id for instance in found)
+
+    flipped = np.ascontiguousarray(pixels[:, ::-1])
+    assert is_named(pixels, mirroring=False)
+    assert is_named(flipped, mirroring=True)
+    assert not is_named(flipped, mirroring=False)
+
+
 def test_a_box_of_bare_ground_is_not_taught(memory):
     pixels, _ = shot([(PRINTS[1], pose_at(40, 70))], 3)
     with pytest.raises(TeachingError, match="Nothing stands out"):

@@ -60,6 +60,11 @@ def polar_of(rgba: Pixels) -> Polar:
     return Polar(frame, np.stack([spectrum.real, spectrum.imag]).ravel().astype(np.float32))
 
 
+def mirrored(spectra: Floats) -> Floats:
+    """Those of the things' mirror images."""
+    return np.hstack([spectra[:, : SPECTRUM // 2], -spectra[:, SPECTRUM // 2 :]])
+
+
 def best_turns(firsts: Floats, seconds: Floats, most: int = ANGLES) -> tuple[Floats, Integers]:
     """For each pair of spectra: 1 less their correlation at its best, and the angle of that.
 

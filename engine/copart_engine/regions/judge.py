@@ -9,8 +9,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import expit
 
-from copart_engine.records import Calibration, Floats, Integers, View
-from copart_engine.regions.metric import distances, nearest, vector_distances, vectors_of
+from copart_engine.aligning.turning import best_turns, mirrored
+from copart_engine.records import Calibration, Floats, Integers, Mask, View
+from copart_engine.regions.describing import PATTERN
+from copart_engine.regions.metric import FAR, distances, nearest, vector_distances, vectors_of
 from copart_engine.regions.settings import SETTINGS
 
 _CONSULTED = 4  # of the calibration's regions
@@ -39,10 +41,15 @@ class Verdicts(NamedTuple):
 
 class Judge:
     def __init__(
-        self, views: Sequence[View], calibration: Calibration | None, *, rotation: bool
+        self,
+        views: Sequence[View],
+        calibration: Calibration | None,
+        *,
+        rotation: bool,
+        mirroring: bool = True,
     ) -> None:
         """Every view must have features."""
-        self.views, self._rotation = views, rotation
+        self.views, self._rotation, self._mirroring = views, rotation, mirroring
         self._features = np.array([view.features for view in views])
         self._radii = np.array([view.noise for view in views])
         self._saliences = np.array([view.salience for view in views])
@@ -83,6 +90,8 @@ class Judge:
             nothing = np.zeros(len(features))
             return Verdicts(np.zeros((len(features), 0)), nothing.astype(int) - 1, nothing, nothing)
         table = self._distances(features, flatness, slice(None))
+        if not self._mirroring:
+            table[self._are_mirror_images(features)] = FAR
         best = np.where(table < self._radii, table, np.inf).argmin(1)
         least = table[np.arange(len(best)), best]
         rival = np.where(self._owners == self._owners[best, None], np.inf, table).min(1)
@@ -91,6 +100,16 @@ class Judge:
         chances = 1 / (1 + np.exp(-margins.clip(0) / SETTINGS.doubt).sum(0))
         familiarity = ((SETTINGS.example_radius - table).clip(0) * self._saliences).max(1)
         return Verdicts(table, np.where(least < self._radii[best], best, -1), chances, familiarity)
+
+    def _are_mirror_images(self, features: Floats) -> Mask:
+        """(n, views) whether a view's object fits plainly better in a mirror."""
+        own, known = features[:, PATTERN], self._features[:, PATTERN]
+        direct, flipped = (best_turns(patterns, known)[0] for patterns in (own, mirrored(own)))
+        found = np.zeros(direct.shape, bool)
+        for views in (self._owners == owner for owner in np.unique(self._owners)):
+            plainly = flipped[:, views].min(1) + SETTINGS.same_print < direct[:, views].min(1) / 2
+            found[:, views] = plainly[:, None]
+        return found
 
     def _distances(self, features: Floats, flatness: Floats, views: list[int] | slice) -> Floats:
         known = self._features[views]

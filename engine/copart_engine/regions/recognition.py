@@ -24,7 +24,9 @@ class PhotoRecogniser:
     def __init__(self, memory: Memory, models: Models) -> None:
         self._analyser = Analyser(memory, models)
         views = sorted(self._analyser.with_features(memory).views, key=lambda view: view.id)
-        self._judge = Judge(views, memory.calibration, rotation=memory.rotation)
+        self._judge = Judge(
+            views, memory.calibration, rotation=memory.rotation, mirroring=memory.mirroring
+        )
         self._colours = np.array([np.asarray(v.features)[COLOURS] for v in views], np.float32)
         self._aligner = Aligner([view.rgba for view in views], rotation=memory.rotation)
 
