@@ -107,7 +107,7 @@ def _frames(views: Sequence[View]) -> Pairs:
     )
     alike = np.maximum(_cosines(blurred, blurred), _cosines(blurred, blurred[:, :, ::-1]))
     near = np.abs(sizes[:, None] - sizes).max(2) < np.log(_FRAME_SIZE)
-    for a, b in _pairs(near & (alike > _FRAME_SHAPE) & _have_same_colours(views, 3)):
+    for a, b in _pairs(near & (alike > _FRAME_SHAPE) & _have_same_colours(views)):
         if not np.array_equal(masks[a], masks[b]):  # look-alikes keep their outline
             yield views[a], views[b]
 
@@ -163,8 +163,8 @@ def _pattern(rgba: Pixels) -> bytes:
     return np.where(codes.ravel() < 0, -1, firsts[colours]).tobytes()
 
 
-def _have_same_colours(views: Sequence[View], dropped_bits: int) -> Mask:
-    colours = [view.rgba[view.rgba[..., 3] >= 128][:, :3] >> dropped_bits for view in views]
+def _have_same_colours(views: Sequence[View]) -> Mask:
+    colours = [view.rgba[view.rgba[..., 3] >= 128][:, :3] >> 3 for view in views]
     counted = [Counter((own.astype(int) @ [1 << 16, 1 << 8, 1]).tolist()) for own in colours]
     columns = {code: n for n, code in enumerate({code for own in counted for code in own})}
     roots = np.zeros((len(views), len(columns)), np.float32)

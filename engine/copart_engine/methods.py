@@ -56,6 +56,11 @@ def method_for(descriptor: str | None) -> Method:
     return _PHOTOS if descriptor == "photo" else _PIXELS
 
 
+def method_of(memory: Memory) -> Method:
+    """The one that it has settled on, or else that of the images which gave no object."""
+    return method_for(memory.settled_descriptor or memory.descriptor)
+
+
 def ready_for(memory: Memory, method: Method) -> Memory:
     """Less what the other method left in a memory that had no object yet."""
     if not memory.descriptor or method_for(memory.descriptor) is method:

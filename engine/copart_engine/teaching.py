@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from copart_engine.methods import method_for, ready_for
+from copart_engine.methods import method_of, ready_for
 from copart_engine.models.catalogue import Models
 from copart_engine.records import Box, Memory, Pixels, TeachingError
 
@@ -26,7 +26,7 @@ def teach(
     """
     taught = {view.object_id for view in memory.views if view.taught}
     taught.update(named, memory.curated if object_id else ())
-    method = method_for(memory.settled_descriptor or memory.descriptor)
+    method = method_of(memory)
     memory = ready_for(memory, method)
     memory, example, same = method.example(memory, rgba, box, taught, models or Models())
     for view in memory.views:

@@ -80,10 +80,11 @@ def discover_in_photos(
         report(_ANALYSED)
         calibration = calibrate(photos.survey(counts))
         memory = replace(memory, calibration=calibration)
-        judge = Judge(memory.views, calibration, rotation=memory.rotation)
+        views = sorted(memory.views, key=lambda view: view.id)
+        judge = Judge(views, calibration, rotation=memory.rotation)
         things = gather(photos.analyses(report), judge)
         if things and (things := _less_removed(things, memory, analyser)):
-            memory = _regrouped(memory, things, float(calibration.size_weight), photos, elsewhere)
+            memory = _regrouped(memory, things, judge, photos, elsewhere)
     report(1.0)
     return given if _is_same(given, memory) else memory
 
@@ -106,16 +107,15 @@ def _less_removed(things: Things, memory: Memory, analyser: Analyser) -> Things 
 def _regrouped(
     memory: Memory,
     things: Things,
-    size_weight: float,
+    judge: Judge,
     photos: _Photos,
     elsewhere: Mapping[int, int],
 ) -> Memory:
-    old, flatness = sorted(memory.views, key=lambda view: view.id), things.flatness[:, None]
+    old, flatness = judge.views, things.flatness[:, None]
     both = np.minimum(flatness, flatness.T, dtype=np.float32)
-    table = distances(things.features, things.features, size_weight, both, memory.rotation)
+    table = distances(things.features, things.features, judge.size_weight, both, memory.rotation)
     table = np.minimum(table, table.T)
     np.fill_diagonal(table, 0)
-    judge = Judge(old, memory.calibration, rotation=memory.rotation)
     to_views = judge.name(things.features, things.flatness).distances
     curated = memory.curated | {view.object_id for view in old if view.taught}
     labels = group(table, things.photos, things.flatness)

@@ -56,7 +56,7 @@ class Judge:
         self._owners = np.array([view.object_id for view in views])
         self._calibration = calibration
         self._vectors = None if calibration is None else calibration.vectors.astype(np.float32)
-        self._size_weight = float(calibration.size_weight) if calibration else 0.0
+        self.size_weight = float(calibration.size_weight) if calibration else 0.0
         floor = float(calibration.floor) if calibration else 0
         # As probabilities: of what is more than clutter, and of what may be if an object names it.
         self.floor, self.least = float(expit(floor)), float(expit(floor - SETTINGS.leeway))
@@ -113,4 +113,4 @@ class Judge:
 
     def _distances(self, features: Floats, flatness: Floats, views: list[int] | slice) -> Floats:
         known = self._features[views]
-        return distances(features, known, self._size_weight, flatness[:, None], self._rotation)
+        return distances(features, known, self.size_weight, flatness[:, None], self._rotation)
