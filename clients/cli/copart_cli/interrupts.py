@@ -6,6 +6,7 @@ Ending at once is safe, since whatever was stored survives a kill.
 import os
 import shutil
 import signal
+import sys
 import threading
 from types import FrameType
 
@@ -16,6 +17,7 @@ _scratch_folders: list[str] = []
 
 
 def stop_on_signals() -> None:
+    sys.unraisablehook = _end_if_swallowed
     for number in (signal.SIGINT, signal.SIGTERM):
         if signal.getsignal(number) != signal.SIG_IGN:  # as in a shell's background job
             signal.signal(number, _stop)
@@ -39,6 +41,13 @@ def _stop(number: int, frame: FrameType | None) -> None:
     timer.daemon = True
     timer.start()
     raise KeyboardInterrupt
+
+
+def _end_if_swallowed(unraisable: "sys.UnraisableHookArgs") -> None:
+    """Python drops what a finaliser raises, so a signal that lands in one would stop nothing."""
+    if _status is not None and unraisable.exc_type is KeyboardInterrupt:
+        _end_now(_status)
+    sys.__unraisablehook__(unraisable)
 
 
 def _end_now(status: int) -> None:
