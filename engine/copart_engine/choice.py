@@ -6,6 +6,7 @@ from itertools import islice
 import numpy as np
 
 from copart_engine.masks import colour_distance, dilated, steps
+from copart_engine.models.catalogue import has_torch
 from copart_engine.parallel import each
 from copart_engine.pixel.background import update_backgrounds
 from copart_engine.pixel.co_parts import Seed, Spent, find_seeds
@@ -16,12 +17,16 @@ from copart_engine.pixel.part_table import tabulate_parts
 from copart_engine.pixel.selection import Selection
 from copart_engine.pixel.soft.candidates import seeds_to_candidates
 from copart_engine.records import Memory, Pixels
+from copart_engine.recurrence import exact_share, show_one_world
+from copart_engine.regions.settings import SETTINGS as REGIONS
 from copart_engine.settings import EXACT, SOFT
 
 _TRIAL_PIXELS = 500_000
 _TRIAL_IMAGES = 512
 _TRIAL_SIDE = 1000  # pixels of a larger shaded image that are looked at
 _TRIAL_SEEDS = 15
+_COMPARED = 8  # images, by the quick measures
+_RECURS_EXACTLY = 0.4  # of what moves; even a lossless sprite's rim takes in its ground
 _SLIVER = 8  # pixels; a thinner image says nothing about the others
 _FEWEST_PIXELS = 200_000
 _GRAINY = 0.1  # of an image that is perfectly flat, at most
@@ -34,26 +39,41 @@ _WIRED = 0.25  # of a drawing's ink; wires cling to symbols, so that none recurs
 
 
 def choose_descriptor(images: Sequence[Pixels]) -> str:
-    """The strictest one under which things recur in a sample of the images."""
+    """The strictest one under which things recur in a sample of the images.
+
+    Matching pixels learns an outline from the changing ground round it. So where images share
+    their ground and do not recur exactly, regions do better, if the models are there to give them.
+    """
     telling = (i for i in images if min(i.shape[:2]) >= _SLIVER and (i != i[0, 0]).any())
     images = list(islice(telling, _TRIAL_IMAGES)) or images
-    shaded = bool(np.mean([is_shaded(_middle(image)) for image in images[:8]]) > 0.5)
+    shaded = bool(np.mean([is_shaded(_middle(image)) for image in images[:_COMPARED]]) > 0.5)
+    suits_regions = has_torch() and _suit_regions(images[:_COMPARED])
     images = [_middle(image) for image in images] if shaded else images
     sample = _sample(images, _TRIAL_PIXELS, EXACT.least_occurrences)
-    backgrounds = update_backgrounds(sample, Memory()).backgrounds
     drawings = np.mean([is_drawing(image) for image in sample]) > 0.5
     if drawings and _wired(sample) > _WIRED:
         return "ink"
+    if suits_regions and shaded and exact_share(images[:_COMPARED]) < _RECURS_EXACTLY:
+        return "photo"
+    backgrounds = update_backgrounds(sample, Memory()).backgrounds
     observations = [observe(image, backgrounds) for image in sample]
     well_lit = [seen for seen in observations if seen.slack <= EXACT.tolerance]
     share, recurring = _near_misses(well_lit or observations)
     by_chance = not (shaded or drawings) and recurring < _TELLING_SEED  # a few specks always do
     if share < _FEW_NEAR_MISSES or by_chance:
         return "exact"
+    if suits_regions:
+        return "photo"
     if drawings:
         return "ink"
     sample = _sample(images, 2 * _TRIAL_PIXELS, SOFT.least_occurrences)
     return "photo" if shaded and _is_telling(sample) and not _recur_softly(sample) else "soft"
+
+
+def _suit_regions(images: Sequence[Pixels]) -> bool:
+    """Whether they share their ground, and the segmenter can see them without enlarging them."""
+    large = np.median([image[..., 0].size for image in images]) >= REGIONS.overview_side**2
+    return len(images) >= SOFT.least_occurrences and bool(large) and show_one_world(images)
 
 
 def is_shaded(pixels: Pixels) -> bool:

@@ -6,6 +6,7 @@ import cv2
 import numpy as np
 from scipy import ndimage
 
+from copart_engine.direction import is_sign
 from copart_engine.masks import (
     box_to_window,
     clipped,
@@ -15,9 +16,10 @@ from copart_engine.masks import (
     near_outside,
     padded,
     pieces,
+    steps,
     within,
 )
-from copart_engine.pixel.ink.strokes import DRAWN, RENDERED, paper_around
+from copart_engine.pixel.ink.strokes import DRAWN, paper_around
 from copart_engine.pixel.soft.anchors import is_distinctive
 from copart_engine.records import Box, Mask, Pixels, Reach, TeachingError
 from copart_engine.settings import SOFT
@@ -27,8 +29,11 @@ CUT_PIXELS = 280_000  # GrabCut is slow on more, so callers shrink a larger box
 
 _NOISE = 2.0  # levels, assumed as one example cannot tell
 _PLAIN = 0.6  # of a box's surroundings that have one colour, for that to be the ground
+_FLAT = 0.25  # of them without any grain, for the commonest colour to be that
+_LOOSE = 4  # pixels that a box may leave round its thing
+_OWN = 0.15  # of what stands out in a box, for its colours to be the thing's alone
 _SOLID = 0.4  # of a thing that is over 4 pixels thick; with less, it is strokes
-_SMALL = 20  # pixels a side; a smaller thing is all edge
+SMALL = 20  # pixels a side; a smaller thing is all edge
 _SYMBOL = 48  # pixels a side; larger strokes are a drawing's symbol, and not an icon
 _LEAST_PIXELS = 6
 _CUT_OUT = 0.005  # of a picture that is transparent; less is a flaw in a screenshot
@@ -42,7 +47,7 @@ def cut_example(rgba: Pixels, box: Box | None) -> Template:
     box = clipped(box or (0, 0, rgba.shape[1], rgba.shape[0]), rgba.shape)
     inside = rgba[box_to_window(box)]
     cut = _from_cut_out(inside) if is_cut_out(inside) else _from_box(*_with_context(rgba, box))
-    return replace(cut, reach=Reach.ANY, taught=True)
+    return replace(cut, taught=True)
 
 
 def mask_in_box(pixels: Pixels, box: Box) -> Mask:
@@ -62,16 +67,33 @@ def _with_context(picture: Pixels, box: Box) -> tuple[Pixels, Mask]:
 def _standing_out(pixels: Pixels, boxed: Mask) -> tuple[Mask, Pixels, bool]:
     """The thing, the colour of the ground around it, and whether that is plain."""
     rim = dilated(boxed) & near_outside(boxed)
-    ground = np.median(pixels[rim], axis=0).astype(np.uint8)
+    if (rim & ~boxed).sum() > rim.sum() / 4:  # a tight box's own rim shows the thing
+        rim &= ~boxed
+    flat = (~boxed).any() and np.mean(steps(pixels)[~boxed] == 0) > _FLAT
+    around = pixels[rim | ~boxed & dilated(boxed, _LOOSE) if flat else rim]
+    some = around[:: len(around) // 256 + 1]
+    alike = colour_distance(some[:, None], some) <= SOFT.plainly_different
+    ground = np.median(some[alike[alike.sum(1).argmax()]], axis=0).astype(np.uint8)
     distance = colour_distance(pixels, ground)
-    plain = bool(np.mean(distance[rim] <= SOFT.plainly_different) >= _PLAIN)
-    thing = _without_strays(_marked(distance), boxed) if plain else _on_clutter(pixels, boxed)
+    plain = bool(flat or np.mean(distance[rim] <= SOFT.plainly_different) >= _PLAIN)
+    if plain:
+        thing = _without_strays(_without_scenery(pixels, _marked(distance), boxed), boxed)
+    else:
+        thing = _on_clutter(pixels, boxed)
     if thing.sum() < _LEAST_PIXELS:
         raise TeachingError(
             "Nothing stands out in it. Draw the box a little outside one whole thing, "
             "or give a cut-out with a transparent background."
         )
     return thing, ground, plain
+
+
+def fits_box(found: Box, box: Box) -> bool:
+    """Whether a user who drew the box, tightly or loosely, meant a thing with those bounds."""
+    slack = _LOOSE + 1 + 0.12 * np.array(box[2:] * 2)
+    margins = np.subtract(found[:2], box[:2])
+    margins = np.append(margins, np.subtract(box[2:], found[2:]) - margins)
+    return bool(((margins <= slack) & (margins >= _LOOSE - 1 - slack)).all())
 
 
 def is_cut_out(rgba: Pixels) -> bool:
@@ -83,33 +105,73 @@ def _from_cut_out(rgba: Pixels) -> Template:
         raise TeachingError("It is transparent all over. Give a cut-out that shows the thing.")
     rgba = rgba[box_to_window(mask_to_box(rgba[..., 3] > 0))].copy()
     rgba[..., 3] = rgba[..., 3] * 255.0 / rgba[..., 3].max()
-    solid = Template(rgba * (rgba[..., 3:] > 0), _NOISE, 1, descriptor="soft")
-    colours = rgba[solid.mask][:, :3]
-    if is_distinctive(solid) and not (_is_one_ink(colours) and _is_strokes(solid.mask)):
-        return solid
-    # A stencil: one colour, on whatever paper an image has.
-    stencil = np.pad(rgba, ((2, 2), (2, 2), (0, 0)))
-    stencil[..., :3] = np.median(colours, axis=0)
-    noise = DRAWN if max(rgba.shape[:2]) >= _SYMBOL else RENDERED
-    return Template(stencil, noise, 1, descriptor="ink")
+    return _as_solid(Template(rgba * (rgba[..., 3:] > 0), _NOISE, 1))
 
 
 def _from_box(pixels: Pixels, boxed: Mask) -> Template:
     thing, ground, plain = _standing_out(pixels, boxed)
-    distance = colour_distance(pixels, ground)
-    marked = _marked(distance)
-    solid = replace(cut_out(pixels, ndimage.binary_fill_holes(thing), _NOISE, 1), descriptor="soft")
-    wired = _is_one_ink(pixels[thing]) and (dilated(thing) & marked & ~boxed).any()
-    if plain and (wired or _is_strokes(thing) or not is_distinctive(solid)):
+    marked = _marked(colour_distance(pixels, ground))
+    strokes = plain and _is_strokes(thing) and _is_one_ink(pixels[thing])
+    wired = plain and _is_one_ink(pixels[thing]) and _is_wired(thing, marked & ~boxed)
+    if wired or (strokes and max(mask_to_box(thing)[2:]) >= _SYMBOL):
         strays = dilated(marked & boxed & ~thing) & ~thing
-        drawn = bool(wired) or max(mask_to_box(thing)[2:]) >= _SYMBOL
-        # An icon shows its shape only against some paper, however tight the box is.
-        rim = paper_around(thing, 2) & (distance <= SOFT.plainly_different) & (not drawn)
         cleaned = np.where(strays[..., None], ground, pixels)
-        return _as_ink(cleaned, _spanned(thing, boxed) | rim, drawn)
-    if not is_distinctive(solid):
-        raise TeachingError("It is too small or too plain to find again. Give a larger example.")
-    return solid
+        symbol = cut_out(cleaned, _spanned(thing, boxed), DRAWN, 1)
+        return replace(symbol, descriptor="ink", reach=Reach.ANY if wired else Reach.SCALED)
+    if plain:
+        return _as_solid(_matted(pixels, thing, ground))
+    return _as_solid(cut_out(pixels, ndimage.binary_fill_holes(thing), _NOISE, 1))
+
+
+def _as_solid(cut: Template) -> Template:
+    """A figure with enough to go by is sought at any turn. A sign keeps its direction."""
+    turns = max(cut.mask.shape) >= SMALL and not is_sign(cut.rgba) and is_distinctive(cut)
+    return replace(cut, descriptor="soft", reach=Reach.ANY if turns else Reach.SCALED)
+
+
+def _matted(pixels: Pixels, thing: Mask, ground: Pixels) -> Template:
+    """Off a plain ground. Along its edge, each pixel is as opaque as it is far from that colour."""
+    distance = colour_distance(pixels, ground) * dilated(thing)
+    if not _is_strokes(thing):  # what a ring encloses is ground, and a button's word is not
+        thing = ndimage.binary_fill_holes(thing)
+    strongest = cv2.dilate(distance * thing, np.ones((3, 3), np.uint8)).clip(1)
+    opacity = np.where(near_outside(thing), (distance / strongest).clip(0, 1), 1)
+    opacity[~thing & ((opacity > 0.5) | (distance < SOFT.plainly_different))] = 0
+    colours = ground + (pixels.astype(np.float32) - ground) / opacity.clip(0.1)[..., None]
+    rgba = np.dstack([colours.clip(0, 255), 255 * opacity]).round().astype(np.uint8)
+    rgba *= opacity[..., None] > 0
+    return Template(rgba[box_to_window(mask_to_box(opacity > 0))].copy(), _NOISE, 1)
+
+
+def _is_wired(thing: Mask, outside: Mask) -> bool:
+    """Whether a line runs on from it, well out of the box."""
+    labels = pieces(outside)
+    joined = np.isin(labels, labels[dilated(thing) & outside])
+    return bool((joined & ~dilated(thing, 3)).any())
+
+
+def _without_scenery(pixels: Pixels, marked: Mask, boxed: Mask) -> Mask:
+    """Less what has a colour of the surroundings and lies beside the thing, as a wall does."""
+    outside = pixels[marked & ~boxed]
+    colours, counts = np.unique(outside >> 3 << 3, axis=0, return_counts=True)
+    foreign = np.zeros_like(marked)
+    for colour in colours[counts >= max(0.1 * len(outside), _LEAST_PIXELS)]:
+        foreign |= marked & (colour_distance(pixels, colour + 4) <= SOFT.plainly_different)
+    own = marked & boxed & ~dilated(foreign)
+    _, _, width, height = bounds = mask_to_box(marked & boxed & ~foreign)
+    room = np.array(mask_to_box(boxed)[2:]) * 0.8 - 2 * _LOOSE
+    if (
+        own.sum() < max(_OWN * (marked & boxed).sum(), _LEAST_PIXELS)
+        or ((width, height) < room).any()
+    ):
+        return marked
+    within_own, labels = np.zeros_like(marked), pieces(foreign)
+    within_own[box_to_window(bounds)] = True
+    beside = (
+        np.bincount(labels[~within_own], minlength=labels.max() + 1)
+        > np.bincount(labels.ravel()) / 2
+    )
+    return np.asarray(marked & ~(foreign & beside[labels]))
 
 
 def _marked(distance: Pixels) -> Mask:
@@ -144,7 +206,7 @@ def _is_one_ink(colours: Pixels) -> bool:
 
 def _is_strokes(thing: Mask) -> bool:
     thick = dilated(~dilated(~np.pad(thing, 2), 2), 2)
-    return bool(thick.sum() < _SOLID * thing.sum() or max(mask_to_box(thing)[2:]) < _SMALL)
+    return bool(thick.sum() < _SOLID * thing.sum())
 
 
 def _spanned(ink: Mask, boxed: Mask) -> Mask:
@@ -152,7 +214,3 @@ def _spanned(ink: Mask, boxed: Mask) -> Mask:
     (x, y, w, h), (left, top, width, height) = mask_to_box(ink), mask_to_box(boxed)
     margins = x - left, y - top, left + width - x - w, top + height - y - h
     return paper_around(ink, min(max(margins), max(max(w, h) // 4, 6))) & boxed
-
-
-def _as_ink(pixels: Pixels, mask: Mask, drawn: bool) -> Template:
-    return replace(cut_out(pixels, mask, DRAWN if drawn else RENDERED, 1), descriptor="ink")

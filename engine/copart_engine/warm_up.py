@@ -10,6 +10,8 @@ from copart_engine.image_parts import image_parts
 from copart_engine.pixel.ink.strokes import DRAWN
 from copart_engine.recognition import recogniser_of
 from copart_engine.records import Memory
+from copart_engine.searching.pyramid import Pyramid
+from copart_engine.searching.searcher import Query, Searcher
 
 
 def warm_up() -> None:
@@ -29,4 +31,5 @@ def warm_up() -> None:
     for name in ("soft", "ink"):
         view = replace(memory.views[0], rgba=whole, descriptor=name, noise=DRAWN)
         recogniser_of(replace(memory, views=(view,))).explain(images[2])
+    Searcher([whole]).find(Pyramid(images[2]), [Query(0, 1.0)])
     note_cached()

@@ -10,10 +10,10 @@ from copart_engine.regions.co_parts import fixedness, groupness, nested, partnes
 from copart_engine.regions.describing import EMBEDDING, SIZE
 from copart_engine.regions.grouping import group
 from copart_engine.regions.instances import Sighting, to_instances
-from copart_engine.regions.shapes import Shape, overlaps, posed, shape_of, touching, united
 from copart_engine.regions.survey import Survey
 from copart_engine.regions.uniting import unite_pieces
 from copart_engine.regions.views import view_of
+from copart_engine.shapes import Shape, overlaps, posed, shape_of, touching, united
 
 SIDE = 200
 MASKS = arrays(bool, (7, 9)).filter(np.any)

@@ -5,12 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from copart_engine.compiled import kernel
-from copart_engine.hypotheses import TEMPLATE, Hypotheses
+from copart_engine.hypotheses import LEAK, TEMPLATE, Hypotheses
 from copart_engine.layering import layer
 from copart_engine.pixel.matching import Matcher
 from copart_engine.pixel.observation import Observation
 from copart_engine.records import Floats, Integers, Mask
 from copart_engine.settings import Settings
+
+_CERTAIN = 0.85  # of a view and of its edges; a thing at the wrong size matches less
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +34,12 @@ class Arrangement:
     def numbers(self) -> Integers:
         """(n,) which template each is."""
         return self.placements[:, TEMPLATE].astype(np.int64)
+
+    @property
+    def is_certain(self) -> bool:
+        """Whether some template shows whole, just as it is."""
+        shown = self.matches * self.in_sight * (1 - self.placements[:, LEAK])
+        return bool((shown > _CERTAIN).any())
 
     def clean(self, settings: Settings) -> Mask:
         """(n,) whether each is just as its template says."""

@@ -1,9 +1,10 @@
 """Learning from pixels: stack the parts that recur together, and keep the views that pay."""
 
 from collections import Counter
-from collections.abc import Callable, Container, Mapping, Sequence
+from collections.abc import Callable, Container, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from itertools import compress, islice
+from typing import TypeVar
 
 import numpy as np
 
@@ -13,12 +14,18 @@ from copart_engine.pixel.co_parts import Spent, find_seeds
 from copart_engine.pixel.descriptors import Descriptor, descriptor_named
 from copart_engine.pixel.grouping import group_views
 from copart_engine.pixel.memory import update_memory
+from copart_engine.pixel.observation import Observation
+from copart_engine.pixel.pacing import Pacer
 from copart_engine.pixel.part_table import PartTable, tabulate_parts
+from copart_engine.pixel.salience import saliences
+from copart_engine.pixel.searching import ViewSearch
 from copart_engine.pixel.selection import Selection
 from copart_engine.pixel.twins import twin_of, twins_of_removed
-from copart_engine.records import Integers, Memory, Pixels, View
+from copart_engine.records import Integers, Mask, Memory, Pixels, View
 from copart_engine.settings import Settings
 from copart_engine.templates import Template, view_to_template
+
+Item = TypeVar("Item")
 
 
 def discover_in_pixels(
@@ -31,19 +38,28 @@ def discover_in_pixels(
     """Memory after learning these under the descriptor of that name."""
     descriptor = descriptor_named(name, memory)
     settings = descriptor.settings
-    memory = descriptor.backgrounds(images, memory, settings)
-    observations = each(
-        lambda image: descriptor.observe(image, memory.backgrounds, settings), images
-    )
-    observations = [seen for seen in observations if seen.slack <= settings.most_slack]
+    pacer = Pacer(report)
+    pacer.step_to(0.1)
+    memory, before = descriptor.backgrounds(images, memory, settings), memory
+
+    def observed(image: Pixels) -> Observation:
+        pacer.tick()
+        return descriptor.observe(image, memory.backgrounds, settings)
+
+    observations = [seen for seen in each(observed, images) if seen.slack <= settings.most_slack]
     if not observations:
         return memory
-    report(0.1)
+    pacer.step_to(0.15)
     origins = {view_to_template(view): view for view in sorted(memory.views, key=lambda v: v.id)}
-    first = Selection(observations, list(origins), settings)
+    first = Selection(observations, list(origins), settings, tick=pacer.tick)
+    if origins and (copies := _copies(first, before)).any():
+        if copies.all():
+            return before
+        observations = list(compress(observations, ~copies))
+        first = Selection(observations, list(origins), settings, tick=pacer.tick)
     if origins and not _anything_new(first, descriptor, memory, origins):
         return memory
-    last = _search(first, descriptor, memory, origins, elsewhere, report)
+    last = _search(first, descriptor, memory, origins, elsewhere, pacer.step_to)
     known = {template: view.object_id for template, view in origins.items()}
     shared = _shared_pixels(first, last, origins)
     known |= _usurpers(shared, last, memory.curated, origins)
@@ -51,8 +67,22 @@ def discover_in_pixels(
     objects = group_views(last.sightings(), known, len(observations), settings, memory.curated)
     heirs = {old: heir for (old, heir), _ in reversed(shared.most_common())}
     report(1.0)
-    revised = update_memory(memory, objects, origins, heirs, settings)
+    revised = update_memory(memory, objects, origins, heirs, saliences(last), settings)
     return memory if revised is memory else replace(revised, descriptor=descriptor.name)
+
+
+def _copies(selection: Selection, memory: Memory) -> Mask:
+    """Which images show memory's things only scaled or compressed, and so would teach junk."""
+    if memory.descriptor != "exact":
+        return np.zeros(len(selection.observations), bool)
+    search = ViewSearch(memory.views, memory)
+
+    def is_copy(image: int) -> bool:
+        selection.tick()
+        certain = selection.arrangements[image].is_certain
+        return not certain and bool(search.in_a_copy(selection.observations[image].pixels, ()))
+
+    return np.array(each(is_copy, range(len(selection.observations))))
 
 
 def _anything_new(
@@ -63,7 +93,7 @@ def _anything_new(
     if worth.all() or not worth.any():
         return bool(worth.any())
     few = list(compress(selection.observations, worth))
-    before = Selection(few, list(origins), descriptor.settings)
+    before = Selection(few, list(origins), descriptor.settings, tick=selection.tick)
     kin = dict(origins)  # which gains their refinements
     after = _search(before, descriptor, memory, kin, {}, lambda share: None)
     return any(template not in kin for template in after.survivors)
@@ -75,7 +105,7 @@ def _search(
     memory: Memory,
     origins: dict[Template, View],
     elsewhere: Mapping[int, int],
-    report: Callable[[float], None],
+    step_to: Callable[[float], None],
 ) -> Selection:
     """Propose, refine and prune until nothing changes. Refined templates join `origins`."""
     settings = descriptor.settings
@@ -87,10 +117,10 @@ def _search(
         tried.update(t.fingerprint for t in twins_of_removed(memory.removed, templates, settings))
 
     for round_number in range(settings.rounds):
-        report(1 - 0.7 ** (round_number + 1))
+        step_to(1 - 0.85 * 0.6 ** (round_number + 1))
         before, templates = selection.survivors, []
         seen = {t: s for t, s in selection.sightings().items() if t.descriptor == descriptor.name}
-        betters = dict(descriptor.refinements(selection, seen))
+        betters = dict(_ticking(descriptor.refinements(selection, seen), selection))
         bar(list(betters.values()))
         for template in before:
             better = betters.get(template, template)
@@ -100,7 +130,7 @@ def _search(
         tried.update(template.fingerprint for template in templates)
         # An example stays as it was given, and its better estimate has to earn a place beside it.
         candidates = [better for template, better in betters.items() if template.taught]
-        candidates += descriptor.look_alikes(selection, seen)
+        candidates += _ticking(descriptor.look_alikes(selection, seen), selection)
         candidates += _candidates(selection, descriptor, parts, spent, rng)
         bar(candidates)
         for candidate in candidates:
@@ -133,11 +163,17 @@ def _candidates(
         leftover = open_pixels(observation, selection.arrangements[image], settings)
         is_open[parts.labels_of(image)[leftover]] = True
     spent &= Spent.FOR_GOOD
-    seeds = find_seeds(parts, is_open[:-1], spent, rng, settings)
+    seeds = _ticking(find_seeds(parts, is_open[:-1], spent, rng, settings), selection)
     stacked = islice(
         descriptor.candidates(selection, parts, seeds, spent), settings.seeds_per_round
     )
     return list(filter(None, stacked))
+
+
+def _ticking(items: Iterable[Item], selection: Selection) -> Iterator[Item]:
+    for item in items:
+        selection.tick()
+        yield item
 
 
 def _namesakes(

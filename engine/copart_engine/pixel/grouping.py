@@ -7,6 +7,7 @@ import cv2
 import numpy as np
 from scipy.cluster.hierarchy import DisjointSet
 
+from copart_engine.direction import is_sign
 from copart_engine.masks import colour_distance
 from copart_engine.pixel.sightings import Sightings
 from copart_engine.settings import Settings
@@ -43,7 +44,10 @@ def group_views(
 
     for a, b in _sharing_a_palette([t for t in templates if t.descriptor == "exact"]):
         smaller, larger = sorted((a, b), key=lambda template: template.area)
-        if (settings.mirroring and _mirrors(a, b, settings)) or _is_remnant(smaller, larger, seen):
+        mirrors = _mirrors(a, b, settings)
+        if mirrors and is_sign(a.rgba):
+            continue
+        if (mirrors and settings.mirroring) or _is_remnant(smaller, larger, seen):
             join(a, b)
             families.merge(a, b)
         elif _could_be_frames(a, b, settings):

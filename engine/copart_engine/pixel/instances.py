@@ -22,8 +22,12 @@ def arrangement_to_instances(
     observation: Observation,
     arrangement: Arrangement,
     views: Sequence[tuple[View, Template]],
+    first_mirrored: int,
 ) -> list[Instance]:
-    """Nearest first. `views` is indexed by the arrangement's template numbers."""
+    """Nearest first. `views` is indexed by the arrangement's template numbers.
+
+    From `first_mirrored` on, each template is its view's mirror image.
+    """
     numbers, poses = arrangement.numbers, placements_to_poses(arrangement.placements)
     own = [SETTINGS[views[number][0].descriptor] for number in numbers]
     scores = instance_scores(arrangement, np.array([settings.instance_cost for settings in own]))
@@ -57,10 +61,16 @@ def arrangement_to_instances(
                 visible_fraction=float(share),
                 depth=final_depths[depth],
                 occludes=tuple(sorted(occludes[depth])),
-                pose=poses[depth],
+                pose=poses[depth] @ _flip(view)
+                if numbers[depth] >= first_mirrored
+                else poses[depth],
             )
         )
     return instances[::-1]
+
+
+def _flip(view: View) -> Floats:
+    return np.array([[-1.0, 0, view.rgba.shape[1] - 1], [0, 1, 0], [0, 0, 1]])
 
 
 def _with_paper(arrangement: Arrangement, strokes: Mapping[int, Template]) -> Arrangement:

@@ -16,6 +16,7 @@ def update_memory(
     objects: Sequence[Sequence[Template]],
     origins: Mapping[Template, View],
     heirs: Mapping[int, Template],
+    saliences: Mapping[Template, float],
     settings: Settings,
 ) -> Memory:
     """The memory that holds just these objects, each given as its views, the commonest first.
@@ -38,7 +39,8 @@ def update_memory(
                 same = origin.object_id == object_id
                 views[template] = origin if same else replace(origin, object_id=object_id)
             else:
-                views[template] = template_to_view(template, next_view_id, object_id, settings)
+                view = template_to_view(template, next_view_id, object_id, settings)
+                views[template] = replace(view, salience=saliences[template])
                 next_view_id += 1
     if Counter(views.values()) == Counter(memory.views):
         return memory

@@ -4,7 +4,9 @@ from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
 
-from copart_engine.hypotheses import LEAK
+import numpy as np
+
+from copart_engine.direction import is_sign
 from copart_engine.leftover import summarise_colours
 from copart_engine.pixel.arrangement import Arrangement, arrange, open_pixels
 from copart_engine.pixel.descriptors import Descriptor, descriptor_named
@@ -12,58 +14,64 @@ from copart_engine.pixel.instances import arrangement_to_instances
 from copart_engine.pixel.matching import matcher_of
 from copart_engine.pixel.observation import Observation
 from copart_engine.pixel.outgrowths import with_outgrowths
+from copart_engine.pixel.searching import ViewSearch
 from copart_engine.pixel.unknowns import find_unknowns
 from copart_engine.records import Explanation, Instance, Memory, Pixels, Reach, View
-from copart_engine.templates import view_to_template
+from copart_engine.searching.pyramid import Pyramid
+from copart_engine.templates import Template, view_to_template
 
 _PLAINLY_BETTER = 1.3  # times the saving; a view that is a little too large earns a little more
-_CERTAIN = 0.85  # of a view and of its edges; a thing at the wrong size matches less
 
 
 class PixelRecogniser:
     def __init__(self, memory: Memory) -> None:
         # Ties go to the earlier view, so the order must not depend on how memory was stored.
-        self._memory, self._views = memory, sorted(memory.views, key=lambda view: view.id)
+        views = sorted(memory.views, key=lambda view: (not view.taught, view.id))
+        self._memory, self._search = memory, ViewSearch(views, memory)
+        self._views = [view for view in views if not _is_left_to_the_search(view)]
         name = memory.descriptor or ("soft" if memory.views else "exact")
-        self._as_seen = _Search(self._views, descriptor_named(name, memory), memory)
+        self._as_seen = _Matching(self._views, descriptor_named(name, memory), memory)
 
     def explain(self, pixels: Pixels, shelf: object = None) -> Explanation:
-        """Views are searched for as they have been seen; failing that, loosely at other sizes."""
-        search = self._as_seen
-        observation, arrangement = search.run(pixels)
-        if not _is_certain(arrangement) and self._loosely:
+        """Views are matched as they have been seen; failing that, loosely at other sizes."""
+        matching = self._as_seen
+        observation, arrangement = matching.run(pixels)
+        if not arrangement.is_certain and self._loosely:
             loose = self._loosely.run(pixels)
-            better = loose[1].saving > _PLAINLY_BETTER * arrangement.saving
-            if better if search.settings.soft else _is_certain(loose[1]):
-                search, (observation, arrangement) = self._loosely, loose
-        named = search.instances(observation, arrangement)
-        unknown = find_unknowns(observation, named, search.settings)
-        leftover = summarise_colours(
-            observation.pixels, open_pixels(observation, arrangement, search.settings)
-        )
+            if loose[1].saving > _PLAINLY_BETTER * arrangement.saving:
+                matching, (observation, arrangement) = self._loosely, loose
+        named = matching.instances(observation, arrangement)
+        left = open_pixels(observation, arrangement, matching.settings)
+        if not arrangement.is_certain and (copied := self._search.in_a_copy(pixels, named)):
+            return Explanation(tuple(copied), b"", None)
+        if self._search.has_examples:
+            named = self._search.with_hits(
+                named, self._search.examples(Pyramid(pixels)), left.shape
+            )
+        unknown = find_unknowns(observation, named, matching.settings)
+        leftover = summarise_colours(observation.pixels, left)
         return Explanation((*named, *unknown), leftover, observation.background_id)
 
     def features_of(self, rgba: Pixels) -> None:
         return None
 
     @cached_property
-    def _loosely(self) -> "_Search | None":
+    def _loosely(self) -> "_Matching | None":
+        if self._memory.descriptor not in ("soft", "ink"):
+            return None
         if all(view.reach == Reach.ANY for view in self._views):
             return None
-        name = "ink" if self._memory.descriptor == "ink" else "soft"
-        views = [_loosened(view) for view in self._views]
-        # Tiles in another colour pass for a change of light, which the things may not share.
-        fixed = tuple(known for known in self._memory.backgrounds if known.kind != "tiles")
-        return _Search(
-            views, descriptor_named(name, self._memory), replace(self._memory, backgrounds=fixed)
-        )
+        descriptor = descriptor_named(self._memory.descriptor, self._memory)
+        return _Matching([_loosened(view) for view in self._views], descriptor, self._memory)
 
 
-class _Search:
+class _Matching:
     def __init__(self, views: Sequence[View], descriptor: Descriptor, memory: Memory) -> None:
         self.settings, self._observe = descriptor.settings, descriptor.observe
         self._backgrounds = memory.backgrounds
         self._views = [(view, view_to_template(view)) for view in views]
+        self._mirror_images = _mirror_images(self._views) if memory.mirroring else []
+        self._views += self._mirror_images
         self._matcher = matcher_of(
             [template for _, template in self._views], self.settings, exhaustive=True
         )
@@ -73,17 +81,26 @@ class _Search:
         return observation, arrange(observation, self._matcher, self.settings)
 
     def instances(self, observation: Observation, arrangement: Arrangement) -> list[Instance]:
-        named = arrangement_to_instances(observation, arrangement, self._views)
+        first_mirrored = len(self._views) - len(self._mirror_images)
+        named = arrangement_to_instances(observation, arrangement, self._views, first_mirrored)
         return named if self.settings.soft else with_outgrowths(observation, named, self.settings)
 
 
-def _is_certain(arrangement: Arrangement) -> bool:
-    shown = arrangement.matches * arrangement.in_sight * (1 - arrangement.placements[:, LEAK])
-    return bool((shown > _CERTAIN).any())
+def _is_left_to_the_search(view: View) -> bool:
+    """Matching would take a button for one with another word, since most pixels agree."""
+    return view.taught and view.descriptor == "soft" and view.reach != Reach.ANY
+
+
+def _mirror_images(views: Sequence[tuple[View, Template]]) -> list[tuple[View, Template]]:
+    """Of the figures that are matched only upright, unless memory has that look already."""
+    known = {template.fingerprint for _, template in views}
+    flipped = (
+        (view, replace(template, rgba=np.ascontiguousarray(view.rgba[:, ::-1])))
+        for view, template in views
+        if view.reach < Reach.SQUARE and view.descriptor != "ink" and not is_sign(view.rgba)
+    )
+    return [pair for pair in flipped if pair[1].fingerprint not in known]
 
 
 def _loosened(view: View) -> View:
-    reach = Reach.ANY if view.reach >= Reach.SQUARE else Reach.SCALED
-    if view.descriptor == "exact":
-        return replace(view, reach=reach, descriptor="soft", noise=2.0)
-    return replace(view, reach=reach)
+    return replace(view, reach=Reach.ANY if view.reach >= Reach.SQUARE else Reach.SCALED)

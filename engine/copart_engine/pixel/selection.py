@@ -30,7 +30,10 @@ class Selection:
         templates: Sequence[Template],
         settings: Settings,
         earlier: "Selection | None" = None,
+        tick: Callable[[], None] = lambda: None,
     ) -> None:
+        """`tick` is called after each small piece of work, on any thread."""
+        self.tick = tick
         self.observations, self.templates, self.settings = observations, list(templates), settings
         self._matcher = matcher_of(templates, settings)
         self._halves = np.array([t.mask.shape[::-1] for t in templates]).reshape(-1, 2, 1) / 2
@@ -40,7 +43,7 @@ class Selection:
         self._tallies = np.stack(list(map(self._tally, observations, self.arrangements)), 1)
 
     def with_templates(self, templates: Sequence[Template]) -> "Selection":
-        return Selection(self.observations, templates, self.settings, self)
+        return Selection(self.observations, templates, self.settings, self, self.tick)
 
     @property
     def survivors(self) -> list[Template]:
@@ -63,6 +66,7 @@ class Selection:
         """
         areas = np.array([template.area for template in self.templates])
         for number in np.argsort(self._tallies[1].sum(0) * areas, kind="stable").tolist():
+            self.tick()
             others = elsewhere.get(self.templates[number], 0)
             here = int(self.uses[:, number].sum())
             if self.templates[number].taught or self.templates[number] in kept:
@@ -90,6 +94,7 @@ class Selection:
         )
 
         def arranged(image: int) -> Arrangement:
+            self.tick()
             among = renumbered(searcher.propose(self.observations[image]), fresh)
             if earlier:
                 among = np.vstack(
@@ -113,6 +118,7 @@ class Selection:
         established = alone >= max(uses[number], 1)
         loss, missed, without = 0.0, 0, {}
         for image in np.flatnonzero(self.uses[:, number]).tolist():
+            self.tick()
             before, own = self.arrangements[image], self.uses[image, number]
             without[image] = after = self._rearranged(image, number)
             added = np.bincount(after.numbers, minlength=len(alone)) - self.uses[image]

@@ -8,7 +8,6 @@ import numpy as np
 from copart_engine.pixel.arrangement import arrange
 from copart_engine.pixel.ink.looks import is_stencil
 from copart_engine.pixel.ink.strokes import ink_of
-from copart_engine.pixel.instances import instance_scores
 from copart_engine.pixel.matching import matcher_of
 from copart_engine.pixel.observation import Observation
 from copart_engine.records import Reach, RemovedView
@@ -24,7 +23,7 @@ def twin_of(
     example: Template, templates: Sequence[Template], settings: Settings
 ) -> Template | None:
     """The one that explains a picture of the example, whole and cleanly, if any does."""
-    observation = _pictured(example)
+    observation = pictured(example)
     matcher = matcher_of([replace(t, reach=Reach.ANY) for t in templates], settings)
     found = arrange(observation, matcher, settings)
     thing = ~observation.ground
@@ -49,14 +48,7 @@ def twins_of_removed(
     return [template for template in templates if template not in rest]
 
 
-def can_be_found(example: Template, settings: Settings) -> bool:
-    """Whether it would be named in a picture of itself."""
-    own = SETTINGS[example.descriptor]
-    found = arrange(_pictured(example), matcher_of([example], settings), own)
-    return bool((instance_scores(found, own.instance_cost) > own.least_score).any())
-
-
-def _pictured(example: Template) -> Observation:
+def pictured(example: Template) -> Observation:
     rgba = np.pad(example.rgba, ((_MARGIN, _MARGIN), (_MARGIN, _MARGIN), (0, 0)))
     colours, opacity = rgba[..., :3], rgba[..., 3:] / 255
     thing, usual = opacity[..., 0] >= 0.5, np.median(example.rgba[example.mask][:, :3], axis=0)

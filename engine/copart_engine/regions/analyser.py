@@ -13,7 +13,7 @@ from copart_engine.regions.describing import describe, shrunk
 from copart_engine.regions.proposing import propose
 from copart_engine.regions.settings import SETTINGS
 
-_VERSION = 1  # raise it with any change to what an analysis holds
+_VERSION = 2  # raise it with any change to what an analysis holds
 
 
 class Analyser:

@@ -13,7 +13,8 @@ from copart_engine.models.protocols import Encoder
 from copart_engine.records import Floats, Integers, Pixels
 from copart_engine.regions.describing import cut_out, describe
 from copart_engine.regions.passes import Proposal
-from copart_engine.regions.shapes import Shape, overlaps
+from copart_engine.shapes import Shape, overlaps
+from copart_engine.surroundings import panel_likeness, surroundings_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +30,8 @@ class Analysis:
     edges: Floats  # (n,) 0 to 1: how much of the outline shows in the photo
     cropped: Floats  # (n,) the share of the outline that is the photo's edge
     inside: Floats  # (n, n) the share of each row's region that lies in each column's
+    panels: Floats  # (n,) 0 to 1: how far each is a bare rectangle
+    surroundings: Pixels  # (n, cells, 4)
 
     @cached_property
     def shapes(self) -> list[Shape]:
@@ -69,6 +72,8 @@ def analysis_of(pixels: Pixels, proposals: Sequence[Proposal], encoder: Encoder)
         edges=outlines[:, 0],
         cropped=outlines[:, 1],
         inside=overlaps(shapes).astype(np.float16),
+        panels=np.array([panel_likeness(pixels, shape) for shape in shapes], np.float16),
+        surroundings=surroundings_of(pixels, [shape.box for shape in shapes]),
     )
 
 

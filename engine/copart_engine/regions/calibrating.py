@@ -8,7 +8,7 @@ from copart_engine.aligning.turning import ANGLES, best_turns
 from copart_engine.records import Calibration, Floats, Integers
 from copart_engine.regions.analysis import Analysis
 from copart_engine.regions.choosing import choose
-from copart_engine.regions.co_parts import fixedness, groupness, partness
+from copart_engine.regions.co_parts import are_rows, embeddedness, fixedness, groupness, partness
 from copart_engine.regions.describing import PATTERN
 from copart_engine.regions.metric import FAR, nearest, row_blocks, spread_out, vector_distances
 from copart_engine.regions.settings import SETTINGS
@@ -19,12 +19,14 @@ def own_evidence(analysis: Analysis) -> Floats:
     """(n,) log odds that each region is a thing, from its outline alone. A middling one has 0."""
     starts, ends = analysis.boxes[:, :2], analysis.boxes[:, :2] + analysis.boxes[:, 2:]
     sides = (starts <= 1).sum(1) + (ends >= analysis.size - 1).sum(1)
+    spans = (analysis.boxes[:, 2:] > 0.9 * analysis.size).any(1)  # as a screen does its padding
     return np.asarray(
         SETTINGS.quality_evidence * (analysis.qualities.astype(np.float32) - 0.65)
         + SETTINGS.vote_evidence * np.log(analysis.votes.clip(max=8) / 2)
         + SETTINGS.edge_evidence * (analysis.edges - 0.6)
         - SETTINGS.cropped_evidence * analysis.cropped
         - SETTINGS.side_evidence * (sides - 1).clip(0)
+        - SETTINGS.paving_evidence * analysis.panels * spans
     )
 
 
@@ -65,11 +67,17 @@ def _look_evidence(survey: Survey, own: Floats) -> tuple[Floats, Floats]:
     """(n,) log odds that regions which look like each are things, and how often they are parts."""
     strangeness = survey.neighbours[0][:, :3].mean(1).clip(max=SETTINGS.farthest)
     fixed = np.minimum(fixedness(survey) / SETTINGS.fixed_share, 1) ** 2
+    embedded = survey.smoothed(embeddedness(survey))
+    panels = np.concatenate([analysis.panels for analysis in survey.analyses])
+    paving = survey.smoothed(panels * np.interp(embedded, SETTINGS.paving_shares, (0, 1)))
     evidence = (
         survey.smoothed(own)
         - SETTINGS.strange_evidence * (strangeness - 0.5)
         + SETTINGS.size_evidence * np.log(survey.sizes / 0.06).clip(-2, 1)
         - SETTINGS.fixed_evidence * survey.smoothed(fixed)
+        - SETTINGS.scenery_evidence * np.interp(embedded, SETTINGS.scenery_shares, (0, 1))
+        - SETTINGS.paving_evidence * paving
+        - SETTINGS.row_evidence * survey.smoothed(are_rows(survey, own).astype(float))
     )
     parts = survey.smoothed(partness(survey, expit(evidence + SETTINGS.own_share * own)))
     evidence -= SETTINGS.part_evidence * parts

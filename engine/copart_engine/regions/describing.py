@@ -10,7 +10,7 @@ from copart_engine.masks import box_to_window
 from copart_engine.models.protocols import Encoder
 from copart_engine.records import Floats, Pixels
 from copart_engine.regions.settings import SETTINGS
-from copart_engine.regions.shapes import Shape, shape_of
+from copart_engine.shapes import Shape, shape_of
 
 _LEVELS = 4, 5, 5  # of lightness and the two hues in the histogram
 _COLOURS = int(np.prod(_LEVELS))

@@ -19,7 +19,8 @@ from copart_engine.regions.grouping import group
 from copart_engine.regions.judge import Judge
 from copart_engine.regions.kinds import Kind, find_kinds
 from copart_engine.regions.look_alikes import samples_of, split_look_alikes
-from copart_engine.regions.metric import distances
+from copart_engine.regions.metric import FAR, distances
+from copart_engine.regions.repeats import exemplars_of, marked_for_search, unite_repeats
 from copart_engine.regions.settings import SETTINGS
 from copart_engine.regions.sizes import to_working_size
 from copart_engine.regions.survey import Survey
@@ -123,6 +124,10 @@ def _regrouped(
     cut = _cut(things, [thing for sample in samples for thing in sample.tolist()], photos)
     pictures = {thing: view.rgba for thing, view in cut.items()}
     labels = split_look_alikes(labels, table, samples, pictures, memory.rotation)
+    exemplars = exemplars_of(labels, table)
+    cut |= _cut(things, [own[0] for own in exemplars.values() if own[0] not in cut], photos)
+    labels = unite_repeats(labels, table, exemplars, {n: view.rgba for n, view in cut.items()})
+    twins = (table + FAR * (things.photos[:, None] == things.photos)).min(1)
     kinds, nearest = find_kinds(things, table, labels, old, to_views, curated, judge.floor)
     kinds.sort(key=lambda kind: -len(kind.members) * kind.salience)
     cut |= _cut(things, [n for kind in kinds for n in kind.added if n not in cut], photos)
@@ -133,12 +138,10 @@ def _regrouped(
         owners[kind.members] = owner = kind.object_id or next_object_id
         next_object_id = max(next_object_id, owner + 1)
         views += (_measured(view, kind) for view in kind.kept)
-        for thing, support in kind.added.items():
-            reach = Reach.ANY if kind.flat else Reach.SCALED
-            view = replace(
-                cut[thing], id=next_view_id, object_id=owner, support=support, reach=reach
-            )
-            views.append(_measured(view, kind))
+        reach = Reach.ANY if kind.flat else Reach.SCALED
+        added = [replace(cut[n], support=count, reach=reach) for n, count in kind.added.items()]
+        for view in marked_for_search(added, twins[list(kind.added)].tolist()):
+            views.append(_measured(replace(view, id=next_view_id, object_id=owner), kind))
             next_view_id += 1
     unseen = {view.object_id for view in old if elsewhere.get(view.id)} - nearest.keys()
     spared = (curated | unseen) - {view.object_id for view in views}

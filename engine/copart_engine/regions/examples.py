@@ -1,20 +1,24 @@
 """A user's example as a view for a memory of photos. No other photo is looked at."""
 
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
-from copart_engine.cutting import is_cut_out
+from copart_engine.cutting import fits_box, is_cut_out, mask_in_box
 from copart_engine.masks import box_iou, box_to_window, clipped, mask_to_box
 from copart_engine.records import Box, Floats, Memory, Pixels, Reach, TeachingError, View
 from copart_engine.regions.analyser import Analyser
 from copart_engine.regions.analysis import analysis_of
 from copart_engine.regions.describing import SIZE, cut_out, shrunk
 from copart_engine.regions.judge import Judge
+from copart_engine.regions.passes import Proposal
 from copart_engine.regions.proposing import outline_box
 from copart_engine.regions.settings import SETTINGS
 from copart_engine.regions.sizes import to_working_size
 from copart_engine.regions.views import view_of
+from copart_engine.searching.likeness import Likeness
+from copart_engine.shapes import shape_of
 
 _FEWEST_PIXELS = 30
 
@@ -38,9 +42,20 @@ def photo_example(
         features[:, SIZE] = np.nan
         (number,) = judge.name(features, flatness).views
     same = memory.views[number] if number >= 0 else None
+    if same and not _is_same_look(same, picture, memory):
+        same = None
     view = view_of(picture, None, features[0], SETTINGS.example_radius)
     reach = Reach.ANY if flatness[0] > 0.5 else Reach.SCALED
     return replace(view, reach=reach, taught=True), same.object_id if same else None
+
+
+def _is_same_look(view: View, picture: Pixels, memory: Memory) -> bool:
+    """The encoder confuses drawn look-alikes, whose pixels tell them apart."""
+    own = [other for other in memory.views if other.object_id == view.object_id]
+    if all(other.reach != Reach.UPRIGHT for other in own):
+        return True
+    likeness = Likeness(dict(enumerate([picture, *(other.rgba for other in own)])))
+    return any(likeness.of(n + 1, 0) > SETTINGS.other_style[0] for n in range(len(own)))
 
 
 def _in_box(photo: Pixels, box: Box, analyser: Analyser) -> tuple[Pixels, Floats]:
@@ -50,6 +65,9 @@ def _in_box(photo: Pixels, box: Box, analyser: Analyser) -> tuple[Pixels, Floats
     if box[2] * box[3] < _FEWEST_PIXELS:
         raise TeachingError("It is too small a part of the photo. Give a closer one.")
     guesses = outline_box(pixels, box, analyser.models.segmenter())
+    if not any(fits_box(guess.shape.box, box) for guess in guesses):  # as with what is very thin
+        with suppress(TeachingError):
+            guesses.append(Proposal(shape_of(mask_in_box(pixels, box), *box[:2]), 0.5, 1))
     guesses = [g for g in guesses if box_iou(g.shape.box, box) > SETTINGS.least_boxed]
     if guesses:
         best = max(guesses, key=lambda guess: guess.quality * box_iou(guess.shape.box, box) ** 2)

@@ -13,7 +13,7 @@ from copart_engine.masks import box_to_window, clipped, mask_to_box, padded
 from copart_engine.records import Box, Floats, Instance, Integers, Pixels, View
 from copart_engine.regions.describing import EMBEDDING
 from copart_engine.regions.settings import SETTINGS
-from copart_engine.regions.shapes import Shape, posed, shape_of, united
+from copart_engine.shapes import Shape, posed, shape_of, united
 
 
 @dataclass(frozen=True, eq=False)

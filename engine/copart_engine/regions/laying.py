@@ -15,17 +15,20 @@ from copart_engine.regions.settings import SETTINGS
 
 def lay_views(
     sightings: Sequence[Sighting],
-    distances: Sequence[Floats],
+    distances: Sequence[Floats | None],
     views: Sequence[View],
     aligner: Aligner,
     pixels: Pixels,
 ) -> list[Sighting]:
-    """`distances` are the judge's, from each sighting to each view."""
+    """`distances` are the judge's, from each sighting to each view, unless it has its pose."""
     owners, laid = paint(sightings, pixels.shape), []
     for number, sighting in enumerate(sightings):
+        if (apart := distances[number]) is None:
+            laid.append(sighting)
+            continue
         scene, frame, touches = _scene(pixels, owners, number, sightings)
-        order = np.argsort(distances[number], kind="stable")
-        likest = order[distances[number][order] < SETTINGS.worth_laying][: SETTINGS.views].tolist()
+        order = np.argsort(apart, kind="stable")
+        likest = order[apart[order] < SETTINGS.worth_laying][: SETTINGS.views].tolist()
         found = (
             _best(sighting, likest, views, aligner, scene, touches) if scene and likest else None
         )

@@ -4,7 +4,7 @@ import cv2
 import numpy as np
 
 from copart_engine.records import Floats, Mask, Pixels
-from copart_engine.regions.shapes import pieces_of
+from copart_engine.shapes import pieces_of
 
 
 def snapped(pixels: Pixels, logits: Floats, pitch: float) -> Mask:

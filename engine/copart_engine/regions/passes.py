@@ -20,7 +20,7 @@ from copart_engine.models.protocols import (
 from copart_engine.records import Box, Floats, Integers, Pixels
 from copart_engine.regions.matting import snapped
 from copart_engine.regions.settings import SETTINGS
-from copart_engine.regions.shapes import Shape, boxes_meet, pieces_of, shape_of
+from copart_engine.shapes import Shape, boxes_meet, pieces_of, shape_of
 
 _LONGEST = 64 * TOKEN  # pixels of a side that the segmenter takes
 

@@ -15,7 +15,7 @@ from copart_engine.records import Box, Floats, Pixels
 from copart_engine.regions.passes import Guess, Pass, Proposal, distinct
 from copart_engine.regions.prompts import find_prompts
 from copart_engine.regions.settings import SETTINGS
-from copart_engine.regions.shapes import overlaps, touching, united
+from copart_engine.shapes import overlaps, touching, united
 
 _ROUNDS = 8  # of prompts; after each, those on what is outlined already go to the back
 

@@ -5,7 +5,8 @@ import numpy as np
 from copart_engine.aligning.aligner import Aligner
 from copart_engine.masks import box_to_window, mask_to_box
 from copart_engine.models.catalogue import Models
-from copart_engine.records import Explanation, Floats, Memory, Pixels, Shelf
+from copart_engine.records import Explanation, Floats, Memory, Pixels, Shelf, View
+from copart_engine.regions.adopting import adopted, stand_ins
 from copart_engine.regions.analyser import Analyser
 from copart_engine.regions.analysis import Analysis
 from copart_engine.regions.calibrating import own_evidence
@@ -15,6 +16,7 @@ from copart_engine.regions.instances import Sighting, to_instances
 from copart_engine.regions.judge import Judge
 from copart_engine.regions.laying import lay_views
 from copart_engine.regions.remnants import remnants_of
+from copart_engine.regions.searching import ViewSearch
 from copart_engine.regions.settings import SETTINGS
 from copart_engine.regions.sizes import to_working_size
 from copart_engine.regions.uniting import unite_pieces
@@ -29,11 +31,17 @@ class PhotoRecogniser:
         )
         self._colours = np.array([np.asarray(v.features)[COLOURS] for v in views], np.float32)
         self._aligner = Aligner([view.rgba for view in views], rotation=memory.rotation)
+        self._search = ViewSearch(views, memory.mirroring)
+        self._stand_ins = self._adopting(memory) if any(view.taught for view in views) else {}
 
     def explain(self, pixels: Pixels, shelf: Shelf | None = None) -> Explanation:
         small = to_working_size(pixels)
         analysis = self._analyser.stored(shelf) or self._analyser.analyse(small, shelf)
-        sightings = self._sightings(analysis, small) if len(analysis.boxes) else []
+        sightings = self._sightings(analysis, small)
+        sightings = [
+            adopted(s, self._stand_ins[s.view]) if s.view and s.view in self._stand_ins else s
+            for s in sightings
+        ]
         instances = to_instances(sightings, small.shape, pixels.shape)
         unnamed = any(instance.object_id is None for instance in instances)
         return Explanation(tuple(instances), b"\1" * unnamed, None)
@@ -42,8 +50,16 @@ class PhotoRecogniser:
         tight = rgba[box_to_window(mask_to_box(rgba[..., 3] >= 128))].copy()
         return self._analyser.features_of([tight])[0, EMBEDDING].astype(np.float32)
 
+    def _adopting(self, memory: Memory) -> dict[View, View]:
+        judge = self._judge
+        features = np.array([view.features for view in judge.views])
+        flatness = judge.weigh(features, np.zeros(len(features))).flatness
+        return stand_ins(judge.views, judge.name(features, flatness).distances, memory.curated)
+
     def _sightings(self, analysis: Analysis, pixels: Pixels) -> list[Sighting]:
         judge, features = self._judge, analysis.features
+        if not len(features):
+            return self._search.with_hits([], analysis, pixels)
         weights = judge.weigh(features, own_evidence(analysis))
         chances, verdicts = weights.chances, judge.name(features, weights.flatness)
         # Of a thing alone and with its neighbour, the first is nearer to its view.
@@ -63,12 +79,14 @@ class PhotoRecogniser:
         ]
         if not judge.views:
             return [sighting for sighting in sightings if sighting.is_thing >= judge.floor]
+        distances = dict(zip(sightings, verdicts.distances[chosen], strict=True))
+        sightings = self._search.with_hits(sightings, analysis, pixels)
         remnants = remnants_of(analysis, chances, chances >= judge.least, sightings, pixels)
         table = [
-            *verdicts.distances[chosen],
+            *(distances.get(sighting) for sighting in sightings),
             *(2 - 2 * self._colours @ remnant.features[COLOURS] for remnant in remnants),
         ]
         laid = lay_views([*sightings, *remnants], table, judge.views, self._aligner, pixels)
         # No model has seen a remnant, so it counts only if a view explains it.
-        kept = [*laid[: len(chosen)], *(s for s in laid[len(chosen) :] if s.fits)]
+        kept = [*laid[: len(sightings)], *(s for s in laid[len(sightings) :] if s.fits)]
         return [s for s in unite_pieces(kept, pixels.shape) if s.view or s.is_thing >= judge.floor]

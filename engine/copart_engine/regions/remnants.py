@@ -11,7 +11,7 @@ from copart_engine.regions.analysis import Analysis
 from copart_engine.regions.describing import COLOURS, cut_out, histogram
 from copart_engine.regions.instances import Sighting, paint
 from copart_engine.regions.settings import SETTINGS
-from copart_engine.regions.shapes import shape_of
+from copart_engine.shapes import shape_of
 
 
 def remnants_of(

@@ -47,6 +47,11 @@ class Settings:
     share_spread: float = 0.35  # of the logarithm of a part's size in its whole, between sides
     offset_spread: float = 0.2  # of its distance from the whole's middle, in the whole's sides
     fixed_share: float = 0.4  # of the photos that show it in one place, for it to be scenery
+    still_surroundings: tuple[float, float] = (0.45, 0.8)  # of the cells: by chance, and surely
+    scenery_shares: tuple[float, float] = (0.25, 0.7)  # likewise, of those that stand out
+    paving_shares: tuple[float, float] = (0.05, 0.2)  # likewise, for a bare rectangle
+    like_members: float = 0.65  # distance of a row's members from one that stands alone
+    repeated_share: float = 0.5  # of a region that like ones cover, for it to be a row of them
     part_quality: float = 0.5  # of a region that is stored as a part
     most_parts: int = 11  # of an instance, beside what is left of it
 
@@ -59,6 +64,10 @@ class Settings:
     strange_evidence: float = 2.0  # what is unlike all else is clutter, or a chance union
     size_evidence: float = 0.8  # specks recur too
     fixed_evidence: float = 5.0  # outweighs the best outline, as the next does
+    scenery_evidence: float = 3.0  # for recurring with its surroundings, in whatever place
+    paving_evidence: float = 7.0  # for being a bare rectangle among others, as ground is
+    row_evidence: float = 8.0  # outweighs the segmenter's liking for things that touch
+    plain_evidence: float = 1.5  # of its own, from which a region is plainly a thing
     part_evidence: float = 5.0
     group_evidence: float = 3.0
     example_evidence: float = 6.0  # for being just like a taught example
@@ -100,6 +109,19 @@ class Settings:
     doubt: float = 0.08  # distance that changes the odds between two names by a factor of e
     least_boxed: float = 0.25  # IoU of a thing's box with the one that a user drew round it
     least_edge: float = 0.45  # of an example's outline; bare ground has less
+
+    # Searching for views. A match is as `searching` measures it, up to 1.
+    repeat_distance: float = 0.15  # from a thing's twin, if that may be the very same picture
+    same_look: float = 0.75  # match between two groups that are one thing
+    needless_look: float = 0.85  # match at which a further view would find nothing more
+    sought_views: int = 8  # of an object, among those that one batch adds
+    other_size_cost: float = 0.08  # of an example's match, where it is not at its own size
+    taught_kinds: tuple[int, int] = (1, 4)  # from the first of each pair below to the second
+    same_kind: float = 0.3  # distance within which an object is a taught one, whatever its match
+    kind_share: float = 0.85  # or this much of that to the next taught kind
+    other_style: tuple[float, float] = (0.6, 0.25)  # match from which it is, further off
+    distance_cost: float = 0.3  # of that match, between two taught objects that it might be
+    like_region: float = 0.55  # IoU at which a region speaks for a hit
 
     # Laying views on things
     worth_laying: float = 2.0  # distance of a view; a mostly hidden thing lies far from its own

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from copart_engine.records import Floats, Integers
+from copart_engine.records import Floats, Integers, Pixels
 from copart_engine.regions.analysis import Analysis
 from copart_engine.regions.describing import SIZE
 from copart_engine.regions.metric import FAR, nearest, row_blocks, vector_distances, vectors_of
@@ -32,6 +32,10 @@ class Survey:
         return np.concatenate([a.features for a in self.analyses])
 
     @cached_property
+    def surroundings(self) -> Pixels:
+        return np.concatenate([a.surroundings for a in self.analyses])
+
+    @cached_property
     def vectors(self) -> Floats:
         return vectors_of(self.features)
 
@@ -48,7 +52,7 @@ class Survey:
         )
 
     @cached_property
-    def neighbours(self) -> tuple[Floats, Integers]:
+    def neighbours(self) -> tuple[Floats, Integers, Pixels]:
         """(n, k) distances to the likest regions that do not overlap each, and their rows."""
         found = []
         for rows in row_blocks(len(self.vectors), len(self.vectors)):
@@ -62,13 +66,18 @@ class Survey:
         least, columns = zip(*found, strict=True)
         return np.concatenate(least), np.concatenate(columns)
 
+    @cached_property
+    def weights(self) -> Floats:
+        """(n, k) the say that each of those has."""
+        least = self.neighbours[0]
+        return np.asarray(np.exp((least[:, :1] - least) / SETTINGS.bandwidth) * (least < FAR))
+
     def distances(self, rows: slice) -> Floats:
         return vector_distances(self.vectors[rows], self.vectors, SETTINGS.usual_size_weight)
 
     def smoothed(self, values: Floats) -> Floats:
         """Each region's value, averaged with those of its look-alikes."""
-        least, columns = self.neighbours
-        weights = np.exp((least[:, :1] - least) / SETTINGS.bandwidth) * (least < FAR)
+        columns, weights = self.neighbours[1], self.weights
         return np.asarray((values + (weights * values[columns]).sum(1)) / (1 + weights.sum(1)))
 
     def each(self) -> Iterable[tuple[Analysis, slice]]:

@@ -8,7 +8,7 @@ import numpy as np
 from copart_engine.masks import within
 from copart_engine.regions.instances import Sighting, laid_shapes
 from copart_engine.regions.settings import SETTINGS
-from copart_engine.regions.shapes import Shape, united
+from copart_engine.shapes import Shape, united
 
 
 def unite_pieces(sightings: Sequence[Sighting], shape: tuple[int, ...]) -> list[Sighting]:

@@ -106,3 +106,9 @@ def _cast_ballots(keys: Integers, table: BlockTable) -> Integers:
                     left, top = x - table.blocks[n, 2] + _BORDER, y - table.blocks[n, 3] + _BORDER
                     ballots.append(table.blocks[n, 1] << 40 | top << 20 | left)
     return np.array(ballots)
+
+
+def pattern_keys(pixels: Pixels) -> Integers:
+    """(height - 3, width - 3) likewise, of each 4 by 4 pixels."""
+    blocks = block_keys(pixels)
+    return blocks[:-2, :-2] + 3 * blocks[:-2, 2:] + 7 * blocks[2:, :-2] + 13 * blocks[2:, 2:]

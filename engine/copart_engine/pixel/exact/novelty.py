@@ -5,7 +5,7 @@ import numpy as np
 from copart_engine.masks import dilated, steps
 from copart_engine.parallel import each
 from copart_engine.pixel.arrangement import Arrangement
-from copart_engine.pixel.exact.blocks import block_keys
+from copart_engine.pixel.exact.blocks import pattern_keys
 from copart_engine.pixel.observation import Observation
 from copart_engine.pixel.selection import Selection
 from copart_engine.records import Integers, Mask
@@ -56,8 +56,7 @@ def _patterns(seen: Observation, arrangement: Arrangement, settings: Settings) -
     unexplained = (seen.surprise >= settings.salient) & ~arrangement.matched
     if unexplained.mean() < _CLUTTERED or min(unexplained.shape) < 4:
         return None
-    blocks = block_keys(seen.pixels)
-    keys = blocks[:-2, :-2] + 3 * blocks[:-2, 2:] + 7 * blocks[2:, :-2] + 13 * blocks[2:, 2:]
+    keys = pattern_keys(seen.pixels)
     usable = (steps(seen.pixels) > _BOLD) & unexplained & ~dilated(arrangement.matched, 2)
     rows, columns = np.nonzero(usable[1:-2, 1:-2])
     _, which, counts = np.unique(keys[rows, columns], return_inverse=True, return_counts=True)

@@ -49,7 +49,10 @@ def seeds_to_candidates(
         if spent[own].all() or worth < 2 * settings.view_cost:  # half goes on its instances
             continue
         spent[own] |= Spent.THIS_ROUND
-        template = _symbol(observations[image].pixels[window], kernel, 1, settings)
+        # A symbol in a circuit turns with its wires. An arrow or a digit means its direction.
+        wires = (ink_of(observations[image].pixels) & observations[image].ground)[window]
+        reach = Reach.SQUARE if (wires & dilated(kernel, settings.gap)).any() else Reach.UPRIGHT
+        template = _symbol(observations[image].pixels[window], kernel, 1, reach, settings)
         if template is None:
             continue
         matcher = InkMatcher([template], settings)
@@ -106,14 +109,16 @@ def _restacked(
         always = np.quantile(stack.salient[piece], 0.75) >= _ALWAYS and (piece & near).any()
         if piece.sum() < settings.least_part or not (always or known[piece].mean() > 0.8):
             strokes[piece] = False
-    return _symbol(picture, strokes, len(best.images), settings)
+    return _symbol(picture, strokes, len(best.images), template.reach, settings)
 
 
-def _symbol(picture: Pixels, strokes: Mask, support: int, settings: Settings) -> Template | None:
+def _symbol(
+    picture: Pixels, strokes: Mask, support: int, reach: Reach, settings: Settings
+) -> Template | None:
     if _is_bare(strokes, settings):
         return None
     template = cut_out(picture, paper_around(strokes), DRAWN, support)
-    return replace(template, reach=Reach.SQUARE, descriptor="ink")
+    return replace(template, reach=reach, descriptor="ink")
 
 
 def _is_bare(strokes: Mask, settings: Settings) -> bool:

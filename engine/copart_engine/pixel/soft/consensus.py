@@ -7,6 +7,7 @@ import cv2
 import numpy as np
 from scipy import ndimage
 
+from copart_engine.direction import is_sign
 from copart_engine.hypotheses import BRIGHTNESS, placements_to_poses
 from copart_engine.masks import box_to_window, dilated, mask_to_box, padded, pieces
 from copart_engine.pixel.agreement import commonest
@@ -58,6 +59,13 @@ def consensus(
     poses = placements_to_poses(seen.placements)
     resize = np.eye(3)
     resize[:2, :2], reach = _usual_frame(poses[:, :, :2])
+    if reach == Reach.SQUARE and is_sign(template.rgba):  # as ← and →, which do not really turn
+        upright = np.flatnonzero(_commonest(poses[:, :, :2]))
+        if len(upright) < settings.least_occurrences:
+            return None
+        usable = seen.usable and [seen.usable[n] for n in upright]
+        seen = Occurrences(seen.images[upright], seen.placements[upright], usable)
+        poses, reach = poses[upright], Reach.UPRIGHT
     poses, start = poses @ np.linalg.inv(resize), template.bounds(resize[:2])
     height, width = np.max([observations[n].ground.shape for n in seen.images], axis=0)
     margin = _MARGIN
@@ -92,11 +100,15 @@ def consensus(
     return better if is_distinctive(better) else None
 
 
-def _usual_frame(maps: Floats) -> tuple[Floats, Reach]:
-    """The pose that most of these (n, 2, 2) maps have, and how far the others range from it."""
+def _commonest(maps: Floats) -> Mask:
     scales = np.sqrt(np.abs(np.linalg.det(maps)))
     same = np.abs(maps[:, None] - maps).max((2, 3)) <= _SAME_POSE * scales
-    usual = same[same.sum(1).argmax()]
+    return np.asarray(same[same.sum(1).argmax()])
+
+
+def _usual_frame(maps: Floats) -> tuple[Floats, Reach]:
+    """The pose that most of these (n, 2, 2) maps have, and how far the others range from it."""
+    scales, usual = np.sqrt(np.abs(np.linalg.det(maps))), _commonest(maps)
     frame = np.median(maps[usual], axis=0)
     if usual.mean() >= _NEARLY_ALL:
         return frame, Reach.UPRIGHT

@@ -1,0 +1,40 @@
+"""Whether a thing means something else when it is turned or mirrored, as ← and 6 do."""
+
+import cv2
+import numpy as np
+
+from copart_engine.records import Mask, Pixels
+
+_SAME_INK = 24  # levels from the blends of two inks
+_NEARLY_ALL = 0.9
+_THIN = 0.18  # of its length that a stroke is wide; a creature of one colour is stouter
+
+
+def is_sign(rgba: Pixels) -> bool:
+    """A glyph or an icon, and not a figure that may face either way.
+
+    It has two inks at most, and is strokes, points along its axis, or is a mark on a plate.
+    """
+    mask = rgba[..., 3] >= 128
+    if not mask.any() or not _has_two_inks(rgba[mask][:, :3].astype(np.float32)):
+        return False
+    x, y, width, height = cv2.boundingRect(mask.astype(np.uint8))
+    mask = mask[y : y + height, x : x + width]
+    return _is_same(mask, mask[::-1]) or _is_same(mask, mask[:, ::-1]) or _is_thin(mask)
+
+
+def _has_two_inks(colours: np.ndarray) -> bool:
+    colours = colours - colours.mean(0)
+    axis = np.linalg.eigh(colours.T @ colours)[1][:, -1]
+    aside = np.abs(colours - np.outer(colours @ axis, axis)).max(1)
+    return bool(np.mean(aside <= _SAME_INK) >= _NEARLY_ALL)
+
+
+def _is_same(first: Mask, second: Mask) -> bool:
+    return bool((first & second).sum() >= _NEARLY_ALL * first.sum())
+
+
+def _is_thin(mask: Mask) -> bool:
+    framed = np.pad(mask, 1)
+    outline = sum(np.count_nonzero(np.diff(framed, axis=axis)) for axis in (0, 1))
+    return bool(2 * mask.sum() / outline < _THIN * max(mask.shape))

@@ -1,0 +1,116 @@
+"""What matching pixel for pixel misses: taught things, and views in a scaled or compressed copy."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from copart_engine.direction import is_sign
+from copart_engine.masks import box_to_window
+from copart_engine.pixel.outgrowths import visible_depths
+from copart_engine.pixel.poses import SCALES
+from copart_engine.records import Instance, Memory, Pixels, View
+from copart_engine.searching.pyramid import Pyramid
+from copart_engine.searching.searcher import Hit, Query, Searcher
+from copart_engine.searching.settings import SETTINGS
+
+_ZOOMS = tuple(2 ** (step / 4) for step in range(-4, 13))  # of a capture, from a half to eight
+_SCOUTS = 12  # views with which an image's zoom is found
+_PLAINLY_MORE = 1.3  # times the pixels
+_TAKEN = 0.5  # of a hit, for an instance to be that thing already
+_PIECE = 0.7  # of a hit, at most, that an instance has which is only a piece of it
+
+
+class ViewSearch:
+    def __init__(self, views: Sequence[View], memory: Memory) -> None:
+        self._views = [view for view in views if view.descriptor != "ink"]
+        self._searcher = Searcher([view.rgba for view in self._views])
+        self._facings = [
+            (False, True) if memory.mirroring and not is_sign(view.rgba) else (False,)
+            for view in self._views
+        ]
+        self._taught = [n for n, view in enumerate(self._views) if view.taught]
+        worth = [-(view.support**0.5) * np.count_nonzero(view.rgba[..., 3]) for view in self._views]
+        self._scouts = np.argsort(worth, kind="stable")[:_SCOUTS].tolist()
+
+    @property
+    def has_examples(self) -> bool:
+        return bool(self._taught)
+
+    def examples(self, pyramid: Pyramid) -> list[Hit]:
+        """The taught views, at any size."""
+        queries = self._queries(self._taught, SCALES)
+        return self._searcher.find(pyramid, queries, SETTINGS.sure_match)
+
+    def in_a_copy(self, pixels: Pixels, matched: Sequence[Instance]) -> list[Instance]:
+        """The learned things, if the search explains plainly more than what was `matched` does."""
+        if len(self._taught) == len(self._views):
+            return []
+        found = self.with_hits([], self._everything(Pyramid(pixels)), pixels.shape[:2])
+        before, now = (sum(i.score * i.visible.sum() for i in some) for some in (matched, found))
+        return found if now > _PLAINLY_MORE * before else []
+
+    def _everything(self, pyramid: Pyramid) -> list[Hit]:
+        """All views, at the zoom at which some are surely found."""
+        numbers = range(len(self._views))
+        queries = {*self._queries(numbers, [1.0]), *self._queries(self._scouts, _ZOOMS)}
+        sure = self._searcher.find(pyramid, sorted(queries), SETTINGS.sure_match)
+        if not sure:
+            return []
+        zooms, weights = np.array([(h.pose[1, 1], h.shape.area * h.match**8) for h in sure]).T
+        zoom = float(np.quantile(zooms, 0.5, weights=weights, method="inverted_cdf"))
+        zoom = round(zoom) if abs(zoom - round(zoom)) < 0.06 * zoom else zoom
+        return self._searcher.find(pyramid, self._queries(numbers, [zoom]), stretching=False)
+
+    def _queries(self, numbers: Sequence[int], scales: Sequence[float]) -> list[Query]:
+        return [Query(n, s, facing) for n in numbers for s in scales for facing in self._facings[n]]
+
+    def with_hits(
+        self, instances: Sequence[Instance], hits: Sequence[Hit], shape: tuple[int, ...]
+    ) -> list[Instance]:
+        """Hits lie behind the instances, and replace those that are only pieces of them."""
+        depths, pieces, new = visible_depths(instances, shape), set[int](), []
+        areas = np.array([instance.visible.sum() for instance in instances])
+        for hit in hits:
+            under = depths[box_to_window(hit.shape.box)][hit.shape.mask]
+            shared = np.bincount(under + 1, minlength=len(instances) + 1)[1:]
+            within = (shared > _PIECE * areas) & (areas < _PIECE * hit.shape.area)
+            if shared[~within].sum() < _TAKEN * hit.shape.area:
+                pieces.update(np.flatnonzero(within).tolist())
+                new.append(hit)
+        found = _without(instances, pieces)
+        depths = visible_depths(found, shape)
+        for hit in new:
+            under = depths[box_to_window(hit.shape.box)]
+            if (visible := hit.shape.mask & (under < 0)).any():
+                for nearer in np.unique(under[hit.shape.mask & ~visible]).tolist():
+                    occludes = (*found[nearer].occludes, len(found))
+                    found[nearer] = replace(found[nearer], occludes=occludes)
+                under[visible] = len(found)
+                found.append(_instance(hit, self._views[hit.view], visible, len(found)))
+        return found
+
+
+def _without(instances: Sequence[Instance], depths: set[int]) -> list[Instance]:
+    kept = [instance for instance in instances if instance.depth not in depths]
+    new = {instance.depth: n for n, instance in enumerate(kept)}
+    return [
+        replace(i, depth=new[i.depth], occludes=tuple(new[d] for d in i.occludes if d in new))
+        for i in kept
+    ]
+
+
+def _instance(hit: Hit, view: View, visible: np.ndarray, depth: int) -> Instance:
+    area = np.count_nonzero(view.rgba[..., 3] >= 128) * hit.pose[1, 1] ** 2
+    return Instance(
+        object_id=view.object_id,
+        view_id=view.id,
+        score=hit.chance,
+        amodal_box=hit.shape.box,
+        whole=hit.shape.mask,
+        visible=visible,
+        visible_fraction=float(visible.sum() / (area if hit.is_cut_off else hit.shape.area)),
+        depth=depth,
+        occludes=(),
+        pose=hit.pose[:2],
+    )

@@ -1,0 +1,108 @@
+"""The second source of candidates: a search for views, where regions miss or merge things."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from copart_engine.direction import is_sign
+from copart_engine.records import Pixels, Reach, View
+from copart_engine.regions.analysis import Analysis
+from copart_engine.regions.choosing import parts_of
+from copart_engine.regions.describing import SIZE
+from copart_engine.regions.instances import Sighting
+from copart_engine.regions.settings import SETTINGS
+from copart_engine.searching.pyramid import Pyramid
+from copart_engine.searching.searcher import Hit, Query, Searcher
+from copart_engine.searching.settings import SETTINGS as SEARCH
+
+_EXAMPLE_SCALES = (0.6, 0.77, 1.3, 1.7, 2.2)  # beside its own; aligning closes the gaps
+
+
+class ViewSearch:
+    def __init__(self, views: Sequence[View], mirroring: bool) -> None:
+        self._views = [view for view in views if view.taught or view.reach == Reach.UPRIGHT]
+        self._searcher = Searcher(
+            [view.rgba for view in self._views], [v.salience + v.taught for v in self._views]
+        )
+        self._mirrors = [mirroring and not is_sign(view.rgba) for view in self._views]
+
+    def with_hits(
+        self, sightings: Sequence[Sighting], analysis: Analysis, pixels: Pixels
+    ) -> list[Sighting]:
+        """The sightings, with those that the search adds in front, and less those it overrules."""
+        if not self._views:
+            return list(sightings)
+        found, rest = [], list(sightings)
+        for hit in self._searcher.find(Pyramid(pixels), self._queries(pixels[..., 0].size)):
+            new = self._sighting(hit, analysis)
+            met = [old for old in rest if _overlap(new, old) > SETTINGS.overlap]
+            if self._is_believed(hit, new, met):
+                rest = [old for old in rest if old not in met]
+                found.append(new)
+        return [*found, *rest]
+
+    def _is_believed(self, hit: Hit, new: Sighting, met: Sequence[Sighting]) -> bool:
+        view = self._views[hit.view]
+        named = [(old, old.view) for old in met if old.view]
+        if hit.match < SEARCH.sure_match:
+            # A fair match counts where the judge has no better name.
+            unsure = all(
+                view.taught
+                and not own.taught
+                and own.object_id != view.object_id
+                and old.shape.iou(new.shape) > SETTINGS.overlap
+                for old, own in named
+            )
+            return unsure and (view.taught or new.features is not view.features)
+        # It must not be a mere piece of a thing that is plainly something else.
+        return not any(
+            old.shape.area > 2 * new.shape.area
+            and own.object_id != view.object_id
+            and own.salience + own.taught > view.salience + view.taught
+            for old, own in named
+        )
+
+    def _queries(self, area: int) -> list[Query]:
+        queries = []
+        for number, view in enumerate(self._views):
+            own = np.count_nonzero(view.rgba[..., 3] >= 128)
+            share = np.exp(2 * float(np.asarray(view.features)[SIZE]))
+            # An image may be a scaled copy of the one that it came from, or show more or less.
+            usual = [float(np.sqrt(share * area / own))] if np.isfinite(share) else []
+            shrunk = view.rgba[..., 0].size > 0.95 * SETTINGS.view_side**2
+            if not usual or not (shrunk or abs(usual[0] - 1) < 0.1):
+                usual.append(1.0)
+            scales = [(scale, 0.0) for scale in usual]
+            if view.taught:
+                scales += [(usual[0] * s, SETTINGS.other_size_cost) for s in _EXAMPLE_SCALES]
+            facings = (False, True)[: 1 + self._mirrors[number]]
+            queries += [Query(number, s, facing, cost) for s, cost in scales for facing in facings]
+        return queries
+
+    def _sighting(self, hit: Hit, analysis: Analysis) -> Sighting:
+        """With the features and parts of the region that it is, if it is one."""
+        view, bare = self._views[hit.view], np.zeros(hit.shape.mask.shape, np.int8)
+        found = Sighting(
+            hit.shape,
+            bare,
+            np.asarray(view.features),
+            1,
+            view,
+            hit.chance,
+            pose=hit.pose,
+            fits=True,
+        )
+        overlaps = [hit.shape.iou(shape) for shape in analysis.shapes]
+        if max(overlaps, default=0) < SETTINGS.like_region:
+            return found
+        region = int(np.argmax(overlaps))
+        if max(overlaps) < SETTINGS.same_region and hit.match >= SEARCH.sure_match:
+            return replace(found, features=analysis.features[region])
+        shape, parts = analysis.shapes[region], parts_of(analysis, region)
+        return replace(found, shape=shape, parts=parts, features=analysis.features[region])
+
+
+def _overlap(first: Sighting, second: Sighting) -> float:
+    """The share of the smaller that the other covers."""
+    return first.shape.shared(second.shape) / min(first.shape.area, second.shape.area)

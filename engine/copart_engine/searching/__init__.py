@@ -1,0 +1,1 @@
+"""Searching a whole image for views, by their edges and colours. It needs no model."""
