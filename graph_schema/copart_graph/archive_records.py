@@ -31,6 +31,7 @@ Number = Annotated[int, Field(ge=0, lt=2**63)]
 Box = tuple[Number, Number, Number, Number]
 Descriptor = Literal["exact", "soft", "ink", "photo"]
 Hash = Annotated[str, Field(pattern=r"^[0-9a-f]{32}$")]
+Stem = Annotated[str, Field(pattern=r"^[^./\\:][^/\\:]*(/[^./\\:][^/\\:]*)*$")]  # a safe path
 
 
 class Record(BaseModel):
@@ -178,6 +179,8 @@ class MemoryRecord(Record):
     backgrounds: list[BackgroundRecord]
     wanted_descriptor: Descriptor | None = None
     calibration: bytes | None = None  # .npz
+    class_numbers: str | None = None  # JSON, as `classes.py` writes it
+    last_export_id: Number | None = None
 
     def to_memory(self) -> Memory:
         counters = {"next_object_id", "next_view_id", "next_background_id"}
@@ -237,6 +240,8 @@ class ImageRecord(Record):
     instances: list[InstanceRecord]  # by depth
     parts: PartsRecord
     part_depths: list[Number | None]  # of the instance that each part belongs to
+    export_id: Number | None = None
+    export_stem: Stem | None = None
 
     def to_parts(self) -> ImageParts:
         depths = [-1 if depth is None else depth for depth in self.part_depths]

@@ -44,6 +44,17 @@ class StoredImage:
     blob: str  # the key of its bytes
     failure: str | None  # why it cannot be used; it then takes no part in learning
     edits: str | None = None  # as `edits.py` writes them
+    export_id: int | None = None  # both are given by its first export
+    export_stem: str | None = None
+
+    @property
+    def is_learned(self) -> bool:
+        return self.revision is not None and not self.failure
+
+    @property
+    def is_unexplained(self) -> bool:
+        """Whether it shows something, and yet nothing was found in it or said about it."""
+        return bool(self.leftover) and not self.instance_count and not self.edits
 
     @property
     def name(self) -> str:
@@ -106,6 +117,16 @@ def add_images(tx: Transaction, collection: str, arrivals: Sequence[Arrival]) ->
     ]
     bulk.create_nodes(tx, "Image", collection, rows, under=("Collection", "HAS_IMAGE"))
     return len(new) + len(retried)
+
+
+def drop_name(tx: Transaction, collection: str, digest: str, name: str) -> None:
+    """An image that does not have the name is left as it is."""
+    lock_collection(tx, collection)
+    names = [other for other in read_image(tx, collection, digest).names if other != name]
+    if not names:
+        raise ConflictError(f"'{name}' is this image's only name. Delete the image instead.")
+    row = {"key": key_in(collection, digest), "name": names[0], "names": names}
+    bulk.update_nodes(tx, "Image", [row])
 
 
 def read_images(tx: Transaction, collection: str, hashes: Iterable[str]) -> list[StoredImage]:

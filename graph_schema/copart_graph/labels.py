@@ -23,7 +23,7 @@ class Labels:
     eldest: Mapping[int, int] = field(default_factory=dict)  # the least id that stands for each
 
     def classes(self, *, named_only: bool) -> list[str]:
-        """The distinct names, in an order in which later ones come last."""
+        """The distinct names that show, in the order in which `classes.py` numbers new ones."""
         ids = sorted(self.names, key=lambda n: self.eldest.get(n, n))
         if named_only:
             ids = sorted(self.named_at, key=lambda n: (self.named_at[n], n))

@@ -48,7 +48,9 @@ def pack_memory(tx: Transaction, collection: str) -> MemoryRecord:
         "backgrounds": [BackgroundRecord.of(background) for background in memory.backgrounds],
         "calibration": calibration_to_npz(memory.calibration),
     }
-    return MemoryRecord.model_validate(vars(stored) | members, extra="ignore")
+    exported = bulk.read_nodes(tx, "Collection", [collection], "class_numbers", "last_export_id")
+    fields = vars(stored) | members | exported[collection]
+    return MemoryRecord.model_validate(fields, extra="ignore")
 
 
 def pack_images(

@@ -66,7 +66,8 @@ def _create_memory(tx: Transaction, name: str, memory: MemoryRecord) -> None:
     commit_memory(tx, name, 0, MemoryChange(Memory(), memory.to_memory()))
     labels = [{"key": key_in(name, each.id), **each.model_dump()} for each in memory.objects]
     bulk.update_nodes(tx, "Object", labels)
-    rest = memory.model_dump(include={"revision", "decisions", "waves", "wanted_descriptor"})
+    counters = {"revision", "decisions", "waves", "last_export_id"}
+    rest = memory.model_dump(include=counters | {"wanted_descriptor", "class_numbers"})
     bulk.update_nodes(tx, "Collection", [{"key": name, "deleting": True, **rest}])
 
 

@@ -102,6 +102,11 @@ _SECOND: Migration = {
     "ladybug": [
         "ALTER TABLE Collection ADD IF NOT EXISTS wanted_descriptor STRING",
         "ALTER TABLE Collection ADD IF NOT EXISTS measures STRING",
+        "ALTER TABLE Collection ADD IF NOT EXISTS class_numbers STRING",
+        "ALTER TABLE Collection ADD IF NOT EXISTS last_export_id INT64",
+        "ALTER TABLE Image ADD IF NOT EXISTS export_id INT64",
+        "ALTER TABLE Image ADD IF NOT EXISTS export_stem STRING",
+        "ALTER TABLE Image ADD IF NOT EXISTS thumbnail BLOB",
         "ALTER TABLE View ADD IF NOT EXISTS salience DOUBLE",
         "ALTER TABLE View ADD IF NOT EXISTS checksum STRING",
         "CREATE NODE TABLE IF NOT EXISTS "

@@ -40,6 +40,9 @@ class _Manifest(Record):
     lost_images: list[str]
     lost_hashes: list[Hash]
     sha256: dict[str, str]  # of the other records; an image's file is named by its own
+    # By these `pack` knows whether a file that it would replace is an earlier state of the same.
+    uid: str | None = None
+    changes: int = 0
 
 
 def archive_files(
@@ -75,6 +78,8 @@ def archive_files(
         lost_images=list(lost.values()),
         lost_hashes=list(lost),
         sha256=checksums | {_MEMORY: hashlib.sha256(text).hexdigest()},
+        uid=collection.uid,
+        changes=memory.revision + memory.decisions,
     )
     yield MANIFEST_FILE, manifest.model_dump_json(indent=2).encode()
 

@@ -12,71 +12,16 @@ import supervision as sv
 import yaml
 from label_studio_sdk.converter.brush import decode_rle
 from label_studio_sdk.label_interface import LabelInterface
+from made_up import HEIGHT, NAMES, ODD, PIXELS, WIDTH, encoded, export, shapes, source
 from PIL import Image, ImageOps
+from pycocotools import mask as coco_mask
 from pycocotools.coco import COCO
 
-from copart import Instance, Mask, SegmentedImage
-from copart.folders import extract_export
-from copart.models import ExportOptions
-from copart.zips import write_zip
-from copart_service.exports.formats import export_files, new_writer
+from copart import Instance
 from copart_service.exports.label_studio import mask_to_brush
-from copart_service.exports.polygons import mask_to_polygon
-from copart_service.exports.writer import Source, Vocabulary
+from copart_service.exports.polygons import mask_to_polygon, mask_to_polygons
 
 pytestmark = pytest.mark.filterwarnings("ignore::DeprecationWarning")
-
-ODD = 'ねこ: "=1+1" ../<b>'
-NAMES = {1: ODD, 2: "=SUM(A1)", 5: "no", 7: "🐈\u2028#\\"}
-HEIGHT, WIDTH = 40, 56
-PIXELS = np.random.default_rng(0).integers(0, 256, (HEIGHT, WIDTH, 3), np.uint8)
-
-
-def shapes():
-    ring, pieces, edge, unknown = np.zeros((4, HEIGHT, WIDTH), bool)
-    ring[2:20, 2:24] = True
-    ring[5:9, 5:10] = ring[12:17, 14:21] = False
-    pieces[24:30, 3:9] = pieces[24:36, 12:20] = True
-    edge[30:, 44:] = True
-    unknown[3:8, 40:47] = True
-    return {1: ring, 2: pieces, 7: edge, None: unknown}
-
-
-def instance(object_id, mask, depth):
-    box, rle = cv2.boundingRect(mask.astype(np.uint8)), Mask.from_numpy(mask)
-    return Instance(
-        object_id=object_id,
-        view_id=object_id,
-        name=NAMES.get(object_id, "unknown"),
-        score=0.75,
-        bbox=box,
-        area=int(mask.sum()),
-        mask=rle,
-        amodal_bbox=box,
-        amodal_mask=rle,
-        visible_fraction=1,
-        depth=depth,
-        occludes=[depth + 1],
-        pose=None,
-    )
-
-
-def encoded(picture, kind="PNG", **options):
-    picture.save(file := io.BytesIO(), kind, **options)
-    return file.getvalue()
-
-
-def source(name="a.png", data=None, image_hash=None, first_depth=0):
-    found = [instance(*pair, depth) for depth, pair in enumerate(shapes().items(), first_depth)]
-    image = SegmentedImage(name=name, width=WIDTH, height=HEIGHT, instances=found)
-    return Source(image, lambda: data or encoded(Image.fromarray(PIXELS)), image_hash)
-
-
-def export(out, output_format, sources=None, names=NAMES, **options):
-    vocabulary = Vocabulary(names, list(names.values()))
-    writer = new_writer(ExportOptions(format=output_format, **options), vocabulary)
-    zipped = b"".join(write_zip(export_files(writer, sources or [source()])))
-    return extract_export(io.BytesIO(zipped), out)
 
 
 def load_yolo(out, **options):
@@ -87,13 +32,14 @@ def load_yolo(out, **options):
 def test_coco(tmp_path):
     export(tmp_path, "coco", [source("in/a.png"), source(f"{ODD}.png")])
     coco = COCO(tmp_path / "annotations.json")
-    assert {n: category["name"] for n, category in coco.cats.items()} == {0: "unknown", **NAMES}
+    categories = {n: category["name"] for n, category in coco.cats.items()}
+    assert categories == {**NAMES, 1_000_000: "unknown"}
     assert [image["name"] for image in coco.imgs.values()] == ["in/a.png", f"{ODD}.png"]
     assert (coco.imgs[1]["file_name"], len(coco.anns)) == ("in/a.png", 8)
     for image_id, image in coco.imgs.items():
         np.testing.assert_array_equal(Image.open(tmp_path / "images" / image["file_name"]), PIXELS)
         for found, (number, mask) in zip(coco.imgToAnns[image_id], shapes().items(), strict=True):
-            assert found["category_id"] == (number or 0)
+            assert (found["category_id"], found["object_id"]) == (number or 1_000_000, number)
             np.testing.assert_array_equal(coco.annToMask(found), mask)
     folder, annotations = str(tmp_path / "images"), str(tmp_path / "annotations.json")
     _, _, found = sv.DetectionDataset.from_coco(folder, annotations, force_masks=True)[0]
@@ -101,7 +47,7 @@ def test_coco(tmp_path):
 
 
 def test_yolo_boxes(tmp_path):
-    summary = export(tmp_path, "yolo", val_share=0)
+    summary = export(tmp_path, "yolo")
     assert (summary.instances, summary.unknown_left_out) == (3, 1)
     dataset = load_yolo(tmp_path)
     _, _, found = dataset[0]
@@ -109,46 +55,47 @@ def test_yolo_boxes(tmp_path):
     assert found.class_id.tolist() == [0, 1, 3]
     boxes = [[2, 2, 24, 20], [3, 24, 20, 36], [44, 30, 56, 40]]
     np.testing.assert_allclose(found.xyxy, boxes, atol=1e-3)
-    assert yaml.safe_load((tmp_path / "data.yaml").read_bytes())["val"] == "images/train"
+    assert yaml.safe_load((tmp_path / "data.yaml").read_bytes())["val"] == "images/val"
 
 
-def test_yolo_polygons_keep_holes_and_bridge_pieces(tmp_path):
-    export(tmp_path, "yolo-polygons", val_share=0)
-    _, _, found = load_yolo(tmp_path, force_masks=True)[0]
-    ring, pieces, edge = found.mask
-    np.testing.assert_array_equal([ring, edge], [shapes()[1], shapes()[7]])
-    assert (ring.sum(), pieces[shapes()[2]].all()) == (shapes()[1].sum(), True)
-    assert (pieces ^ shapes()[2]).sum() == 3  # the width of the gap
-
-
-@pytest.mark.parametrize("share", [0.02, 0.5, 0.9])
-def test_a_polygon_covers_any_mask(share):
+@pytest.mark.parametrize("share", [0.02, 0.5, 0.7, 0.9])
+def test_polygons_give_back_any_mask(share):
     mask = np.random.default_rng(1).random((24, 24)) < share
-    pieces, labels = cv2.connectedComponents(mask.astype(np.uint8))
+    flat = [polygon.ravel().tolist() for polygon in mask_to_polygons(mask)]
+    merged = coco_mask.merge(coco_mask.frPyObjects(flat, *mask.shape))
+    np.testing.assert_array_equal(coco_mask.decode(merged), mask)
 
-    def drawn(mask):
+    def drawn(mask):  # as Ultralytics does
         corners = mask_to_polygon(mask).astype(np.int32)
         assert len(corners) >= 3
         return cv2.fillPoly(np.zeros(mask.shape, np.uint8), [corners], 1) > 0
 
     assert drawn(mask)[mask].all()
+    pieces, labels = cv2.connectedComponents(mask.astype(np.uint8))
     for piece in range(1, pieces):
         np.testing.assert_array_equal(drawn(labels == piece), labels == piece)
 
 
-def test_the_split_is_seeded_and_stays_as_the_collection_grows(tmp_path):
-    def val(count, seed):
-        images = [source(f"{n}{c}.png", image_hash=str(n)) for n in range(count) for c in "ab"]
-        summary = export(tmp_path, "yolo", images, seed=seed, images=False)
-        stems = {path.stem for path in tmp_path.glob("labels/val/*")}
-        assert len(stems) == summary.val_images
-        assert len(list(tmp_path.glob("labels/*/*"))) == 2 * count  # none of the export before
-        return stems
-
-    many, few, other = val(60, 0), val(30, 0), val(60, 1)
-    assert 12 <= len(many) <= 36
-    assert few == {stem for stem in many if int(stem[:-1]) < 30}
-    assert many == {stem[:-1] + copy for stem in many for copy in "ab"} != other
+@pytest.mark.parametrize(
+    ("output_format", "named_only", "left_out"),
+    [
+        *((each, False, ["lost", "strange"]) for each in ("yolo", "yolo-polygons", "rf-detr")),
+        *((each, False, ["lost"]) for each in ("coco", "cvat", "png")),
+        ("coco", True, ["lost", "strange"]),
+        ("label-studio", False, []),
+    ],
+)
+def test_only_an_empty_image_is_written_as_empty(tmp_path, output_format, named_only, left_out):
+    sources = [
+        source("full"),
+        source("empty", masks={}),
+        source("strange", masks={None: shapes()[None]}),
+        source("lost", masks={}, unexplained=True),
+    ]
+    summary = export(tmp_path, output_format, sources, named_only=named_only)
+    assert (summary.unexplained_images, summary.images) == (left_out, 4 - len(left_out))
+    written = {path.stem for path in tmp_path.rglob("*.png")}
+    assert written == {"full", "empty", "strange", "lost"} - set(left_out)
 
 
 def test_images_are_exported_as_displayed(tmp_path):
@@ -165,7 +112,7 @@ def test_images_are_exported_as_displayed(tmp_path):
         "clear.png": encoded(clear),
         "images/deep.png": encoded(Image.fromarray(np.full((HEIGHT, WIDTH), 0x8080, np.uint16))),
     }
-    export(tmp_path, "yolo", [source(*pair) for pair in files.items()], val_share=0)
+    export(tmp_path, "yolo", [source(*pair) for pair in files.items()])
     listed = map(json.loads, (tmp_path / "files.jsonl").read_text().splitlines())
     paths = {row["image"]: tmp_path / row["file"] for row in listed if "images/" in row["file"]}
     assert len(load_yolo(tmp_path)) == len({path.stem for path in paths.values()}) == len(files)
@@ -246,7 +193,7 @@ def test_csv_holds_no_formula(tmp_path):
     assert [rows[1][side] for side in ("x", "y", "width", "height")] == ["3", "24", "17", "12"]
 
 
-@pytest.mark.parametrize("output_format", ["coco", "yolo", "png", "cutouts"])
+@pytest.mark.parametrize("output_format", ["coco", "cvat", "yolo", "png", "cutouts"])
 def test_every_name_gets_a_safe_file_of_its_own(tmp_path, output_format):
     names = [
         *("a.png", "a.png", "A.PNG", "a.jpg", "a.png/b.png", "c.png/d.png", "c.png", "a-2.png"),

@@ -51,13 +51,18 @@ def test_an_unpacked_collection_is_curated_and_exported(
 
         shutil.copy(scene_folder / "00.png", tmp_path / "copy.png")
         client.learn(tmp_path / "copy.png").wait()
-        assert client.export(tmp_path / "coco").images == 61
+        assert client.export(tmp_path / "coco").images == 60
         coco = COCO(tmp_path / "coco/annotations.json")
         assert {*coco.cats} == {item.id for item in (first, *others)}
         ids = {image["file_name"]: image["id"] for image in coco.imgs.values()}
-        for name in ("00.png", "copy.png", "59.png"):
+        for name in ("00.png", "59.png"):
             masks = [coco.annToMask(annotation) for annotation in coco.imgToAnns[ids[name]]]
             np.testing.assert_array_equal(masks, client.image_segmentation(name).to_numpy().masks)
+
+        client.drop_image_name("copy.png")
+        assert client.image("00.png").names == ["00.png"]
+        with pytest.raises(RequestError, match="only name"):
+            client.drop_image_name("00.png")
 
         uid = client.query("MATCH (c:Collection {name: $collection}) RETURN c.uid").rows[0][0]
         deployment.blobs.delete(f"{uid}/{client.image('59.png').id}")

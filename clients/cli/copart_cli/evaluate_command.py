@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 import typer
 
-from copart_cli.options import Out
+from copart_cli.options import Out, Overwrite
 
 app = typer.Typer()
 
@@ -57,6 +57,7 @@ def evaluate(
             metavar="N", min=1, help="To test on. Default: 320, or 32 for maskcut and pretrained."
         ),
     ] = None,
+    overwrite: Overwrite = False,
 ) -> None:
     """Repeat the paper's experiments, and write tables and pictures."""
     from copart_benchmarks.paper.plan import Plan
@@ -69,4 +70,4 @@ def evaluate(
         plan = Plan(
             benchmarks or (), method or (), copies, art, textures, seed, train_images, test_images
         )
-        raise typer.Exit(run_evaluate(plan, out))
+        raise typer.Exit(run_evaluate(plan, out, overwrite))

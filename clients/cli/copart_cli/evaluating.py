@@ -1,9 +1,13 @@
 """`copart evaluate` in the terminal."""
 
+import json
+import os
 import tempfile
-from contextlib import closing
+from contextlib import closing, suppress
 from pathlib import Path
 
+from copart.export_folders import checksum_of, refuse_to_replace
+from copart.folders import write_file
 from copart_benchmarks.paper.catalogue import BENCHMARKS, METHOD_TITLES
 from copart_benchmarks.paper.output import FILES, Output
 from copart_benchmarks.paper.plan import Plan
@@ -12,8 +16,12 @@ from copart_benchmarks.paper.tables import overview
 from copart_cli.interrupts import remove_if_cut_short
 from copart_cli.terminal import note, progress_display, say, say_table
 
+_CHECKSUMS = ".checksums.json"  # by which the next run knows the files that nobody has changed
 
-def run_evaluate(plan: Plan, out: Path) -> int:
+
+def run_evaluate(plan: Plan, out: Path, overwrite: bool) -> int:
+    if not overwrite:
+        _require_own_files(out)
     with progress_display() as show:
         splits = load(plan, show)
     for split in splits.values():
@@ -28,15 +36,30 @@ def run_evaluate(plan: Plan, out: Path) -> int:
         ):
             for outcome in outcomes:
                 output.add(outcome)
+                _record_files(out)
                 note(_describe(outcome))
                 status |= isinstance(outcome, LeftOut) and outcome.is_fault
     header, *rows = overview(output.finish())
+    _record_files(out)
     say_table(header, rows)
     say()
     say("Quoted figures are the paper's, for its own images. Tables and pictures:")
     for name in FILES:
         say(f"  {out / name}")
     return status
+
+
+def _require_own_files(out: Path) -> None:
+    written = {}
+    with suppress(FileNotFoundError, ValueError, TypeError):
+        written = dict(json.loads((out / _CHECKSUMS).read_bytes()))
+    present = [out / name for name in FILES if os.path.lexists(out / name)]
+    refuse_to_replace(path for path in present if checksum_of(path) != written.get(path.name))
+
+
+def _record_files(out: Path) -> None:
+    checksums = {name: checksum_of(out / name) for name in FILES}
+    write_file(out / _CHECKSUMS, json.dumps(checksums).encode())
 
 
 def _describe(outcome: Result | LeftOut) -> str:

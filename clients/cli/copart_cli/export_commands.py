@@ -12,6 +12,7 @@ from copart_cli.options import (
     NamedOnly,
     Out,
     OutputFormat,
+    Overwrite,
     Seed,
     Url,
     ValShare,
@@ -26,10 +27,11 @@ def export(
     output_format: OutputFormat = Format.coco,
     named_only: NamedOnly = False,
     images: Annotated[
-        bool, typer.Option(help="Include the images, for COCO, YOLO and Label Studio.")
+        bool, typer.Option(help="Include the images, in the formats that have them.")
     ] = True,
     val_share: ValShare = 0.2,
     seed: Seed = 0,
+    overwrite: Overwrite = False,
     data: Data = None,
     url: Url = None,
     collection: Collection = "default",
@@ -42,7 +44,7 @@ def export(
 
     with plain_errors():
         options = export_options(output_format.value, named_only, images, val_share, seed)
-        raise typer.Exit(run_export(choose_target(data, url, collection), out, options))
+        raise typer.Exit(run_export(choose_target(data, url, collection), out, options, overwrite))
 
 
 @app.command()
@@ -50,6 +52,9 @@ def pack(
     file: Annotated[Path, typer.Argument(help="The archive to write.", readable=False)],
     memory_only: Annotated[
         bool, typer.Option("--memory-only", help="Leave out the images. Enough to segment with.")
+    ] = False,
+    overwrite: Annotated[
+        bool, typer.Option("--overwrite", help="Replace the file, whatever it holds.")
     ] = False,
     data: Data = None,
     url: Url = None,
@@ -61,7 +66,8 @@ def pack(
     from copart_cli.terminal import plain_errors
 
     with plain_errors():
-        raise typer.Exit(run_pack(choose_target(data, url, collection), file, memory_only))
+        target = choose_target(data, url, collection)
+        raise typer.Exit(run_pack(target, file, memory_only, overwrite))
 
 
 @app.command()

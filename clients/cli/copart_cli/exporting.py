@@ -8,27 +8,32 @@ from copart_cli.jobs import note_unfinished_learning
 from copart_cli.target import Target
 from copart_cli.terminal import count, note, progress_display, say
 
+_MOST_NAMED = 10  # export.json has them all
 
-def run_export(target: Target, out: Path, options: ExportOptions) -> int:
+
+def run_export(target: Target, out: Path, options: ExportOptions, overwrite: bool) -> int:
     with target.open_existing() as client:
         note_unfinished_learning(client, target)
         note(f"Exporting to {out}")
-        summary = client.export(out, **options.model_dump())
+        summary = client.export(out, **options.model_dump(), overwrite=overwrite)
     say(
         f"Exported {count(summary.instances, 'instance')} in {count(summary.images, 'image')}. "
-        f"Wrote {out / 'data.yaml' if summary.classes else out}"
+        f"Wrote {out / 'data.yaml' if summary.format.startswith('yolo') else out}"
     )
     say_details(summary)
     return 1 if summary.lost_images else 0
 
 
 def say_details(summary: ExportSummary) -> None:
-    if summary.classes is not None:
-        train, val = summary.train_images or 0, summary.val_images or 0
-        classes = len(summary.classes)
-        say(f"Classes: {classes:,}. Images: {train:,} to train on, {val:,} to validate on.")
+    if summary.train_images is not None:
+        train, val = summary.train_images, summary.val_images or 0
+        classes = "" if summary.classes is None else f"Classes: {len(summary.classes):,}. "
+        say(f"{classes}Images: {train:,} to train on, {val:,} to validate on.")
         if not (train and val):
-            note("One side of the split is empty, so data.yaml names the other for both.")
+            note(
+                "Training needs images on both sides. That takes two that differ, and a "
+                "--val-share above 0 and below 1."
+            )
     left_out = (
         (summary.unknown_left_out, "unknown instance", ""),
         (summary.unnamed_left_out, "instance", " of objects that nobody named"),
@@ -38,16 +43,19 @@ def say_details(summary: ExportSummary) -> None:
     for number, noun, rest in left_out:
         if number:
             say(f"Left out {count(number, noun)}{rest}.")
+    if names := summary.unexplained_images:
+        listed = ", ".join(names[:_MOST_NAMED]) + ", ..." * (len(names) > _MOST_NAMED)
+        say(f"Left out {count(len(names), 'image')} with no label, though not empty: {listed}")
     if summary.stale_images:
         stale = count(summary.stale_images, "image")
         say(f"Learning is unfinished for {stale}, so some instances may be missing.")
 
 
-def run_pack(target: Target, file: Path, memory_only: bool) -> int:
+def run_pack(target: Target, file: Path, memory_only: bool, overwrite: bool) -> int:
     with target.open_existing() as client:
         note_unfinished_learning(client, target)
         note(f"Packing {target.collection}")
-        summary = client.pack(file, memory_only=memory_only)
+        summary = client.pack(file, memory_only=memory_only, overwrite=overwrite)
     for name in summary.lost_images:
         note(f"The stored copy of {name} is lost, so the archive lacks it. Learn the file again.")
     objects, images = count(summary.objects, "object"), count(summary.images, "image")

@@ -22,6 +22,7 @@ from copart_cli.options import (
     NamedOnly,
     Out,
     OutputFormat,
+    Overwrite,
     Paths,
     Port,
     Processes,
@@ -210,6 +211,7 @@ def segment(
     named_only: NamedOnly = False,
     val_share: ValShare = 0.2,
     seed: Seed = 0,
+    overwrite: Overwrite = False,
     every: Every = None,
     sample: Sample = None,
     device: Device = None,
@@ -229,7 +231,7 @@ def segment(
         target = choose_target(data, url, collection, device, model)
         images = output_format != Format.coco  # whose file names are those of the inputs
         options = export_options(output_format.value, named_only, images, val_share, seed)
-        raise typer.Exit(run_segment(target, Inputs(paths, every, sample), out, options))
+        raise typer.Exit(run_segment(target, Inputs(paths, every, sample), out, options, overwrite))
 
 
 @app.command()

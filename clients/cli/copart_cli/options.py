@@ -25,6 +25,8 @@ class Descriptor(StrEnum):
 
 class Format(StrEnum):
     coco = "coco"
+    cvat = "cvat"
+    rf_detr = "rf-detr"
     yolo = "yolo"
     yolo_polygons = "yolo-polygons"
     png = "png"
@@ -163,7 +165,11 @@ NamedOnly = Annotated[
 ]
 ValShare = Annotated[
     float,
-    typer.Option(metavar="SHARE", min=0, max=1, help="For YOLO: the images to validate on."),
+    typer.Option(metavar="SHARE", min=0, max=1, help="In a split: the images to validate on."),
 ]
-Seed = Annotated[int, typer.Option(metavar="N", help="For YOLO: another gives another split.")]
+Seed = Annotated[int, typer.Option(metavar="N", help="Another gives another split.")]
+Overwrite = Annotated[
+    bool,
+    typer.Option("--overwrite", help="Also replace files that are not Copart's, or were changed."),
+]
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON.")]

@@ -1,43 +1,66 @@
 """`copart segment`."""
 
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
+from typing import IO
 
 from copart import Client, InputError, SegmentedImage
-from copart.folders import LIST_FILE, SUMMARY_FILE, clear_export, export_in, write_file
+from copart.export_folders import check_folder, extract_export
+from copart.folders import scratch_near
 from copart.models import ExportOptions
-from copart.sources import NamedFile, real_path
+from copart.sources import NamedFile
+from copart.zips import write_zip
 from copart_cli.exporting import say_details
 from copart_cli.inputs import Inputs, open_inputs, path_of
 from copart_cli.jobs import note_unfinished_learning
 from copart_cli.target import Target
 from copart_cli.terminal import Skipped, count, note, progress_display, say
+from copart_graph.blobs import content_hash
+from copart_service.exports.file_names import choose_stems
 from copart_service.exports.formats import export_files, new_writer
-from copart_service.exports.writer import Source, Vocabulary, Writer
+from copart_service.exports.likeness import thumbnail_of
+from copart_service.exports.splits import Picture, choose_validation
+from copart_service.exports.writer import Side, Source, Vocabulary, Writer
 
 _FILES_BETWEEN_REPORTS = 32
 
 
-def run_segment(target: Target, inputs: Inputs, out: Path, options: ExportOptions) -> int:
+def run_segment(
+    target: Target, inputs: Inputs, out: Path, options: ExportOptions, overwrite: bool
+) -> int:
     skipped = Skipped()
     tally: Counter[str] = Counter()
 
-    def sources(images: Iterator[SegmentedImage], paths: dict[str, Path]) -> Iterator[Source]:
+    def counted(images: Iterator[SegmentedImage]) -> Iterator[SegmentedImage]:
         for image in images:
             tally["images"] += 1
             tally.update("unknown" if i.object_id is None else "known" for i in image.instances)
-            yield Source(image, paths[image.name].read_bytes)
+            yield image
 
     with (
         open_inputs(inputs, target, skipped, out) as files,
         target.open_existing() as client,
         progress_display() as show,
+        scratch_near(out) as zipped,
+        scratch_near(out) as waiting,
     ):
-        writer = new_writer(options, _vocabulary(client, options.named_only))
+        writer = new_writer(options, _vocabulary(client, options))
+        writer.summary.source = "segmented"
         note_unfinished_learning(client, target)
         paths = {file.name: path_of(file) for file in files}
-        _write(writer, sources(_segment(client, files, skipped, show), paths), paths, out)
+        stems = dict(zip(paths, choose_stems(list(paths)), strict=True))
+        # As far as it can be known, before the work and not after it.
+        foreseen = dict.fromkeys(writer.foresee(stems.values()))
+        check_folder(out, writer.summary, foreseen, overwrite=overwrite, inputs=paths.values())
+        images = counted(_segment(client, files, skipped, show))
+        sided = _with_sides(images, paths, writer, waiting)
+        sources = (
+            Source(image, paths[image.name].read_bytes, number, stems[image.name], side)
+            for number, (image, side) in enumerate(sided, 1)
+        )
+        zipped.writelines(write_zip(export_files(writer, sources)))
+        extract_export(zipped, out, overwrite=overwrite, inputs=paths.values())
     say(
         f"Found {count(tally['known'], 'object')} and {count(tally['unknown'], 'unknown thing')} "
         f"in {count(tally['images'], 'image')}. Wrote {out / writer.main_file}"
@@ -46,37 +69,36 @@ def run_segment(target: Target, inputs: Inputs, out: Path, options: ExportOption
     return skipped.exit_status
 
 
-def _vocabulary(client: Client, named_only: bool) -> Vocabulary:
-    names = {item.id: item.name for item in client.objects() if item.named or not named_only}
-    if not names and named_only:
+def _vocabulary(client: Client, options: ExportOptions) -> Vocabulary:
+    ids = {item.id for item in client.objects() if item.named or not options.named_only}
+    if not ids and options.named_only:
         raise InputError("No object that shows has a name yet. Name some, or drop --named-only.")
-    if not names:
+    if not ids:
         note("Memory holds no objects yet, so whatever stands out comes back as unknown.")
-    return Vocabulary(names, client.classes(named_only=named_only))
+    classes = client.number_classes(options.format, named_only=options.named_only)
+    return Vocabulary(ids, classes.names, classes.category_ids)
 
 
-def _write(writer: Writer, sources: Iterator[Source], paths: dict[str, Path], out: Path) -> None:
-    out.mkdir(parents=True, exist_ok=True)
-    # Resolving many paths takes time, and COCO's one file takes no image's place.
-    inputs = set() if writer.options.format == "coco" else set(map(real_path, paths.values()))
-
-    def checked(relative: str) -> Path:
-        if (path := real_path(out / relative)) in inputs:
-            raise InputError(f"The results would overwrite the input {path}. Choose another --out.")
-        if split and path.exists() and relative not in (SUMMARY_FILE, LIST_FILE):
-            raise InputError(f"The results would overwrite {path}. Choose another --out.")
-        return out / relative
-
-    # A split data set is one whole, while other results add to what is there.
-    split, writer.summary.source = writer.options.format.startswith("yolo"), "segmented"
-    if split and any(path.is_relative_to(real_path(out / "images")) for path in inputs):
-        raise InputError(f"The inputs lie in {out / 'images'}. Choose another --out.")
-    if split or export_in(out):
-        clear_export(out, writer.summary, [SUMMARY_FILE, LIST_FILE, writer.main_file])
-    for relative in writer.reserve(list(paths)):
-        checked(relative)
-    for relative, content in export_files(writer, sources, notes=split):
-        write_file(checked(relative), content)
+def _with_sides(
+    images: Iterator[SegmentedImage], paths: Mapping[str, Path], writer: Writer, waiting: IO[bytes]
+) -> Iterator[tuple[SegmentedImage, Side]]:
+    """A split needs all the images, so the results wait in a file until then."""
+    if not writer.splits:
+        yield from ((image, "train") for image in images)
+        return
+    pictures = {}
+    for image in images:
+        waiting.write(f"{image.model_dump_json()}\n".encode())
+        if not writer.leaves_out([i.object_id for i in image.instances], image.unexplained):
+            data = paths[image.name].read_bytes()
+            thumbnail = thumbnail_of(data, image.width, image.height)
+            pictures[image.name] = Picture([image.name], content_hash(data), thumbnail)
+    by_hash = sorted(pictures.values(), key=lambda picture: picture.hash)  # as a first export
+    val = choose_validation(by_hash, writer.options.val_share, writer.options.seed)
+    waiting.seek(0)
+    for image in map(SegmentedImage.model_validate_json, waiting):
+        picture = pictures.get(image.name)
+        yield image, "val" if picture and picture.hash in val else "train"
 
 
 def _segment(

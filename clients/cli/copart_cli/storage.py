@@ -1,9 +1,10 @@
 """What the commands of `storage_commands.py` do and say."""
 
+import sys
 from collections.abc import Sequence
 
-from copart import Client, Image
-from copart_cli.terminal import count, say, say_json, say_table
+from copart import Client, Image, InputError
+from copart_cli.terminal import count, note, say, say_json, say_table
 
 
 def run_list_images(client: Client, as_json: bool) -> None:
@@ -21,6 +22,14 @@ def run_delete_images(client: Client, names: Sequence[str]) -> None:
     say(f"Deleted {count(len(ids), 'image')}.")
 
 
+def run_drop_image_name(client: Client, name: str, image_id: str | None) -> None:
+    image = client.image(image_id or name)
+    if name not in image.names:
+        raise InputError(f"That image is not named '{name}', but {', '.join(image.names)}.")
+    client.drop_image_name(name, image.id)
+    say(f"Dropped the name. The image stays as {', '.join(client.image(image.id).names)}.")
+
+
 def run_list_collections(client: Client, as_json: bool) -> None:
     collections = list(client.collections())
     if as_json:
@@ -30,9 +39,24 @@ def run_list_collections(client: Client, as_json: bool) -> None:
         say_table(("name", "images", "objects", "instances"), rows)
 
 
-def run_delete_collection(client: Client, name: str) -> None:
+def run_delete_collection(client: Client, name: str, confirmed: bool) -> None:
+    if not confirmed:
+        _confirm_deletion(client, name)
     client.delete_collection(name)
     say(f"Deleted the collection '{name}'.")
+
+
+def _confirm_deletion(client: Client, name: str) -> None:
+    held = "whatever it holds"  # one that is half deleted or half unpacked is not listed
+    if found := next((each for each in client.collections() if each.name == name), None):
+        objects = count(found.objects + found.hidden_objects, "object")
+        held = f"its {count(found.images, 'image')}, its {objects} and their curation"
+    loss = f"This deletes the collection '{name}' for good, with {held}."
+    if not (sys.stdin and sys.stdin.isatty()):
+        raise InputError(f"{loss} Nothing was deleted. To go ahead, pass --yes.")
+    note(f"{loss} Delete it? [y/N]")
+    if sys.stdin.readline().strip().lower() not in ("y", "yes"):
+        raise InputError("Nothing was deleted.")
 
 
 def _row(image: Image) -> tuple[str | int, ...]:

@@ -38,6 +38,23 @@ def delete_images(
         storage.run_delete_images(client, names)
 
 
+@images.command("drop-name")
+def drop_image_name(
+    name: Annotated[str, typer.Argument(help="One of an image's several names.")],
+    image: Annotated[
+        str | None, typer.Option(metavar="ID", help="Which image, if several have that name.")
+    ] = None,
+    data: Data = None,
+    url: Url = None,
+    collection: Collection = "default",
+) -> None:
+    """Drop a name under which an image arrived. The image stays."""
+    from copart_cli import storage
+
+    with opened(data, url, collection) as client:
+        storage.run_drop_image_name(client, name, image)
+
+
 @collections.command("list")
 def list_collections(as_json: AsJson = False, data: Data = None, url: Url = None) -> None:
     """List the collections, with their totals."""
@@ -49,10 +66,13 @@ def list_collections(as_json: AsJson = False, data: Data = None, url: Url = None
 
 @collections.command("delete")
 def delete_collection(
-    name: Annotated[str, typer.Argument(help="The collection.")], data: Data = None, url: Url = None
+    name: Annotated[str, typer.Argument(help="The collection.")],
+    yes: Annotated[bool, typer.Option("--yes", help="Do not ask first.")] = False,
+    data: Data = None,
+    url: Url = None,
 ) -> None:
-    """Delete a collection for good, with its images, memory and jobs."""
+    """Delete a collection for good, with its images, memory and jobs. It asks first."""
     from copart_cli import storage
 
     with opened(data, url, "default") as client:
-        storage.run_delete_collection(client, name)
+        storage.run_delete_collection(client, name, yes)

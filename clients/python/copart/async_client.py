@@ -6,10 +6,12 @@ from collections.abc import AsyncIterator, Callable, Iterable, Iterator, Mapping
 from typing import TYPE_CHECKING, Any, Self
 
 from copart import folders, models
+from copart.archive_files import archive_file, summarise_archive
 from copart.batch import AsyncBatch
 from copart.calls import Answer, Call, Calls, Reject, add_up, export_options, stored_to_segmented
 from copart.connection import AsyncConnection
 from copart.endpoint import Endpoint
+from copart.export_folders import extract_export
 from copart.sources import Source
 
 if TYPE_CHECKING:
@@ -164,6 +166,11 @@ class AsyncClient:
     async def classes(self, *, named_only: bool = False) -> list[str]:
         return (await self._send(self._calls.classes(named_only))).names
 
+    async def number_classes(
+        self, format: models.ExportFormat, *, named_only: bool = False
+    ) -> models.NumberedClasses:
+        return await self._send(self._calls.number_classes(format, named_only))
+
     def images(self, name: str | None = None) -> AsyncIterator[models.Image]:
         return self._pages(self._calls.images(name))
 
@@ -210,6 +217,9 @@ class AsyncClient:
     async def delete_image(self, name_or_id: str) -> None:
         await self._send(self._calls.delete_image(await self._image_id(name_or_id)))
 
+    async def drop_image_name(self, name: str, image_id: str | None = None) -> None:
+        await self._send(self._calls.drop_image_name(await self._image_id(image_id or name), name))
+
     async def export(
         self,
         out: str | os.PathLike[str],
@@ -219,18 +229,19 @@ class AsyncClient:
         images: bool = True,
         val_share: float = 0.2,
         seed: int = 0,
+        overwrite: bool = False,
     ) -> models.ExportSummary:
         options = export_options(format, named_only, images, val_share, seed)
         with folders.using(out) as folder, folders.scratch_near(folder) as zipped:
             await self._send(self._calls.export(options, zipped))
-            return await asyncio.to_thread(folders.extract_export, zipped, folder)
+            return await asyncio.to_thread(extract_export, zipped, folder, overwrite=overwrite)
 
     async def pack(
-        self, file: str | os.PathLike[str], *, memory_only: bool = False
+        self, file: str | os.PathLike[str], *, memory_only: bool = False, overwrite: bool = False
     ) -> models.ArchiveSummary:
-        with folders.using(file) as path, folders.archive_file(path) as zipped:
+        with folders.using(file) as path, archive_file(path, overwrite=overwrite) as zipped:
             await self._send(self._calls.pack(memory_only, zipped))
-            return await asyncio.to_thread(folders.summarise_archive, zipped)
+            return await asyncio.to_thread(summarise_archive, zipped)
 
     async def unpack(self, file: str | os.PathLike[str]) -> models.UnpackedCollection:
         with folders.using(file) as path, path.open("rb") as zipped:

@@ -198,6 +198,10 @@ class Calls:
     def classes(self, named_only: bool) -> Call[models.Classes]:
         return _get(models.Classes, f"{self._root}/classes", named_only=named_only)
 
+    def number_classes(self, format: str, named_only: bool) -> Call[models.NumberedClasses]:
+        path = f"{self._root}/classes"
+        return _json(models.NumberedClasses, "POST", path, format=format, named_only=named_only)
+
     def object(self, object_id: int) -> Call[models.Object]:
         return _get(models.Object, f"{self._root}/objects/{object_id:d}")
 
@@ -278,6 +282,10 @@ class Calls:
     def delete_image(self, image_id: str) -> Call[None]:
         return _delete(f"{self._root}/images/{image_id}")
 
+    def drop_image_name(self, image_id: str, name: str) -> Call[None]:
+        path = f"{self._root}/images/{image_id}/names"
+        return Call("DELETE", path, lambda response: None, {"image_name": name})
+
     def export(self, options: models.ExportOptions, file: IO[bytes]) -> Call[None]:
         query = options.model_dump()
         return Call("GET", f"{self._root}/export", lambda response: None, query, download=file)
@@ -339,7 +347,11 @@ def stored_to_segmented(
 ) -> models.SegmentedImage:
     name = name_or_id if name_or_id in image.names else image.names[0]
     return models.SegmentedImage(
-        name=name, width=image.width, height=image.height, instances=list(instances)
+        name=name,
+        width=image.width,
+        height=image.height,
+        instances=list(instances),
+        unexplained=image.unexplained,
     )._with_file(file)
 
 

@@ -5,10 +5,12 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, Self
 
 from copart import folders, models
+from copart.archive_files import archive_file, summarise_archive
 from copart.batch import Batch
 from copart.calls import Calls, Reject, add_up, export_options, stored_to_segmented
 from copart.connection import Connection
 from copart.endpoint import Endpoint
+from copart.export_folders import extract_export
 from copart.sources import Source
 
 if TYPE_CHECKING:
@@ -207,8 +209,14 @@ class Client:
         return list(self._pages(self._calls.duplicates()))
 
     def classes(self, *, named_only: bool = False) -> list[str]:
-        """The distinct names, in the order in which YOLO exports number them."""
+        """The distinct names, in the order in which the next YOLO export will number them."""
         return (self._send(self._calls.classes(named_only))).names
+
+    def number_classes(
+        self, format: models.ExportFormat, *, named_only: bool = False
+    ) -> models.NumberedClasses:
+        """Number the classes as an export in this format does, and keep that for later ones."""
+        return self._send(self._calls.number_classes(format, named_only))
 
     def images(self, name: str | None = None) -> Iterator[models.Image]:
         """The stored images, or those that arrived under one name."""
@@ -261,6 +269,10 @@ class Client:
         """Delete an image under all its names, which lowers the counts and frees its bytes."""
         self._send(self._calls.delete_image(self._image_id(name_or_id)))
 
+    def drop_image_name(self, name: str, image_id: str | None = None) -> None:
+        """Drop one of an image's several names. The id is needed if other images share it."""
+        self._send(self._calls.drop_image_name(self._image_id(image_id or name), name))
+
     def export(
         self,
         out: str | os.PathLike[str],
@@ -270,23 +282,28 @@ class Client:
         images: bool = True,
         val_share: float = 0.2,
         seed: int = 0,
+        overwrite: bool = False,
     ) -> models.ExportSummary:
         """Write the learned images' instances to a folder, as a data set.
 
-        An earlier export there in the same format is replaced. No other file is overwritten.
+        An earlier export there in the same format is replaced. If that would cost a file that was
+        changed since, or is someone else's, nothing is written unless you pass `overwrite`.
         """
         options = export_options(format, named_only, images, val_share, seed)
         with folders.using(out) as folder, folders.scratch_near(folder) as zipped:
             self._send(self._calls.export(options, zipped))
-            return folders.extract_export(zipped, folder)
+            return extract_export(zipped, folder, overwrite=overwrite)
 
     def pack(
-        self, file: str | os.PathLike[str], *, memory_only: bool = False
+        self, file: str | os.PathLike[str], *, memory_only: bool = False, overwrite: bool = False
     ) -> models.ArchiveSummary:
-        """Save the collection, or its memory alone, as an archive."""
-        with folders.using(file) as path, folders.archive_file(path) as zipped:
+        """Save the collection, or its memory alone, as an archive.
+
+        Without `overwrite`, it replaces only an earlier archive of it that holds nothing more.
+        """
+        with folders.using(file) as path, archive_file(path, overwrite=overwrite) as zipped:
             self._send(self._calls.pack(memory_only, zipped))
-            return folders.summarise_archive(zipped)
+            return summarise_archive(zipped)
 
     def unpack(self, file: str | os.PathLike[str]) -> models.UnpackedCollection:
         """Make this client's collection from an archive. It must not exist yet."""

@@ -30,14 +30,26 @@ MAX_FILES_PER_REQUEST = 5000
 MAX_OBJECTS_PER_REQUEST = 100_000
 PROBLEM_PREFIX = "urn:copart:problem:"
 _NOTEBOOK_SIDE = 768  # pixels
+_UNEXPLAINED = "Whether nothing was found in it, though it is not mere background."
 
 Box = tuple[int, int, int, int]
 Point = tuple[float, float]
 Pose = tuple[tuple[float, float, float], tuple[float, float, float]]
 JobStatus = Literal["queued", "running", "succeeded", "failed", "cancelled"]
 ExportFormat = Literal[
-    "coco", "yolo", "yolo-polygons", "png", "overlay", "cutouts", "label-studio", "csv", "jsonl"
+    "coco",
+    "cvat",
+    "rf-detr",
+    "yolo",
+    "yolo-polygons",
+    "png",
+    "overlay",
+    "cutouts",
+    "label-studio",
+    "csv",
+    "jsonl",
 ]
+SPLIT_FORMATS = ("cvat", "rf-detr", "yolo", "yolo-polygons")
 DescriptorChoice = Literal["auto", "exact", "soft", "ink", "photo"]
 ObjectId = Annotated[int, Field(ge=1, lt=2**63, strict=True)]
 Item = TypeVar("Item")
@@ -207,6 +219,7 @@ class SegmentedImage(_Model):
     height: int
     instances: list[Instance] = Field(description="Nearest first.")
     parts: PartGraph | None = Field(default=None, description="Given only when asked for.")
+    unexplained: bool = Field(default=False, description=_UNEXPLAINED)
     _file: _File = _File()
 
     def _with_file(self, content: bytes | Path) -> Self:
@@ -339,6 +352,7 @@ class Image(_Model):
     instance_count: int = Field(description="Those of hidden objects included.")
     learned: bool = Field(description="False until a job has explained it.")
     failure: str | None = Field(description="Why it was rejected after it had been stored.")
+    unexplained: bool = Field(default=False, description=_UNEXPLAINED)
 
 
 class Collection(_Model):
@@ -426,6 +440,17 @@ class Classes(_Model):
     names: list[str] = Field(description="A class's number is its place in this list.")
 
 
+class NumberedClasses(Classes):
+    category_ids: dict[str, int] = Field(description="In COCO, for the names that are in use.")
+
+
+class ClassNumbering(_Model):
+    model_config = ConfigDict(extra="forbid")
+
+    format: ExportFormat
+    named_only: StrictBool = False
+
+
 class ExportOptions(_Model):
     model_config = ConfigDict(extra="forbid")
 
@@ -434,16 +459,16 @@ class ExportOptions(_Model):
         default=False, description="Leave out all but the objects that a user named."
     )
     images: bool = Field(
-        default=True, description="Include the images, for COCO, YOLO and Label Studio."
+        default=True, description="Include the images, in the formats that have them."
     )
     val_share: float = Field(
-        default=0.2, ge=0, le=1, description="For YOLO: the images to validate on."
+        default=0.2, ge=0, le=1, description="In a split: the images to validate on."
     )
-    seed: int = Field(default=0, description="For YOLO: another seed gives another split.")
+    seed: int = Field(default=0, description="Another seed gives another split.")
 
 
 class ExportSummary(_Model):
-    """What an export holds and what it leaves out. An image counts once for each of its names."""
+    """What an export holds and what it leaves out."""
 
     format: ExportFormat
     source: Literal["stored", "segmented"] = Field(
@@ -456,6 +481,9 @@ class ExportSummary(_Model):
     unlearned_images: int = Field(
         default=0, description="Left out, as they are waiting or were rejected."
     )
+    unexplained_images: list[str] = Field(
+        default=[], description="Left out, as they would have no label though they are not empty."
+    )
     lost_images: int = Field(default=0, description="Left out, as their stored data are lost.")
     stale_images: int = Field(
         default=0, description="Written as they stand, though a job has yet to search them again."
@@ -463,7 +491,7 @@ class ExportSummary(_Model):
     train_images: int | None = None
     val_images: int | None = None
     classes: list[str] | None = Field(
-        default=None, description="For YOLO, in the order of their numbers."
+        default=None, description="For YOLO and RF-DETR, in the order of their numbers."
     )
 
 

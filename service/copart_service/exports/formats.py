@@ -1,13 +1,17 @@
 """Running images through the writer of a format."""
 
+import hashlib
 import json
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
+from typing import IO
 
 from copart.folders import LIST_FILE, SUMMARY_FILE
 from copart.models import ExportFormat, ExportOptions
-from copart.zips import chunks_of
-from copart_service.exports.coco import Coco
+from copart.zips import as_chunks, chunks_of
+from copart_service.exports.coco import Coco, Cvat, RfDetr
+from copart_service.exports.file_names import flattened
+from copart_service.exports.image_files import portable_file
 from copart_service.exports.label_studio import LabelStudio
 from copart_service.exports.pictures import Cutouts, LabelImages, Overlays
 from copart_service.exports.tables import Csv, JsonLines
@@ -15,8 +19,10 @@ from copart_service.exports.writer import Files, Source, Vocabulary, Writer
 from copart_service.exports.yolo import YoloBoxes, YoloPolygons
 from copart_service.leaving_out import without_depths
 
-_WRITERS: dict[ExportFormat, type[Writer]] = {
+WRITERS: dict[ExportFormat, type[Writer]] = {
     "coco": Coco,
+    "cvat": Cvat,
+    "rf-detr": RfDetr,
     "yolo": YoloBoxes,
     "yolo-polygons": YoloPolygons,
     "png": LabelImages,
@@ -29,40 +35,56 @@ _WRITERS: dict[ExportFormat, type[Writer]] = {
 
 
 def new_writer(options: ExportOptions, vocabulary: Vocabulary) -> Writer:
-    return _WRITERS[options.format](options, vocabulary)
+    return WRITERS[options.format](options, vocabulary)
 
 
-def export_files(writer: Writer, sources: Iterable[Source], *, notes: bool = True) -> Files:
-    """The `notes` are the summary, and a list of which image each file came from."""
+def export_files(writer: Writer, sources: Iterable[Source]) -> Files:
+    """The last two are a list of the files, with their images and checksums, and the summary."""
     with writer.scratch:
         listed = writer.new_spool()
         for source in sources:
-            for path, content in writer.add(_chosen(writer, source)):
-                listed.write(f"{json.dumps({'file': path, 'image': source.image.name})}\n".encode())
-                yield path, content
-        for path, content in writer.finish():
-            listed.write(f"{json.dumps({'file': path, 'image': None})}\n".encode())
-            yield path, content
-        if notes:
-            yield LIST_FILE, chunks_of(listed)
-            yield SUMMARY_FILE, writer.summary.model_dump_json(indent=2, exclude_none=True).encode()
+            yield from _listing(_files_of(writer, source), source.image.name, listed)
+        yield from _listing(writer.finish(), None, listed)
+        writer.summary.unexplained_images.sort()
+        summary = writer.summary.model_dump_json(indent=2, exclude_none=True).encode()
+        listed.write(_row(SUMMARY_FILE, None, hashlib.sha256(summary).hexdigest()))
+        yield LIST_FILE, chunks_of(listed)
+        yield SUMMARY_FILE, summary
 
 
-def _chosen(writer: Writer, source: Source) -> Source:
-    """Without the instances that this export leaves out, which are counted."""
-    summary, instances, gone = writer.summary, source.image.instances, set()
-    named_only = writer.options.named_only
-    for instance in instances:
-        if instance.object_id is None:
-            if named_only or not writer.takes_unknown:
-                summary.unknown_left_out += 1
-                gone.add(instance.depth)
-        elif named_only and instance.object_id not in writer.vocabulary.names:
-            summary.unnamed_left_out += 1
-            gone.add(instance.depth)
+def _files_of(writer: Writer, source: Source) -> Files:
+    image, summary = source.image, writer.summary
+    if writer.leaves_out([i.object_id for i in image.instances], image.unexplained):
+        summary.unexplained_images.append(image.name)
+        if summary.source == "segmented":  # nothing else keeps it, and it may be a video's frame
+            suffix, data = portable_file(image.name, source.read())
+            yield f"images/unexplained/{flattened(source.stem)}{suffix}", data
+        return
+    gone = [instance for instance in image.instances if not writer.keeps(instance.object_id)]
+    unknown = sum(instance.object_id is None for instance in gone)
+    summary.unknown_left_out += unknown
+    summary.unnamed_left_out += len(gone) - unknown
     summary.images += 1
-    summary.instances += len(instances) - len(gone)
-    if not gone:
-        return source
-    kept = without_depths(instances, gone)
-    return replace(source, image=source.image.model_copy(update={"instances": kept}))
+    summary.instances += len(image.instances) - len(gone)
+    if writer.splits:
+        summary.val_images = (summary.val_images or 0) + (source.side == "val")
+        summary.train_images = summary.images - summary.val_images
+    if gone:
+        kept = without_depths(image.instances, {instance.depth for instance in gone})
+        source = replace(source, image=image.model_copy(update={"instances": kept}))
+    yield from writer.add(source)
+
+
+def _listing(files: Files, image: str | None, listed: IO[bytes]) -> Files:
+    def noted(path: str, chunks: Iterable[bytes]) -> Iterator[bytes]:
+        checksum = hashlib.sha256()
+        for chunk in chunks:
+            checksum.update(chunk)
+            yield chunk
+        listed.write(_row(path, image, checksum.hexdigest()))
+
+    return ((path, noted(path, as_chunks(content))) for path, content in files)
+
+
+def _row(path: str, image: str | None, checksum: str) -> bytes:
+    return f"{json.dumps({'file': path, 'image': image, 'sha256': checksum})}\n".encode()

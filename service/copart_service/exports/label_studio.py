@@ -20,7 +20,8 @@ class LabelStudio(Writer):
 
     def __init__(self, options: ExportOptions, vocabulary: Vocabulary) -> None:
         super().__init__(options, vocabulary)
-        self._tasks, self._labels = JsonItems(self.new_spool()), dict.fromkeys(vocabulary.classes)
+        self._tasks = JsonItems(self.new_spool())
+        self._labels = dict.fromkeys(vocabulary.category_ids)
 
     @property
     def reads_files(self) -> bool:
@@ -30,7 +31,7 @@ class LabelStudio(Writer):
         image, path = source.image, source.image.name
         if self.options.images:
             suffix, data = portable_file(image.name, source.read())
-            path = f"images/{self.paths.take(image.name, suffix)}"
+            path = f"images/{source.stem}{suffix}"
             yield path, data
         self._labels |= dict.fromkeys(instance.name for instance in image.instances)
         regions = [

@@ -1,15 +1,14 @@
 """The formats that are PNG files: label images, overlays and cut-outs."""
 
-from collections.abc import Sequence
-from contextlib import closing
+from collections.abc import Iterable
+from itertools import chain, count
 
 import numpy as np
 from PIL import Image
 
 from copart.drawing import colour_of, draw_visible_masks, label_image
-from copart.folders import LIST_FILE, SUMMARY_FILE
 from copart.models import ExportOptions
-from copart_service.exports.file_names import FileNames, flattened, safe_part, stem_of
+from copart_service.exports.file_names import flattened, folded, safe_folder
 from copart_service.exports.image_files import encode
 from copart_service.exports.writer import Files, JsonItems, Source, Vocabulary, Writer
 from copart_workers.decoding import decode_image
@@ -18,22 +17,14 @@ _KEY_FILE = "labels.json"
 
 
 class _OnePictureEach(Writer):
-    def __init__(self, options: ExportOptions, vocabulary: Vocabulary) -> None:
-        super().__init__(options, vocabulary)
-        self._reserved: dict[str, str] = {}
-        self.paths.take(_KEY_FILE, "")
-
-    def reserve(self, names: Sequence[str]) -> list[str]:
-        for name in sorted(names, key=lambda name: not name.endswith(".png")):  # they keep theirs
-            self._reserved[name] = self.paths.take(name, ".png")
-        return list(self._reserved.values())
-
-    def _path(self, name: str) -> str:
-        return self._reserved.pop(name, None) or self.paths.take(name, ".png")
+    def foresee(self, stems: Iterable[str]) -> list[str]:
+        return [f"{stem}.png" for stem in stems]
 
 
 class LabelImages(_OnePictureEach):
     """A PNG for each image, where an instance is its depth plus one, and a key to those numbers."""
+
+    is_for_training = True
 
     def __init__(self, options: ExportOptions, vocabulary: Vocabulary) -> None:
         super().__init__(options, vocabulary)
@@ -41,7 +32,7 @@ class LabelImages(_OnePictureEach):
 
     def add(self, source: Source) -> Files:
         image = source.image
-        labels, path = label_image(image), self._path(image.name)
+        labels, path = label_image(image), f"{source.stem}.png"
         if all(instance.depth < 255 for instance in image.instances):
             picture, palette = (
                 Image.fromarray(labels.astype(np.uint8)),
@@ -70,7 +61,7 @@ class Overlays(_OnePictureEach):
 
     def add(self, source: Source) -> Files:
         picture = Image.fromarray(decode_image(source.read()))
-        yield self._path(source.image.name), encode(draw_visible_masks(picture, source.image))
+        yield f"{source.stem}.png", encode(draw_visible_masks(picture, source.image))
 
 
 class Cutouts(Writer):
@@ -78,10 +69,8 @@ class Cutouts(Writer):
 
     def __init__(self, options: ExportOptions, vocabulary: Vocabulary) -> None:
         super().__init__(options, vocabulary)
-        self._folder_names = FileNames([SUMMARY_FILE, LIST_FILE])
-        self.scratch.enter_context(closing(self._folder_names))
         self._folders: dict[str, str] = {}
-        for name in ("unknown", *vocabulary.classes):  # whichever image comes first
+        for name in ("unknown", *vocabulary.category_ids):  # whichever image comes first
             self._folder(name)
 
     @property
@@ -91,7 +80,7 @@ class Cutouts(Writer):
     def add(self, source: Source) -> Files:
         if not source.image.instances:
             return
-        pixels, stem = decode_image(source.read()), stem_of(flattened(source.image.name))
+        pixels, stem = decode_image(source.read()), flattened(source.stem)
         for instance in source.image.instances:
             x, y, width, height = instance.bbox
             window = slice(y, y + height), slice(x, x + width)
@@ -99,9 +88,11 @@ class Cutouts(Writer):
             # Tools that drop the alpha channel must not see the surroundings either.
             rgba = np.dstack([pixels[window], np.full(mask.shape, 255, np.uint8)]) * mask[..., None]
             name = f"{self._folder(instance.name)}/{stem}-{instance.depth}.png"
-            yield self.paths.take(name, ".png"), encode(Image.fromarray(rgba))
+            yield name, encode(Image.fromarray(rgba))
 
     def _folder(self, name: str) -> str:
         if name not in self._folders:
-            self._folders[name] = self._folder_names.take(safe_part(name)[:48], "")
+            first, taken = safe_folder(name[:48]), set(map(folded, self._folders.values()))
+            rivals = chain([first], (f"{first}-{number}" for number in count(2)))
+            self._folders[name] = next(each for each in rivals if folded(each) not in taken)
         return self._folders[name]

@@ -17,6 +17,7 @@ _POSE = ("scale", "rotation", "mirrored")
 
 class JsonLines(Writer):
     main_file = "instances.jsonl"
+    names_files = False
 
     def __init__(self, options: ExportOptions, vocabulary: Vocabulary) -> None:
         super().__init__(options, vocabulary)
@@ -35,6 +36,7 @@ class JsonLines(Writer):
 
 class Csv(Writer):
     main_file = "instances.csv"
+    names_files = False
 
     def __init__(self, options: ExportOptions, vocabulary: Vocabulary) -> None:
         super().__init__(options, vocabulary)

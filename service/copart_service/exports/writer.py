@@ -1,46 +1,51 @@
 """What the writers of all formats share."""
 
 import json
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import ExitStack, closing
+from collections.abc import Callable, Container, Iterable, Iterator, Mapping, Sequence
+from contextlib import ExitStack
 from dataclasses import dataclass
-from functools import cached_property
-from typing import IO, Any, ClassVar
+from typing import IO, Any, ClassVar, Literal
 
-from copart.folders import LIST_FILE, SUMMARY_FILE
-from copart.models import ExportOptions, ExportSummary, Instance, SegmentedImage
+from copart.models import SPLIT_FORMATS, ExportOptions, ExportSummary, Instance, SegmentedImage
 from copart.zips import Content, chunks_of, spool
-from copart_service.exports.file_names import FileNames
 
+Side = Literal["train", "val"]
 File = tuple[str, Content]  # its content must be used before the next file is asked for
 Files = Iterator[File]
 
 
 @dataclass(frozen=True)
 class Source:
-    """An image under one of its names."""
+    """An image, with what a data set knows it by."""
 
     image: SegmentedImage
     read: Callable[[], bytes]
-    hash: str | None = None  # of those bytes, if it is known
+    number: int
+    stem: str  # as `choose_stems` gave it
+    side: Side = "train"
 
 
 @dataclass(frozen=True)
 class Vocabulary:
     """The objects that an export is about. With `named_only`, those that a user named."""
 
-    names: Mapping[int, str]
-    classes: Sequence[str]
+    object_ids: Container[int]
+    classes: Sequence[str]  # by number, with those that are no longer in use
+    category_ids: Mapping[str, int]  # of those that are
 
 
 class Writer:
     """Gives the files of one image after another, and then those that cover them all."""
 
     main_file: ClassVar[str] = ""  # the one to open first, if there is one
+    numbering: ClassVar[Literal["places", "categories"] | None] = None  # of classes
+    names_files: ClassVar[bool] = True  # so it needs each image's number and stem
     takes_unknown: ClassVar[bool] = True
+    is_for_training: ClassVar[bool] = False  # so an image without labels says "nothing is here"
 
     def __init__(self, options: ExportOptions, vocabulary: Vocabulary) -> None:
         self.options, self.vocabulary = options, vocabulary
+        self.splits = options.format in SPLIT_FORMATS
         self.summary = ExportSummary(format=options.format)
         self.scratch = ExitStack()
 
@@ -48,20 +53,27 @@ class Writer:
     def reads_files(self) -> bool:
         return False
 
-    def reserve(self, names: Sequence[str]) -> list[str]:
-        """If the images' names are known beforehand: those of their paths that follow from them."""
-        return []
+    def keeps(self, object_id: int | None) -> bool:
+        """Whether such an instance is written."""
+        if object_id is None:
+            return self.takes_unknown and not self.options.named_only
+        return not self.options.named_only or object_id in self.vocabulary.object_ids
+
+    def leaves_out(self, object_ids: Sequence[int | None], unexplained: bool) -> bool:
+        """Whether an image with these instances would pass for background, though it is not."""
+        is_data_set = self.splits or (self.is_for_training and self.summary.source == "stored")
+        is_blank = not any(map(self.keeps, object_ids))
+        return is_data_set and is_blank and (unexplained or None in object_ids)
+
+    def foresee(self, stems: Iterable[str]) -> list[str]:
+        """Those of its paths that are known before any image is."""
+        return [self.main_file] if self.main_file else []
 
     def add(self, source: Source) -> Files:
         raise NotImplementedError
 
     def finish(self) -> Files:
         yield from ()
-
-    @cached_property
-    def paths(self) -> FileNames:
-        reserved = SUMMARY_FILE, LIST_FILE, self.main_file
-        return self.scratch.enter_context(closing(FileNames(reserved)))
 
     def new_spool(self) -> IO[bytes]:
         return self.scratch.enter_context(spool())

@@ -13,6 +13,8 @@ const FORMATS = {
   yolo: ["YOLO boxes", "Images, labels and data.yaml"],
   "yolo-polygons": ["YOLO polygons", "The same, with outlines for segmentation"],
   coco: ["COCO", "Images, with visible and whole masks"],
+  cvat: ["CVAT", "COCO polygons, split into train and val"],
+  "rf-detr": ["RF-DETR", "COCO polygons, in the folders that it trains on"],
   "label-studio": ["Label Studio", "Pre-annotations to review there"],
   png: ["Label PNGs", "A map of the instances in each image"],
   overlay: ["Overlays", "Each image with its masks drawn on it"],

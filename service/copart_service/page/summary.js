@@ -14,6 +14,7 @@ export async function leftOut(zip) {
     [summary.unknown_left_out, "unknown instance", ""],
     [summary.unnamed_left_out, "instance", " of objects without a name"],
     [summary.unlearned_images, "image", " that learning has not explained"],
+    [summary.unexplained_images?.length, "image", " with no label, though not empty"],
     [lost, "image", " whose stored file is lost"],
   ]
     .filter(([count]) => count)

@@ -60,6 +60,18 @@ def delete_image(name: CollectionName, image_id: ImageId, backend: TheBackend) -
     deletion.delete_image(backend.store, name, image_id)
 
 
+@router.delete("/{image_id}/names", status_code=204)
+def drop_image_name(
+    name: CollectionName,
+    image_id: ImageId,
+    image_name: Annotated[str, Query(description="The name to drop.")],
+    backend: TheBackend,
+) -> None:
+    """Drop one of the names under which an image arrived. If it is the only one, 409."""
+    with backend.store.graph.write() as tx:
+        images.drop_name(tx, name, image_id, image_name)
+
+
 @router.get(
     "/{image_id}/file",
     response_class=Response,

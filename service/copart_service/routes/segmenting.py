@@ -109,7 +109,8 @@ def _segment(
     name: str, pixels: Pixels, revision: Revision, wanted: _Filter, options: Options
 ) -> models.SegmentedImage:
     height, width, _ = pixels.shape
-    labels, instances = revision.labels, revision.explain(pixels).instances
+    explanation = revision.explain(pixels)
+    labels, instances = revision.labels, explanation.instances
     asked = [i for i in instances if wanted.keeps(i) and i.object_id not in labels.hidden]
     gone = {i.depth for i in instances} - {i.depth for i in asked}
     found = [instance_to_wire(instance, labels, width, height) for instance in asked]
@@ -122,6 +123,7 @@ def _segment(
         height=height,
         instances=without_depths(found, gone),
         parts=_parts(pixels, instances, labels) if options.parts else None,
+        unexplained=bool(explanation.leftover) and not instances,
     )
 
 

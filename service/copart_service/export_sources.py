@@ -1,0 +1,144 @@
+"""A collection's images, read for an export. No transaction waits for a slow client."""
+
+from collections import defaultdict
+from collections.abc import Container, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+
+from copart import models
+from copart_graph import exported_images
+from copart_graph.collection import read_collection
+from copart_graph.database import Transaction
+from copart_graph.errors import LostBytesError, LostNodeError
+from copart_graph.images import StoredImage, list_images, read_bytes
+from copart_graph.keys import key_in, numbered_keys
+from copart_graph.labels import Labels
+from copart_graph.store import Store
+from copart_graph.stored_instances import StoredInstance, read_instances
+from copart_service.exports.file_names import choose_stems
+from copart_service.exports.likeness import thumbnail_of
+from copart_service.exports.splits import Picture, choose_validation
+from copart_service.exports.writer import Side, Source, Writer
+from copart_service.leaving_out import without_hidden
+from copart_service.wire import stored_to_wire
+
+_IMAGES_AT_ONCE, _IDS_AT_ONCE, _DECODERS = 100, 2000, 4
+_Page = list[tuple[StoredImage, list[StoredInstance] | None]]  # None if some are lost
+
+
+def stored_sources(store: Store, name: str, labels: Labels, writer: Writer) -> Iterator[Source]:
+    """Each image once, under the first of its names."""
+    summary = writer.summary
+    while writer.names_files and not _give_identities(store, name):
+        pass
+    sides = _sides(store, name, labels, writer) if writer.splits else None
+    after = ""
+    while page := _next_page(store, name, after):
+        after = page[-1][0].hash
+        for image, instances in page:
+            if instances is None:
+                summary.lost_images += 1
+                continue
+            is_late = (writer.names_files and not image.export_id) or (
+                sides is not None and image.hash not in sides
+            )
+            if is_late or not image.is_learned:
+                summary.unlearned_images += 1
+                continue
+            try:
+                data = read_bytes(store.blobs, image) if writer.reads_files else b""
+            except LostBytesError:
+                summary.lost_images += 1
+                continue
+            summary.stale_images += image.stale or not image.wave
+            found = without_hidden([stored_to_wire(each, labels) for each in instances], labels)
+            segmented = models.SegmentedImage(
+                name=image.names[0],
+                width=image.width,
+                height=image.height,
+                instances=[*found],
+                unexplained=image.is_unexplained,
+            )
+            number, stem = image.export_id or 0, image.export_stem or ""
+            side = sides[image.hash] if sides else "train"
+            yield Source(segmented, partial(bytes, data), number, stem, side)
+
+
+def _give_identities(store: Store, name: str) -> bool:
+    """To the images that are exported for the first time. False if another export came between."""
+    known = store.graph.glance(name, lambda tx: exported_images.read_identities(tx, name))
+    stems = choose_stems([image_name for _, image_name in known.lacking], known.stems)
+    given = [(digest, stem) for (digest, _), stem in zip(known.lacking, stems, strict=True)]
+    for start in range(0, len(given), _IDS_AT_ONCE):
+        some = given[start : start + _IDS_AT_ONCE]
+        with store.graph.write() as tx:
+            if not exported_images.store_identities(tx, name, known.last_id + start, some):
+                return False
+    return True
+
+
+def _sides(store: Store, name: str, labels: Labels, writer: Writer) -> dict[str, Side]:
+    """By hash. An image that will be left out must not count towards a side."""
+    pictures: dict[int, Picture] = {}
+    hashes: list[str] = []
+
+    def read(
+        after: str, tx: Transaction
+    ) -> tuple[list[StoredImage], dict[str, list[int | None]], dict[str, bytes]]:
+        page = list_images(tx, name, after=after, limit=_IMAGES_AT_ONCE)
+        object_ids = exported_images.read_object_ids(tx, name, page)
+        return page, object_ids, exported_images.read_thumbnails(tx, name, page)
+
+    after = ""
+    while True:
+        page, object_ids, thumbnails = store.graph.glance(name, partial(read, after))
+        if not page:
+            break
+        after, learned = page[-1].hash, [i for i in page if i.is_learned and i.export_id]
+        hashes += [image.hash for image in learned]
+        thumbnails |= _new_thumbnails(store, name, [i for i in learned if i.hash not in thumbnails])
+        for image in learned:
+            shown = [n for n in object_ids[image.hash] if n not in labels.hidden]
+            if image.hash in thumbnails and not writer.leaves_out(shown, image.is_unexplained):
+                picture = Picture(image.names, image.hash, thumbnails[image.hash])
+                pictures[image.export_id or 0] = picture
+    oldest_first = [pictures[number] for number in sorted(pictures)]
+    val = choose_validation(oldest_first, writer.options.val_share, writer.options.seed)
+    return {digest: "val" if digest in val else "train" for digest in hashes}
+
+
+def _new_thumbnails(store: Store, name: str, images: Sequence[StoredImage]) -> dict[str, bytes]:
+    def make(image: StoredImage) -> bytes | None:
+        try:
+            return thumbnail_of(read_bytes(store.blobs, image), image.width, image.height)
+        except LostBytesError:
+            return None
+
+    with ThreadPoolExecutor(_DECODERS) as decoders:
+        results = zip(images, decoders.map(make, images), strict=True)
+        made = {image.hash: thumbnail for image, thumbnail in results if thumbnail}
+    if made:
+        with store.graph.write() as tx:
+            exported_images.store_thumbnails(tx, name, made)
+    return made
+
+
+def _next_page(store: Store, name: str, after: str) -> _Page:
+    damaged: set[str] = set()
+    while True:
+        read = partial(_read_page, name=name, after=after, damaged=damaged)
+        try:
+            return store.graph.glance(name, read)
+        except LostNodeError as error:
+            damaged.add(error.image_hash)
+
+
+def _read_page(tx: Transaction, name: str, after: str, damaged: Container[str]) -> _Page:
+    read_collection(tx, name)  # if it was deleted, the export must not seem whole
+    page = list_images(tx, name, after=after, limit=_IMAGES_AT_ONCE)
+    whole = [image for image in page if image.hash not in damaged]
+    keys = [key for i in whole for key in numbered_keys(key_in(name, i.hash), i.instance_count)]
+    shown = defaultdict(list)
+    for stored in read_instances(tx, keys):
+        shown[stored.image_hash].append(stored)
+    return [(image, None if image.hash in damaged else shown[image.hash]) for image in page]
