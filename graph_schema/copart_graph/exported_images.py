@@ -3,10 +3,12 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
+from copart_engine.records import Box
 from copart_graph import bulk
 from copart_graph.collection import lock_collection, read_collection
 from copart_graph.database import Transaction
 from copart_graph.images import StoredImage
+from copart_graph.instances import SIDES
 from copart_graph.keys import key_in, numbered_keys
 
 
@@ -15,6 +17,12 @@ class Identities:
     last_id: int
     stems: list[tuple[str, str]]  # that are taken, each with its image's name
     lacking: list[tuple[str, str]]  # the hash and the name of each learned image that has none
+
+
+@dataclass(frozen=True)
+class Placement:
+    object_id: int | None
+    box: Box
 
 
 def read_identities(tx: Transaction, collection: str) -> Identities:
@@ -65,13 +73,17 @@ def store_thumbnails(tx: Transaction, collection: str, thumbnails: Mapping[str, 
     bulk.update_nodes(tx, "Image", rows)
 
 
-def read_object_ids(
+def read_placements(
     tx: Transaction, collection: str, images: Sequence[StoredImage]
-) -> dict[str, list[int | None]]:
-    """Of each image's instances, by its hash."""
+) -> dict[str, list[Placement]]:
+    """Of each image's instances, by its hash. It spares reading their masks."""
     keys = {i.hash: numbered_keys(key_in(collection, i.hash), i.instance_count) for i in images}
-    rows = bulk.read_nodes(tx, "Instance", [k for each in keys.values() for k in each], "object_id")
-    return {h: [rows[k]["object_id"] for k in each if k in rows] for h, each in keys.items()}
+    every = [key for each in keys.values() for key in each]
+    found = {
+        key: Placement(row["object_id"], (row["x"], row["y"], row["width"], row["height"]))
+        for key, row in bulk.read_nodes(tx, "Instance", every, "object_id", *SIDES).items()
+    }
+    return {digest: [found[key] for key in each if key in found] for digest, each in keys.items()}
 
 
 def _last_id(tx: Transaction, collection: str) -> int:

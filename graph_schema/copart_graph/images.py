@@ -52,11 +52,6 @@ class StoredImage:
         return self.revision is not None and not self.failure
 
     @property
-    def is_unexplained(self) -> bool:
-        """Whether it shows something, and yet nothing was found in it or said about it."""
-        return bool(self.leftover) and not self.instance_count and not self.edits
-
-    @property
     def name(self) -> str:
         """The latest, by which messages call it."""
         return self.names[-1]

@@ -1,7 +1,7 @@
 """A collection's images, read for an export. No transaction waits for a slow client."""
 
 from collections import defaultdict
-from collections.abc import Container, Iterator, Sequence
+from collections.abc import Callable, Container, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
@@ -15,23 +15,28 @@ from copart_graph.keys import key_in, numbered_keys
 from copart_graph.labels import Labels
 from copart_graph.store import Store
 from copart_graph.stored_instances import StoredInstance, read_instances
+from copart_service.backend import Backend
+from copart_service.emptiness import is_mere_background
 from copart_service.exports.file_names import choose_stems
-from copart_service.exports.likeness import thumbnail_of
-from copart_service.exports.splits import Picture, choose_validation
+from copart_service.exports.likeness import Picture, thumbnail_of
+from copart_service.exports.splits import choose_validation
 from copart_service.exports.writer import Side, Source, Writer
 from copart_service.leaving_out import without_hidden
 from copart_service.wire import stored_to_wire
+from copart_workers.decoding import decode_image
 
 _IMAGES_AT_ONCE, _IDS_AT_ONCE, _DECODERS = 100, 2000, 4
+_Test = Callable[[StoredImage], bool]
 _Page = list[tuple[StoredImage, list[StoredInstance] | None]]  # None if some are lost
 
 
-def stored_sources(store: Store, name: str, labels: Labels, writer: Writer) -> Iterator[Source]:
+def stored_sources(backend: Backend, name: str, labels: Labels, writer: Writer) -> Iterator[Source]:
     """Each image once, under the first of its names."""
-    summary = writer.summary
+    store, summary = backend.store, writer.summary
+    is_unexplained = _unexplained_test(backend, name, writer)
     while writer.names_files and not _give_identities(store, name):
         pass
-    sides = _sides(store, name, labels, writer) if writer.splits else None
+    sides = _sides(store, name, labels, writer, is_unexplained) if writer.splits else None
     after = ""
     while page := _next_page(store, name, after):
         after = page[-1][0].hash
@@ -46,7 +51,7 @@ def stored_sources(store: Store, name: str, labels: Labels, writer: Writer) -> I
                 summary.unlearned_images += 1
                 continue
             try:
-                data = read_bytes(store.blobs, image) if writer.reads_files else b""
+                data = _file(store, image) if writer.reads_files else b""
             except LostBytesError:
                 summary.lost_images += 1
                 continue
@@ -57,11 +62,34 @@ def stored_sources(store: Store, name: str, labels: Labels, writer: Writer) -> I
                 width=image.width,
                 height=image.height,
                 instances=[*found],
-                unexplained=image.is_unexplained,
+                unexplained=is_unexplained(image),
             )
             number, stem = image.export_id or 0, image.export_stem or ""
             side = sides[image.hash] if sides else "train"
             yield Source(segmented, partial(bytes, data), number, stem, side)
+
+
+def _file(store: Store, image: StoredImage) -> bytes:
+    return read_bytes(store.blobs, image)
+
+
+def _unexplained_test(backend: Backend, name: str, writer: Writer) -> _Test:
+    """Tells whether an image has no instance, though it is not empty and nobody said so."""
+    verdicts: dict[str, bool] = {}
+
+    def is_unexplained(image: StoredImage) -> bool:
+        if image.instance_count or image.edits or not (image.leftover and writer.is_data_set):
+            return False
+        if image.hash not in verdicts:
+            backgrounds = backend.recall.current(backend.store.graph, name).memory.backgrounds
+            try:
+                pixels = decode_image(_file(backend.store, image))
+            except LostBytesError:
+                return True
+            verdicts[image.hash] = not is_mere_background(pixels, backgrounds)
+        return verdicts[image.hash]
+
+    return is_unexplained
 
 
 def _give_identities(store: Store, name: str) -> bool:
@@ -77,30 +105,34 @@ def _give_identities(store: Store, name: str) -> bool:
     return True
 
 
-def _sides(store: Store, name: str, labels: Labels, writer: Writer) -> dict[str, Side]:
+def _sides(
+    store: Store, name: str, labels: Labels, writer: Writer, is_unexplained: _Test
+) -> dict[str, Side]:
     """By hash. An image that will be left out must not count towards a side."""
     pictures: dict[int, Picture] = {}
     hashes: list[str] = []
 
     def read(
         after: str, tx: Transaction
-    ) -> tuple[list[StoredImage], dict[str, list[int | None]], dict[str, bytes]]:
+    ) -> tuple[list[StoredImage], dict[str, list[exported_images.Placement]], dict[str, bytes]]:
         page = list_images(tx, name, after=after, limit=_IMAGES_AT_ONCE)
-        object_ids = exported_images.read_object_ids(tx, name, page)
-        return page, object_ids, exported_images.read_thumbnails(tx, name, page)
+        placements = exported_images.read_placements(tx, name, page)
+        return page, placements, exported_images.read_thumbnails(tx, name, page)
 
     after = ""
     while True:
-        page, object_ids, thumbnails = store.graph.glance(name, partial(read, after))
+        page, placements, thumbnails = store.graph.glance(name, partial(read, after))
         if not page:
             break
         after, learned = page[-1].hash, [i for i in page if i.is_learned and i.export_id]
         hashes += [image.hash for image in learned]
         thumbnails |= _new_thumbnails(store, name, [i for i in learned if i.hash not in thumbnails])
         for image in learned:
-            shown = [n for n in object_ids[image.hash] if n not in labels.hidden]
-            if image.hash in thumbnails and not writer.leaves_out(shown, image.is_unexplained):
-                picture = Picture(image.names, image.hash, thumbnails[image.hash])
+            shown = [p for p in placements[image.hash] if p.object_id not in labels.hidden]
+            is_left_out = writer.leaves_out([p.object_id for p in shown], is_unexplained(image))
+            if image.hash in thumbnails and not is_left_out:
+                size, boxes = (image.width, image.height), [p.box for p in shown]
+                picture = Picture(image.names, image.hash, thumbnails[image.hash], size, boxes)
                 pictures[image.export_id or 0] = picture
     oldest_first = [pictures[number] for number in sorted(pictures)]
     val = choose_validation(oldest_first, writer.options.val_share, writer.options.seed)
@@ -110,7 +142,7 @@ def _sides(store: Store, name: str, labels: Labels, writer: Writer) -> dict[str,
 def _new_thumbnails(store: Store, name: str, images: Sequence[StoredImage]) -> dict[str, bytes]:
     def make(image: StoredImage) -> bytes | None:
         try:
-            return thumbnail_of(read_bytes(store.blobs, image), image.width, image.height)
+            return thumbnail_of(_file(store, image), image.width, image.height)
         except LostBytesError:
             return None
 

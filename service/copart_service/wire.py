@@ -32,8 +32,8 @@ def object_to_wire(stored: StoredObject) -> models.Object:
 
 
 def image_to_wire(image: StoredImage) -> models.Image:
-    derived = {"id": image.hash, "learned": image.is_learned, "unexplained": image.is_unexplained}
-    return models.Image.model_validate(asdict(image) | derived)
+    learned = image.revision is not None and not image.failure
+    return models.Image.model_validate(asdict(image) | {"id": image.hash, "learned": learned})
 
 
 def instance_to_wire(

@@ -10,13 +10,13 @@ from skimage import data
 
 from copart_benchmarks.scenes import drawn_scenes
 from copart_graph.blobs import content_hash
-from copart_service.exports.likeness import thumbnail_of
-from copart_service.exports.splits import Picture, choose_validation
+from copart_service.exports.likeness import Picture, thumbnail_of
+from copart_service.exports.splits import choose_validation
 
 
-def picture(name, image, kind="BMP", **options):
+def picture(name, image, kind="BMP", boxes=(), **options):
     file = encoded(image, kind, **options)
-    return Picture([name], content_hash(file), thumbnail_of(file, *image.size))
+    return Picture([name], content_hash(file), thumbnail_of(file, *image.size), image.size, boxes)
 
 
 def val_names(pictures, share=0.2, seed=0):
@@ -79,6 +79,27 @@ def test_near_copies_stay_together(scenes, kind):
         val = val_names(pictures, 0.4, seed)
         assert val == {p.names[0] for p in pictures if p.names[0][0] in val}
         assert 0 < len(val) < len(pictures)
+
+
+def test_scenes_with_small_things_on_one_background_are_no_copies():
+    ground, rng, pictures = Image.fromarray(data.coffee()), np.random.default_rng(0), []
+    for number in range(40):
+        image, boxes = ground.copy(), [(x, y, 6, 6) for x, y in rng.integers(0, 390, (3, 2))]
+        for x, y, width, height in boxes:
+            image.paste("white", (x, y, x + width, y + height))
+        pictures.append(picture(f"{number}.png", image, boxes=boxes))
+    val = val_names(pictures, 0.5)  # one group would be cut into two runs
+    assert sum((f"{n}.png" in val) != (f"{n + 1}.png" in val) for n in range(39)) > 10
+
+
+def test_a_set_that_is_all_copies_of_two_pictures_has_one_on_each_side(scenes):
+    pictures = [
+        picture(f"{n} {'x' * shift}", scenes[n].resize((480, 480)).crop((shift, 0, 480, 480)))
+        for n in range(2)
+        for shift in range(10)
+    ]
+    val = val_names(pictures)
+    assert (len(val), len({name[0] for name in val})) == (10, 1)
 
 
 @pytest.mark.parametrize("videos", [3, 5, 20])

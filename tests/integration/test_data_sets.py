@@ -127,15 +127,17 @@ def test_an_unexplained_image_is_left_out_and_an_empty_one_stays(local, copart, 
         "photo": data.coffee()[::5, ::5],
     }.items():
         Image.fromarray(pixels).save(folder / f"{name}.png")
+    Image.fromarray(empty + np.random.default_rng(0).integers(0, 4, empty.shape, np.uint8)).save(
+        folder / "noisy.png"
+    )
     local.learn(folder).wait()
-    assert [local.image(name).unexplained for name in ("empty.png", "photo.png")] == [False, True]
     for out, command in {"stored": ["export"], "new": ["segment", "in"]}.items():
         done = copart(*command, "--out", out, "--format", "yolo", cwd=tmp_path)
         assert "photo.png, strange.png" in done.stdout
         summary = json.loads((tmp_path / out / "export.json").read_bytes())
         assert summary["unexplained_images"] == ["photo.png", "strange.png"]
         labels = list((tmp_path / out).glob("labels/*/*"))
-        assert [path.stem for path in labels if not path.read_bytes()] == ["empty"]
+        assert {path.stem for path in labels if not path.read_bytes()} == {"empty", "noisy"}
         assert len(list((tmp_path / out).glob("images/[tv]*/*"))) == len(labels)
 
 

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import partial
 from pathlib import Path
 from typing import IO
 
@@ -19,8 +20,8 @@ from copart_cli.terminal import Skipped, count, note, progress_display, say
 from copart_graph.blobs import content_hash
 from copart_service.exports.file_names import choose_stems
 from copart_service.exports.formats import export_files, new_writer
-from copart_service.exports.likeness import thumbnail_of
-from copart_service.exports.splits import Picture, choose_validation
+from copart_service.exports.likeness import Picture, thumbnail_of
+from copart_service.exports.splits import choose_validation
 from copart_service.exports.writer import Side, Source, Vocabulary, Writer
 
 _FILES_BETWEEN_REPORTS = 32
@@ -56,7 +57,7 @@ def run_segment(
         images = counted(_segment(client, files, skipped, show))
         sided = _with_sides(images, paths, writer, waiting)
         sources = (
-            Source(image, paths[image.name].read_bytes, number, stems[image.name], side)
+            Source(image, partial(_file, image, paths), number, stems[image.name], side)
             for number, (image, side) in enumerate(sided, 1)
         )
         zipped.writelines(write_zip(export_files(writer, sources)))
@@ -67,6 +68,10 @@ def run_segment(
     )
     say_details(writer.summary)
     return skipped.exit_status
+
+
+def _file(image: SegmentedImage, paths: Mapping[str, Path]) -> bytes:
+    return paths[image.name].read_bytes()
 
 
 def _vocabulary(client: Client, options: ExportOptions) -> Vocabulary:
@@ -90,9 +95,9 @@ def _with_sides(
     for image in images:
         waiting.write(f"{image.model_dump_json()}\n".encode())
         if not writer.leaves_out([i.object_id for i in image.instances], image.unexplained):
-            data = paths[image.name].read_bytes()
-            thumbnail = thumbnail_of(data, image.width, image.height)
-            pictures[image.name] = Picture([image.name], content_hash(data), thumbnail)
+            data, size = _file(image, paths), (image.width, image.height)
+            thumbnail, boxes = thumbnail_of(data, *size), [i.bbox for i in image.instances]
+            pictures[image.name] = Picture([image.name], content_hash(data), thumbnail, size, boxes)
     by_hash = sorted(pictures.values(), key=lambda picture: picture.hash)  # as a first export
     val = choose_validation(by_hash, writer.options.val_share, writer.options.seed)
     waiting.seek(0)

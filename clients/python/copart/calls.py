@@ -347,11 +347,7 @@ def stored_to_segmented(
 ) -> models.SegmentedImage:
     name = name_or_id if name_or_id in image.names else image.names[0]
     return models.SegmentedImage(
-        name=name,
-        width=image.width,
-        height=image.height,
-        instances=list(instances),
-        unexplained=image.unexplained,
+        name=name, width=image.width, height=image.height, instances=list(instances)
     )._with_file(file)
 
 

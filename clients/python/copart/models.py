@@ -30,7 +30,6 @@ MAX_FILES_PER_REQUEST = 5000
 MAX_OBJECTS_PER_REQUEST = 100_000
 PROBLEM_PREFIX = "urn:copart:problem:"
 _NOTEBOOK_SIDE = 768  # pixels
-_UNEXPLAINED = "Whether nothing was found in it, though it is not mere background."
 
 Box = tuple[int, int, int, int]
 Point = tuple[float, float]
@@ -219,7 +218,10 @@ class SegmentedImage(_Model):
     height: int
     instances: list[Instance] = Field(description="Nearest first.")
     parts: PartGraph | None = Field(default=None, description="Given only when asked for.")
-    unexplained: bool = Field(default=False, description=_UNEXPLAINED)
+    unexplained: bool = Field(
+        default=False,
+        description="Whether segmenting found nothing, though it is not mere background.",
+    )
     _file: _File = _File()
 
     def _with_file(self, content: bytes | Path) -> Self:
@@ -352,7 +354,6 @@ class Image(_Model):
     instance_count: int = Field(description="Those of hidden objects included.")
     learned: bool = Field(description="False until a job has explained it.")
     failure: str | None = Field(description="Why it was rejected after it had been stored.")
-    unexplained: bool = Field(default=False, description=_UNEXPLAINED)
 
 
 class Collection(_Model):

@@ -3,9 +3,10 @@
 import json
 from collections.abc import Iterator, Mapping
 from itertools import chain
-from typing import Any
+from typing import Any, ClassVar
 
 from copart.models import ExportOptions, Instance
+from copart_graph.classes import Numbering
 from copart_service.exports.file_names import extension_of, flattened
 from copart_service.exports.image_files import portable_file
 from copart_service.exports.writer import Files, JsonItems, Source, Vocabulary, Writer, fields_of
@@ -39,7 +40,7 @@ class _Document:
 
 
 class _CocoWriter(Writer):
-    numbering = "categories"
+    numbering: ClassVar[Numbering] = "categories"
     is_for_training = True
 
     def __init__(self, options: ExportOptions, vocabulary: Vocabulary) -> None:

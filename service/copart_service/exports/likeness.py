@@ -1,11 +1,13 @@
-"""Telling from thumbnails which images are near-copies of each other."""
+"""Telling which images are near-copies of each other, from thumbnails and where things lie."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 from PIL import Image
 
+from copart.models import Box
 from copart_workers.decoding import decode_shrunk
 
 Places = NDArray[np.intp]
@@ -19,17 +21,30 @@ _STAMP_CELLS, _STAMP_CORRELATION = 4, 0.95  # a clock, a pointer or a watermark 
 _AXES, _NEIGHBOURS, _AT_ONCE, _SAMPLE = 16, 8, 2048, 2000
 
 
+@dataclass(frozen=True)
+class Picture:
+    """What a split knows of an image."""
+
+    names: Sequence[str]
+    hash: str
+    thumbnail: bytes
+    size: tuple[int, int]  # width and height
+    boxes: Sequence[Box]  # of its instances
+
+
 def thumbnail_of(data: bytes, width: int, height: int) -> bytes:
     step = next((n for n in (8, 4, 2) if min(width, height) >= n * _SIDE * 8), 1)
     picture = decode_shrunk(data, step).convert("RGB")
     return picture.resize((_SIDE, _SIDE), Image.Resampling.BOX).tobytes()
 
 
-class Thumbnails:
-    """Those of all the images of a data set, each known by its place."""
+class Likeness:
+    """Among all the pictures of a data set, each known by its place."""
 
-    def __init__(self, thumbnails: Sequence[bytes]) -> None:
-        self._cells = np.frombuffer(b"".join(thumbnails), np.uint8).reshape(-1, _SIDE, _SIDE, 3)
+    def __init__(self, pictures: Sequence[Picture]) -> None:
+        self._boxes = [np.reshape(p.boxes, (-1, 2, 2)) / p.size for p in pictures]
+        thumbnails = b"".join(picture.thumbnail for picture in pictures)
+        self._cells = np.frombuffer(thumbnails, np.uint8).reshape(-1, _SIDE, _SIDE, 3)
         # Comparing all pairs would take hours, so a few coordinates find those worth comparing.
         everything = np.arange(len(self._cells))
         sample = _normalised(self._at(everything[:: len(everything) // _SAMPLE + 1]))
@@ -55,7 +70,12 @@ class Thumbnails:
         Unless `in_place`, it may also be shifted or cropped a little, or bear a small stamp.
         """
         pairs = zip(_parts(first), _parts(second), strict=True)
-        return np.concatenate([_alike(self._at(a), self._at(b), in_place) for a, b in pairs])
+        alike = np.concatenate([_alike(self._at(a), self._at(b), in_place) for a, b in pairs])
+        # A thumbnail does not show small things, so all scenes on one background look alike.
+        for pair in np.flatnonzero(alike):
+            one, other = self._boxes[first[pair]], self._boxes[second[pair]]
+            alike[pair] = _mostly_within(one, other) or _mostly_within(other, one)
+        return alike
 
     def _at(self, places: Places) -> Cells:
         return self._cells[places].astype(np.float32)
@@ -63,6 +83,13 @@ class Thumbnails:
 
 def _parts(places: Places) -> list[Places]:
     return np.array_split(places, len(places) // _AT_ONCE + 1)
+
+
+def _mostly_within(boxes: NDArray[np.float64], others: NDArray[np.float64]) -> bool:
+    """Whether half of the centres are at one of the others. Each box is a corner and a size."""
+    centres = (boxes[:, 0] + boxes[:, 1] / 2)[:, None]
+    inside = np.abs(centres - others[:, 0] - others[:, 1] / 2) <= others[:, 1] / 2 + _SHIFT / _SIDE
+    return bool(2 * np.any(np.all(inside, axis=2), axis=1).sum() >= len(boxes))
 
 
 def _centred(cells: Cells) -> tuple[Cells, Cells, Cells]:

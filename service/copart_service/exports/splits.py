@@ -5,11 +5,10 @@ import math
 import re
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
-from copart_service.exports.likeness import Places, Thumbnails
+from copart_service.exports.likeness import Likeness, Picture, Places
 
 _NUMBERED = re.compile(r"(.*?)([0-9]{1,18})([^0-9/]*)", re.DOTALL)
 _VIDEO_FRAME = re.compile(r".+\.\w+/[0-9]{6,}\.png", re.DOTALL)
@@ -19,13 +18,6 @@ _LEEWAY = 2  # the factor by which whole videos may miss the share
 _MOST_RUNS = 10  # that are tried
 
 
-@dataclass(frozen=True)
-class Picture:
-    names: Sequence[str]
-    hash: str
-    thumbnail: bytes
-
-
 def choose_validation(pictures: Sequence[Picture], share: float, seed: int) -> set[str]:
     """Their hashes. Videos and near-copies stay together, and the first of each decides the side.
 
@@ -33,10 +25,10 @@ def choose_validation(pictures: Sequence[Picture], share: float, seed: int) -> s
     """
     if share in (0, 1) or len(pictures) < 2:
         return {picture.hash for picture in pictures if share == 1}
-    thumbnails = Thumbnails([picture.thumbnail for picture in pictures])
-    films = list(_films(pictures, thumbnails))
+    likeness = Likeness(pictures)
+    films = list(_films(pictures, likeness))
     filmed = {place for film in films for place in film.tolist()}
-    groups = _groups(len(pictures), films, thumbnails)
+    groups = _groups(len(pictures), films, likeness)
     draws = {int(group[0]): _draw(pictures[group[0]], seed) for group in groups}
     small: list[Places] = []
     large: list[Places] = []
@@ -50,10 +42,12 @@ def choose_validation(pictures: Sequence[Picture], share: float, seed: int) -> s
     if whole := _whole_groups(large, share):
         val += whole
     else:
-        runs = [_best_run(_in_order(g, pictures), share, seed, thumbnails) for g in large]
+        for group in large:
+            is_film = not filmed.isdisjoint(group.tolist())
+            runs.append(_best_run(_in_order(group, pictures), share, seed, likeness, is_film))
         val += [run[apart] for run, apart in runs]
-    if not sum(map(len, val)):  # the last resort is for frames that no thumbnail tells apart
-        val = small[:1] if small and len(groups) > 1 else [run for run, _ in runs]
+    if not sum(map(len, val)):  # a lone recording is cut even if next to nothing moves in it
+        val = (small or large)[:1] if len(groups) > 1 else [run for run, _ in runs]
     elif sum(map(len, val)) == len(pictures):
         val.pop()
     return {pictures[place].hash for group in val for place in group.tolist()}
@@ -73,7 +67,7 @@ def _in_order(group: Places, pictures: Sequence[Picture]) -> Places:
     return np.array(sorted(group.tolist(), key=lambda place: _series(pictures[place].names[0])))
 
 
-def _films(pictures: Sequence[Picture], thumbnails: Thumbnails) -> Iterator[Places]:
+def _films(pictures: Sequence[Picture], likeness: Likeness) -> Iterator[Places]:
     """The frames of each video, and numbered files that follow on from each other as frames do."""
     series = defaultdict(list)
     for place, picture in enumerate(pictures):
@@ -85,18 +79,18 @@ def _films(pictures: Sequence[Picture], thumbnails: Thumbnails) -> Iterator[Plac
         if is_video:
             yield frames
         elif len(frames) >= _LEAST_STILLS:
-            near = thumbnails.distances(frames[:-1], frames[1:])
-            far = thumbnails.distances(frames, np.roll(frames, len(frames) // 3))
+            near = likeness.distances(frames[:-1], frames[1:])
+            far = likeness.distances(frames, np.roll(frames, len(frames) // 3))
             if np.quantile(near, 0.75) < _FILM_LIKENESS * np.median(far):
                 yield frames
 
 
-def _groups(count: int, films: Sequence[Places], thumbnails: Thumbnails) -> list[Places]:
+def _groups(count: int, films: Sequence[Places], likeness: Likeness) -> list[Places]:
     """The pictures that belong together, each group in ascending order."""
     from scipy import sparse  # slow to import, and seldom needed
 
-    first, second = thumbnails.nearest(np.arange(count), np.arange(count))
-    alike = thumbnails.alike(first, second)
+    first, second = likeness.nearest(np.arange(count), np.arange(count))
+    alike = likeness.alike(first, second)
     first = np.concatenate([first[alike], *(film[:-1] for film in films)])
     second = np.concatenate([second[alike], *(film[1:] for film in films)])
     links = sparse.coo_array((np.ones(len(first)), (first, second)), (count, count))
@@ -116,7 +110,7 @@ def _whole_groups(groups: Sequence[Places], share: float) -> list[Places]:
 
 
 def _best_run(
-    frames: Places, share: float, seed: int, thumbnails: Thumbnails
+    frames: Places, share: float, seed: int, likeness: Likeness, is_film: bool
 ) -> tuple[Places, Places]:
     """A run of frames, and which of those have no copy in the rest, as a pause would give them.
 
@@ -128,8 +122,8 @@ def _best_run(
     best = frames[:0], frames[:0]
     for start in np.roll(np.roll(starts, 1), -(seed % count)).tolist():
         run, rest = frames[start : start + length], np.delete(frames, np.s_[start : start + length])
-        first, second = thumbnails.nearest(run, rest)
-        copied = first[thumbnails.alike(first, second, in_place=True)]
+        first, second = likeness.nearest(run, rest)
+        copied = first[likeness.alike(first, second, in_place=is_film)]
         apart = np.flatnonzero(~np.isin(run, copied))
         if not len(best[0]) or len(apart) > len(best[1]):
             best = run, apart

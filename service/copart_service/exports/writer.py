@@ -8,6 +8,7 @@ from typing import IO, Any, ClassVar, Literal
 
 from copart.models import SPLIT_FORMATS, ExportOptions, ExportSummary, Instance, SegmentedImage
 from copart.zips import Content, chunks_of, spool
+from copart_graph.classes import Numbering
 
 Side = Literal["train", "val"]
 File = tuple[str, Content]  # its content must be used before the next file is asked for
@@ -38,7 +39,7 @@ class Writer:
     """Gives the files of one image after another, and then those that cover them all."""
 
     main_file: ClassVar[str] = ""  # the one to open first, if there is one
-    numbering: ClassVar[Literal["places", "categories"] | None] = None  # of classes
+    numbering: ClassVar[Numbering | None] = None  # of classes
     names_files: ClassVar[bool] = True  # so it needs each image's number and stem
     takes_unknown: ClassVar[bool] = True
     is_for_training: ClassVar[bool] = False  # so an image without labels says "nothing is here"
@@ -53,6 +54,11 @@ class Writer:
     def reads_files(self) -> bool:
         return False
 
+    @property
+    def is_data_set(self) -> bool:
+        """Other results of segmenting have an entry for every input."""
+        return self.splits or (self.is_for_training and self.summary.source == "stored")
+
     def keeps(self, object_id: int | None) -> bool:
         """Whether such an instance is written."""
         if object_id is None:
@@ -61,9 +67,8 @@ class Writer:
 
     def leaves_out(self, object_ids: Sequence[int | None], unexplained: bool) -> bool:
         """Whether an image with these instances would pass for background, though it is not."""
-        is_data_set = self.splits or (self.is_for_training and self.summary.source == "stored")
         is_blank = not any(map(self.keeps, object_ids))
-        return is_data_set and is_blank and (unexplained or None in object_ids)
+        return self.is_data_set and is_blank and (unexplained or None in object_ids)
 
     def foresee(self, stems: Iterable[str]) -> list[str]:
         """Those of its paths that are known before any image is."""

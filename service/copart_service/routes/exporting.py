@@ -49,7 +49,7 @@ def export_collection(
             "This format needs a class, and no object shows. Learn, teach or unhide one."
         )
     writer = new_writer(options, Vocabulary(ids, classes.names, classes.category_ids))
-    files = export_files(writer, stored_sources(backend.store, name, labels, writer))
+    files = export_files(writer, stored_sources(backend, name, labels, writer))
     return ZipDownload(request, f"{name}-{options.format}.zip", files)
 
 

@@ -15,6 +15,7 @@ from copart_graph.labels import Labels
 from copart_graph.objects import living_ids
 from copart_graph.part_graphs import rounded
 from copart_service.backend import Backend
+from copart_service.emptiness import is_mere_background
 from copart_service.guard import GuardedRoute, heavy
 from copart_service.leaving_out import depths_among, without_depths
 from copart_service.requests import CollectionName, TheBackend, Uploads, decoded
@@ -123,7 +124,9 @@ def _segment(
         height=height,
         instances=without_depths(found, gone),
         parts=_parts(pixels, instances, labels) if options.parts else None,
-        unexplained=bool(explanation.leftover) and not instances,
+        unexplained=not instances
+        and bool(explanation.leftover)
+        and not is_mere_background(pixels, revision.memory.backgrounds),
     )
 
 
