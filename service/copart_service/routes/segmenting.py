@@ -15,6 +15,7 @@ from copart_graph.labels import Labels
 from copart_graph.objects import living_ids
 from copart_graph.part_graphs import rounded
 from copart_service.backend import Backend
+from copart_service.emptiness import is_mere_background
 from copart_service.guard import GuardedRoute, heavy
 from copart_service.leaving_out import depths_among, without_depths
 from copart_service.requests import CollectionName, TheBackend, Uploads, decoded
@@ -109,7 +110,8 @@ def _segment(
     name: str, pixels: Pixels, revision: Revision, wanted: _Filter, options: Options
 ) -> models.SegmentedImage:
     height, width, _ = pixels.shape
-    labels, instances = revision.labels, revision.explain(pixels).instances
+    explanation = revision.explain(pixels)
+    labels, instances = revision.labels, explanation.instances
     asked = [i for i in instances if wanted.keeps(i) and i.object_id not in labels.hidden]
     gone = {i.depth for i in instances} - {i.depth for i in asked}
     found = [instance_to_wire(instance, labels, width, height) for instance in asked]
@@ -122,6 +124,9 @@ def _segment(
         height=height,
         instances=without_depths(found, gone),
         parts=_parts(pixels, instances, labels) if options.parts else None,
+        unexplained=not instances
+        and bool(explanation.leftover)
+        and not is_mere_background(pixels, revision.memory.backgrounds),
     )
 
 
