@@ -23,6 +23,7 @@ from copart_service.routes import (
     exporting,
     images,
     learning,
+    limits,
     objects,
     packing,
     pictures,
@@ -46,6 +47,7 @@ _ROUTES = (
     packing,
     checking,
     cypher,
+    limits,
 )
 
 

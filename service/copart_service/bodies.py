@@ -1,11 +1,12 @@
 """Reading a request's body within the limits."""
 
 import asyncio
+import io
 import tempfile
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
-from typing import IO, BinaryIO, cast
+from typing import IO, Any, BinaryIO, cast
 
 from fastapi import HTTPException, Request
 from fastapi.concurrency import run_in_threadpool
@@ -14,14 +15,17 @@ from python_multipart.multipart import MultipartParser, parse_options_header
 from starlette.datastructures import FormData, UploadFile
 from starlette.types import Message
 
+from copart.file_kinds import file_over_limit
 from copart_graph.errors import StoreError, lack_of_room
 from copart_service.problems import RefusalError
 from copart_service.settings import Settings
+from copart_workers.decoding import UnreadableError
 
 SILENCE_SECONDS = 120  # or a client that has vanished would keep its place for good
 _RAM_BYTES = 1 << 20  # of one request's files; the rest is on disk
 _MOST_FIELDS = 100
 _HEADER_BYTES = 16 << 10
+_MOST_FIELD_BYTES = 64 << 10  # beside a route's one file: a name, a box, and their headers
 
 
 def within_limit(
@@ -32,7 +36,7 @@ def within_limit(
 
     def check(size: int) -> None:
         if size > limit:
-            raise _too_large(f"The request is over the limit of {limit:,} bytes", setting)
+            raise too_large(f"The request is over the limit of {limit:,} bytes", setting)
         if count:
             count(size)
 
@@ -87,12 +91,39 @@ class SpooledFile(UploadFile):
         self.start, self._lock = spool.tell(), lock
 
     def content(self) -> bytes:
+        return self.piece(0, self.size)
+
+    def piece(self, offset: int, size: int) -> bytes:
         with self._lock:
-            self.file.seek(self.start)
-            return self.file.read(self.size)
+            self.file.seek(self.start + offset)
+            return self.file.read(max(min(size, self.size - offset), 0))
+
+    def opened(self) -> IO[bytes]:
+        return io.BufferedReader(_Stretch(self))
 
     async def close(self) -> None:
         """The spool is closed once, by whoever opened it."""
+
+
+class _Stretch(io.RawIOBase):
+    def __init__(self, file: SpooledFile) -> None:
+        self._file, self._place = file, 0
+
+    def readable(self) -> bool:
+        return True
+
+    def seekable(self) -> bool:
+        return True
+
+    def seek(self, offset: int, whence: int = io.SEEK_SET) -> int:
+        self._place = max((0, self._place, self._file.size)[whence] + offset, 0)
+        return self._place
+
+    def readinto(self, buffer: Any) -> int:
+        data = self._file.piece(self._place, len(buffer))
+        buffer[: len(data)] = data
+        self._place += len(data)
+        return len(data)
 
 
 class Multipart:
@@ -105,12 +136,13 @@ class Multipart:
     def __init__(self, settings: Settings, spool: IO[bytes]) -> None:
         self._settings, self._spool, self._lock = settings, spool, threading.Lock()
         self._items: list[tuple[str, str | UploadFile]] = []
-        self._files = self._text_bytes = 0
+        self._files = self._text_bytes = self._stated_bytes = 0
         self._ended = False
         self._begin_part()
 
     async def read(self, request: Request) -> FormData:
         _, options = parse_options_header(request.headers["content-type"])
+        self._stated_bytes = int(request.headers.get("content-length", 0))
         try:
             parser = MultipartParser(
                 options[b"boundary"],
@@ -154,8 +186,9 @@ class Multipart:
         if b"filename" in options:
             self._files += 1
             if self._files > (most := self._settings.max_files):
-                raise _too_large(f"The request is over the limit of {most:,} files", "max_files")
+                raise too_large(f"The request is over the limit of {most:,} files", "max_files")
             self._file = SpooledFile(self._spool, self._lock, _decoded(options[b"filename"]))
+            self._refuse_only_file(self._stated_bytes - _MOST_FIELD_BYTES)
         elif len(self._items) - self._files >= _MOST_FIELDS:
             raise HTTPException(
                 422, f"The form has over {_MOST_FIELDS} text fields. Give each file a filename."
@@ -165,16 +198,22 @@ class Multipart:
         if self._file is None:
             self._text_bytes += end - start
             if self._text_bytes > (most := self._settings.max_json_bytes):
-                raise _too_large(
+                raise too_large(
                     f"The form's text is over the limit of {most:,} bytes", "max_json_bytes"
                 )
             self._text += data[start:end]
             return
         self._file.size += end - start
+        self._refuse_only_file(self._file.size)
         if self._file.size <= self._settings.max_file_bytes:
             self._spool.write(data[start:end])
         elif self._spool.tell() > self._file.start:  # only its size is kept, to reject it by
             self._spool.truncate(self._spool.seek(self._file.start))
+
+    def _refuse_only_file(self, size: int) -> None:
+        """Where a route takes one file, nothing that follows is worth waiting for."""
+        if self._field == "file" and size > self._settings.max_file_bytes:
+            raise UnreadableError(file_over_limit(self._settings.max_file_bytes))
 
     def _end_part(self) -> None:
         self._items.append((self._field, self._file or _decoded(bytes(self._text))))
@@ -190,7 +229,7 @@ def _decoded(text: bytes) -> str:
         return text.decode("latin-1")
 
 
-def _too_large(fault: str, setting: str) -> RefusalError:
+def too_large(fault: str, setting: str) -> RefusalError:
     return RefusalError(
         "too-large", f"{fault}. Send less at a time, or raise COPART_{setting.upper()}."
     )

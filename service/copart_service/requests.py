@@ -2,22 +2,29 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass
 from functools import partial
-from typing import Annotated
+from typing import Annotated, TypeVar
 
 import starlette.datastructures
 from fastapi import Depends, File, Form, HTTPException, Path, Request, UploadFile
 from pydantic import TypeAdapter, ValidationError
 
 from copart.examples import EXAMPLE_ID
-from copart.models import COLLECTION_PATTERN
-from copart_engine.records import Pixels
+from copart.file_kinds import file_over_limit
+from copart.levels import Levels, Window
+from copart.models import COLLECTION_PATTERN, Rejection
 from copart_service.backend import Backend
-from copart_service.bodies import SpooledFile
-from copart_workers.decoding import UnreadableError, opened
-from copart_workers.intake import Upload
+from copart_service.bodies import SpooledFile, too_large
+from copart_service.settings import Settings
+from copart_service.zip_uploads import is_zip, uploads_in_zip
+from copart_workers.decoding import UnreadableError, count_pixels
+from copart_workers.uploads import Upload, with_windows
+
+Decoded = TypeVar("Decoded")
 
 _NAMES = TypeAdapter(list[str])
+_LEVELS = TypeAdapter(dict[str, Levels])
 
 
 def _backend(request: Request) -> Backend:
@@ -39,9 +46,17 @@ ObjectId = Annotated[
 ]
 
 
-def _uploads(
+@dataclass(frozen=True)
+class Received:
+    """A request's files. A ZIP stands for its images."""
+
+    uploads: list[Upload]
+    skipped: list[Rejection]
+
+
+def _received(
     backend: TheBackend,
-    files: Annotated[list[UploadFile], File(description="The images.")],
+    files: Annotated[list[UploadFile], File(description="The images, or ZIPs of images.")],
     names: Annotated[
         str | None,
         Form(
@@ -49,36 +64,83 @@ def _uploads(
             examples=['["shelf/a.png"]'],
         ),
     ] = None,
-) -> list[Upload]:
+    levels: Annotated[
+        str | None,
+        Form(
+            description="For deep images whose sequence takes several requests: a JSON object "
+            "that gives, by name, the values which the whole sequence uses.",
+            examples=['{"a.tif": {"low": 90, "high": 3800, "median": 400, "blank": false}}'],
+        ),
+    ] = None,
+) -> Received:
     try:
         given = _NAMES.validate_json(names) if names else [file.filename or "" for file in files]
         named = list(zip(given, files, strict=True))
     except (ValidationError, ValueError):
         raise HTTPException(422, "names: give a JSON list with one string for each file.") from None
-    limit = backend.settings.max_file_bytes
-    return [Upload(name or "unnamed", partial(read_file, file, limit)) for name, file in named]
+    try:
+        surveyed = _LEVELS.validate_json(levels or "{}")
+    except ValidationError:
+        raise HTTPException(
+            422, "levels: give a JSON object with low, high, median and blank under each name."
+        ) from None
+    settings, received = backend.settings, Received([], [])
+    count = _unpacked_counter(settings)
+    for name, file in named:
+        assert isinstance(file, SpooledFile)
+        if is_zip(name, file, settings):
+            received.uploads.extend(
+                uploads_in_zip(name, file, settings, received.skipped.append, count)
+            )
+        else:
+            read = partial(read_file, file, settings.max_file_bytes)
+            received.uploads.append(Upload(name or "unnamed", read, surveyed.get(name)))
+    return received
+
+
+def _unpacked_counter(settings: Settings) -> Callable[[int], None]:
+    """What a request's ZIPs hold must keep to the limits of a request."""
+    files = size = 0
+
+    def count(one: int) -> None:
+        nonlocal files, size
+        files, size = files + 1, size + one
+        if files > settings.max_files:
+            raise too_large(
+                f"The ZIP is over the limit of {settings.max_files:,} files", "max_files"
+            )
+        if size > (most := settings.max_request_bytes):
+            raise too_large(
+                f"Unpacked, the ZIP is over the limit of {most:,} bytes", "max_request_bytes"
+            )
+
+    return count
 
 
 def read_file(file: starlette.datastructures.UploadFile, limit: int) -> bytes:
     assert isinstance(file, SpooledFile)
     if file.size > limit:
-        raise UnreadableError(
-            f"the file is over the limit of {limit:,} bytes; shrink it, or raise "
-            "COPART_MAX_FILE_BYTES"
-        )
+        raise UnreadableError(file_over_limit(limit))
     return file.content()
 
 
-Uploads = Annotated[list[Upload], Depends(_uploads)]
+Uploads = Annotated[Received, Depends(_received)]
 
 
 @contextmanager
 def decoded(
-    backend: Backend, data: bytes, decode: Callable[[bytes, int], Pixels]
-) -> Iterator[Pixels]:
+    backend: Backend,
+    data: bytes,
+    window: Window | None,
+    decode: Callable[[bytes, int, Window | None], Decoded],
+) -> Iterator[Decoded]:
     """An upload's pixels. From before they are decoded, they count against the budget."""
     limit = backend.settings.max_pixels
-    with opened(data, limit) as header:
-        size = header.width * header.height
-    with backend.pixels.spend(size):
-        yield decode(data, limit)
+    with backend.pixels.spend(count_pixels(data, limit)):
+        yield decode(data, limit, window)
+
+
+def window_of(backend: Backend, collection: str | None, data: bytes) -> Window | None:
+    """For one file, which may be a crop of the collection's images."""
+    graph, limit = backend.store.graph, backend.settings.max_pixels
+    return with_windows(graph, collection, [Upload("", lambda: data)], limit, crops=True)[0].window

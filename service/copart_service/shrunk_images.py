@@ -12,19 +12,19 @@ from copart_workers.decoding import decode_shrunk
 _KEPT_PIXELS = 25_000_000
 _KEPT_IMAGES = 64
 
-_kept: OrderedDict[tuple[str, int], Image.Image] = OrderedDict()
+_kept: OrderedDict[tuple[str, str | None, int], Image.Image] = OrderedDict()
 _keeping = threading.Lock()
 _decoding = threading.Semaphore(2)  # a large image takes hundreds of megabytes
 
 
 def shrunk_image(blobs: Blobs, image: images.StoredImage, step: int) -> Image.Image:
-    key = image.hash, step
+    key = image.hash, image.rendering, step
     with _keeping:
         if key in _kept:
             _kept.move_to_end(key)
             return _kept[key]
     with _decoding:
-        shrunk = decode_shrunk(images.read_bytes(blobs, image), step)
+        shrunk = decode_shrunk(images.read_bytes(blobs, image), step, image.rendering)
     with _keeping:
         _kept[key] = shrunk
         while (

@@ -1,6 +1,6 @@
-import cv2
 import numpy as np
 import pytest
+from footage import write_video
 from PIL import Image
 
 from copart import InputError
@@ -12,11 +12,8 @@ from copart_cli.terminal import Skipped
 @pytest.fixture
 def clip(tmp_path):
     """Frame n has 20 n of red and no blue."""
-    writer = cv2.VideoWriter(tmp_path / "clip.mp4", cv2.VideoWriter.fourcc(*"mp4v"), 10, (64, 48))
-    for number in range(12):
-        writer.write(np.full((48, 64, 3), (0, 90, 20 * number), np.uint8))
-    writer.release()
-    return tmp_path / "clip.mp4"
+    frames = [np.full((48, 64, 3), (20 * number, 90, 0), np.uint8) for number in range(12)]
+    return write_video(tmp_path / "clip.mp4", frames)
 
 
 def choose(*paths, skipped=None, **options):
@@ -33,9 +30,14 @@ def test_every_nth_frame_is_taken_in_its_colours_and_then_removed(clip):
     assert not any(path_of(file).exists() for file in files)
 
 
-def test_a_video_in_a_folder_is_taken_only_on_request(clip):
+def test_a_video_in_a_folder_is_taken_or_else_named(clip, capfd):
+    assert len(choose(clip.parent)[0]) == 12
+    assert "Reading frames of clip.mp4" in capfd.readouterr().err
     Image.new("RGB", (4, 4)).save(clip.with_name("a.png"))
-    assert list(choose(clip.parent)[0]) == ["a.png"]
+    skipped = Skipped()
+    assert list(choose(clip.parent, skipped=skipped)[0]) == ["a.png"]
+    assert "Passed over clip.mp4: a video among pictures" in capfd.readouterr().err
+    assert (skipped.tally, skipped.exit_status) == ("1 passed over", 0)
     assert len(choose(clip.parent, every=1)[0]) == 13
 
 

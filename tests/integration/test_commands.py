@@ -2,10 +2,10 @@ import json
 import os
 import shutil
 
-import cv2
 import numpy as np
 import pytest
 from deployments import KEY
+from footage import write_video
 from PIL import Image
 from pycocotools.coco import COCO
 
@@ -95,11 +95,8 @@ def test_a_wrong_url_is_not_an_empty_memory(copart, embedded):
 
 
 def test_a_video_is_learned_and_segmented(copart, scenes, tmp_path):
-    writer = cv2.VideoWriter(tmp_path / "clip.mkv", cv2.VideoWriter.fourcc(*"FFV1"), 10, (96, 96))
-    for scene in scenes[:20]:
-        for _ in range(2):
-            writer.write(cv2.cvtColor(scene.pixels, cv2.COLOR_RGB2BGR))
-    writer.release()
+    frames = [scene.pixels for scene in scenes[:20] for _ in range(2)]
+    write_video(tmp_path / "clip.mkv", frames, "ffv1", "bgr0")
     learned = copart("learn", "clip.mkv", "--every", 2, cwd=tmp_path).stdout
     assert "Learned 20 new images." in learned
     assert "Memory holds 10 objects" in learned

@@ -13,9 +13,10 @@ from copart_graph.collection import read_collection
 from copart_graph.encoding import pixels_to_png
 from copart_graph.store import open_folder
 from copart_workers import discovering
-from copart_workers.intake import Upload, accept_batch
+from copart_workers.intake import accept_batch
 from copart_workers.learning import Learner
 from copart_workers.recall import Recall, Revision
+from copart_workers.uploads import Upload
 
 
 def true_counts(scenes):

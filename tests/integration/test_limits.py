@@ -1,12 +1,14 @@
 """A server with low limits, and the clients that meet them."""
 
 import asyncio
+import io
 import json
 import os
 import resource
 import shutil
 import socket
 import struct
+import zipfile
 import zlib
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
@@ -18,11 +20,12 @@ from deployments import KEY, until
 from playwright.sync_api import expect
 from test_page import PATIENCE, browser  # noqa: F401
 
-from copart import AsyncClient, Client, RequestError, ServerError
+from copart import AsyncClient, Client, InputError, RequestError, ServerError
 from copart_graph.jobs import queue_depth
 from copart_graph.store import open_folder
 from copart_service.ownership import find_owner
-from copart_workers.intake import Upload, accept_batch
+from copart_workers.intake import accept_batch
+from copart_workers.uploads import Upload
 
 LIMITS = {
     "FILES": 3,
@@ -112,6 +115,47 @@ def test_a_file_over_the_limit_costs_only_itself(http, few_files):
     assert [image["name"] for image in answer["images"]] == ["é", "last"]
     [rejection] = answer["rejected"]
     assert "COPART_MAX_FILE_BYTES" in rejection["reason"]
+
+
+def test_the_only_file_of_a_route_is_refused_before_it_is_sent(server):
+    place, head = urlsplit(server[1]), FILE_HEAD.replace(b'"files"', b'"file"')
+    with socket.create_connection((place.hostname, place.port), timeout=300) as connection:
+        connection.sendall(
+            f"POST {ROOT}/search HTTP/1.1\r\nHost: localhost\r\nContent-Type: {FORM}\r\n"
+            f"Content-Length: {2 * LIMITS['FILE_BYTES']}\r\n\r\n".encode()
+            + head
+            + b"the start"
+        )
+        assert connection.recv(4096).split()[1] == b"422"
+
+
+def test_a_client_neither_reads_nor_sends_an_oversized_file(server, few_files, tmp_path):
+    with (large := tmp_path / "large.png").open("wb") as file:
+        file.truncate(1 << 40)  # sparse, and more than any machine could read
+
+    async def learn():
+        async with AsyncClient(server[1]) as client:
+            return (await client.learn(large)).rejected
+
+    rejected = asyncio.run(learn())
+    with Client(server[1]) as client:
+        assert len(client.segment([large, few_files[0]], on_rejected=rejected.append)) == 1
+        with pytest.raises(InputError, match="COPART_MAX_FILE_BYTES"):
+            client.search(large)
+    assert ["1,500,000 bytes" in rejection.reason for rejection in rejected] == [True, True]
+
+
+def test_what_a_zip_holds_keeps_to_the_limits(http):
+    def post(*sizes):
+        with zipfile.ZipFile(file := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as archive:
+            for number, size in enumerate(sizes):
+                archive.writestr(f"{number}.png", bytes(size))
+        return http.post(f"{ROOT}/segment", files={"files": ("a.zip", file.getvalue())})
+
+    most = LIMITS["FILE_BYTES"]
+    assert_refused(post(1, 1, 1, 1), 413, "COPART_MAX_FILES")
+    assert_refused(post(most, most, most), 413, "COPART_MAX_REQUEST_BYTES")
+    assert "COPART_MAX_FILE_BYTES" in post(most + 1).json()["rejected"][0]["reason"]
 
 
 def vast_png(side):

@@ -7,10 +7,8 @@ import numpy as np
 import pytest
 from PIL import Image
 
-from copart import Client, InputError
+from copart import Client, InputError, by_products, file_kinds
 from copart.sources import (
-    _IMAGE_SUFFIXES,
-    _SIGNATURE,
     NamedFile,
     find_files,
     list_files,
@@ -57,9 +55,21 @@ def test_a_link_to_a_folder_above_brings_in_no_neighbours(tmp_path):
 
 def test_the_page_chooses_files_by_the_same_rules():
     script = (package_files("copart_service") / "page" / "files.js").read_text("utf-8")
-    assert f"/^({_SIGNATURE.pattern.decode()})/s" in script
-    suffix = re.search(r"const SUFFIX =\s+/(.*)/i;", script)[1]
-    assert all(re.fullmatch(suffix, each) for each in _IMAGE_SUFFIXES)
+    assert f"/^({file_kinds.IMAGE_SIGNATURE.pattern.decode()})/s" in script
+    for name, suffixes in (
+        ("SUFFIX", file_kinds.IMAGE_SUFFIXES),
+        ("RAW_SUFFIX", file_kinds.RAW_SUFFIXES),
+        ("VIDEO_SUFFIX", file_kinds.VIDEO_SUFFIXES),
+    ):
+        suffix = re.search(rf"const {name} =\s+/(.*)/i;", script)[1]
+        assert all(re.fullmatch(suffix, each) for each in suffixes)
+    script = (package_files("copart_service") / "page" / "leftovers.js").read_text("utf-8")
+    for rule in (
+        by_products.SYSTEM_FOLDERS,
+        by_products.THUMBNAIL_PATHS,
+        by_products.THUMBNAIL_MARKS,
+    ):
+        assert rule.pattern.replace("/", "\\/") in script
 
 
 def test_a_pipe_is_never_waited_for(tmp_path):

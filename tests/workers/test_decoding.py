@@ -11,15 +11,21 @@ from PIL import Image, ImageCms
 
 from copart import SegmentedImage
 from copart.drawing import draw_over_file
-from copart.sources import find_one_file, starts_like_image
+from copart.file_kinds import IMAGE_SIGNATURE
+from copart.rendering import Rendering
+from copart.sources import find_one_file
 from copart_service.exports.image_files import portable_file
 from copart_workers.decoding import (
     UnreadableError,
     decode_image,
     decode_shrunk,
+    decode_upload,
     decode_with_alpha,
     measure_image,
+    measure_upload,
+    rendered_file,
 )
+from copart_workers.uploads import Upload, with_windows
 
 pillow_heif.register_heif_opener()
 
@@ -33,17 +39,28 @@ def encoded(image, file_format="PNG", **options):
     return file.getvalue()
 
 
+def arrived(data):
+    [upload] = with_windows(None, None, [Upload("a", lambda: data)], None)
+    return decode_upload(data, None, upload.window)
+
+
 def shown(data):
     """The decoded pixels, once it is sure that all else that reads images sees the same."""
-    pixels = decode_image(data)
-    height, width = measure_image(data)
+    pixels, rendering = arrived(data)
+    np.testing.assert_array_equal(decode_image(data, rendering=rendering), pixels)
+    height, width = measure_image(data, rendering=rendering)
     assert pixels.shape == (height, width, 3)
-    np.testing.assert_array_equal(decode_shrunk(data, 1), pixels)
+    assert measure_upload(data, None, Rendering.from_text(rendering).window) == (
+        height,
+        width,
+        rendering,
+    )
+    np.testing.assert_array_equal(decode_shrunk(data, 1, rendering), pixels)
     from_pillow = find_one_file(Image.open(io.BytesIO(data))).read()
-    np.testing.assert_array_equal(decode_image(from_pillow), pixels)
+    np.testing.assert_array_equal(arrived(from_pillow)[0], pixels)
     nothing = SegmentedImage.model_construct(width=width, height=height, instances=[])
     np.testing.assert_array_equal(draw_over_file(nothing, data, None), pixels // 5 * 3)
-    suffix, exported = portable_file("a", data)
+    suffix, exported = portable_file("a", rendered_file(data, rendering))
     naive = np.array(Image.open(io.BytesIO(exported)).convert("RGB"), int)
     assert np.abs(naive - pixels).mean() <= (2 if suffix == ".jpg" else 0)
     return pixels
@@ -75,10 +92,9 @@ def test_damaged_exif_is_passed_over(file_format, exif):
     "file_format",
     ["PNG", "JPEG", "WEBP", "GIF", "BMP", "TIFF", "AVIF", "HEIF", "PPM", "ICO", "QOI"],
 )
-def test_each_format_is_known_by_its_content(file_format, tmp_path):
+def test_each_format_is_known_by_its_content(file_format):
     data = encoded(Image.new("RGB", (16, 16), (200, 90, 30)), file_format)
-    (tmp_path / "notes.txt").write_bytes(data)
-    assert starts_like_image(tmp_path / "notes.txt")
+    assert IMAGE_SIGNATURE.match(data)
     np.testing.assert_allclose(shown(data)[8, 8], (200, 90, 30), atol=3)
 
 
@@ -108,7 +124,7 @@ for name in ("AVIF", "HEIF"):
 @pytest.mark.parametrize(
     ("data", "colours"),
     [
-        (crafted.png(2, 1, 1, 0, [b"\x40"], tRNS=b"\0\0"), [WHITE, WHITE]),
+        (crafted.png(2, 1, 1, 0, [b"\x40"], tRNS=b"\0\0"), [[112, 128, 144], WHITE]),
         (crafted.png(2, 1, 2, 0, [b"\x60"], tRNS=b"\0\x01"), [WHITE, [170] * 3]),
         (crafted.png(2, 1, 4, 0, [b"\x34"], tRNS=b"\0\x03"), [WHITE, [68] * 3]),
         (crafted.png(2, 1, 8, 0, [b"\x03\x04"], tRNS=b"\0\x03"), [WHITE, [4] * 3]),
@@ -118,7 +134,7 @@ for name in ("AVIF", "HEIF"):
         (crafted.png(2, 1, 16, 6, [b"ddeeff\0\0ddeeff\xff\xff"]), [WHITE, [100, 101, 102]]),
         (crafted.png(1, 1, 8, 0, [b"d"], gAMA=struct.pack(">I", 100_000)), [[100] * 3]),
         (crafted.grey_tiff(2, 12, b"\xff\xf8\x00"), [WHITE, [128] * 3]),
-        (crafted.grey_tiff(2, 16, b"\xff\x0f\0\0"), [[16] * 3, [0] * 3]),
+        (crafted.grey_tiff(2, 16, b"\xff\x0f\0\0"), [WHITE, [0] * 3]),
         (crafted.grey_tiff(2, 16, b"\0\0dd", zero_is_white=True), [WHITE, [155] * 3]),
         (crafted.bmp_with_alpha(b"abc\0def\0"), [[99, 98, 97], [102, 101, 100]]),
         (crafted.bmp_with_alpha(b"abc\0def\xff"), [WHITE, [102, 101, 100]]),

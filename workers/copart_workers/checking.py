@@ -76,7 +76,7 @@ def _faults_in_file(store: Store, collection: str, image: StoredImage) -> Iterat
         yield from _if_still_lost(store, collection, image)
         return
     with suppress(UnreadableError):  # its hash is right, so this process lacks the decoder
-        height, width = measure_image(data, None)
+        height, width = measure_image(data, rendering=image.rendering)
         if (width, height) != (image.width, image.height):
             sizes = f"{width} x {height} pixels, and the graph says {image.width} x {image.height}"
             yield Fault("size", f"{image.name}: its file has {sizes}.", image.hash)

@@ -79,7 +79,7 @@ def edit_image(
     while True:  # the engine works outside the lock, so others may get there first
         revision = recall.current(store.graph, collection)
         image, shown = store.graph.glance(collection, lambda tx: _read(tx, collection, digest))
-        pixels = decode_image(read_bytes(store.blobs, image))
+        pixels = decode_image(read_bytes(store.blobs, image), rendering=image.rendering)
         edit = editor(shown, pixels)
         with store.graph.read() as tx:
             owners = objects.living_ids(

@@ -7,7 +7,6 @@ import uuid
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
-from dataclasses import dataclass
 from functools import partial
 
 from copart_graph import images, jobs
@@ -17,7 +16,8 @@ from copart_graph.database import Database, Transaction
 from copart_graph.errors import ConflictError, MissingError
 from copart_graph.keys import key_in
 from copart_graph.store import Store
-from copart_workers.decoding import UnreadableError, measure_image
+from copart_workers.decoding import UnreadableError, measure_upload, unused_pages
+from copart_workers.uploads import Upload, with_windows
 
 _CHECKERS = min(os.cpu_count() or 1, 4)
 _checking = threading.Semaphore(_CHECKERS)  # for all batches, since each holds a decoded image
@@ -25,12 +25,6 @@ _checking = threading.Semaphore(_CHECKERS)  # for all batches, since each holds 
 
 class QueueFullError(Exception):
     """So much waits to be learned that no batch is taken for now."""
-
-
-@dataclass(frozen=True)
-class Upload:
-    name: str
-    read: Callable[[], bytes]  # called when needed, so that a batch is never all in RAM
 
 
 def require_room(
@@ -58,19 +52,24 @@ def accept_batch(
     *,
     idempotency_key: str | None = None,
     max_pixels: int | None = None,
+    on_partly_used: Callable[[str, str], None] = lambda name, reason: None,
 ) -> jobs.StoredJob:
     """Check and store the files, and queue a job. A repeated key gives the first job back."""
     arrivals, rejected, readers = [], [], {}
     fingerprint = hashlib.sha256()
+    uploads = with_windows(store.graph, collection, uploads, max_pixels)
     with ThreadPoolExecutor(_CHECKERS) as checkers:
         checked = list(checkers.map(partial(_check, max_pixels=max_pixels), uploads))
     for upload, result in zip(uploads, checked, strict=True):
         if isinstance(result, str):
             rejected.append((upload.name, result))
             continue
-        arrivals.append(result)
-        readers[result.hash] = upload.read
-        fingerprint.update(repr((result.hash, upload.name)).encode())
+        arrival, unused = result
+        arrivals.append(arrival)
+        readers[arrival.hash] = upload.read
+        fingerprint.update(repr((arrival.hash, upload.name)).encode())
+        if unused:
+            on_partly_used(upload.name, unused)
     before = _find_or_make(store.graph, collection)
     store.blobs.put({key_in(before.uid, digest): read for digest, read in readers.items()})
     key = job_key(collection, idempotency_key)
@@ -101,15 +100,16 @@ def _find_or_make(graph: Database, name: str) -> Collection:
         return ensure_collection(tx, name)
 
 
-def _check(upload: Upload, max_pixels: int | None) -> images.Arrival | str:
-    """The image that a file holds, or why it holds none."""
+def _check(upload: Upload, max_pixels: int | None) -> tuple[images.Arrival, str | None] | str:
+    """The image that a file holds and what else it holds, or why it holds none."""
     with _checking:
         try:
             data = upload.read()
-            height, width = measure_image(data, max_pixels)
+            height, width, rendering = measure_upload(data, max_pixels, upload.window)
         except UnreadableError as error:
             return str(error)
-        return images.Arrival(content_hash(data), upload.name, width, height)
+        arrival = images.Arrival(content_hash(data), upload.name, width, height, rendering)
+        return arrival, unused_pages(data)
 
 
 def find_repeat(tx: Transaction, key: str, fingerprint: str) -> jobs.StoredJob | None:

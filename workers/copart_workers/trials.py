@@ -72,7 +72,7 @@ def _try_alone(
             suspects.put_on_trial(tx, collection, image.hash, deaths + 1)
         with suppress(Exception):  # what merely raises is dealt with in the real step
             shelf = StoredShelf(tenure.store, collection, image)
-            _rehearse(record, revision, image, decode_image(data), shelf)
+            _rehearse(record, revision, image, decode_image(data, rendering=image.rendering), shelf)
     with tenure.commit() as tx:
         suspects.take_in_hand(tx, collection, (), record.step)
 

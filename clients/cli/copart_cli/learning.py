@@ -36,7 +36,10 @@ def run_upload(target: Target, inputs: Inputs) -> int:
         skipped(rejection)
     for job in batch.jobs:
         say(job.id)
-    note(f"Sent {count(batch.total, 'image')}. To follow them, run: {target.command('jobs')}")
+    aside = f" ({skipped.tally})" if skipped.tally else ""
+    note(
+        f"Sent {count(batch.total, 'image')}{aside}. To follow them, run: {target.command('jobs')}"
+    )
     return skipped.exit_status
 
 
@@ -131,8 +134,8 @@ def _describe_batch(batch: Batch, skipped: Skipped) -> str:
     asides = []
     if repeats := batch.total - batch.new_images:
         asides.append(f"{repeats:,} already stored")
-    if skipped.count:
-        asides.append(f"{skipped.count:,} skipped")
+    if skipped.tally:
+        asides.append(skipped.tally)
     aside = f" ({', '.join(asides)})" if asides else ""
     return f"Learned {count(batch.new_images, 'new image')}{aside}."
 

@@ -54,10 +54,17 @@ class Skipped:
 
     def __init__(self) -> None:
         self.count = 0
+        self.passed_over = 0  # on purpose, which is no failure
 
     def __call__(self, rejection: Rejection) -> None:
         self.count += 1
         note(f"Skipped {rejection.name}: {rejection.reason}")
+
+    @property
+    def tally(self) -> str:
+        """For a command's summary. Empty if all was used."""
+        parts = (self.count, "skipped"), (self.passed_over, "passed over")
+        return ", ".join(f"{number:,} {what}" for number, what in parts if number)
 
     @property
     def exit_status(self) -> int:

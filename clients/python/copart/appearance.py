@@ -23,8 +23,8 @@ _SHALLOW_GREY_STEPS = {"L;2": 85, "L;4": 17}
 _SRGB_ROUNDING = 2  # levels by which the many sRGB profiles differ
 
 
-class MissingDecoderError(OSError):
-    """The format is known, but what reads it is not installed."""
+class RefusedImageError(OSError):
+    """The file is whole, but cannot be used. The message gives the cause and the remedy."""
 
 
 def open_image(data: bytes) -> ImageFile.ImageFile:
@@ -35,7 +35,7 @@ def open_image(data: bytes) -> ImageFile.ImageFile:
     try:
         import pillow_heif
     except ImportError:
-        raise MissingDecoderError(
+        raise RefusedImageError(
             "HEIC needs the heic extra; run pip install '.[heic]' in Copart's source folder, "
             "or save it as JPEG"
         ) from None
@@ -68,11 +68,24 @@ def displayed(image: Image.Image) -> Image.Image:
     return shown
 
 
-def over_white(shown: Image.Image) -> Image.Image:
+def over(shown: Image.Image, backdrop: tuple[int, ...]) -> Image.Image:
     """What `displayed` gave, as RGB."""
     if shown.mode == "RGB":
         return shown
-    return Image.alpha_composite(Image.new("RGBA", shown.size, "white"), shown).convert("RGB")
+    return Image.alpha_composite(Image.new("RGBA", shown.size, backdrop), shown).convert("RGB")
+
+
+def has_bare_levels(image: Image.Image) -> bool:
+    """Whether it is deep grey, with nothing that says how to show it."""
+    tags = getattr(image, "tag_v2", {})
+    return (
+        image.mode.startswith(("I", "F"))
+        and tags.get(ExifTags.Base.PhotometricInterpretation) != 0
+        and tags.get(ExifTags.Base.BitsPerSample) != (12,)
+        and not image.has_transparency_data
+        and not colour_transform(image)
+        and orientation(image) == 1
+    )
 
 
 def orientation(image: Image.Image) -> int:
@@ -145,9 +158,9 @@ def _has_unused_alpha(image: Image.Image) -> bool:
 
 
 def _to_eight_bits(image: Image.Image) -> Image.Image:
-    """Scale deep grey, which Pillow's own conversion would clip to white.
+    """Scale deep grey by the format's range, where Pillow's own conversion would clip it.
 
-    The scale is the format's and not the picture's, so that a thing looks the same in each image.
+    Stored images that have no window of levels depend on this staying as it is.
     """
     levels, tags = np.nan_to_num(np.asarray(image, np.float32)), getattr(image, "tag_v2", {})
     if image.mode == "F":

@@ -17,8 +17,12 @@ _SHORT_POLL_SECONDS, _LONGEST_POLL_SECONDS = 0.25, 1.0
 class _Progress:
     """What the jobs of one call add up to, as last fetched."""
 
-    def __init__(self, jobs: Sequence[Job], unsent: Sequence[Rejection]) -> None:
+    def __init__(
+        self, jobs: Sequence[Job], unsent: Sequence[Rejection], skipped: Sequence[Rejection]
+    ) -> None:
         self.jobs, self._unsent = list(jobs), list(unsent)
+        self.skipped = [*skipped, *(file for job in jobs for file in job.skipped)]
+        self.partly_used = [file for job in jobs for file in job.partly_used]
 
     def __repr__(self) -> str:
         return f"<Batch {self.status}: {self.done} of {self.total}, {len(self.rejected)} rejected>"
@@ -99,9 +103,13 @@ def _why_stopped(job: Job) -> str:
 
 class Batch(_Progress):
     def __init__(
-        self, jobs: Sequence[Job], unsent: Sequence[Rejection], fetch: Callable[[str], Job]
+        self,
+        jobs: Sequence[Job],
+        unsent: Sequence[Rejection],
+        fetch: Callable[[str], Job],
+        skipped: Sequence[Rejection] = (),
     ) -> None:
-        super().__init__(jobs, unsent)
+        super().__init__(jobs, unsent, skipped)
         self._fetch = fetch
 
     def refresh(self) -> "Batch":
@@ -126,8 +134,9 @@ class AsyncBatch(_Progress):
         jobs: Sequence[Job],
         unsent: Sequence[Rejection],
         fetch: Callable[[str], Awaitable[Job]],
+        skipped: Sequence[Rejection] = (),
     ) -> None:
-        super().__init__(jobs, unsent)
+        super().__init__(jobs, unsent, skipped)
         self._fetch = fetch
 
     async def refresh(self) -> "AsyncBatch":

@@ -15,7 +15,7 @@ from pydantic import ValidationError
 from copart.calls import Answer, Call, Reject
 from copart.endpoint import Address, Endpoint
 from copart.errors import NotFoundError, RequestError, ServerError, UnreachableError
-from copart.models import PROBLEM_PREFIX, Page, Problem
+from copart.models import PROBLEM_PREFIX, Limits, Page, Problem
 from copart.splitting import smaller_calls
 from copart.zips import chunks_of
 
@@ -26,6 +26,7 @@ _log = logging.getLogger("copart")
 _FIRST_PAUSE_SECONDS = 0.25
 _LONGEST_PAUSE_SECONDS = 60
 _LONGEST_PAUSE_IN_LINE_SECONDS = 15
+_LIMITS_SECONDS = 10
 _PROXY_FAULTS = (502, 504)
 
 
@@ -132,6 +133,17 @@ class AsyncConnection:
             else:
                 await response.aread()
         return response
+
+
+def ask_limits(endpoint: Endpoint) -> Limits | None:
+    """None if the server does not say. The upload that follows will then meet the cause."""
+    address = endpoint.address()
+    try:
+        options = _client_options(endpoint, _LIMITS_SECONDS)
+        response = httpx.get(f"{address.url}/v1/limits", headers=address.headers, **options)
+        return Limits.model_validate_json(response.content)
+    except (httpx.TransportError, ValidationError):
+        return None
 
 
 class _Attempts:

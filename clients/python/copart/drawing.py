@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 from PIL import Image, ImageDraw, ImageFont
 
-from copart.appearance import displayed, open_image, over_white
 from copart.models import Instance, SegmentedImage
+from copart.rendering import render
 from copart.sources import NamedFile
 
 Colour = tuple[int, int, int]
@@ -126,7 +126,7 @@ def draw_over_file(
     image: SegmentedImage, file: bytes | Path | None, side: int | None
 ) -> Image.Image:
     """The masks over the image's file, or over grey if that is gone or has changed."""
-    picture = _displayed(file) if file else None
+    picture = _displayed(file, image.rendering) if file else None
     if picture is None or picture.size != (image.width, image.height):
         picture = Image.new("RGB", (image.width, image.height), "grey")
     if side:
@@ -138,8 +138,8 @@ def draw_over_file(
     return draw_visible_masks(picture, image)
 
 
-def _displayed(file: bytes | Path) -> Image.Image | None:
+def _displayed(file: bytes | Path, rendering: str | None) -> Image.Image | None:
     try:
-        return over_white(displayed(open_image(NamedFile("", file).read())))
-    except OSError:
+        return render(NamedFile("", file).read(), rendering)
+    except (OSError, ValueError):
         return None

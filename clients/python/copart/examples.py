@@ -109,6 +109,12 @@ EXAMPLES: dict[str, Any] = {
         "updated": "2026-01-15T10:00:10Z",
         "seconds_left": 3.0,
     },
+    "Limits": {
+        "max_file_bytes": 268435456,
+        "max_request_bytes": 1073741824,
+        "max_files": 10000,
+        "max_pixels": 64000000,
+    },
     "Merging": {"ids": [2]},
     "NewInstance": {"object_id": 1, "box": [2, 1, 3, 3]},
     "Object": _OBJECT,

@@ -3,35 +3,25 @@
 import errno
 import io
 import os
-import re
-import stat
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import suppress
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
-from pathlib import Path
+from pathlib import Path, PurePosixPath
 from typing import TYPE_CHECKING, Any, TypeAlias, TypeGuard
 
 from copart.errors import InputError
+from copart.file_kinds import CAMERA_RAW_REMEDY, Kind
 from copart.models import Rejection
+from copart.sifting import STRAY_VIDEO, Sifted, kind_on_disk, sift_folder, sift_named, sift_zip
+from copart.sifting import real_path as real_path
+from copart.zipped_images import ZippedFiles, open_zip
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray
     from PIL.Image import Image
 
 Source: TypeAlias = "str | os.PathLike[str] | bytes | Image | NDArray[Any] | NamedFile"
-
-_IMAGE_SUFFIXES = frozenset(
-    """.apng .avif .bmp .gif .heic .heif .hif .ico .jfif .jpe .jpeg .jpg .pbm .pgm .png .pnm .ppm
-    .qoi .tga .tif .tiff .webp""".split()  # noqa: SIM905
-)
-# The page's files.js has the same. TGA has no signature.
-_SIGNATURE = re.compile(
-    rb"\x89PNG|\xff\xd8\xff|GIF8[79]a|II[*+]\0|MM\0[*+]|RIFF.{4}WEBP|BM.{4}\0{4}|qoif\0"
-    rb"|.{4}ftyp(avi[fs]|hei[cxms]|hev[cxms]|m[is]f1)|\0\0\x01\0[^\0]\0|P[1-6](\r?\n#|\s+\d+\s+\d)",
-    re.DOTALL,
-)
+Reject: TypeAlias = Callable[[Rejection], None]
 
 
 @dataclass(frozen=True)
@@ -46,38 +36,88 @@ class NamedFile:
             raise OSError(errno.EINVAL, "It is a pipe or a device, not a file")
         return self.content.read_bytes()
 
+    @property
+    def size(self) -> int:
+        return len(self.content) if isinstance(self.content, bytes) else self.content.stat().st_size
+
+
+@dataclass(frozen=True)
+class Found(NamedFile):
+    """An image, a video, or a file in a ZIP. `unpacking.py` makes plain images of them."""
+
+    kind: Kind = Kind.IMAGE
+    member: PurePosixPath | None = None  # its path within the ZIP that `content` is
+    objection: str | None = None
+    asked_for: bool = False
+
 
 def find_files(
     sources: "Source | Iterable[Source]",
-    reject: Callable[[Rejection], None],
-    other_suffixes: frozenset[str] = frozenset(),
-) -> list[NamedFile]:
+    reject: Reject,
+    skip: Reject = lambda skipped: None,
+    *,
+    all_videos: bool = False,
+) -> list[Found]:
     """Name every image once. Those in a folder get their path within it, and come in name order.
 
-    A file that is plainly no image is passed over even if it is named, as `*` would name it.
+    `reject` is told of what cannot be used, and `skip` of what is passed over on purpose. A file
+    that is plainly no image is passed over even if it is named, as `*` would name it.
     """
-    wanted = partial(_may_be_image, suffixes=_IMAGE_SUFFIXES | other_suffixes)
+    listed = list(_as_iterable(sources))
+    paths = (Path(source) for source in listed if _is_path(source))
+    named = sift_named(path for path in paths if not os.path.isdir(path))  # noqa: PTH112 (never raises)
     files = [
         file
-        for number, source in enumerate(_as_iterable(sources))
-        for file in _files_of(source, number, wanted, reject)
-        if not _is_path(source) or Path(source) != file.content or wanted(Path(source))
+        for number, source in enumerate(listed)
+        for file in _files_of(source, number, reject, all_videos, named)
     ]
-    return list({_identity(n, f): f for n, f in enumerate(_with_distinct_names(files))}.values())
+    once = {_identity(n, file): file for n, file in enumerate(_with_distinct_names(files))}
+    return _chosen(list(once.values()), reject, skip)
 
 
 def list_files(
-    sources: "Source | Iterable[Source]", reject: Callable[[Rejection], None]
-) -> list[NamedFile]:
+    sources: "Source | Iterable[Source]",
+    reject: Reject,
+    skip: Reject = lambda skipped: None,
+    *,
+    all_videos: bool = False,
+) -> list[Found]:
     """One file for each source, in order and with repeats. A folder stands for its images."""
-    wanted = partial(_may_be_image, suffixes=_IMAGE_SUFFIXES)
-    return _with_distinct_names(
-        [
-            file
-            for number, source in enumerate(_as_iterable(sources))
-            for file in _files_of(source, number, wanted, reject, may_be_empty=False)
-        ]
-    )
+    files = []
+    for number, source in enumerate(_as_iterable(sources)):
+        faults: list[Rejection] = []
+        found = _files_of(source, number, faults.append, all_videos, {})
+        if not faults and all(file.objection and not file.asked_for for file in found):
+            faults.append(Rejection(name=_text(str(source)), reason="the folder holds no images"))
+        for fault in faults:
+            reject(fault)
+        files += found
+    return _chosen(_with_distinct_names(files), reject, skip)
+
+
+def files_in_zip(name: str, zipped: ZippedFiles, content: Path | bytes = b"") -> list[Found]:
+    return [
+        Found(f"{name}/{each.path}", content, each.kind, each.path, each.objection, each.asked_for)
+        for each in sift_zip(zipped)
+    ]
+
+
+def usable(files: Sequence[Found], reject: Reject, skip: Reject) -> list[Found]:
+    """Less those that there is an objection to, unless they were asked for and are all there is."""
+    if all(file.objection for file in files):
+        files = [replace(file, objection=None) if file.asked_for else file for file in files]
+    kept = []
+    for file in files:
+        if file.objection:
+            skip(Rejection(name=file.name, reason=file.objection))
+        elif file.kind == Kind.CAMERA_RAW:
+            reject(Rejection(name=file.name, reason=CAMERA_RAW_REMEDY))
+        elif file.member and file.kind != Kind.IMAGE:
+            reason = "only images are read from a ZIP; unpack it yourself"
+            reject(Rejection(name=file.name, reason=reason))
+        else:
+            kept.append(file)
+    return kept
 
 
 def require_paths(sources: "Source | Iterable[Source]") -> list[Source]:
@@ -88,29 +128,31 @@ def require_paths(sources: "Source | Iterable[Source]") -> list[Source]:
             Path(path).stat()
         except OSError as error:
             name = _text(os.fspath(path))
-            raise InputError(f"{name}: {_reason(error)}. Check the path.") from error
+            raise InputError(f"{name}: {reason_for(error)}. Check the path.") from error
     return listed
 
 
-def find_one_file(source: Source) -> NamedFile:
+def find_one_file(source: Source, check_size: Callable[[int], None] | None = None) -> NamedFile:
     """One image, read now. A file is taken whatever it is called, since it was chosen by name."""
     if isinstance(source, str | os.PathLike):
         source = NamedFile(_text(os.fspath(source)), Path(source))
     elif isinstance(source, bytes):
         source = NamedFile("image", source)
     elif not isinstance(source, NamedFile):
-        source = NamedFile("image.png", _to_png(source))
+        source = NamedFile("image.png", _encoded(source))
     try:
+        if check_size:
+            check_size(source.size)
         return NamedFile(source.name, source.read())
     except OSError as error:
-        raise InputError(f"{source.name}: {_reason(error)}. Give one image file.") from error
+        raise InputError(f"{source.name}: {reason_for(error)}. Give one image file.") from error
 
 
 def read_in_groups(
     files: Iterable[NamedFile],
     most_files: int,
     most_bytes: int,
-    reject: Callable[[Rejection], None],
+    reject: Reject,
 ) -> Iterator[list[tuple[str, bytes]]]:
     """Read files into groups that each suit one request."""
     group: list[tuple[str, bytes]] = []
@@ -119,7 +161,7 @@ def read_in_groups(
         try:
             data = file.read()
         except OSError as error:
-            reject(Rejection(name=file.name, reason=_reason(error)))
+            reject(Rejection(name=file.name, reason=reason_for(error)))
             continue
         if group and (len(group) == most_files or size + len(data) > most_bytes):
             yield group
@@ -130,17 +172,8 @@ def read_in_groups(
         yield group
 
 
-def starts_like_image(path: Path) -> bool:
-    try:
-        with path.open("rb") as file:
-            return bool(_SIGNATURE.match(file.read(24)))
-    except OSError:
-        return False
-
-
-def real_path(path: Path) -> Path:
-    """Unlike `Path.resolve`, this does not raise on a link that loops."""
-    return Path(os.path.realpath(path))
+def reason_for(error: OSError) -> str:
+    return error.strerror.lower() if error.strerror else str(error)
 
 
 def _as_iterable(sources: Any) -> Iterable[Any]:
@@ -155,61 +188,64 @@ def _is_path(source: object) -> "TypeGuard[str | os.PathLike[str]]":
 
 
 def _files_of(
-    source: Any,
-    number: int,
-    wanted: Callable[[Path], bool],
-    reject: Callable[[Rejection], None],
-    *,
-    may_be_empty: bool = True,
-) -> list[NamedFile]:
-    if isinstance(source, NamedFile):
+    source: Any, number: int, reject: Reject, all_videos: bool, named: dict[Path, Sifted]
+) -> list[Found]:
+    if isinstance(source, Found):
         return [source]
+    if isinstance(source, NamedFile):
+        return [Found(source.name, source.content)]
     if isinstance(source, bytes):
-        return [NamedFile(f"image-{number}", source)]
+        return [Found(f"image-{number}", source)]
     if not _is_path(source):
-        return [NamedFile(f"image-{number}.png", _to_png(source))]
+        return [Found(f"image-{number}.png", _encoded(source))]
     path = Path(source)
+
+    def unreadable(error: OSError) -> None:
+        reject(Rejection(name=_text(str(error.filename)), reason=reason_for(error)))
+
     try:
         path.stat()
     except OSError as error:
-        reject(Rejection(name=_text(str(path)), reason=_reason(error)))
+        unreadable(error)
         return []
     if not path.is_dir():
-        return [NamedFile(_text(path.name), path)]
-    found = sorted(filter(wanted, _walk(path, reject)))
-    if not found and not may_be_empty:
-        reject(Rejection(name=_text(str(path)), reason="the folder holds no images"))
-    return [NamedFile(_text(file.relative_to(path).as_posix()), file) for file in found]
+        each = named.get(path) or Sifted(PurePosixPath(), kind_on_disk(path))
+        return [Found(_text(path.name), path, each.kind, None, each.objection, each.asked_for)]
+    found = [
+        Found(
+            _text(str(each.path)), path / each.path, each.kind, None, each.objection, each.asked_for
+        )
+        for each in sift_folder(path, unreadable)
+    ]
+    if all_videos or all(file.objection or file.kind != Kind.IMAGE for file in found):
+        return found
+    return [  # the frames of a stray film would outnumber the pictures
+        replace(f, objection=STRAY_VIDEO) if f.kind == Kind.VIDEO and not f.objection else f
+        for f in found
+    ]
 
 
-def _walk(root: Path, reject: Callable[[Rejection], None]) -> Iterator[Path]:
-    def unreadable(error: OSError) -> None:
-        reject(Rejection(name=_text(str(error.filename)), reason=_reason(error)))
-
-    seen = set(real_path(root).parents)  # a link to one of these leads back here
-    for folder, folders, names in os.walk(root, onerror=unreadable, followlinks=True):
-        real = real_path(Path(folder))
-        if real in seen:  # a link that loops
-            folders.clear()
+def _chosen(files: Sequence[Found], reject: Reject, skip: Reject) -> list[Found]:
+    opened = []
+    for file in files:
+        if file.kind != Kind.ZIP or file.objection:
+            opened.append(file)
             continue
-        seen.add(real)
-        folders[:] = sorted(name for name in folders if not name.startswith("."))
-        yield from (Path(folder, name) for name in names if not name.startswith("."))
+        assert isinstance(file.content, Path)
+        try:
+            with open_zip(file.content) as zipped:
+                inside = files_in_zip(file.name, zipped, file.content)
+            opened += inside or [replace(file, objection="an empty ZIP", asked_for=False)]
+        except OSError as error:
+            reject(Rejection(name=file.name, reason=reason_for(error)))
+    return usable(opened, reject, skip)
 
 
-def _may_be_image(path: Path, suffixes: frozenset[str]) -> bool:
-    """A file that is named like an image counts even if broken, so that it gets reported."""
-    with suppress(OSError):  # reading it will report the cause
-        if not stat.S_ISREG(path.stat().st_mode):
-            return False
-    is_sidecar = path.name.startswith("._")  # macOS keeps a file's attributes under its suffix
-    return (path.suffix.lower() in suffixes and not is_sidecar) or starts_like_image(path)
-
-
-def _with_distinct_names(files: list[NamedFile]) -> list[NamedFile]:
+def _with_distinct_names(files: list[Found]) -> list[Found]:
     """Put folder names in front of the names that different files share."""
     while True:
-        uses = Counter(name for name, _ in {_identity(n, file) for n, file in enumerate(files)})
+        wanted = [file for file in files if not file.objection] or files
+        uses = Counter(name for name, _ in {_identity(n, file) for n, file in enumerate(wanted)})
         longer = [_with_parent(file) if uses[file.name] > 1 else file for file in files]
         if longer == files:
             return files
@@ -220,18 +256,18 @@ def _identity(place: int, file: NamedFile) -> tuple[str, object]:
     return file.name, real_path(file.content) if isinstance(file.content, Path) else place
 
 
-def _with_parent(file: NamedFile) -> NamedFile:
+def _with_parent(file: Found) -> Found:
     if isinstance(file.content, bytes):
         return file
     parts = Path(os.path.abspath(file.content)).parts[1:]  # noqa: PTH100 (keeps links' own names)
     return replace(file, name=_text("/".join(parts[-(file.name.count("/") + 2) :])))
 
 
-def _to_png(source: Any) -> bytes:
+def _encoded(source: Any) -> bytes:
     import numpy as np
     from PIL import Image
 
-    from copart.appearance import displayed
+    from copart.appearance import displayed, has_bare_levels
 
     if isinstance(source, np.ndarray):
         if source.dtype != np.uint8 or source.shape[2:] not in ((), (3,), (4,)) or source.ndim < 2:
@@ -247,7 +283,10 @@ def _to_png(source: Any) -> bytes:
         )
     file = io.BytesIO()
     try:
-        displayed(source).save(file, "PNG")
+        if has_bare_levels(source):  # its scale is yet to be chosen
+            Image.fromarray(np.asarray(source)).save(file, "TIFF")
+        else:
+            displayed(source).save(file, "PNG")
     except (OSError, ValueError, SystemError) as error:
         raise InputError(f"The image cannot be encoded: {error}.") from error
     return file.getvalue()
@@ -256,7 +295,3 @@ def _to_png(source: Any) -> bytes:
 def _text(name: str) -> str:
     """A file's name may hold bytes that are not UTF-8. They are spelled out."""
     return os.fsencode(name).decode(errors="backslashreplace")
-
-
-def _reason(error: OSError) -> str:
-    return (error.strerror or str(error)).lower()

@@ -2,7 +2,7 @@
 
 import { follow, reportRejected, showActivity, uploading } from "./activity.js";
 import { call, formOf, pause, secondsToWait } from "./api.js";
-import { button, emptyState, loadingState, plural } from "./dom.js";
+import { button, emptyState, loadingState, number, plural } from "./dom.js";
 import { NO_IMAGES, chosen } from "./files.js";
 import { tell } from "./notices.js";
 import { pathOf, refresh, state } from "./store.js";
@@ -10,6 +10,7 @@ import { pathOf, refresh, state } from "./store.js";
 // Within the server's default limits. A group that is too large all the same is halved.
 const MOST_FILES = 5000;
 const MOST_BYTES = 128 << 20;
+const WORTH_ASKING_BYTES = 4 << 20;
 const RETRIES = 4;
 
 function* groups(images) {
@@ -25,12 +26,22 @@ function* groups(images) {
   yield group;
 }
 
-export async function learn({ images, rejected }) {
-  reportRejected(rejected);
-  if (!images.length) throw new Error(NO_IMAGES);
-  await uploading(images.length, async (upload) => {
+export async function learn({ images, zips = [], rejected, passedOver = 0 }) {
+  const given = [...images, ...zips];
+  const most = await largestFile(given);
+  const fitting = given.filter(({ file }) => file.size <= most);
+  const reason =
+    `the file is over the limit of ${number(most)} bytes; ` +
+    "shrink it, or raise COPART_MAX_FILE_BYTES";
+  const oversized = given.filter(({ file }) => file.size > most);
+  reportRejected([...rejected, ...oversized.map(({ name }) => ({ name, reason }))]);
+  if (!given.length) throw new Error(NO_IMAGES);
+  if (!fitting.length) return;
+  if (passedOver)
+    tell(`Passed over ${plural(passedOver, "file")}: thumbnails, exports, or no images.`);
+  await uploading(fitting.length, async (upload) => {
     try {
-      for (const group of groups(images)) await sendGroup(upload, group);
+      for (const group of groups(fitting)) await sendGroup(upload, group);
     } catch (error) {
       if (upload.stopped) return;
       const left = plural(upload.total - upload.sent, "image");
@@ -38,6 +49,11 @@ export async function learn({ images, rejected }) {
     }
   });
   await refresh();
+}
+
+async function largestFile(files) {
+  if (files.every(({ file }) => file.size <= WORTH_ASKING_BYTES)) return Infinity;
+  return (await call("GET", "v1/limits")).max_file_bytes;
 }
 
 async function sendGroup(upload, group) {
@@ -63,6 +79,11 @@ async function sendGroup(upload, group) {
   }
   if (!state.names.includes(upload.collection)) state.names.push(upload.collection);
   upload.sent += group.length;
+  if (job.partly_used.length) {
+    const [{ name, reason }, ...others] = job.partly_used;
+    const likewise = others.length ? ` So it was with ${plural(others.length, "other file")}.` : "";
+    tell(`${name}: ${reason}.${likewise}`);
+  }
   follow(upload.stopped ? await call("POST", `v1/jobs/${job.id}/cancel`) : job);
   showActivity();
 }

@@ -42,7 +42,7 @@ JobId = Annotated[str, Path(description="As the upload returned it.", examples=[
 @heavy("batches")
 def learn(
     name: CollectionName,
-    uploads: Uploads,
+    received: Uploads,
     backend: TheBackend,
     response: Response,
     idempotency_key: Annotated[
@@ -51,16 +51,21 @@ def learn(
 ) -> models.Job:
     """Store images and queue a job that learns them. This creates the collection if need be."""
     _require_room(backend, name, idempotency_key)  # others may have filled it during the upload
+    partly_used: dict[str, str] = {}
     job = accept_batch(
         backend.store,
         name,
-        uploads,
+        received.uploads,
         idempotency_key=idempotency_key,
         max_pixels=backend.settings.max_pixels,
+        on_partly_used=partly_used.__setitem__,
     )
     backend.runner.wake()
     response.headers["Location"] = f"/v1/jobs/{job.key}"
-    return job_to_wire(job, backend.runner.hold_up())
+    answer = job_to_wire(job, backend.runner.hold_up())
+    answer.skipped = received.skipped
+    answer.partly_used = [models.Rejection(name=n, reason=why) for n, why in partly_used.items()]
+    return answer
 
 
 @router.post("/collections/{name}/relearn", status_code=202)

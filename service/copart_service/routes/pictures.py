@@ -17,9 +17,10 @@ from copart_service.requests import (
     TheBackend,
     decoded,
     read_file,
+    window_of,
 )
 from copart_service.shrunk_images import shrunk_image
-from copart_workers.decoding import decode_image
+from copart_workers.decoding import decode_upload
 
 router = APIRouter(route_class=GuardedRoute, tags=["images"])
 
@@ -72,7 +73,7 @@ def make_picture(
 ) -> Response:
     """An image as displayed, on which to draw what segmenting finds. Nothing is stored."""
     data = read_file(file, backend.settings.max_file_bytes)
-    with decoded(backend, data, decode_image) as pixels:
+    with decoded(backend, data, window_of(backend, None, data), decode_upload) as (pixels, _):
         return _encoded(Image.fromarray(pixels), size, exact=max(pixels.shape[:2]) <= size)
 
 

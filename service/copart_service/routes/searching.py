@@ -18,6 +18,7 @@ from copart_service.requests import (
     TheBackend,
     decoded,
     read_file,
+    window_of,
 )
 from copart_service.wire import object_to_wire, stored_to_wire
 from copart_workers.amending import fault_of_box
@@ -44,7 +45,7 @@ def search(
 
     def describe() -> list[bytes]:
         data = read_file(file, backend.settings.max_file_bytes)
-        with decoded(backend, data, decode_with_alpha) as rgba:
+        with decoded(backend, data, window_of(backend, name, data), decode_with_alpha) as rgba:
             if fault := fault_of_box(bounds, rgba):
                 raise SearchError(fault)
             return crop_vectors(revision, rgba, bounds)

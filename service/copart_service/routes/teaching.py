@@ -15,6 +15,7 @@ from copart_service.requests import (
     TheBackend,
     decoded,
     read_file,
+    window_of,
 )
 from copart_service.wire import object_to_wire
 from copart_workers.amending import teach_object
@@ -50,7 +51,7 @@ def teach(
     check_object_name(object_name)
     graph, bounds = backend.store.graph, parse_box(box) if box else None
     data = read_file(file, backend.settings.max_file_bytes)
-    with decoded(backend, data, decode_with_alpha) as rgba:
+    with decoded(backend, data, window_of(backend, name, data), decode_with_alpha) as rgba:
         job = teach_object(graph, backend.recall, name, rgba, bounds, object_name, idempotency_key)
     if not job.finished:
         backend.runner.wake()

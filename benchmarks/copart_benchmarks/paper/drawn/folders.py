@@ -8,7 +8,8 @@ import numpy as np
 from PIL import Image, ImageOps
 
 from copart import InputError
-from copart.appearance import displayed, open_image, over_white
+from copart.appearance import displayed, open_image, over
+from copart.file_kinds import Kind
 from copart.sources import NamedFile, find_files
 from copart_benchmarks.paper.drawn.textures import SIDE
 from copart_benchmarks.paper.readers.images import IMAGE_FAULTS, image_fault
@@ -29,7 +30,9 @@ def read_art(folder: Path, most: int, rng: np.random.Generator) -> list[list[Ima
 
 def read_textures(folder: Path, most: int, rng: np.random.Generator) -> list[Pixels]:
     files = _choose(_image_files(folder, "--textures"), most, rng)
-    return [np.array(ImageOps.fit(over_white(_open(file)), (SIDE, SIDE))) for file in files]
+    return [
+        np.array(ImageOps.fit(over(_open(file), (255, 255, 255)), (SIDE, SIDE))) for file in files
+    ]
 
 
 def _choose(items: Sequence[T], most: int, rng: np.random.Generator) -> list[T]:
@@ -39,7 +42,9 @@ def _choose(items: Sequence[T], most: int, rng: np.random.Generator) -> list[T]:
 def _image_files(folder: Path, option: str) -> list[NamedFile]:
     if not folder.is_dir():
         raise InputError(f"{folder} is not a folder. Give {option} a folder of images.")
-    if not (files := find_files(folder, lambda rejection: None)):
+    found = find_files(folder, lambda rejection: None)
+    files: list[NamedFile] = [f for f in found if f.kind == Kind.IMAGE and not f.member]
+    if not files:
         raise InputError(f"No images were found in {folder}. Give {option} a folder of images.")
     return files
 

@@ -6,11 +6,13 @@ from collections.abc import Iterable, Sequence
 from itertools import islice
 from pathlib import Path
 
-from PIL import Image
+import numpy as np
 
 from copart import Client, CopartError
+from copart.rendering import render
 from copart.sources import NamedFile
 from copart_benchmarks.scenes import Scene, drawn_scenes
+from copart_cli.demo.output import Output
 from copart_cli.demo.pictures import Example, Remembered, draw_masks, draw_memory, draw_part_graphs
 from copart_cli.inputs import Inputs, open_inputs
 from copart_cli.learning import learn_and_report
@@ -18,7 +20,6 @@ from copart_cli.target import Target
 from copart_cli.terminal import Skipped, count, note, say
 from copart_engine.models.catalogue import INSTALL_PHOTOS
 from copart_graph.encoding import pixels_to_png
-from copart_workers.decoding import decode_image
 
 _SCENES_TO_LEARN = 120
 _EXAMPLES = 4
@@ -35,17 +36,17 @@ def own_data_folder(out: Path, folder: Path | None) -> Path:
 
 
 def run_demo(target: Target, folder: Path | None, out: Path) -> int:
-    skipped = Skipped()
+    skipped, output = Skipped(), Output(out)
     if folder is None:
         note(f"Drawing {_SCENES_TO_LEARN} scenes. Copart is not told what is in them.")
-        to_learn = _save_scenes(islice(drawn_scenes(seed=0), _SCENES_TO_LEARN), out / "scenes")
-        to_show = _save_scenes(_most_hidden_scenes(), out / "new-scenes")
-        _show(target, to_learn, to_show, out, skipped, "new, overlapping scene")
+        to_learn = _save_scenes(islice(drawn_scenes(seed=0), _SCENES_TO_LEARN), output, "scenes")
+        to_show = _save_scenes(_most_hidden_scenes(), output, "new-scenes")
+        _show(target, to_learn, to_show, output, skipped, "new, overlapping scene")
     else:
         with open_inputs(Inputs([folder]), target, skipped, out) as to_learn:
             to_show = to_learn[:: max(1, len(to_learn) // _EXAMPLES)][:_EXAMPLES]
             try:
-                _show(target, to_learn, to_show, out, skipped, "sample image")
+                _show(target, to_learn, to_show, output, skipped, "sample image")
             except CopartError as error:
                 if not _installing_helps(error, target):
                     raise
@@ -70,11 +71,10 @@ def _show(
     target: Target,
     to_learn: Sequence[NamedFile],
     to_show: Sequence[NamedFile],
-    out: Path,
+    output: Output,
     skipped: Skipped,
     which: str,
 ) -> None:
-    out.mkdir(parents=True, exist_ok=True)
     with target.open() as client:
         summary = learn_and_report(client, to_learn, skipped)
         examples = _segment(client, to_show)
@@ -88,8 +88,7 @@ def _show(
         ("part-graphs.png", draw_part_graphs(examples, remembered)),
         ("masks.png", draw_masks(examples)),
     ):
-        picture.save(out / name)
-        say(f"  {out / name}")
+        say(f"  {output.write(name, pixels_to_png(np.asarray(picture)))}")
 
 
 def _most_hidden_scenes() -> list[Scene]:
@@ -100,12 +99,10 @@ def _most_hidden_scenes() -> list[Scene]:
     ]
 
 
-def _save_scenes(scenes: Iterable[Scene], folder: Path) -> list[NamedFile]:
-    folder.mkdir(parents=True, exist_ok=True)
+def _save_scenes(scenes: Iterable[Scene], output: Output, folder: str) -> list[NamedFile]:
     files = []
     for number, scene in enumerate(scenes):
-        path = folder / f"scene-{number:03}.png"
-        path.write_bytes(pixels_to_png(scene.pixels))
+        path = output.write(f"{folder}/scene-{number:03}.png", pixels_to_png(scene.pixels))
         files.append(NamedFile(path.name, path))
     return files
 
@@ -114,7 +111,7 @@ def _segment(client: Client, files: Sequence[NamedFile]) -> list[Example]:
     by_name = {file.name: file for file in files}
     # Learning has already named any file that is broken.
     segmented = client.segment(files, parts=True, on_rejected=lambda rejection: None)
-    return [Example(Image.fromarray(decode_image(by_name[s.name].read())), s) for s in segmented]
+    return [Example(render(by_name[s.name].read(), s.rendering), s) for s in segmented]
 
 
 def _recall(client: Client) -> list[Remembered]:

@@ -1,0 +1,86 @@
+"""Files that programs leave among people's pictures: Copart's own output, and thumbnails."""
+
+import json
+import os
+import re
+from collections.abc import Callable, Collection, Iterator
+from contextlib import suppress
+from pathlib import Path, PurePosixPath
+from typing import IO
+
+from copart.file_kinds import IMAGE_SUFFIXES, RAW_SUFFIXES, VIDEO_SUFFIXES
+from copart.folders import LIST_FILE, SUMMARY_FILE
+
+DEMO_LIST_FILE = "demo-leftovers.jsonl"
+
+HIDDEN = "hidden"
+OWN_OUTPUT = "written by Copart; to take such files, give their folder alone"
+THUMBNAIL = "a thumbnail or preview"
+SYSTEM_FOLDER = "a folder of deleted files, snapshots or system data"
+
+# The page's leftovers.js has these three too.
+SYSTEM_FOLDERS = re.compile(
+    r"[#@]recycle|\$recycle\.bin|recycler|[#~]snapshot|@recently-snapshot|system volume information"
+    r"|network trash folder|__macosx|lost\+found",
+    re.IGNORECASE,
+)
+# Synology, QNAP, Sony, Lightroom, Capture One, Apple Photos, iPods, GoPro and Windows.
+THUMBNAIL_PATHS = re.compile(
+    r"(^|/)(@eadir|@__thumb|@transcode|thmbnl|[^/]*\.lrdata|captureone/cache|ipod photo cache"
+    r"|[^/]*\.(photos|photo|ap)library/(resources|private|thumbnails|previews))/"
+    r"|(^|/)(syno(photo|file)[_:]thumb[^/]*|albumart(small|_\{[^/]*)\.jpg|[^/]*\.(thm|lrv))$",
+    re.IGNORECASE,
+)
+# These may be a user's own words, so they count only where the original is there as well.
+THUMBNAIL_MARKS = re.compile(
+    r"(?<![^/])[_@]?(thumbs?|thumbnails?)/|(?<![^/])(tn|thumb|thumbnail)[-_.]"
+    r"|[-_.](thumb|thumbnail)$",
+    re.IGNORECASE,
+)
+_ORIGINALS = IMAGE_SUFFIXES | RAW_SUFFIXES | VIDEO_SUFFIXES
+
+Opener = Callable[[PurePosixPath], IO[bytes]]
+
+
+def is_data_folder(folder: Path) -> bool:
+    """Its stored images would otherwise be found by their content."""
+    return all(os.path.exists(folder / name) for name in ("graph.lbug", "format"))  # noqa: PTH110 (never raises)
+
+
+def thumbnails_among(paths: Collection[PurePosixPath]) -> set[PurePosixPath]:
+    stems = {path: str(path).removesuffix(path.suffix) for path in paths}
+    originals = {
+        spelling
+        for path, stem in stems.items()
+        if path.suffix.lower() in _ORIGINALS
+        for spelling in (stem, str(path))
+    }
+    return {
+        path
+        for path, stem in stems.items()
+        if THUMBNAIL_PATHS.search(str(path))
+        or any(
+            stem[: mark.start()] + stem[mark.end() :] in originals
+            for mark in THUMBNAIL_MARKS.finditer(stem)
+        )
+    }
+
+
+def own_output_among(
+    paths: Collection[PurePosixPath], open_file: Opener
+) -> dict[PurePosixPath, PurePosixPath]:
+    """Each file that an export or the demo lists as its own, with the folder of that list."""
+    summaries = {path.parent for path in paths if path.name == SUMMARY_FILE}
+    own = {}
+    for path in paths:
+        if path.name == DEMO_LIST_FILE or (path.name == LIST_FILE and path.parent in summaries):
+            for relative in (path.name, SUMMARY_FILE, *_listed(path, open_file)):
+                own[path.parent / relative] = path.parent
+    return own
+
+
+def _listed(path: PurePosixPath, open_file: Opener) -> Iterator[str]:
+    with suppress(OSError), open_file(path) as lines:
+        for line in lines:
+            with suppress(ValueError, KeyError, TypeError):  # the list may have been edited
+                yield str(json.loads(line)["file"])
