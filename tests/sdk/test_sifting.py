@@ -1,6 +1,7 @@
 import io
 import json
 import zipfile
+from hashlib import sha256
 
 import pytest
 
@@ -47,6 +48,14 @@ def test_an_export_is_passed_over_but_not_a_users_file_in_it(tmp_path):
     assert (taken, rejected) == (["a.png", "check/mine.png"], {})
     assert skipped["check/a.png"] == skipped["check/deep/b.png"] == by_products.OWN_OUTPUT
     assert [file.name for file in list_files(tmp_path, pytest.fail)] == taken
+
+
+def test_a_picture_that_took_an_exported_ones_place_is_the_users(tmp_path):
+    write_export(tmp_path / "check", "a.png", "b.png")
+    rows = ({"file": name, "sha256": sha256(PNG).hexdigest()} for name in ("a.png", "b.png"))
+    (tmp_path / "check" / "files.jsonl").write_text("\n".join(map(json.dumps, rows)))
+    write(tmp_path, "check/b.png", data=PNG + b"mine")
+    assert sift(tmp_path)[0] == ["check/b.png"]
 
 
 def test_an_export_is_taken_if_it_is_all_that_was_asked_for(tmp_path):

@@ -190,3 +190,11 @@ def test_white_within_an_outline_stays_over_white():
     rgba = white_thing()
     rgba[4:16, 4:16, 3] = 255
     assert alone(png(rgba))[0, 0].tolist() == [255] * 3
+
+
+def test_a_white_outline_counts_and_a_fringe_does_not():
+    rgba = white_thing()
+    rgba[6:14, 6:14, :3] = 0
+    assert alone(png(rgba))[0, 0].max() < 200
+    rgba[5:15:2, :, :3] = rgba[:, 5:15:2, :3] = 0
+    assert alone(png(rgba))[0, 0].min() == 255

@@ -1,9 +1,11 @@
 """Files that programs leave among people's pictures: Copart's own output, and thumbnails."""
 
+import hashlib
 import json
 import os
 import re
-from collections.abc import Callable, Collection, Iterator
+from collections import defaultdict
+from collections.abc import Callable, Collection
 from contextlib import suppress
 from pathlib import Path, PurePosixPath
 from typing import IO
@@ -71,16 +73,32 @@ def own_output_among(
 ) -> dict[PurePosixPath, PurePosixPath]:
     """Each file that an export or the demo lists as its own, with the folder of that list."""
     summaries = {path.parent for path in paths if path.name == SUMMARY_FILE}
-    own = {}
+    own: dict[PurePosixPath, PurePosixPath] = {}
+    present = set(paths)  # so that a list cannot have any other file opened
     for path in paths:
         if path.name == DEMO_LIST_FILE or (path.name == LIST_FILE and path.parent in summaries):
-            for relative in (path.name, SUMMARY_FILE, *_listed(path, open_file)):
-                own[path.parent / relative] = path.parent
+            own |= dict.fromkeys((path, path.with_name(SUMMARY_FILE)), path.parent)
+            for relative, checksums in _listed(path, open_file).items():
+                file = path.parent / relative
+                if file in present and not _was_replaced(file, checksums, open_file):
+                    own[file] = path.parent
     return own
 
 
-def _listed(path: PurePosixPath, open_file: Opener) -> Iterator[str]:
+def _listed(path: PurePosixPath, open_file: Opener) -> dict[str, list[object]]:
+    """Each file's checksums. An old list has None for them."""
+    listed = defaultdict(list)
     with suppress(OSError), open_file(path) as lines:
         for line in lines:
             with suppress(ValueError, KeyError, TypeError):  # the list may have been edited
-                yield str(json.loads(line)["file"])
+                row = json.loads(line)
+                listed[str(row["file"])].append(row.get("sha256"))
+    return listed
+
+
+def _was_replaced(path: PurePosixPath, checksums: list[object], open_file: Opener) -> bool:
+    if None in checksums or path.suffix.lower() not in IMAGE_SUFFIXES:
+        return False
+    with suppress(OSError), open_file(path) as file:
+        return hashlib.sha256(file.read()).hexdigest() not in checksums
+    return False

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
+from numpy.typing import NDArray
 from PIL import Image
 
 from copart.appearance import displayed, open_image, over
@@ -48,16 +49,22 @@ def backdrop_for(shown: Image.Image) -> tuple[int, ...]:
     solid = alpha > alpha.max() // 2
     if solid.all():
         return _WHITE
-    around = np.pad(solid, 1, mode="edge")
-    edge = solid & ~(around[:-2, 1:-1] & around[2:, 1:-1] & around[1:-1, :-2] & around[1:-1, 2:])
-    colours = np.asarray(shown)[edge][:, :3].astype(np.int16)
-
-    def lost_on(backdrop: tuple[int, ...]) -> int:
-        return int((np.abs(colours - backdrop).max(axis=1) < _LEAST_DIFFERENCE).sum())
-
-    if lost_on(_WHITE) < max(min(_LEAST_EDGE, len(colours) / 2), 1):
+    colours = np.asarray(shown)[..., :3]
+    edge = solid & _next_to(~solid)
+    white = colours.min(axis=2) > 255 - _LEAST_DIFFERENCE
+    lost, length = edge & white, int(edge.sum())
+    # A cut-out that was smoothed against white has a broken white fringe, which is no part of it.
+    beyond_fringe = lost & ~_next_to(solid & ~white)
+    is_outlined = 3 * lost.sum() >= 2 * length
+    if not length or not (is_outlined or beyond_fringe.sum() >= min(_LEAST_EDGE, length / 2)):
         return _WHITE
-    return min(_BACKDROPS, key=lost_on)
+    rim = colours[edge].astype(np.int16)
+    return min(_BACKDROPS, key=lambda b: (np.abs(rim - b).max(axis=1) < _LEAST_DIFFERENCE).sum())
+
+
+def _next_to(mask: NDArray[np.bool_]) -> NDArray[np.bool_]:
+    around = np.pad(mask, 1)
+    return around[:-2, 1:-1] | around[2:, 1:-1] | around[1:-1, :-2] | around[1:-1, 2:]
 
 
 def render(data: bytes, text: str | None) -> Image.Image:

@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
+from typing import IO
 
 from copart import by_products
 from copart.file_kinds import HEAD_BYTES, Kind, kind_of
@@ -27,7 +28,7 @@ class Sifted:
 
 def sift_folder(root: Path, on_error: Callable[[OSError], None]) -> list[Sifted]:
     paths, pruned = _walk(root, on_error)
-    sifted = _sift(paths, lambda path: kind_on_disk(root / path), lambda p: (root / p).open("rb"))
+    sifted = _sift(paths, lambda path: kind_on_disk(root / path), lambda path: _open(root / path))
     if objection := _objection_to_folder(root):  # as the shell's * would name it
         sifted = [
             each if each.objection else Sifted(each.path, each.kind, objection, asked_for=True)
@@ -78,6 +79,10 @@ def kind_on_disk(path: Path) -> Kind:
 def real_path(path: Path) -> Path:
     """Unlike `Path.resolve`, this does not raise on a link that loops."""
     return Path(os.path.realpath(path))
+
+
+def _open(path: Path) -> IO[bytes]:
+    return path.open("rb") if path.is_file() else io.BytesIO()  # a pipe might never end
 
 
 def _sift(

@@ -21,7 +21,6 @@ _NOT_VIDEOS = frozenset(
 )
 _MOST_PIXELS = 1 << 28
 _HDR = ColorTrc.SMPTE2084, ColorTrc.ARIB_STD_B67
-_EXACTLY = Interpolation.BICUBIC | Interpolation.ACCURATE_RND | Interpolation.FULL_CHR_H_INT
 _TURNS = {  # by the signs of the display matrix's upper left corner
     (-1, 0, 0, 1): Image.Transpose.FLIP_LEFT_RIGHT,
     (1, 0, 0, -1): Image.Transpose.FLIP_TOP_BOTTOM,
@@ -156,7 +155,7 @@ def _shown(
         frame,
         width=width,
         format="rgba" if has_alpha else "rgb24",
-        interpolation=_EXACTLY,
+        interpolation=Interpolation.BICUBIC,
         dst_color_trc=ColorTrc.BT709 if is_hdr else None,
         dst_color_primaries=ColorPrimaries.BT709 if is_hdr else None,
     )
