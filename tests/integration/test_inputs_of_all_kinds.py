@@ -151,7 +151,7 @@ def test_the_summary_counts_what_was_passed_over(embedded, copart, cluttered):
     options = "--url", embedded.urls[0], "--collection", "cluttered"
     done = copart("learn", cluttered, *options, env=os.environ | VARIABLES)
     others = sum(path.is_file() for path in cluttered.rglob("*")) - 2
-    assert f"Learned 2 new images ({others} passed over)." in done.stdout
+    assert f"Learned 2 new images. Passed over {others} other files." in done.stdout
     assert "written by Copart" in done.stderr
     assert names_in(embedded, "cluttered") == ["a.png", "more.zip/b.png"]
 

@@ -6,7 +6,9 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from copart import InputError, Rejection
+from copart.by_products import HIDDEN
 from copart.file_kinds import Kind
+from copart.sifting import NO_IMAGE
 from copart.sources import Found, NamedFile, find_files, real_path
 from copart.unpacking import Unpacker, sample_evenly
 from copart.uploads import summarise, surveyed
@@ -74,7 +76,10 @@ def _find(inputs: Inputs, target: Target, skipped: Skipped, out: Path | None) ->
             passed_over.append(Rejection(name=file.name, reason="it lies where the results go"))
         else:
             kept.append(file)
-    for line in summarise(passed_over):
+    telling = [file for file in passed_over if file.reason not in (HIDDEN, NO_IMAGE)]
+    for line in summarise(telling):
         note(f"Passed over {line}")
+    if others := len(passed_over) - len(telling):
+        note(f"Passed over {count(others, 'file')}: hidden, or {NO_IMAGE}")
     skipped.passed_over += len(passed_over)
     return kept

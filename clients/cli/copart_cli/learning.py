@@ -36,10 +36,8 @@ def run_upload(target: Target, inputs: Inputs) -> int:
         skipped(rejection)
     for job in batch.jobs:
         say(job.id)
-    aside = f" ({skipped.tally})" if skipped.tally else ""
-    note(
-        f"Sent {count(batch.total, 'image')}{aside}. To follow them, run: {target.command('jobs')}"
-    )
+    sent = skipped.sum_up(f"Sent {count(batch.total, 'image')}")
+    note(f"{sent} To follow them, run: {target.command('jobs')}")
     return skipped.exit_status
 
 
@@ -134,10 +132,7 @@ def _describe_batch(batch: Batch, skipped: Skipped) -> str:
     asides = []
     if repeats := batch.total - batch.new_images:
         asides.append(f"{repeats:,} already stored")
-    if skipped.tally:
-        asides.append(skipped.tally)
-    aside = f" ({', '.join(asides)})" if asides else ""
-    return f"Learned {count(batch.new_images, 'new image')}{aside}."
+    return skipped.sum_up(f"Learned {count(batch.new_images, 'new image')}", *asides)
 
 
 def _describe_memory(summary: Collection, new: int | None) -> str:

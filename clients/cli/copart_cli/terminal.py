@@ -60,11 +60,13 @@ class Skipped:
         self.count += 1
         note(f"Skipped {rejection.name}: {rejection.reason}")
 
-    @property
-    def tally(self) -> str:
-        """For a command's summary. Empty if all was used."""
-        parts = (self.count, "skipped"), (self.passed_over, "passed over")
-        return ", ".join(f"{number:,} {what}" for number, what in parts if number)
+    def sum_up(self, sentence: str, *asides: str) -> str:
+        """A command's summary, with the counts of what it did not use."""
+        remarks = [*asides, f"{self.count:,} skipped"] if self.count else asides
+        text = f"{sentence} ({', '.join(remarks)})." if remarks else f"{sentence}."
+        if self.passed_over:
+            text += f" Passed over {count(self.passed_over, 'other file')}."
+        return text
 
     @property
     def exit_status(self) -> int:
