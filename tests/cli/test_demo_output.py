@@ -4,6 +4,7 @@ from copart import InputError
 from copart.by_products import DEMO_LIST_FILE
 from copart.sources import find_files
 from copart_cli.demo.output import Output
+from copart_cli.demo.run import own_data_folder
 
 
 def test_the_demo_replaces_only_what_it_wrote(tmp_path):
@@ -17,6 +18,14 @@ def test_the_demo_replaces_only_what_it_wrote(tmp_path):
         "memory-2.png": b"edited",
         "memory-3.png": b"third",
     }
+
+
+def test_a_folder_called_data_is_not_made_the_demos(tmp_path):
+    (tmp_path / "data").mkdir()
+    assert own_data_folder(tmp_path, None) == tmp_path / "data_"
+    for name in ("graph.lbug", "format"):
+        (tmp_path / "data" / name).touch()
+    assert own_data_folder(tmp_path, None) == tmp_path / "data"
 
 
 def test_a_list_that_is_not_the_demos_is_kept(tmp_path):

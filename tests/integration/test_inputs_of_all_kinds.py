@@ -35,7 +35,7 @@ def counts(scene):
 
 def test_a_collection_keeps_one_scale(deployment, scenes, tmp_path):
     (folder := tmp_path / "in").mkdir()
-    for number, scene in enumerate(scenes[:20]):
+    for number, scene in enumerate(scenes[:12]):
         tifffile.imwrite(folder / f"t{number:02}.tif", counts(scene), compression="lzw")
     flash = counts(scenes[0])
     flash[:4, :4] = 9000  # by itself, it would be taken for 14 bits

@@ -74,11 +74,14 @@ def deep_size(data: bytes) -> tuple[int, int] | None:
             return image.size
     if not TIFF_SIGNATURE.match(data):
         return None
-    with suppress(tifffile.TiffFileError), _first_page(data) as page:  # else Pillow may read it
-        _refuse_previews(data, page)
-        if _is_deep(page):
-            return page.imagewidth, page.imagelength
-    return None
+    try:
+        with _first_page(data) as page:
+            _refuse_previews(data, page)
+            return (page.imagewidth, page.imagelength) if _is_deep(page) else None
+    except RefusedImageError:
+        raise
+    except Exception:  # odd tags surface as almost any exception, and Pillow may still read it
+        return None
 
 
 def read_samples(data: bytes, max_pixels: float) -> Samples:

@@ -17,7 +17,8 @@ class Output:
         self._written: set[tuple[str, str]] = set()
         try:
             with suppress(FileNotFoundError), self._list.open("rb") as lines:
-                self._written = {(row["file"], row["sha256"]) for row in map(json.loads, lines)}
+                rows = (json.loads(line) for line in lines if line.strip())
+                self._written = {(row["file"], row["sha256"]) for row in rows}
         except (ValueError, KeyError, TypeError):
             raise InputError(
                 f"{self._list} is not as the demo wrote it. Choose another --out."

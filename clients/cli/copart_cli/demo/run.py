@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from copart import Client, CopartError
+from copart.by_products import is_data_folder
 from copart.rendering import render
 from copart.sources import NamedFile
 from copart_benchmarks.scenes import Scene, drawn_scenes
@@ -30,9 +31,12 @@ LACKS_PHOTOS = 75  # the status on which scripts/demo installs the extra, and ru
 
 def own_data_folder(out: Path, folder: Path | None) -> Path:
     """The demo keeps out of the user's own data, and keeps each folder's memory apart."""
-    if folder is None:
-        return out / "data"
-    return out / f"data-{hashlib.sha256(os.fsencode(folder.resolve())).hexdigest()[:8]}"
+    name = "data"
+    if folder is not None:
+        name += f"-{hashlib.sha256(os.fsencode(folder.resolve())).hexdigest()[:8]}"
+    while os.path.lexists(out / name) and not is_data_folder(out / name):
+        name += "_"
+    return out / name
 
 
 def run_demo(target: Target, folder: Path | None, out: Path) -> int:
