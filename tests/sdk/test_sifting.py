@@ -58,6 +58,12 @@ def test_a_picture_that_took_an_exported_ones_place_is_the_users(tmp_path):
     assert sift(tmp_path)[0] == ["check/b.png"]
 
 
+def test_an_export_is_known_however_its_accents_are_spelled(tmp_path):
+    write_export(tmp_path / "check", "\u00e9.png")
+    (tmp_path / "check" / "\u00e9.png").rename(tmp_path / "check" / "e\u0301.png")
+    assert sift(tmp_path)[0] == []
+
+
 def test_an_export_is_taken_if_it_is_all_that_was_asked_for(tmp_path):
     write(tmp_path, "a.png")
     write_export(tmp_path / "set", "images/b.png")

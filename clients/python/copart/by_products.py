@@ -4,6 +4,7 @@ import hashlib
 import json
 import os
 import re
+import unicodedata
 from collections import defaultdict
 from collections.abc import Callable, Collection
 from contextlib import suppress
@@ -74,15 +75,20 @@ def own_output_among(
     """Each file that an export or the demo lists as its own, with the folder of that list."""
     summaries = {path.parent for path in paths if path.name == SUMMARY_FILE}
     own: dict[PurePosixPath, PurePosixPath] = {}
-    present = set(paths)  # so that a list cannot have any other file opened
+    present = {_composed(path): path for path in paths}  # a list can have no other file opened
     for path in paths:
         if path.name == DEMO_LIST_FILE or (path.name == LIST_FILE and path.parent in summaries):
             own |= dict.fromkeys((path, path.with_name(SUMMARY_FILE)), path.parent)
             for relative, checksums in _listed(path, open_file).items():
-                file = path.parent / relative
-                if file in present and not _was_replaced(file, checksums, open_file):
+                file = present.get(_composed(path.parent / relative))
+                if file and not _was_replaced(file, checksums, open_file):
                     own[file] = path.parent
     return own
+
+
+def _composed(path: PurePosixPath) -> str:
+    """A Mac may spell the accents in a file's name otherwise than they were written."""
+    return unicodedata.normalize("NFC", str(path))
 
 
 def _listed(path: PurePosixPath, open_file: Opener) -> dict[str, list[object]]:
