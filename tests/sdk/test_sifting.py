@@ -139,6 +139,14 @@ def test_a_downloaded_export_is_known_in_its_zip(tmp_path):
     assert sift(tmp_path)[0] == ["a.png"]
 
 
+def test_an_archive_that_is_called_a_zip_is_not_learned(tmp_path):
+    manifest = json.dumps({"objects": 1, "images": 1, "lost_images": []})
+    taken, rejected, _ = sift(zipped(tmp_path / "a.zip", {"manifest.json": manifest, "1f": PNG}))
+    assert not taken
+    assert "copart unpack" in rejected["a.zip"]
+    assert sift(zipped(tmp_path / "b.zip", {"manifest.json": "{}", "1f": PNG}))[0] == ["b.zip/1f"]
+
+
 def test_a_damaged_entry_costs_only_itself(tmp_path):
     path = zipped(tmp_path / "a.zip", {"a.png": PNG + b"first", "b.png": PNG}, zipfile.ZIP_STORED)
     path.write_bytes(path.read_bytes().replace(b"first", b"worst"))

@@ -8,12 +8,13 @@ from contextlib import contextmanager
 from pathlib import Path, PurePosixPath
 from typing import IO
 
-from copart.errors import CopartError
-from copart.folders import MANIFEST_FILE, summarise_archive
+from copart.folders import MANIFEST_FILE
+from copart.models import ArchiveSummary
 
 _MOST_ENTRIES = 1_000_000
 _MOST_ENTRY_BYTES = 1 << 30
 _MOST_GROWTH = 100  # beyond the first gigabyte; flat BMPs shrink far more than photos do
+_MOST_MANIFEST_BYTES = 16 << 20
 _ENCRYPTED = 0x1
 
 
@@ -36,8 +37,16 @@ class ZippedFiles:
             raise OSError("it has a password; unpack it yourself")
         if len(self._entries) < len(entries):
             raise OSError("several of its files have one name; unpack it yourself")
-        if PurePosixPath(MANIFEST_FILE) in self._entries and _is_archive(file):
+        if self._is_archive():
             raise OSError("it is an archive of a collection; use copart unpack")
+
+    def _is_archive(self) -> bool:
+        try:
+            manifest = self.read(PurePosixPath(MANIFEST_FILE), _MOST_MANIFEST_BYTES)
+            ArchiveSummary.model_validate_json(manifest)
+        except (KeyError, OSError, ValueError):
+            return False
+        return True
 
     @property
     def paths(self) -> list[PurePosixPath]:
@@ -67,14 +76,6 @@ def open_zip(path: Path) -> Iterator[ZippedFiles]:
 def _path_of(entry: zipfile.ZipInfo) -> PurePosixPath:
     parts = entry.filename.replace("\\", "/").split("/")
     return PurePosixPath(*(part for part in parts if part != ".."))
-
-
-def _is_archive(file: IO[bytes]) -> bool:
-    try:
-        summarise_archive(file)
-    except CopartError:
-        return False
-    return True
 
 
 @contextmanager
