@@ -54,10 +54,19 @@ class Skipped:
 
     def __init__(self) -> None:
         self.count = 0
+        self.passed_over = 0  # on purpose, which is no failure
 
     def __call__(self, rejection: Rejection) -> None:
         self.count += 1
         note(f"Skipped {rejection.name}: {rejection.reason}")
+
+    def sum_up(self, sentence: str, *asides: str) -> str:
+        """A command's summary, with the counts of what it did not use."""
+        remarks = [*asides, f"{self.count:,} skipped"] if self.count else asides
+        text = f"{sentence} ({', '.join(remarks)})." if remarks else f"{sentence}."
+        if self.passed_over:
+            text += f" Passed over {count(self.passed_over, 'other file')}."
+        return text
 
     @property
     def exit_status(self) -> int:
