@@ -22,6 +22,7 @@ ROOT = Path(__file__).resolve().parent.parent
 VENV = ROOT / ".venv"
 STAMP = VENV / "copart-installed"
 CONDA_TORCH = ROOT / ".stack" / "torch"
+READERS = "tests/exports/readers.txt"
 
 _MARKS = {"": "dev=False", "photos": "photos", "dev": "dev=True"}  # each holds those before it
 _ADDED_BY_HAND = {"heic": "pillow_heif", "production": "celery"}  # extras, and a package of each
@@ -53,6 +54,9 @@ def set_up(extra: str = "") -> None:
     elif not (_program("python").exists() and _program("pip").exists()):
         _create_venv()
     _install(extra, *added)
+    if extra == "dev":
+        apart = "--no-deps", "--upgrade", "--target", str(VENV / "readers")
+        _pip("Installing the readers of exports", *apart, "-r", READERS)
     STAMP.write_text(_stamp(extra), "utf-8")
 
 
@@ -93,7 +97,7 @@ def _program(name: str) -> Path:
 def _stamp(extra: str) -> str:
     # An editable install points at its folder, so a moved checkout needs a new one.
     digest = hashlib.sha256(bytes(ROOT))
-    for name in ("pyproject.toml", "constraints.txt"):
+    for name in ("pyproject.toml", "constraints.txt", READERS):
         digest.update((ROOT / name).read_bytes())
     return f"{digest.hexdigest()} {_MARKS[extra]}\n"
 

@@ -221,6 +221,10 @@ class EditRecord(Record):
     visible_fraction: float
 
 
+_LEVEL = r"-?[0-9]+(\.[0-9]+)?(e[+-][0-9]+)?"
+_RENDERING = rf"^(levels={_LEVEL}:{_LEVEL} ?)?(backdrop=[0-9a-f]{{6}})?$"
+
+
 class ImageRecord(Record):
     hash: Hash
     names: list[str] = Field(min_length=1)
@@ -236,6 +240,7 @@ class ImageRecord(Record):
     leftover: bytes | None
     layout: str
     failure: str | None
+    rendering: str | None = Field(None, pattern=_RENDERING)
     edits: list[EditRecord]
     instances: list[InstanceRecord]  # by depth
     parts: PartsRecord

@@ -25,6 +25,7 @@ class Arrival:
     name: str
     width: int
     height: int
+    rendering: str | None = None
 
 
 @dataclass(frozen=True)
@@ -44,6 +45,7 @@ class StoredImage:
     blob: str  # the key of its bytes
     failure: str | None  # why it cannot be used; it then takes no part in learning
     edits: str | None = None  # as `edits.py` writes them
+    rendering: str | None = None  # the levels or backdrop chosen on arrival; decoding needs it
     export_id: int | None = None  # both are given by its first export
     export_stem: str | None = None
 
@@ -101,6 +103,7 @@ def add_images(tx: Transaction, collection: str, arrivals: Sequence[Arrival]) ->
             "names": list(dict.fromkeys(names[key])),
             "width": arrival.width,
             "height": arrival.height,
+            "rendering": arrival.rendering,
             "wave": 0,
             "stale": True,
             "unexplained": False,

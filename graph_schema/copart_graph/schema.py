@@ -107,6 +107,7 @@ _SECOND: Migration = {
         "ALTER TABLE Image ADD IF NOT EXISTS export_id INT64",
         "ALTER TABLE Image ADD IF NOT EXISTS export_stem STRING",
         "ALTER TABLE Image ADD IF NOT EXISTS thumbnail BLOB",
+        "ALTER TABLE Image ADD IF NOT EXISTS rendering STRING",
         "ALTER TABLE View ADD IF NOT EXISTS salience DOUBLE",
         "ALTER TABLE View ADD IF NOT EXISTS checksum STRING",
         "CREATE NODE TABLE IF NOT EXISTS "

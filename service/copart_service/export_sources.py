@@ -23,7 +23,7 @@ from copart_service.exports.splits import choose_validation
 from copart_service.exports.writer import Side, Source, Writer
 from copart_service.leaving_out import without_hidden
 from copart_service.wire import stored_to_wire
-from copart_workers.decoding import decode_image
+from copart_workers.decoding import decode_image, rendered_file
 
 _IMAGES_AT_ONCE, _IDS_AT_ONCE, _DECODERS = 100, 2000, 4
 _Test = Callable[[StoredImage], bool]
@@ -70,7 +70,7 @@ def stored_sources(backend: Backend, name: str, labels: Labels, writer: Writer) 
 
 
 def _file(store: Store, image: StoredImage) -> bytes:
-    return read_bytes(store.blobs, image)
+    return rendered_file(read_bytes(store.blobs, image), image.rendering)
 
 
 def _unexplained_test(backend: Backend, name: str, writer: Writer) -> _Test:

@@ -194,5 +194,5 @@ def test_the_commands_curate(copart, learned, tmp_path):
         run("images", "delete", image)
         [listed] = json.loads(run("collections", "list", "--json").stdout)
         assert listed["images"] == before - 1
-        run("collections", "delete", listed["name"])
+        run("collections", "delete", listed["name"], "--yes")
         assert not list(client.collections())

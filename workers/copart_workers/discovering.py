@@ -132,7 +132,7 @@ def _read(
         if lazily:
             return Source(partial(_read_again, tenure, image), shelf)
         try:
-            pixels = decode_image(data)
+            pixels = decode_image(data, rendering=image.rendering)
         except UnreadableError as error:  # this process may lack memory, or an extra
             return Failure(image.hash, str(error))
         return Source(lambda: pixels, shelf)
@@ -157,4 +157,4 @@ def _read(
 def _read_again(tenure: Tenure, image: StoredImage) -> Pixels:
     if not isinstance(data := read_stored(tenure, image), bytes):
         raise Overtaken  # the next try leaves it out, and has the others' analyses
-    return decode_image(data)
+    return decode_image(data, rendering=image.rendering)

@@ -148,7 +148,7 @@ def _explain(
         return data
     try:
         shelf = StoredShelf(tenure.store, tenure.collection, image)
-        return explain_image(revision, image, decode_image(data), shelf)
+        return explain_image(revision, image, decode_image(data, rendering=image.rendering), shelf)
     except (EncoderError, StoreError):
         raise
     except Exception as error:

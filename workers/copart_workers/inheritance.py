@@ -46,7 +46,9 @@ class Overlaps:
         for stored, _ in masks:
             self.before[stored.object_id or 0] += stored.area
         shelf = StoredShelf(self._tenure.store, self._tenure.collection, image)
-        for instance in self._new.explain(decode_image(data), shelf).instances:
+        for instance in self._new.explain(
+            decode_image(data, rendering=image.rendering), shelf
+        ).instances:
             if instance.view_id is None:
                 continue
             area = int(np.count_nonzero(instance.visible))

@@ -112,7 +112,9 @@ Collection = Annotated[
 ]
 Every = Annotated[
     int | None,
-    typer.Option(metavar="N", min=1, help="Take every Nth frame of videos, those in folders too."),
+    typer.Option(
+        metavar="N", min=1, help="Take every Nth frame of videos, those among pictures too."
+    ),
 ]
 Sample = Annotated[
     int | None, typer.Option(metavar="N", min=1, help="Take only N images, evenly spread.")

@@ -23,6 +23,7 @@ from copart_service.exports.formats import export_files, new_writer
 from copart_service.exports.likeness import Picture, thumbnail_of
 from copart_service.exports.splits import choose_validation
 from copart_service.exports.writer import Side, Source, Vocabulary, Writer
+from copart_workers.decoding import rendered_file
 
 _FILES_BETWEEN_REPORTS = 32
 
@@ -62,16 +63,17 @@ def run_segment(
         )
         zipped.writelines(write_zip(export_files(writer, sources)))
         extract_export(zipped, out, overwrite=overwrite, inputs=paths.values())
-    say(
+    found = skipped.sum_up(
         f"Found {count(tally['known'], 'object')} and {count(tally['unknown'], 'unknown thing')} "
-        f"in {count(tally['images'], 'image')}. Wrote {out / writer.main_file}"
+        f"in {count(tally['images'], 'image')}"
     )
+    say(f"{found} Wrote {out / writer.main_file}")
     say_details(writer.summary)
     return skipped.exit_status
 
 
 def _file(image: SegmentedImage, paths: Mapping[str, Path]) -> bytes:
-    return paths[image.name].read_bytes()
+    return rendered_file(paths[image.name].read_bytes(), image.rendering)
 
 
 def _vocabulary(client: Client, options: ExportOptions) -> Vocabulary:

@@ -9,7 +9,7 @@ from copart import folders, models
 from copart.archive_files import archive_file, summarise_archive
 from copart.batch import AsyncBatch
 from copart.calls import Answer, Call, Calls, Reject, add_up, export_options, stored_to_segmented
-from copart.connection import AsyncConnection
+from copart.connection import AsyncConnection, ask_limits
 from copart.endpoint import Endpoint
 from copart.export_folders import extract_export
 from copart.sources import Source
@@ -33,8 +33,9 @@ class AsyncClient:
         timeout: float = 600,
         retries: int = 4,
     ) -> None:
-        self._calls = Calls(collection)
-        self._connection = AsyncConnection(Endpoint(url, path, api_key), timeout, retries)
+        endpoint = Endpoint(url, path, api_key)
+        self._calls = Calls(collection, lambda: ask_limits(endpoint))
+        self._connection = AsyncConnection(endpoint, timeout, retries)
         self._send, self._pages = self._connection.send, self._connection.pages
 
     async def __aenter__(self) -> Self:
@@ -46,10 +47,15 @@ class AsyncClient:
     async def close(self) -> None:
         await self._connection.close()
 
-    async def learn(self, images: "Source | Iterable[Source]") -> AsyncBatch:
+    async def learn(
+        self, images: "Source | Iterable[Source]", *, every: int | None = None
+    ) -> AsyncBatch:
         unsent: list[models.Rejection] = []
-        jobs = await self._send_each(self._calls.learn(images, unsent), unsent.append)
-        return AsyncBatch(jobs, unsent, self.job)
+        skipped: list[models.Rejection] = []
+        jobs = await self._send_each(
+            self._calls.learn(images, every, unsent, skipped), unsent.append
+        )
+        return AsyncBatch(jobs, unsent, self.job, skipped)
 
     async def teach(
         self, image: Source, name: str, *, box: Sequence[float] | None = None
@@ -97,8 +103,11 @@ class AsyncClient:
         parts: bool = False,
         vectors: bool = False,
         on_rejected: Reject | None = None,
+        every: int | None = None,
     ) -> list[models.SegmentedImage]:
-        calls = self._calls.segment(images, objects, region, min_score, parts, vectors, on_rejected)
+        calls = self._calls.segment(
+            images, objects, region, min_score, parts, vectors, on_rejected, every
+        )
         return [image for found in await self._send_each(calls, on_rejected) for image in found]
 
     async def search(

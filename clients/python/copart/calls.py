@@ -8,24 +8,16 @@ import uuid
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
-from pathlib import Path
 from typing import IO, TYPE_CHECKING, Any, Generic, Self, TypeVar
 from urllib.parse import quote
 
 import httpx
 from pydantic import BaseModel, ValidationError
 
-from copart import models
+from copart import models, uploads
 from copart.arguments import check_object_name, parse_box
 from copart.errors import CopartError, InputError, NotFoundError
-from copart.sources import (
-    Source,
-    find_files,
-    find_one_file,
-    list_files,
-    read_in_groups,
-    require_paths,
-)
+from copart.sources import Source, find_files, list_files, require_paths
 
 if TYPE_CHECKING:
     import PIL.Image
@@ -35,7 +27,6 @@ Answer = TypeVar("Answer")
 Model = TypeVar("Model", bound=BaseModel)
 Reject = Callable[[models.Rejection], None]
 
-_REQUEST_BYTES = 128 << 20
 _SEGMENT_FILES = 32  # few enough that an answer comes well within the time-out
 _ID = r"[0-9a-f]+"
 
@@ -63,20 +54,34 @@ class Call(Generic[Answer]):
 
 
 class Calls:
-    def __init__(self, collection: str) -> None:
+    def __init__(self, collection: str, ask_limits: uploads.AskLimits = lambda: None) -> None:
         self._collection, self._root = collection, _collection_path(collection)
+        self._ask_limits = ask_limits
 
     def learn(
-        self, images: "Source | Iterable[Source]", unsent: list[models.Rejection]
+        self,
+        images: "Source | Iterable[Source]",
+        every: int | None,
+        unsent: list[models.Rejection],
+        skipped: list[models.Rejection],
     ) -> Iterator[Call[models.Job]]:
         """Each call has a key of its own, by which the server knows a retry of it."""
-        files = find_files(require_paths(images), unsent.append)
+        files = find_files(
+            require_paths(images), unsent.append, skipped.append, all_videos=bool(every)
+        )
+        uploads.warn_of_skipped(skipped)
         if not files and not unsent:
             raise InputError("No images were found. Give image files, or folders that hold some.")
+
+        def read(response: httpx.Response) -> models.Job:
+            job = _as(models.Job)(response)
+            uploads.warn_of_partly_used(job.partly_used)
+            return job
+
         most = models.MAX_FILES_PER_REQUEST
-        for group in read_in_groups(files, most, _REQUEST_BYTES, unsent.append):
-            options = {"headers": _retry_header(), **_multipart(group)}
-            yield Call("POST", f"{self._root}/batches", _as(models.Job), options=options)
+        for form in uploads.forms(files, every, most, self._ask_limits, unsent.append):
+            options = {"headers": _retry_header(), **form.options}
+            yield Call("POST", f"{self._root}/batches", read, options=options)
 
     def segment(
         self,
@@ -87,6 +92,7 @@ class Calls:
         parts: bool,
         vectors: bool,
         on_rejected: Reject | None,
+        every: int | None,
     ) -> Iterator[Call[list[models.SegmentedImage]]]:
         reject = on_rejected or _raise_rejection
         if objects is not None and not objects:
@@ -99,37 +105,36 @@ class Calls:
             "vectors": vectors,
         }
 
-        def read(
-            group: list[tuple[str, bytes]], response: httpx.Response
-        ) -> list[models.SegmentedImage]:
+        def read(form: uploads.Form, response: httpx.Response) -> list[models.SegmentedImage]:
             answer = _as(models.Segmentation)(response)
             for rejection in answer.rejected:
                 reject(rejection)
-            sent = iter(group)  # the answer is in the same order, less the rejected
+            uploads.warn_of_partly_used(answer.partly_used)
+            sent = iter(form.files)  # the answer is in the same order, less the rejected
             for image in answer.images:
                 data = next((data for name, data in sent if name == image.name), b"")
-                image._with_file(paths[image.name].absolute() if image.name in paths else data)
+                image._with_file(form.lasting.get(image.name, data))
             return answer.images
 
-        files = list_files(images, reject)
-        paths = {file.name: file.content for file in files if isinstance(file.content, Path)}
-        for group in read_in_groups(files, _SEGMENT_FILES, _REQUEST_BYTES, reject):
-            yield Call(
-                "POST", f"{self._root}/segment", partial(read, group), filters, _multipart(group)
-            )
+        skipped: list[models.Rejection] = []
+        files = list_files(images, reject, skipped.append, all_videos=bool(every))
+        uploads.warn_of_skipped(skipped)
+        for form in uploads.forms(files, every, _SEGMENT_FILES, self._ask_limits, reject):
+            yield Call("POST", f"{self._root}/segment", partial(read, form), filters, form.options)
 
     def teach(
         self, image: Source, name: str, box: Sequence[float] | None
     ) -> Call[models.TaughtObject]:
         check_object_name(name)
-        options = {"headers": _retry_header(), **_crop(image, box, name=name)}
+        options = {"headers": _retry_header(), **_crop(image, box, self._ask_limits, name=name)}
         return Call("POST", f"{self._root}/objects", _as(models.TaughtObject), options=options)
 
     def search(
         self, image: Source, box: Sequence[float] | None, limit: int
     ) -> Call[models.SearchResult]:
         read = _as(models.SearchResult)
-        return Call("POST", f"{self._root}/search", read, {"limit": limit}, _crop(image, box))
+        crop = _crop(image, box, self._ask_limits)
+        return Call("POST", f"{self._root}/search", read, {"limit": limit}, crop)
 
     def relearn(self, model: str | None) -> Call[models.Job]:
         options = {"json": {"model": model}}
@@ -410,19 +415,12 @@ def _as(model: type[Model]) -> Callable[[httpx.Response], Model]:
     return read
 
 
-def _multipart(group: Sequence[tuple[str, bytes]]) -> dict[str, Any]:
-    # Names travel as JSON, because a multipart header cannot carry every character unchanged.
-    return {
-        "data": {"names": json.dumps([name for name, _ in group])},
-        "files": [("files", ("image", data, "application/octet-stream")) for _, data in group],
-    }
-
-
-def _crop(image: Source, box: Sequence[float] | None, **fields: str) -> dict[str, Any]:
+def _crop(
+    image: Source, box: Sequence[float] | None, ask: uploads.AskLimits, **fields: str
+) -> dict[str, Any]:
     if box is not None:
         fields["box"] = ",".join(map(str, _box(box)))
-    file = "image", find_one_file(image).read(), "application/octet-stream"
-    return {"data": fields, "files": {"file": file}}
+    return {"data": fields, "files": {"file": uploads.one_file(image, ask)}}
 
 
 def _raise_rejection(rejection: models.Rejection) -> None:

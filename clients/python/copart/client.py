@@ -8,7 +8,7 @@ from copart import folders, models
 from copart.archive_files import archive_file, summarise_archive
 from copart.batch import Batch
 from copart.calls import Calls, Reject, add_up, export_options, stored_to_segmented
-from copart.connection import Connection
+from copart.connection import Connection, ask_limits
 from copart.endpoint import Endpoint
 from copart.export_folders import extract_export
 from copart.sources import Source
@@ -32,8 +32,9 @@ class Client:
         timeout: float = 600,
         retries: int = 4,
     ) -> None:
-        self._calls = Calls(collection)
-        self._connection = Connection(Endpoint(url, path, api_key), timeout, retries)
+        endpoint = Endpoint(url, path, api_key)
+        self._calls = Calls(collection, lambda: ask_limits(endpoint))
+        self._connection = Connection(endpoint, timeout, retries)
         self._send, self._pages = self._connection.send, self._connection.pages
 
     def __enter__(self) -> Self:
@@ -46,12 +47,13 @@ class Client:
         """In local mode this pauses an unfinished job, until the folder is next given work."""
         self._connection.close()
 
-    def learn(self, images: "Source | Iterable[Source]") -> Batch:
+    def learn(self, images: "Source | Iterable[Source]", *, every: int | None = None) -> Batch:
         """Send images to be learned. Returns once they are stored; call `wait()` on the result."""
         unsent: list[models.Rejection] = []
-        calls = self._calls.learn(images, unsent)
+        skipped: list[models.Rejection] = []
+        calls = self._calls.learn(images, every, unsent, skipped)
         jobs = [job for call in calls for job in self._connection.send_files(call, unsent.append)]
-        return Batch(jobs, unsent, self.job)
+        return Batch(jobs, unsent, self.job, skipped)
 
     def teach(
         self, image: Source, name: str, *, box: Sequence[float] | None = None
@@ -116,6 +118,7 @@ class Client:
         parts: bool = False,
         vectors: bool = False,
         on_rejected: Reject | None = None,
+        every: int | None = None,
     ) -> list[models.SegmentedImage]:
         """Find remembered objects in images, which are not stored.
 
@@ -123,7 +126,9 @@ class Client:
         `on_rejected`, that is told of it instead and the file has no result.
         `parts` adds each image's part graph, and `vectors` each instance's `vector`.
         """
-        calls = self._calls.segment(images, objects, region, min_score, parts, vectors, on_rejected)
+        calls = self._calls.segment(
+            images, objects, region, min_score, parts, vectors, on_rejected, every
+        )
         parted = (self._connection.send_files(call, on_rejected) for call in calls)
         return [image for answers in parted for found in answers for image in found]
 

@@ -74,6 +74,7 @@ EXAMPLES: dict[str, Any] = {
         "next": EXAMPLE_ID,
     },
     "Classes": {"names": ["diver", "object-2"]},
+    "NumberedClasses": {"names": ["diver"], "category_ids": {"diver": 1}},
     "Collection": _COLLECTION,
     "Configuration": {"rotation": False},
     "UnpackedCollection": {**_COLLECTION, "job_id": EXAMPLE_ID},

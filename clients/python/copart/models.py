@@ -222,6 +222,9 @@ class SegmentedImage(_Model):
         default=False,
         description="Whether segmenting found nothing, though it is not mere background.",
     )
+    rendering: str | None = Field(
+        default=None, description="The levels or the backdrop that were chosen for it, if any."
+    )
     _file: _File = _File()
 
     def _with_file(self, content: bytes | Path) -> Self:
@@ -269,6 +272,8 @@ class SegmentedImage(_Model):
 class Segmentation(_Model):
     images: list[SegmentedImage]
     rejected: list[Rejection]
+    skipped: list[Rejection] = Field(default=[], description="Passed over, within a ZIP.")
+    partly_used: list[Rejection] = Field(default=[], description="Files with further pages.")
 
 
 class View(_Model):
@@ -420,6 +425,12 @@ class Job(_Model):
     total: int = Field(description="The files that were accepted, or the stored images to search.")
     new_images: int = Field(description="Those that the collection did not have yet.")
     rejected: list[Rejection]
+    skipped: list[Rejection] = Field(
+        default=[], description="Passed over, within a ZIP. Only in the answer to the upload."
+    )
+    partly_used: list[Rejection] = Field(
+        default=[], description="Files with further pages. Only in the answer to the upload."
+    )
     error: str | None
     hold_up: str | None = Field(description="Why nothing works on it now, with the remedy.")
     created: datetime
@@ -547,6 +558,15 @@ class QueryResult(_Model):
     columns: list[str]
     rows: list[list[Any]]
     truncated: bool = Field(description="Whether the server's cap on rows cut the answer short.")
+
+
+class Limits(_Model):
+    """What a server takes, so that a client need not send more."""
+
+    max_file_bytes: int
+    max_request_bytes: int
+    max_files: int
+    max_pixels: int
 
 
 class Health(_Model):

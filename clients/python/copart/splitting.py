@@ -29,7 +29,10 @@ def smaller_calls(
 
 
 def _part(call: Call[Answer], names: list[str], part: slice, suffix: str) -> Call[Answer]:
-    options = {"data": {"names": json.dumps(names[part])}, "files": call.options["files"][part]}
+    data = {"names": json.dumps(names[part])}
+    if levels := json.loads(call.options["data"].get("levels", "{}")):
+        data["levels"] = json.dumps({name: levels[name] for name in names[part] if name in levels})
+    options = {"data": data, "files": call.options["files"][part]}
     if key := call.options.get("headers", {}).get("Idempotency-Key"):
         options["headers"] = {"Idempotency-Key": key + suffix}
     return replace(call, options=options)

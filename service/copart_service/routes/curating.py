@@ -8,7 +8,8 @@ from fastapi import APIRouter, Header, Path, Query, Response
 from copart import models
 from copart.arguments import check_object_name
 from copart_graph import labels, objects
-from copart_graph.collection import lock_collection, read_collection
+from copart_graph.classes import read_classes
+from copart_graph.collection import lock_collection
 from copart_graph.database import Transaction
 from copart_service.guard import GuardedRoute, heavy
 from copart_service.paging import NumberCursor, PageSize
@@ -120,10 +121,9 @@ def list_classes(
     backend: TheBackend,
     named_only: Annotated[bool, Query(description="Leave out objects that nobody named.")] = False,
 ) -> models.Classes:
-    """The distinct names of the objects that are not hidden, as YOLO exports number them."""
+    """The distinct names, as the next YOLO export will number them."""
 
     def read(tx: Transaction) -> models.Classes:
-        read_collection(tx, name)
-        return models.Classes(names=labels.read_labels(tx, name).classes(named_only=named_only))
+        return models.Classes(names=read_classes(tx, name, named_only=named_only).names)
 
     return backend.store.graph.glance(name, read)

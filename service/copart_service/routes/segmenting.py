@@ -20,10 +20,10 @@ from copart_service.guard import GuardedRoute, heavy
 from copart_service.leaving_out import depths_among, without_depths
 from copart_service.requests import CollectionName, TheBackend, Uploads, decoded
 from copart_service.wire import graph_to_wire, instance_to_wire
-from copart_workers.decoding import UnreadableError, decode_image
+from copart_workers.decoding import UnreadableError, decode_upload, unused_pages
 from copart_workers.failures import describe_failure
-from copart_workers.intake import Upload
 from copart_workers.recall import Revision
+from copart_workers.uploads import Upload, with_windows
 
 router = APIRouter(route_class=GuardedRoute, tags=["segmenting"])
 
@@ -66,7 +66,7 @@ class _Filter:
 @heavy("images")
 def segment(
     name: CollectionName,
-    uploads: Uploads,
+    received: Uploads,
     options: Annotated[Options, Query()],
     backend: TheBackend,
     request: Request,
@@ -76,14 +76,20 @@ def segment(
     region = None if options.region is None else parse_box(options.region)
     wanted = _Filter(_living(backend, name, options.objects), region, options.min_score)
     revision.prepare()  # a failure here is no image's fault
+    uploads = with_windows(backend.store.graph, name, received.uploads, backend.settings.max_pixels)
+    partly_used = []
 
     def attempt(upload: Upload) -> models.SegmentedImage | models.Rejection:
         try:
             with (
                 request.app.state.metrics.segmenting.time(),
-                decoded(backend, upload.read(), decode_image) as pixels,
+                decoded(backend, data := upload.read(), upload.window, decode_upload) as shown,
             ):
-                return _segment(upload.name, pixels, revision, wanted, options)
+                image = _segment(upload.name, shown[0], revision, wanted, options)
+            image.rendering = shown[1]
+            if reason := unused_pages(data):
+                partly_used.append(models.Rejection(name=upload.name, reason=reason))
+            return image
         except UnreadableError as error:
             return models.Rejection(name=upload.name, reason=str(error))
         except EncoderError:
@@ -95,6 +101,8 @@ def segment(
     return models.Segmentation(
         images=[result for result in results if isinstance(result, models.SegmentedImage)],
         rejected=[result for result in results if isinstance(result, models.Rejection)],
+        skipped=received.skipped,
+        partly_used=sorted(partly_used, key=lambda file: file.name),
     )
 
 
