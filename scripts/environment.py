@@ -7,6 +7,7 @@ recent syntax, so that an old Python gets as far as the version check.
 import hashlib
 import importlib.util
 import os
+import platform
 import re
 import shutil
 import signal
@@ -16,6 +17,7 @@ from pathlib import Path
 from typing import NoReturn
 
 OLDEST_PYTHON = (3, 11)
+OLDEST_MACOS = 15  # for which Ladybug has wheels
 WINDOWS = os.name == "nt"
 
 ROOT = Path(__file__).resolve().parent.parent
@@ -35,6 +37,7 @@ def set_up(extra: str = "") -> None:
             f"Copart needs Python {needed} or newer, and this is Python {running}. "
             "Install one from https://www.python.org/downloads/ and run this command with it."
         )
+    _require_recent_macos()
     installed = STAMP.read_text("utf-8") if STAMP.exists() else ""
     had = next((name for name, mark in _MARKS.items() if installed.endswith(f" {mark}\n")), "")
     had = had if _program("python").exists() else ""
@@ -84,6 +87,16 @@ def run(program: str, *arguments: str) -> int:
     signal.signal(signal.SIGINT, interrupt)
     signal.signal(signal.SIGTERM, terminate)
     return status if status >= 0 else 128 - status
+
+
+def _require_recent_macos() -> None:
+    major = platform.mac_ver()[0].partition(".")[0]
+    # A Python that was built on an old macOS takes every later one for 10.16.
+    if major.isdecimal() and 10 < int(major) < OLDEST_MACOS:
+        sys.exit(
+            f"Copart's database needs macOS {OLDEST_MACOS} or newer, and this is macOS {major}. "
+            "Upgrade macOS, or run Copart in a Linux container, for which it has a Dockerfile."
+        )
 
 
 def _program(name: str) -> Path:

@@ -1,22 +1,75 @@
-"""Using every core for work that is done image by image."""
+"""Threads for work that is done image by image, and the bound on those of every library."""
 
 import os
 import threading
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from functools import cache
 from typing import TypeVar
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
-THREADS = min(os.cpu_count() or 1, 8)  # beyond this, the Python between kernels is the limit
-
+_MOST_BY_DEFAULT = 8  # beyond this, the Python between kernels is the limit
 _NAME = "copart-each"
+
+_chosen: int | None = None
 
 
 def each(function: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
     """`map` on threads, which suffice because kernels release the GIL."""
     if threading.current_thread().name.startswith(_NAME):  # every core is at work already
         return [function(item) for item in items]
-    with ThreadPoolExecutor(THREADS, _NAME) as pool:
+    with ThreadPoolExecutor(thread_count(), _NAME) as pool:
         return list(pool.map(function, items))
+
+
+@cache
+def usable_cores() -> int:
+    """Those of the machine, less what affinity or a container's quota withholds."""
+    import joblib
+
+    return int(joblib.cpu_count())
+
+
+def default_threads() -> int:
+    return min(usable_cores(), _MOST_BY_DEFAULT)
+
+
+def thread_count() -> int:
+    """For work image by image."""
+    return _chosen or default_threads()
+
+
+def library_threads() -> int:
+    """The most for one call of OpenCV, BLAS or torch."""
+    return _chosen or usable_cores()
+
+
+def limit_threads(chosen: int | None) -> None:
+    """Keep this process to that many threads, or else to its usable cores.
+
+    A library that has been given fewer keeps those.
+    """
+    global _chosen
+    _chosen = chosen
+    most = library_threads()
+    if most >= (os.cpu_count() or 1):
+        return
+    import cv2
+    from threadpoolctl import ThreadpoolController
+
+    cv2.setNumThreads(min(cv2.getNumThreads(), most))
+    for library in ThreadpoolController().lib_controllers:
+        library.set_num_threads(min(library.num_threads, most))
+    # Libraries that load later read variables, and where they have none, that of OpenMP.
+    fallback = _lower_variable("OMP_NUM_THREADS", most, most)
+    for name in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"):
+        _lower_variable(name, fallback, most)
+
+
+def _lower_variable(name: str, default: int, most: int) -> int:
+    given = os.environ.get(name, "")
+    threads = min(int(given), most) if given.isdecimal() and int(given) else default
+    os.environ[name] = str(threads)
+    return threads

@@ -25,13 +25,11 @@ from copart_graph.errors import (
     UnavailableError,
 )
 
-_DATABASE = "neo4j"  # the only one that the Community edition has
 _FORBIDDEN_OPERATORS = ("LoadCSV", "ProcedureCall")  # these too count as reading
 # Not faults of the statement: a race with another process, or a transaction that the server ended.
 _PASSING = (".Schema.", ".Statement.EntityNotFound", ".Transaction.")
 _TRIES_FOR_QUIET = 3  # on a busy collection, an answer that spans a commit is better than none
 _PAUSES_AFTER_FAULTS = (0.01, 0.05, 0.1, 0.2, 0.4, 0.8)  # seconds for a commit to become whole
-_OURS = {"application": "copart"}
 
 
 class Neo4jTransaction:
@@ -63,7 +61,10 @@ class Neo4jTransaction:
 class Neo4jDatabase:
     engine: Engine = "neo4j"
 
-    def __init__(self, url: str, user: str, password: str) -> None:
+    def __init__(self, url: str, user: str, password: str, name: str = "neo4j") -> None:
+        self._name = name
+        # Neo4j lists the transactions of all its databases, and another may have a Copart too.
+        self._ours = {"application": "copart", "database": name.lower()}
         self._still_since: dict[tuple[Any, ...], float] = {}  # by a transaction's state
         try:
             self._driver = neo4j.GraphDatabase.driver(
@@ -116,7 +117,7 @@ class Neo4jDatabase:
                 "activeLockCount, pageHits, pageFaults WHERE metaData = $ours "
                 "RETURN transactionId, status, currentQueryId, activeLockCount, "
                 "pageHits, pageFaults",
-                ours=_OURS,
+                ours=self._ours,
             )
             now = time.monotonic()
             states = [tuple(row.values()) for row in rows if row["status"] == "Running"]
@@ -160,10 +161,10 @@ class Neo4jDatabase:
     ) -> Iterator[neo4j.Transaction]:
         """Closing the session rolls back whatever was not committed."""
         with self._driver.session(
-            database=_DATABASE, default_access_mode=access, fetch_size=fetch_size
+            database=self._name, default_access_mode=access, fetch_size=fetch_size
         ) as session:
             yield session.begin_transaction(
-                _OURS if access == neo4j.WRITE_ACCESS else None, seconds
+                self._ours if access == neo4j.WRITE_ACCESS else None, seconds
             )
 
 
@@ -176,6 +177,11 @@ def _explained() -> Iterator[None]:
             "Neo4j refused the login. Check COPART_NEO4J_USER and COPART_NEO4J_PASSWORD."
         ) from error
     except exceptions.Neo4jError as error:
+        if (error.code or "").endswith(".DatabaseNotFound"):
+            raise StoreError(
+                "Neo4j has no database of the name in COPART_NEO4J_DATABASE, which is neo4j unless "
+                "you set it. Create that database, or name one that exists."
+            ) from error
         passing = error.is_retryable() or any(kind in (error.code or "") for kind in _PASSING)
         if passing:
             raise UnavailableError(f"Neo4j is busy: {error.message} Try again.") from error

@@ -9,6 +9,7 @@ from pathlib import Path
 
 import ladybug
 
+from copart_engine.parallel import thread_count
 from copart_graph.errors import (
     DamagedLogError,
     NoRoomError,
@@ -18,6 +19,8 @@ from copart_graph.errors import (
     lack_of_room,
 )
 from copart_graph.graph_files import GraphFiles
+from copart_graph.ladybug_library import load_ladybug
+from copart_graph.log_numbers import last_number
 
 _log = logging.getLogger("copart")
 
@@ -32,6 +35,9 @@ _CHECKPOINT_ROOM_PER_LOG_BYTE = 4
 _FULL_BYTES = 1 << 20
 _DRAINING_SECONDS = 5
 _LARGEST_GRAPH_BYTES = 1 << 43
+_SMALLEST_GRAPH_BYTES = 1 << 26
+_NO_ADDRESSES = ("Mmap for size", "VirtualAlloc for size")
+_NO_ACCESS = ("Could not set lock", "Cannot open file", "Permission denied", "Read-only")
 
 
 class DurableDatabase:
@@ -42,10 +48,11 @@ class DurableDatabase:
     """
 
     def __init__(self, file: Path, buffer_bytes: int, *, drop_damage: bool = False) -> None:
+        load_ladybug()
         self._files, self._buffer_bytes = GraphFiles(file), buffer_bytes
         self._changed, self._connections = threading.Condition(), 0
         self._failure: str | None = None
-        self._closed = False
+        self._closed = self._numbered = False
         self._database = self._open(drop_damage)
 
     @contextmanager
@@ -74,13 +81,22 @@ class DurableDatabase:
 
     def commit(self, connection: ladybug.Connection) -> None:
         """No other statement may run meanwhile."""
+        files = self._files
         try:
+            if files.acknowledged and not self._numbered:
+                self._number_log(connection)
             connection.execute("COMMIT")
-            self._files.note_commit()
+            files.note_commit()
+            # An empty log stays so unless the transaction wrote, which is known only now.
+            if files.acknowledged and not self._numbered:
+                connection.execute("BEGIN TRANSACTION")
+                self._number_log(connection)
+                connection.execute("COMMIT")
+                files.note_commit()
         except (RuntimeError, OSError) as error:
             raise self._fail(error) from error
         due = self._due if self._connections == 1 else _MOST_CHECKPOINT_BYTES
-        if self._files.acknowledged - self._checkpointed > due:
+        if files.acknowledged - self._checkpointed > due:
             self._checkpoint(connection)
 
     def explain(self, error: Exception) -> StoreError:
@@ -98,6 +114,17 @@ class DurableDatabase:
             with ladybug.Connection(self._database) as connection:
                 self._checkpoint(connection)
         self._database.close()
+
+    def _number_log(self, connection: ladybug.Connection) -> None:
+        for name in _sequences(connection):
+            connection.execute(f"DROP SEQUENCE {name}")
+        connection.execute(f"CREATE SEQUENCE {self._files.sequence_name()}")
+        self._numbered = True
+
+    def _start_log(self, connection: ladybug.Connection) -> None:
+        self._numbered = False
+        self._files.log_number = last_number(" ".join(_sequences(connection)).encode()) + 1
+        self._files.start_anew()
 
     def _lack_of_room(self, error: Exception) -> NoRoomError | None:
         folder = self._files.graph.parent
@@ -119,7 +146,7 @@ class DurableDatabase:
             if files.free_bytes() > room:
                 files.expect_checkpoint()
                 connection.execute("CHECKPOINT")
-                files.start_anew()
+                self._start_log(connection)
         except (RuntimeError, OSError) as error:
             _log.warning("A checkpoint failed, which loses nothing. %s", self._fail(error))
         self._schedule_checkpoint()
@@ -133,16 +160,31 @@ class DurableDatabase:
     def _open(self, drop_damage: bool = False) -> ladybug.Database:
         files = self._files
         with explaining_no_room(files.graph.parent):
+            files.read_numbers()
             whole = files.log_is_whole()
-            if whole is False and not drop_damage:
+            if files.log_is_ahead() or (whole is False and not drop_damage):
                 raise DamagedLogError(files.graph.parent)
+            if files.log_is_stale():
+                _log.warning(
+                    "The graph already holds every change in its log, as when a folder is copied "
+                    "while in use. The log was moved to %s.",
+                    files.set_log_aside(),
+                )
             if whole:
                 files.expect_checkpoint()  # opening finishes one that was interrupted
-            database = self._replay(strict=not (whole or drop_damage))
+            strict, interrupted = not (whole or drop_damage), files.has_shadow()
+            try:
+                database = self._replay(strict=strict)
+            except DamagedLogError:
+                if not interrupted or files.has_shadow():
+                    raise
+                # If a reader had kept the log past an earlier checkpoint, Ladybug replays too much
+                # of it while it discards an unfinished one. Once that is gone, it gets it right.
+                database = self._replay(strict=strict)
             try:
                 with ladybug.Connection(database) as connection:
                     connection.execute("CALL force_checkpoint_on_close=false")
-                files.start_anew()
+                    self._start_log(connection)
             except BaseException:
                 with suppress(RuntimeError):
                     database.close()
@@ -151,30 +193,70 @@ class DurableDatabase:
         return database
 
     def _replay(self, *, strict: bool) -> ladybug.Database:
-        file, largest = self._files.graph, _largest_graph()
-        try:
+        def within(largest: int) -> ladybug.Database:
             return ladybug.Database(
-                file,
+                self._files.graph,
                 buffer_pool_size=min(self._buffer_bytes, largest),
                 max_db_size=largest,
+                max_num_threads=thread_count(),
                 auto_checkpoint=False,
                 throw_on_wal_replay_failure=strict,
             )
+
+        try:
+            try:
+                return within(_largest_graph())
+            except RuntimeError as error:
+                if not _says(error, _NO_ADDRESSES):
+                    raise
+            return within(max(_free_addresses() // 4, _SMALLEST_GRAPH_BYTES))
         except (RuntimeError, ValueError, IndexError, MemoryError) as error:
-            if no_room := self._lack_of_room(error):
-                raise no_room from error
-            if largest < _LARGEST_GRAPH_BYTES and ("Mmap" in str(error) or "frame" in str(error)):
-                raise StoreError(
-                    f"The graph database {file} does not fit under this process's limit on "
-                    "memory. Raise it with `ulimit -v` and `ulimit -d`."
-                ) from error
-            if strict and self._files.log_bytes() and "wal" in str(error).lower():
-                raise DamagedLogError(file.parent) from error
-            raise StoreError(
-                f"The graph database {file} cannot be opened: {str(error).rstrip('.')}. If it is "
-                f"damaged, restore a backup, or learn {file.parent / 'images'} into a new data "
-                "folder."
-            ) from error
+            raise self._lack_of_room(error) or self._explain_opening(error) from error
+
+    def _explain_opening(self, error: Exception) -> StoreError:
+        """Only what is left, once the machine is ruled out, is put down to the files."""
+        file = self._files.graph
+        if _says(error, (*_NO_ADDRESSES, "max_db_size")):
+            remedy = (
+                "This process has too few addresses for it. Raise `ulimit -v` and `ulimit -d`, "
+                "or allow the system to overcommit memory."
+            )
+        elif _says(error, ("buffer pool is full", "bad_alloc")):
+            remedy = "Free some RAM, or raise COPART_GRAPH_BUFFER_BYTES."
+        elif _says(error, _NO_ACCESS):
+            remedy = "Check that you may write its files, and that no other program has them open."
+        elif self._files.log_bytes():
+            return DamagedLogError(file.parent)
+        else:
+            remedy = (
+                f"If it is damaged, restore a backup, or learn {file.parent / 'images'} into a "
+                "new data folder."
+            )
+        cause = str(error).rstrip(".")
+        return StoreError(f"The graph database {file} cannot be opened: {cause}. {remedy}")
+
+
+def _sequences(connection: ladybug.Connection) -> list[str]:
+    result = connection.execute("CALL show_sequences() WHERE name STARTS WITH 'log_' RETURN name")
+    assert isinstance(result, ladybug.QueryResult)
+    with result:
+        return [str(name) for (name,) in result]
+
+
+def _says(error: Exception, phrases: tuple[str, ...]) -> bool:
+    return any(phrase in str(error) for phrase in phrases)
+
+
+def _free_addresses() -> int:
+    """The most that Ladybug can reserve. Some systems, as on a Raspberry Pi, have under 1 TB."""
+    size = _largest_graph()
+    while (size := size // 2) > _SMALLEST_GRAPH_BYTES:
+        with suppress(RuntimeError):
+            ladybug.Database(
+                buffer_pool_size=_SMALLEST_GRAPH_BYTES, max_db_size=size, max_num_threads=1
+            ).close()
+            break
+    return size
 
 
 def _largest_graph() -> int:

@@ -30,12 +30,13 @@ class NoRoomError(UnavailableError):
 
 
 class DamagedLogError(StoreError):
-    """The embedded graph's write-ahead log lacks changes that were acknowledged."""
+    """The embedded graph's write-ahead log lacks acknowledged changes, or does not fit it."""
 
     def __init__(self, folder: Path) -> None:
         super().__init__(
-            f"The log of the latest changes in {folder} is cut short or damaged, so the folder "
-            "was left as it is. To back it up and recover what is whole, run: "
+            f"The log of the latest changes in {folder} is cut short or damaged, or was copied at "
+            "another moment than the graph. The folder was left as it is. To back it up and "
+            "recover what is whole, run: "
             f"copart check --repair --data {shlex.quote(str(folder))}"
         )
 

@@ -21,6 +21,7 @@ from copart_graph.errors import (
 )
 from copart_graph.graph_files import GraphFiles
 from copart_graph.guard import check_parameters, check_query
+from copart_graph.ladybug_library import load_ladybug
 from copart_graph.schema import FORMAT_VERSION, migrate
 
 _GRAPH = "graph.lbug"
@@ -45,6 +46,7 @@ class Repair:
     backup: Path
     kept_bytes: int  # of the log
     lost_bytes: int
+    log_fitted: bool = True  # the graph
 
 
 @contextmanager
@@ -69,12 +71,19 @@ def repair_folder(folder: Path, buffer_bytes: int = 1 << 30) -> Repair | None:
         files = GraphFiles(folder / _GRAPH)
         files.log_is_whole()  # which reads the receipt
         before, backup = max(files.acknowledged, files.log_bytes()), files.back_up()
-        with closing(DurableDatabase(folder / _GRAPH, buffer_bytes, drop_damage=True)):
+        with (
+            suppress(DamagedLogError),
+            closing(DurableDatabase(folder / _GRAPH, buffer_bytes, drop_damage=True)),
+        ):
             return Repair(backup, files.log_bytes(), before - files.log_bytes())
+        with files.trying_without_log(backup):
+            DurableDatabase(folder / _GRAPH, buffer_bytes).close()
+        return Repair(backup, 0, before, log_fitted=False)
 
 
 @contextmanager
 def _lock(folder: Path) -> Iterator[None]:
+    load_ladybug()
     _readable_version(folder)  # before the lock, which is a file too
     folder.mkdir(parents=True, exist_ok=True)
     with FileLock(folder / "lock", timeout=0, thread_local=False):

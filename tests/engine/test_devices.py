@@ -50,3 +50,18 @@ def test_a_device_that_is_too_small_is_named_and_is_free_afterwards():
         in_batches(exhausted, 4, 4)
     with running("small", device):
         assert torch.is_inference_mode_enabled()
+
+
+def test_a_gpu_that_torch_has_no_code_for_is_passed_over(monkeypatch, caplog):
+    def ones(*size, device):
+        raise RuntimeError("CUDA error: no kernel image is available for execution on the device")
+
+    monkeypatch.setattr(torch.cuda, "is_available", lambda: True)
+    monkeypatch.setattr(torch.backends.mps, "is_available", lambda: False)
+    monkeypatch.setattr(torch, "ones", ones)
+    assert find_device("auto").type == find_device("cpu").type == "cpu"
+    assert caplog.text.count("no kernel image") == 1
+    with pytest.raises(EncoderError, match=r"no kernel image.*--device cpu"):
+        find_device("cuda")
+    with pytest.raises(EncoderError, match="finds no mps"):
+        find_device("mps")

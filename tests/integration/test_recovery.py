@@ -50,6 +50,19 @@ def test_a_cut_log_is_refused_until_it_is_repaired(command, learned, tmp_path):
         assert [item.name for item in client.objects() if item.named] == ["kept"]
 
 
+def test_a_copy_with_a_stale_log_keeps_its_curation(command, learned, tmp_path):
+    running = shutil.copytree(learned, tmp_path / "running")
+    with Client(path=running) as client:
+        client.rename(1, "first")
+        data = shutil.copytree(running, tmp_path / "data")
+        client.rename(1, "second")
+    shutil.copytree(running, data, dirs_exist_ok=True)  # which leaves the old log there
+    assert "no faults in 60 images" in command("check", "--repair", "--data", data, status=0)
+    assert list(data.glob("backup-*/graph.lbug.wal"))
+    with Client(path=data) as client:
+        assert client.object(1).name == "second"
+
+
 def test_every_command_leaves_a_newer_folder_untouched(command, learned, few_files, tmp_path):
     data = shutil.copytree(learned, tmp_path / "data")
     (data / "format").write_text(str(FORMAT_VERSION + 1))

@@ -25,9 +25,15 @@ def run_repair(target: Target) -> None:
     except (SettingsError, StoreError) as error:
         raise UnreachableError(str(error)) from error
     if repair is None:
-        note("The log is whole, so there was nothing to repair.")
+        note("The graph and its log are in order, so there is nothing to repair.")
         return
     note(f"The graph and its log were copied to {repair.backup}. Delete that once all is well.")
+    if not repair.log_fitted:
+        note(
+            "The log did not continue this graph, so the graph was kept without it. If the folder "
+            "is a copy, changes made around the time of copying may be missing."
+        )
+        return
     note(
         f"Recovered {count(repair.kept_bytes, 'byte')} of the log, and gave up "
         f"{repair.lost_bytes:,}. The latest changes may be lost: uploads, learning, names, edits "

@@ -1,5 +1,6 @@
 """Where a model runs, at what precision, and in turn with whom."""
 
+import logging
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -8,7 +9,10 @@ import numpy as np
 import torch
 
 from copart_engine.models.catalogue import Device, EncoderError
+from copart_engine.parallel import library_threads
 from copart_engine.records import Pixels
+
+_log = logging.getLogger("copart")
 
 _MEAN, _DEVIATION = (0.485, 0.456, 0.406), (0.229, 0.224, 0.225)  # ImageNet's, for both models
 
@@ -17,14 +21,31 @@ _next = threading.Lock()  # held while waiting, so that no thread goes twice in 
 
 
 def find_device(device: Device) -> torch.device:
-    present = {"cuda": torch.cuda.is_available(), "mps": torch.backends.mps.is_available()}
-    usable = [*(name for name in present if present[name]), "cpu"]
-    if device != "auto" and device not in usable:
-        raise EncoderError(
-            f"torch {torch.__version__} finds no {device} device here. Install a driver and a "
-            f"build of torch for it, or choose --device {usable[0]}."
-        )
-    return torch.device(usable[0] if device == "auto" else device)
+    """`auto` is the first GPU that this build of torch can run on, or else the CPU."""
+    present = {"cuda": torch.cuda.is_available, "mps": torch.backends.mps.is_available}
+    build = f"torch {torch.__version__}"
+    for name in (name for name in present if device in ("auto", name)):
+        if not present[name]():
+            complaint = f"{build} finds no {name} device here. Install a driver and a build"
+        elif fault := _fault_of(torch.device(name)):
+            complaint = f"{build} cannot run on the {name} device ({fault}). Install a build"
+            if device == "auto":
+                _log.warning("%s of torch for it. Until then, photos use the CPU.", complaint)
+        else:
+            return torch.device(name)
+        if device == name:
+            raise EncoderError(f"{complaint} of torch for it, or choose --device cpu.")
+    return torch.device("cpu")
+
+
+def _fault_of(device: torch.device) -> str | None:
+    """torch calls a GPU available even if it, cuBLAS or cuDNN has no code for that generation."""
+    try:
+        square = torch.ones(1, 1, 4, 4, device=device)
+        torch.nn.functional.conv2d(square @ square, square).cpu()
+    except (RuntimeError, AssertionError, torch.cuda.DeferredCudaCallError) as error:
+        return str(error).strip().partition("\n")[0] or type(error).__name__
+    return None
 
 
 def precision_of(device: torch.device) -> torch.dtype:
@@ -42,6 +63,8 @@ def running(model: str, device: torch.device) -> Iterator[None]:
     with _next:
         _turn.acquire()
     try:
+        if torch.get_num_threads() > library_threads():  # each calling thread has its own count
+            torch.set_num_threads(library_threads())
         with torch.inference_mode():
             yield
     except RuntimeError as error:

@@ -30,9 +30,22 @@ def test_bytes_are_kept_until_they_are_deleted(blobs):
     assert blobs.get("one-more/a")
 
 
-@pytest.mark.parametrize("wrong", ["AWS_SECRET_ACCESS_KEY", "COPART_IMAGE_STORE"])
-def test_a_store_that_cannot_be_used_is_named(spare_stack, wrong):
+@pytest.mark.parametrize(
+    ("wrong", "named"),
+    [
+        ("AWS_ACCESS_KEY_ID", "refused access"),
+        ("AWS_SECRET_ACCESS_KEY", "refused access"),
+        ("AWS_SESSION_TOKEN", "refused access"),
+        ("COPART_IMAGE_STORE", "bucket .* does not exist"),
+    ],
+)
+def test_a_wrong_setting_is_neither_an_outage_nor_a_lost_image(spare_stack, wrong, named):
     need("weed")
-    blobs = open_blobs(spare_stack.variables() | {wrong: "s3://absent"})
-    with pytest.raises(StoreError, match=r"s3://.*AWS_"):
-        blobs.check()
+    blobs = open_blobs(
+        spare_stack.variables() | {wrong: "s3://absent" if "STORE" in wrong else "wrong"}
+    )
+    uses = (blobs.get, blobs.keys_under, blobs.delete, blobs.delete_under, lambda _: blobs.check())
+    for use in uses:
+        with pytest.raises(StoreError, match=named) as caught:
+            use("one")
+        assert caught.type is StoreError
