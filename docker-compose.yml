@@ -9,13 +9,33 @@ x-variables: &variables
   # These are passed on only if they are set.
   AWS_ACCESS_KEY_ID:
   AWS_SECRET_ACCESS_KEY:
+  AWS_SESSION_TOKEN:
   AWS_REGION:
+  AWS_DEFAULT_REGION:
+  AWS_ENDPOINT:
   AWS_ENDPOINT_URL:
+  AWS_ENDPOINT_URL_S3:
   AWS_ALLOW_HTTP:
+  AWS_VIRTUAL_HOSTED_STYLE_REQUEST:
+  AWS_REQUEST_PAYER:
+  AWS_SERVER_SIDE_ENCRYPTION:
+  AWS_SSE_KMS_KEY_ID:
+  HF_TOKEN:
+  HF_ENDPOINT:
+  HF_HUB_OFFLINE:
+  HF_HUB_DISABLE_IMPLICIT_TOKEN:
+  HF_HUB_DISABLE_TELEMETRY:
+  HF_HUB_DISABLE_XET:
+  HF_HUB_DOWNLOAD_TIMEOUT:
+  HF_HUB_ETAG_TIMEOUT:
   COPART_LEASE_SECONDS:
+  COPART_LOG_FORMAT:
   COPART_LOG_LEVEL:
   COPART_MODEL:
+  COPART_NEO4J_DATABASE:
   COPART_SEGMENTER:
+  COPART_STARTUP_SECONDS:
+  COPART_THREADS:
 
 x-copart: &copart
   build:
@@ -91,6 +111,7 @@ services:
     stop_grace_period: 60s
     environment:
       NEO4J_AUTH: neo4j/${COPART_NEO4J_PASSWORD:?set it in .env, to 8 or more letters and digits}
+      NEO4J_initial_dbms_default__database: ${COPART_NEO4J_DATABASE:-neo4j}
       NEO4J_server_memory_heap_max__size: ${COPART_NEO4J_HEAP:-2g}
       NEO4J_server_memory_pagecache_size: ${COPART_NEO4J_CACHE:-1g}
       NEO4J_server_jvm_additional: -Xss8m

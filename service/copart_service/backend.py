@@ -26,6 +26,7 @@ class Backend:
 
 @contextmanager
 def embedded_backend(folder: Path, settings: Settings) -> Iterator[Backend]:
+    settings.limit_threads()
     recall = Recall(settings.models())
     with (
         open_folder(folder, settings.graph_buffer_bytes) as store,

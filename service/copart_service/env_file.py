@@ -21,6 +21,11 @@ def file_variables() -> dict[str, str]:
     return {name: value for name, value in _read().items() if value and name not in os.environ}
 
 
+def is_empty(name: str) -> bool:
+    """Whether it is set to nothing, as by a secret that did not arrive."""
+    return os.environ.get(name, _read().get(name)) == ""
+
+
 def describe_variable(name: str) -> str:
     """A variable's name for a message, with the file if its value came from there."""
     value = _read().get(name)

@@ -1,15 +1,17 @@
 """The production deployment: Neo4j, Redis and shared image bytes. It needs the production extra."""
 
 import logging
-import os
 import time
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import closing, contextmanager
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from contextlib import closing, contextmanager, suppress
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
-from copart_graph.blobs import FolderBlobs
+from copart_engine.models.catalogue import Models
+from copart_engine.parallel import usable_cores
+from copart_graph.blobs import Blobs, FolderBlobs
 from copart_graph.bolt import Neo4jDatabase
 from copart_graph.errors import UnavailableError
 from copart_graph.s3 import S3Blobs
@@ -17,9 +19,11 @@ from copart_graph.schema import migrate
 from copart_graph.store import Store
 from copart_service.admission import PixelBudget
 from copart_service.backend import Backend
+from copart_service.logs import configure_logs
 from copart_service.settings import Servers, Settings, SettingsError
 from copart_workers.broker import Broker, CeleryRunner, Queue
 from copart_workers.recall import Recall
+from copart_workers.supervisor import supervise
 from copart_workers.worker import run_worker
 
 _log = logging.getLogger("copart")
@@ -28,6 +32,7 @@ _log = logging.getLogger("copart")
 @contextmanager
 def production_backend(settings: Settings) -> Iterator[Backend]:
     servers = settings.servers()
+    settings.limit_threads()
     store = _connect(servers)
     with closing(store.graph), closing(Broker(servers.redis_url)) as broker:
         _wait_for(settings, lambda: migrate(store.graph), broker.queue_depths, store.blobs.check)
@@ -48,37 +53,60 @@ def production_backend(settings: Settings) -> Iterator[Backend]:
 def work(settings: Settings, queues: Sequence[Queue], processes: int | None) -> int:
     """Run a worker until it is told to stop. Returns the exit status."""
     servers = settings.servers()
+    settings.limit_threads()
     models = settings.models()
-    if "gpu" in queues:  # it takes all the work, so it must not start unless it can do that
+    on_gpu = "gpu" in queues
+    if on_gpu:  # it takes all the work, so it must not start unless it can do that
         models = replace(models, device=models.find_device())
-    elif models.device in ("auto", "cpu"):
-        models = replace(models, device="cpu")
-    else:
+    elif models.device not in ("auto", "cpu"):
         raise SettingsError(
             f"A worker on the {models.device} device takes the GPU queue. Add --queue gpu, or "
             "choose --device cpu."
         )
-    broker = Broker(servers.redis_url)
-    # The S3 client's threads would not survive the fork, so this process never uses it.
-    with closing(_connect(servers).graph) as graph:
+    with closing(_graph(servers)) as graph, closing(Broker(servers.redis_url)) as broker:
         _wait_for(settings, lambda: migrate(graph), broker.queue_depths)
+    if on_gpu:  # in this process, since a GPU context does not survive a fork
+        _check_images(servers)
+        return _consume(settings, queues, models, settings.threads)
+    with ProcessPoolExecutor(1) as apart:  # nor would the S3 client's threads
+        apart.submit(_check_images, servers).result()
+    consume = partial(_consume, settings, queues, replace(models, device="cpu"), 1)
+    return supervise(consume, processes or usable_cores())
+
+
+def _consume(settings: Settings, queues: Sequence[Queue], models: Models, threads: int) -> int:
+    configure_logs(settings)  # the process may be a new one
+    settings.limit_threads()
+    servers = settings.servers()
     return run_worker(
-        lambda: _connect(servers),
-        broker,
+        _connect(servers),
+        Broker(servers.redis_url),
         queues,
-        processes=processes or (1 if "gpu" in queues else os.cpu_count() or 1),
-        threads=settings.threads if "gpu" in queues else 1,
+        threads=threads,
         models=models,
         lease_seconds=settings.lease_seconds,
         alive_file=settings.alive_file,
     )
 
 
+def _check_images(servers: Servers) -> None:
+    """A worker with wrong keys would fail every job that it took. An outage only puts them off."""
+    with suppress(UnavailableError):
+        _image_store(servers).check()
+
+
 def _connect(servers: Servers) -> Store:
     """Nothing is contacted until it is used."""
+    return Store(_graph(servers), _image_store(servers))
+
+
+def _graph(servers: Servers) -> Neo4jDatabase:
+    return Neo4jDatabase(servers.neo4j_url, servers.user, servers.password, servers.database)
+
+
+def _image_store(servers: Servers) -> Blobs:
     place = servers.image_store
-    blobs = S3Blobs(place) if place.startswith("s3://") else FolderBlobs(Path(place).expanduser())
-    return Store(Neo4jDatabase(servers.neo4j_url, servers.user, servers.password), blobs)
+    return S3Blobs(place) if place.startswith("s3://") else FolderBlobs(Path(place).expanduser())
 
 
 def _wait_for(settings: Settings, *steps: Callable[[], object]) -> None:

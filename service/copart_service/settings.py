@@ -1,6 +1,5 @@
 """The service's settings. Each comes from the variable COPART_ plus its name in capitals."""
 
-import os
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Literal
@@ -9,7 +8,8 @@ from pydantic import Field, PositiveInt, SecretStr, ValidationError, field_valid
 from pydantic_settings import BaseSettings, SettingsConfigDict
 
 from copart_engine.models.catalogue import Device, Models
-from copart_service.env_file import EnvFileError, describe_variable, file_variables
+from copart_engine.parallel import default_threads, limit_threads
+from copart_service.env_file import EnvFileError, describe_variable, file_variables, is_empty
 
 
 class SettingsError(ValueError):
@@ -21,6 +21,7 @@ class Servers:
     """Where the production deployment keeps things."""
 
     neo4j_url: str
+    database: str
     user: str
     password: str = field(repr=False)
     redis_url: str = field(repr=False)
@@ -30,7 +31,7 @@ class Servers:
 class Settings(BaseSettings):
     model_config = SettingsConfigDict(env_prefix="COPART_", env_ignore_empty=True)
 
-    api_key: SecretStr | None = None
+    api_key: SecretStr | None = None  # an empty one is false, like none
     allow_no_key: bool = False
     allowed_hosts: str = ""  # further names of a server on loopback, with commas between
     max_file_bytes: PositiveInt = 256 << 20  # above an uncompressed 64-megapixel photo
@@ -47,7 +48,7 @@ class Settings(BaseSettings):
     max_query_rows: PositiveInt = 10_000
     # The database's own default would be 80% of RAM.
     graph_buffer_bytes: int = Field(default=1 << 30, ge=64 << 20)
-    threads: PositiveInt = min(os.cpu_count() or 1, 8)  # that explain images
+    threads: PositiveInt = Field(default_factory=default_threads)
     device: Device = "auto"
     model: str | None = None  # for photos; by default a collection's own
     segmenter: str | None = None  # that outlines the regions of photos
@@ -55,6 +56,7 @@ class Settings(BaseSettings):
     log_level: Literal["debug", "info", "warning", "error"] = "info"
 
     neo4j_url: str | None = None
+    neo4j_database: str = "neo4j"
     neo4j_user: str = "neo4j"
     neo4j_password: SecretStr | None = None
     redis_url: SecretStr | None = None
@@ -65,9 +67,19 @@ class Settings(BaseSettings):
 
     @field_validator("api_key")
     @classmethod
-    def _blank_is_no_key(cls, key: SecretStr | None) -> SecretStr | None:
-        text = key.get_secret_value().strip() if key else ""
-        return SecretStr(text) if text else None
+    def _strip_key(cls, key: SecretStr | None) -> SecretStr | None:
+        return None if key is None else SecretStr(key.get_secret_value().strip())
+
+    def refuse_empty_key(self) -> None:
+        """Whoever sets the variable wants a key, also behind a proxy on loopback."""
+        if self.api_key is not None and not self.api_key and not self.allow_no_key:
+            raise SettingsError(
+                f"{describe_variable('COPART_API_KEY')} is set but empty, so anyone could use the "
+                "server. Give it a key. To serve without one, unset it or pass --allow-no-key."
+            )
+
+    def limit_threads(self) -> None:
+        limit_threads(self.threads if "threads" in self.model_fields_set else None)
 
     def models(self) -> Models:
         return Models(self.model, self.device, self.segmenter)
@@ -77,6 +89,7 @@ class Settings(BaseSettings):
             password, redis_url = self.neo4j_password, self.redis_url
             return Servers(
                 self.neo4j_url,
+                self.neo4j_database,
                 self.neo4j_user,
                 password.get_secret_value(),
                 redis_url.get_secret_value(),
@@ -97,6 +110,8 @@ def read_settings() -> Settings:
         given: dict[str, Any] = {
             name: value for name in Settings.model_fields if (value := added.get(_variable(name)))
         }
+        if is_empty("COPART_API_KEY"):
+            given["api_key"] = ""
         return Settings(**given)
     except EnvFileError as error:
         raise SettingsError(str(error)) from None

@@ -4,9 +4,10 @@ import json
 import os
 import signal
 import subprocess
-from contextlib import closing
+from contextlib import closing, suppress
 
 import httpx
+import psutil
 import pytest
 from deployments import COMPOSE, KEY, ROOT, need, until
 from programs import find
@@ -200,6 +201,34 @@ def test_a_batch_is_accepted_without_redis_and_learned_once_it_is_back(productio
         finally:
             production.stack.start("redis")
         assert batch.wait(timeout=300).done == 20
+
+
+def test_processes_that_start_afresh_work_and_end_with_their_worker(production, scenes, tmp_path):
+    """As on macOS and Windows, where they are not forked."""
+    (tmp_path / "sitecustomize.py").write_text(
+        "import billiard, multiprocessing\n"
+        "multiprocessing.set_start_method('spawn', force=True)\n"
+        "billiard.set_start_method('spawn', force=True)\n"
+    )
+    for worker in production.workers:
+        worker.kill()
+    path = os.pathsep.join([str(tmp_path), os.environ.get("PYTHONPATH", "")])
+    worker = production.run("worker", PYTHONPATH=path)
+    try:
+        process = psutil.Process(until(worker.ready)[0]["process"])
+        assert "spawn_main" in " ".join(process.cmdline())
+        with production.client("spawned") as client:
+            assert client.learn(scenes[0].pixels).wait(timeout=300).done == 1
+        worker.process.kill()
+        until(lambda: has_ended(process))
+    finally:
+        worker.kill()
+
+
+def has_ended(process):
+    with suppress(psutil.NoSuchProcess):
+        return process.status() == psutil.STATUS_ZOMBIE
+    return True
 
 
 def test_work_queues_until_there_is_a_worker(production, scenes, caplog):

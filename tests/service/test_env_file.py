@@ -3,6 +3,7 @@ import os
 import pytest
 
 from copart_service.env_file import file_variables
+from copart_service.serving import serve
 from copart_service.settings import SettingsError, read_settings
 
 PLAIN = "COPART_API_KEY=s3cret é\nCOPART_MAX_PIXELS=77\n"
@@ -31,7 +32,8 @@ def test_real_variables_win_even_if_empty(file, monkeypatch):
     file.write_text(PLAIN, "utf-8")
     monkeypatch.setenv("COPART_MAX_PIXELS", "5")
     monkeypatch.setenv("COPART_API_KEY", "")
-    assert (read_settings().api_key, read_settings().max_pixels) == (None, 5)
+    assert not read_settings().api_key
+    assert read_settings().max_pixels == 5
 
 
 def test_single_quotes_keep_a_value_as_it_is(file):
@@ -87,3 +89,25 @@ def test_a_bad_real_variable_is_not_blamed_on_the_file(file, monkeypatch):
     monkeypatch.setenv("COPART_MAX_PIXELS", "many")
     with pytest.raises(SettingsError, match=r"^COPART_MAX_PIXELS: "):
         read_settings()
+
+
+@pytest.mark.parametrize(
+    ("variable", "line"),
+    [
+        ("", ""),
+        (" \n", ""),
+        ("", "COPART_API_KEY=s3cret"),
+        (None, "COPART_API_KEY="),
+        (None, "export COPART_API_KEY=' '"),
+        (None, "COPART_API_KEY=${COPART_SECRET_THAT_IS_MISSING}"),
+    ],
+)
+def test_a_key_that_is_set_but_empty_serves_nothing(file, monkeypatch, variable, line):
+    file.write_text(line, "utf-8")
+    if variable is not None:
+        monkeypatch.setenv("COPART_API_KEY", variable)
+    with pytest.raises(SettingsError, match=r"COPART_API_KEY.* set but empty"):
+        serve(file.parent / "data", "127.0.0.1", 0, read_settings())
+    assert not (file.parent / "data").exists()
+    monkeypatch.setenv("COPART_ALLOW_NO_KEY", "true")
+    read_settings().refuse_empty_key()

@@ -1,6 +1,8 @@
 """Celery on Redis. A message only says where there may be work, so losing one costs only time."""
 
 import logging
+import os
+import re
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
@@ -11,8 +13,9 @@ from celery import Celery
 from kombu.exceptions import OperationalError
 
 from copart_graph import jobs, leases
-from copart_graph.errors import StoreError, UnavailableError
+from copart_graph.errors import UnavailableError
 from copart_graph.store import Store
+from copart_workers.redis_url import read_redis_url
 
 _log = logging.getLogger("copart")
 
@@ -23,19 +26,18 @@ _SWEEP_SECONDS = 2
 _CALL_SECONDS = 30  # before a collection whose message is still queued gets another
 _MOST_HELPERS = 64
 _NO_WORKER = "No worker is running. Start one on the server with `copart worker`."
-_TIMEOUTS = {"socket_connect_timeout": 5, "socket_timeout": 5}
 
 
 class Broker:
     def __init__(self, url: str) -> None:
-        try:
-            self._redis = redis.Redis.from_url(url, **_TIMEOUTS)
-        except ValueError as error:
-            raise StoreError(
-                "COPART_REDIS_URL cannot be used. Write it like redis://:PASSWORD@localhost:6379/0."
-            ) from error
-        self.app = Celery("copart", broker=url)
+        access = read_redis_url(url)
+        self._redis = redis.Redis.from_pool(access.pool)
+        # These are another program's, and Celery would put them above all that it is given here.
+        for name in [name for name in os.environ if name.startswith("CELERY_")]:
+            del os.environ[name]
+        self.app = Celery("copart", broker=access.celery_url, fixups=[])  # none for Django
         self.app.conf.update(
+            broker_use_ssl=access.celery_tls,
             task_default_queue=queue_key("cpu"),
             task_ignore_result=True,
             task_publish_retry=False,
@@ -43,7 +45,6 @@ class Broker:
             task_acks_late=True,
             worker_prefetch_multiplier=1,
             worker_enable_remote_control=False,
-            worker_redirect_stdouts=False,
             broker_connection_max_retries=None,
             broker_transport_options={"max_retries": 1, "socket_connect_timeout": 5},
         )
@@ -164,6 +165,11 @@ def _explained() -> Iterator[None]:
     except redis.AuthenticationError as error:
         raise UnavailableError("Redis refused the password in COPART_REDIS_URL.") from error
     except (redis.RedisError, OperationalError) as error:
+        if refusal := re.search(r"certificate verify failed: ([^(]+)", str(error)):
+            raise UnavailableError(
+                f"Redis's certificate was refused: {refusal[1].rstrip('. ')}. Check the host in "
+                "COPART_REDIS_URL, or add ?ssl_ca_certs=FILE for an authority of your own."
+            ) from error
         raise UnavailableError(
             "Redis does not answer. Check that it runs, and COPART_REDIS_URL."
         ) from error

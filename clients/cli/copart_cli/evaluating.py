@@ -4,6 +4,7 @@ import tempfile
 from contextlib import closing
 from pathlib import Path
 
+from copart import InputError
 from copart_benchmarks.paper.catalogue import BENCHMARKS, METHOD_TITLES
 from copart_benchmarks.paper.output import FILES, Output
 from copart_benchmarks.paper.plan import Plan
@@ -11,9 +12,14 @@ from copart_benchmarks.paper.running import LeftOut, Result, load, run
 from copart_benchmarks.paper.tables import overview
 from copart_cli.interrupts import remove_if_cut_short
 from copart_cli.terminal import note, progress_display, say, say_table
+from copart_service.settings import SettingsError, read_settings
 
 
 def run_evaluate(plan: Plan, out: Path) -> int:
+    try:
+        read_settings().limit_threads()
+    except SettingsError as error:
+        raise InputError(str(error)) from error
     with progress_display() as show:
         splits = load(plan, show)
     for split in splits.values():

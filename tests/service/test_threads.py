@@ -1,0 +1,49 @@
+"""How many threads a process uses. Each case needs a new process, since libraries remember."""
+
+import json
+import os
+import subprocess
+import sys
+
+import pytest
+
+COUNT = """
+import json, os, sys, threading, time
+from pathlib import Path
+
+if sys.argv[1] == "one core":
+    os.sched_setaffinity(0, [min(os.sched_getaffinity(0))])
+
+import cv2
+from threadpoolctl import threadpool_info
+from copart_engine.parallel import each
+from copart_service.backend import embedded_backend
+from copart_service.settings import read_settings
+
+def count(_):
+    import scipy.linalg, torch
+    from copart_engine.models.devices import running
+
+    with running("any", torch.device("cpu")):
+        pools = [pool["num_threads"] for pool in threadpool_info()]
+        return {"opencv": cv2.getNumThreads(), "blas": max(pools), "torch": torch.get_num_threads()}
+
+with embedded_backend(Path("data"), read_settings()) as backend:
+    threads = set(each(lambda _: time.sleep(0.01) or threading.get_ident(), range(16)))
+    [counts] = each(count, [None])
+    print(json.dumps(counts | {"discovery": len(threads), "explaining": backend.settings.threads}))
+"""
+
+
+@pytest.mark.parametrize(("limit", "variables"), [("", {"COPART_THREADS": "1"}), ("one core", {})])
+def test_every_pool_keeps_to_the_limit(tmp_path, limit, variables):
+    unbounded = {name: value for name, value in os.environ.items() if "THREADS" not in name}
+    done = subprocess.run(
+        [sys.executable, "-c", COUNT, limit],
+        cwd=tmp_path,
+        env=unbounded | variables,
+        capture_output=True,
+        text=True,
+    )
+    assert done.returncode == 0, done.stderr
+    assert set(json.loads(done.stdout).values()) == {1}, done.stdout
