@@ -13,7 +13,7 @@ def test_production_loses_nothing_to_a_kill(production, victim):
 
 
 def test_an_image_that_kills_its_worker_is_rejected(production, tmp_path, scenes, contents):
-    """Here it dies while a chunk is explained, and Celery replaces the process."""
+    """Here it dies while a chunk is explained, and the worker replaces the process."""
     with production.client("poisoned") as client:
         client.learn([scene.pixels for scene in scenes[:20]]).wait()
         for worker in production.workers:
@@ -22,7 +22,7 @@ def test_an_image_that_kills_its_worker_is_rejected(production, tmp_path, scenes
         try:
             batch = client.learn([POISON, *(scene.pixels for scene in scenes[20:26])])
             check_rejection(batch.wait(timeout=300), 6)
-            assert len(poisoned.events("Process 'ForkPoolWorker")) == 5
+            assert len(poisoned.events("A worker's process ended")) == 5
         finally:
             poisoned.kill()
             production.restore_workers()

@@ -110,7 +110,7 @@ def test_a_url_that_would_fail_later_is_refused_at_once(url):
         (["worker"], {"AWS_SECRET_ACCESS_KEY": "wrong"}, "refused access"),
     ],
 )
-def test_a_process_that_is_told_wrongly_does_not_start(copart, stack, command, wrong, named):
+def test_production_does_not_start_when_told_wrongly(copart, stack, command, wrong, named):
     need("weed")
     said = copart(
         *command, status=1, env=os.environ | stack.variables() | wrong, timeout=300
