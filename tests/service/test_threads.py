@@ -21,12 +21,16 @@ from copart_service.backend import embedded_backend
 from copart_service.settings import read_settings
 
 def count(_):
-    import scipy.linalg, torch
-    from copart_engine.models.devices import running
+    import scipy.linalg
 
-    with running("any", torch.device("cpu")):
-        pools = [pool["num_threads"] for pool in threadpool_info()]
-        return {"opencv": cv2.getNumThreads(), "blas": max(pools), "torch": torch.get_num_threads()}
+    counts = {"opencv": cv2.getNumThreads()}
+    if sys.argv[1] == "with torch":  # which is slow to import
+        import torch
+        from copart_engine.models.devices import running
+
+        with running("any", torch.device("cpu")):
+            counts["torch"] = torch.get_num_threads()
+    return counts | {"blas": max(pool["num_threads"] for pool in threadpool_info())}
 
 with embedded_backend(Path("data"), read_settings()) as backend:
     threads = set(each(lambda _: time.sleep(0.01) or threading.get_ident(), range(16)))
@@ -35,7 +39,9 @@ with embedded_backend(Path("data"), read_settings()) as backend:
 """
 
 
-@pytest.mark.parametrize(("limit", "variables"), [("", {"COPART_THREADS": "1"}), ("one core", {})])
+@pytest.mark.parametrize(
+    ("limit", "variables"), [("with torch", {"COPART_THREADS": "1"}), ("one core", {})]
+)
 def test_every_pool_keeps_to_the_limit(tmp_path, limit, variables):
     unbounded = {name: value for name, value in os.environ.items() if "THREADS" not in name}
     done = subprocess.run(

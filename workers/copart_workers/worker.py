@@ -36,7 +36,8 @@ def run_worker(
     def stop_at_next_step() -> None:
         nonlocal stopping
         stopping = True
-        state.should_stop = 0  # Celery's flag, which holds the exit status
+        # Celery's flag, which holds the exit status.
+        state.should_stop = 0  # type: ignore[assignment]
 
     def attempt(work: Callable[[str, Callable[[], bool]], None], collection: str) -> bool:
         try:

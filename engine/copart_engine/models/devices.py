@@ -22,10 +22,10 @@ _next = threading.Lock()  # held while waiting, so that no thread goes twice in 
 
 def find_device(device: Device) -> torch.device:
     """`auto` is the first GPU that this build of torch can run on, or else the CPU."""
-    present = {"cuda": torch.cuda.is_available, "mps": torch.backends.mps.is_available}
+    backends = {"cuda": torch.cuda, "mps": torch.backends.mps}
     build = f"torch {torch.__version__}"
-    for name in (name for name in present if device in ("auto", name)):
-        if not present[name]():
+    for name in (name for name in backends if device in ("auto", name)):
+        if not backends[name].is_available():
             complaint = f"{build} finds no {name} device here. Install a driver and a build"
         elif fault := _fault_of(torch.device(name)):
             complaint = f"{build} cannot run on the {name} device ({fault}). Install a build"
