@@ -93,10 +93,11 @@ def boxes_meet(shapes: Sequence[Shape], gap: int = 0) -> Mask:
 
 
 def _common(first: Box, second: Box) -> Box | None:
-    x, y = max(first[0], second[0]), max(first[1], second[1])
-    width = min(first[0] + first[2], second[0] + second[2]) - x
-    height = min(first[1] + first[3], second[1] + second[3]) - y
-    return (x, y, width, height) if width > 0 and height > 0 else None
+    (a, b, c, d), (e, f, g, h) = first, second
+    if a >= e + g or e >= a + c or b >= f + h or f >= b + d or not (c and d and g and h):
+        return None
+    x, y = max(a, e), max(b, f)
+    return x, y, min(a + c, e + g) - x, min(b + d, f + h) - y
 
 
 def posed(alpha: Pixels, pose: Floats, shape: tuple[int, ...]) -> Shape:

@@ -67,8 +67,15 @@ def _same_cells(firsts: Pixels, seconds: Pixels) -> tuple[Floats, Pixels]:
     return (2 - apart / _SAME_COLOUR).clip(0, 1) * both, both
 
 
+def contrast(cells: Pixels) -> Floats:
+    """0 to 1: how far what lies in the middle differs from the ground, in its boldest cell."""
+    side = slice(_CELLS // 2 - 2, _CELLS // 2 + 2)
+    middle = _contrasts(cells).reshape(-1, _CELLS, _CELLS)[:, side, side]
+    return np.asarray(middle.max((1, 2)) / (4 * _SAME_COLOUR))
+
+
 def _contrasts(cells: Pixels) -> Floats:
-    """From the median colour, up to that of a plain edge."""
+    """From the median colour round the box, up to that of a plain edge."""
     ordered = np.sort(np.where(cells[..., 3:], cells[..., :3], 255), axis=-2)
     middle = np.take_along_axis(ordered, cells[..., 3:].sum(-2, int, keepdims=True) // 2, -2)
     apart = np.abs(cells[..., :3].astype(np.int16) - middle).max(-1)

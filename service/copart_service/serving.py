@@ -28,6 +28,7 @@ _KEEP_ALIVE_SECONDS = 95
 
 def serve(folder: Path | None, host: str, port: int, settings: Settings) -> None:
     """Serve a data folder, or else the production servers, until interrupted."""
+    settings.refuse_empty_key()
     if settings.device in ("cuda", "mps"):
         settings.models().find_device()  # to fail now, and not with the first photo
     with ExitStack() as stack:

@@ -1,7 +1,6 @@
 """Taking a batch in: when this returns, the images and their job are safely stored."""
 
 import hashlib
-import os
 import threading
 import uuid
 from collections.abc import Callable, Sequence
@@ -9,6 +8,7 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from functools import partial
 
+from copart_engine.parallel import thread_count
 from copart_graph import images, jobs
 from copart_graph.blobs import content_hash
 from copart_graph.collection import Collection, ensure_collection, read_collection
@@ -19,7 +19,7 @@ from copart_graph.store import Store
 from copart_workers.decoding import UnreadableError, measure_upload, unused_pages
 from copart_workers.uploads import Upload, with_windows
 
-_CHECKERS = min(os.cpu_count() or 1, 4)
+_CHECKERS = 4
 _checking = threading.Semaphore(_CHECKERS)  # for all batches, since each holds a decoded image
 
 
@@ -58,7 +58,7 @@ def accept_batch(
     arrivals, rejected, readers = [], [], {}
     fingerprint = hashlib.sha256()
     uploads = with_windows(store.graph, collection, uploads, max_pixels)
-    with ThreadPoolExecutor(_CHECKERS) as checkers:
+    with ThreadPoolExecutor(min(thread_count(), _CHECKERS)) as checkers:
         checked = list(checkers.map(partial(_check, max_pixels=max_pixels), uploads))
     for upload, result in zip(uploads, checked, strict=True):
         if isinstance(result, str):

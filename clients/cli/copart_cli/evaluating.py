@@ -6,6 +6,7 @@ import tempfile
 from contextlib import closing, suppress
 from pathlib import Path
 
+from copart import InputError
 from copart.export_folders import checksum_of, refuse_to_replace
 from copart.folders import write_file
 from copart_benchmarks.paper.catalogue import BENCHMARKS, METHOD_TITLES
@@ -15,6 +16,7 @@ from copart_benchmarks.paper.running import LeftOut, Result, load, run
 from copart_benchmarks.paper.tables import overview
 from copart_cli.interrupts import remove_if_cut_short
 from copart_cli.terminal import note, progress_display, say, say_table
+from copart_service.settings import SettingsError, read_settings
 
 _CHECKSUMS = ".checksums.json"  # by which the next run knows the files that nobody has changed
 
@@ -22,6 +24,10 @@ _CHECKSUMS = ".checksums.json"  # by which the next run knows the files that nob
 def run_evaluate(plan: Plan, out: Path, overwrite: bool) -> int:
     if not overwrite:
         _require_own_files(out)
+    try:
+        read_settings().limit_threads()
+    except SettingsError as error:
+        raise InputError(str(error)) from error
     with progress_display() as show:
         splits = load(plan, show)
     for split in splits.values():

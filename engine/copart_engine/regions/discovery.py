@@ -8,7 +8,7 @@ import numpy as np
 
 from copart_engine.masks import spread_order
 from copart_engine.models.catalogue import Models
-from copart_engine.parallel import THREADS, each
+from copart_engine.parallel import each, thread_count
 from copart_engine.records import Calibration, Integers, Memory, Reach, Report, Source, View
 from copart_engine.regions.analyser import Analyser
 from copart_engine.regions.analysis import Analysis
@@ -47,7 +47,7 @@ class _Photos:
         counts: list[int] = []
         while (done := len(counts)) < len(self.sources):
             report(_DOWNLOADED + (_ANALYSED - _DOWNLOADED) * done / len(self.sources), "analysing")
-            some = range(done, min(done + 2 * THREADS, len(self.sources)))
+            some = range(done, min(done + 2 * thread_count(), len(self.sources)))
             counts += each(lambda photo: len(self.analysis(photo).boxes), some)
         return counts
 

@@ -113,12 +113,15 @@ def _kind(
     supports = np.bincount(stands_for, minlength=len(chosen))
     pairs = len(members) * (len(members) - 1)
     radius = SETTINGS.reach * between.sum() / max(pairs, 1) + SETTINGS.margin
+    # Against the collection's own, since in some everything is small or faint.
+    usual = max(float(np.quantile(things.prominence, 0.9)), 1e-3)
+    prominence = np.clip(things.prominence[members].mean() / usual, 0.05, 1)
     return Kind(
         object_id=owner,
         members=members,
         kept=[views[n] for n in old],
         added={int(members[n]): int(count) for n, count in zip(chosen, supports, strict=False)},
         radius=round(float(max(radius, SETTINGS.least_radius)), 2),
-        salience=round(float(chances.mean() ** SETTINGS.salience_power), 2),
+        salience=round(float(prominence * chances.mean() ** SETTINGS.salience_power), 3),
         flat=bool(things.flatness[members].mean() > 0.5),
     )

@@ -1,5 +1,6 @@
 """The second source of candidates: a search for views, where regions miss or merge things."""
 
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -21,7 +22,7 @@ _EXAMPLE_SCALES = (0.6, 0.77, 1.3, 1.7, 2.2)  # beside its own; aligning closes 
 
 class ViewSearch:
     def __init__(self, views: Sequence[View], mirroring: bool) -> None:
-        self._views = [view for view in views if view.taught or view.reach == Reach.UPRIGHT]
+        self._views = [*(view for view in views if view.taught), *_worth_seeking(views)]
         self._searcher = Searcher(
             [view.rgba for view in self._views], [v.salience + v.taught for v in self._views]
         )
@@ -101,6 +102,16 @@ class ViewSearch:
             return replace(found, features=analysis.features[region])
         shape, parts = analysis.shapes[region], parts_of(analysis, region)
         return replace(found, shape=shape, parts=parts, features=analysis.features[region])
+
+
+def _worth_seeking(views: Sequence[View]) -> list[View]:
+    """Each further view of an object is worth less."""
+    worth, before = {}, Counter[int]()
+    for view in sorted(views, key=lambda view: -view.support):
+        if view.reach == Reach.UPRIGHT and not view.taught:
+            before[view.object_id] += 1
+            worth[view] = view.salience * view.support**0.5 / before[view.object_id]
+    return sorted(worth, key=worth.__getitem__, reverse=True)[: SETTINGS.most_sought]
 
 
 def _overlap(first: Sighting, second: Sighting) -> float:

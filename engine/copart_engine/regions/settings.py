@@ -97,6 +97,7 @@ class Settings:
     same_print: float = 0.075  # 1 less the correlation of two photos of one print, once aligned
     least_occurrences: int = 3  # one fewer will do for sure things
     sure_chance: float = 0.8
+    prominent_side: float = 0.04  # of the photo's; a smaller thing comes later in priority
     salience_power: float = 3.0  # of the probability; a few sure things outrank much clutter
 
     # Memory and the judge
@@ -115,11 +116,12 @@ class Settings:
     same_look: float = 0.75  # match between two groups that are one thing
     needless_look: float = 0.85  # match at which a further view would find nothing more
     sought_views: int = 8  # of an object, among those that one batch adds
+    most_sought: int = 160  # learned views in all, which bounds the time of a search
     other_size_cost: float = 0.08  # of an example's match, where it is not at its own size
     taught_kinds: tuple[int, int] = (1, 4)  # from the first of each pair below to the second
     same_kind: float = 0.3  # distance within which an object is a taught one, whatever its match
     kind_share: float = 0.85  # or this much of that to the next taught kind
-    other_style: tuple[float, float] = (0.6, 0.25)  # match from which it is, further off
+    other_style: tuple[float, float] = (0.6, 0.35)  # match from which it is, further off
     distance_cost: float = 0.3  # of that match, between two taught objects that it might be
     like_region: float = 0.55  # IoU at which a region speaks for a hit
 

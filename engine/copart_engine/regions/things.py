@@ -10,9 +10,11 @@ from copart_engine.records import Floats, Integers, Mask
 from copart_engine.regions.analysis import Analysis
 from copart_engine.regions.calibrating import own_evidence
 from copart_engine.regions.choosing import choose
+from copart_engine.regions.describing import SIZE
 from copart_engine.regions.judge import Judge
 from copart_engine.regions.metric import nearest, row_blocks, vector_distances, vectors_of
 from copart_engine.regions.settings import SETTINGS
+from copart_engine.surroundings import contrast
 
 
 class Things(NamedTuple):
@@ -21,6 +23,7 @@ class Things(NamedTuple):
     features: Floats  # (n, F)
     chances: Floats  # (n,) that it is a thing
     flatness: Floats  # (n,)
+    prominence: Floats  # (n,) 0 to 1: how far it catches the eye
 
     def only(self, rows: Integers | Mask) -> "Things":
         return Things._make(column[rows] for column in self)
@@ -33,13 +36,25 @@ def gather(analyses: Iterable[Analysis], judge: Judge) -> Things | None:
         if len(analysis.boxes):
             weights = judge.weigh(analysis.features, own_evidence(analysis))
             numbers = np.full(len(analysis.boxes), photo), np.arange(len(analysis.boxes))
-            regions = Things(*numbers, analysis.features, weights.chances, weights.flatness)
+            regions = Things(
+                *numbers,
+                analysis.features,
+                weights.chances,
+                weights.flatness,
+                _prominence(analysis),
+            )
             allowed = weights.chances >= judge.least
             chosen = choose(analysis, weights.scores, weights.partness, allowed)
             found.append(regions.only(np.array(chosen, int)))
         if sum(len(some.photos) for some in found) > 2 * SETTINGS.most_things:
             found = [_thinned(found)]
     return _thinned(found) if any(len(some.photos) for some in found) else None
+
+
+def _prominence(analysis: Analysis) -> Floats:
+    """Pebbles are things too, and far commoner than characters. But they are small and faint."""
+    sides = np.exp(analysis.features[:, SIZE].astype(np.float32))
+    return np.minimum(sides / SETTINGS.prominent_side, 1) * contrast(analysis.surroundings) ** 2
 
 
 def _thinned(several: list[Things]) -> Things:
