@@ -18,28 +18,39 @@ def merge_objects(memory: Memory, survivor: int, others: Collection[int]) -> Mem
     )
 
 
-def split_off(memory: Memory, view_ids: Collection[int]) -> Memory:
-    """These views become the object with the next id."""
+def split_off(memory: Memory, view_ids: Collection[int], old_ids: Collection[int] = ()) -> Memory:
+    """These views become the object with the next id, and the retired `old_ids` follow them."""
+    new = memory.next_object_id
     return replace(
         memory,
         views=tuple(
-            replace(view, object_id=memory.next_object_id) if view.id in view_ids else view
-            for view in memory.views
+            replace(view, object_id=new) if view.id in view_ids else view for view in memory.views
         ),
-        next_object_id=memory.next_object_id + 1,
+        retired={**memory.retired, **dict.fromkeys(old_ids, new)},
+        next_object_id=new + 1,
     )
 
 
-def remove_view(memory: Memory, view_id: int) -> Memory:
-    """An object that loses its last view is retired."""
+def remove_view(memory: Memory, view_id: int, *, keep_object: bool = False) -> Memory:
+    """An object that loses its last view is retired, unless it is to be kept."""
     (gone,) = (view for view in memory.views if view.id == view_id)
     views = tuple(view for view in memory.views if view is not gone)
-    lives = any(view.object_id == gone.object_id for view in views)
-    # A wrong example says nothing against the thing that it was cut from.
-    trace = RemovedView(gone.id, gone.rgba, gone.noise, gone.reach, gone.descriptor)
+    lives = keep_object or any(view.object_id == gone.object_id for view in views)
+    trace = RemovedView(
+        id=gone.id,
+        rgba=gone.rgba,
+        noise=gone.noise,
+        reach=gone.reach,
+        descriptor=gone.descriptor,
+        object_id=gone.object_id,
+        next_view_id=memory.next_view_id,
+        taught=gone.taught,
+        features=gone.features,
+    )
     return replace(
         memory,
         views=views,
-        removed=memory.removed if gone.taught else (*memory.removed, trace),
+        removed=(*memory.removed, trace),
+        curated=memory.curated | {gone.object_id},
         retired=memory.retired if lives else {**memory.retired, gone.object_id: None},
     )

@@ -1,7 +1,7 @@
 """Objects that may be one thing. Grouping is sparing, and these are for a person to judge."""
 
 from collections import Counter, defaultdict
-from collections.abc import Callable, Container, Iterator, Mapping, Sequence
+from collections.abc import Callable, Container, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import pairwise, product
 
@@ -19,6 +19,10 @@ _FRAME_SIZE = 1.35  # ratio of the sides and of the areas of two frames
 _FRAME_SHAPE = 0.7  # cosine of their blurred masks
 _SAME_COLOURS = 0.9  # cosine of the roots of two palettes
 _AKIN = 0.7  # of the distance within which two photos' views name things
+_SAME_LEVEL = 0.03  # of the range, between two pictures at the smaller one's size, slightly blurred
+_PLAIN = 0.05  # of the range: the spread of colours below which only its size tells a thing apart
+
+_SAFE = "the same picture at another size"
 
 Pairs = Iterator[tuple[View, View]]
 
@@ -27,6 +31,7 @@ Pairs = Iterator[tuple[View, View]]
 class Offer:
     ids: list[int]  # the commonest first
     reason: str
+    safe: bool  # to accept unseen: they are one picture, which differs only in size
 
 
 def find_duplicates(
@@ -39,10 +44,10 @@ def find_duplicates(
     exact = [view for view in memory.views if view.descriptor == "exact"]
     photos = [view for view in memory.views if view.features is not None]
     others = {*memory.views} - {*exact, *photos}
-    reasons = {
-        "the same picture at another size or turn": _same_pictures(
-            [view for view in memory.views if view in others], memory
-        ),
+    pictures = list(_same_pictures([view for view in memory.views if view in others], memory))
+    reasons: dict[str, Iterable[tuple[View, View]]] = {
+        _SAFE: (pair for pair in pictures if _is_enlargement(*pair)),
+        "much the same picture, perhaps at another size or turn": pictures,
         "the same shape in other colours": _recoloured(exact, memory.mirroring),
         "the same colours and size in another posture, like animation frames": _frames(
             [view for view in exact if view.object_id in movers and not _is_bar(view)]
@@ -63,6 +68,7 @@ def find_duplicates(
         Offer(
             sorted(group, key=lambda n: (-counts.get(n, 0), n)),
             "; ".join(reason for reason in reasons if any(reason in why[n] for n in group)),
+            safe=all(why[n] <= {_SAFE} for n in group),
         )
         for least, group in groups.items()
         if len(group) > 1 and least == min(group)
@@ -83,6 +89,25 @@ def _same_pictures(views: Sequence[View], memory: Memory) -> Pairs:
         for a, b in _pairs(fits & (apart < rows.shape[1] * (_DIFFERENT / 2) ** 2)):
             if np.mean(np.abs(pictures[a] - posed[b]).max(2) > _DIFFERENT) < _FEW:
                 yield views[a], views[b]
+
+
+def _is_enlargement(first: View, second: View) -> bool:
+    """Whether they agree everywhere, unturned: a 6 is no 9, and one stroke makes another label."""
+    if {first.descriptor, second.descriptor} != {"soft"}:  # a letter may be its own capital
+        return False
+    small, large = sorted((first.rgba, second.rgba), key=np.size)
+    if small[small[..., 3] >= 128][:, :3].std(0).max() < 255 * _PLAIN:
+        return False
+    shrunk = cv2.resize(_premultiplied(large), small.shape[1::-1], interpolation=cv2.INTER_AREA)
+    difference = shrunk - _premultiplied(small)
+    # The blur forgives an edge that falls differently on the pixels, but would hide a fine stroke.
+    blurred = cv2.blur(difference, (3, 3))
+    return bool(np.abs(blurred).max() < _SAME_LEVEL and np.abs(difference).max() < 3 * _SAME_LEVEL)
+
+
+def _premultiplied(rgba: Pixels) -> Floats:
+    levels = rgba.astype(np.float32) / 255
+    return np.dstack([levels[..., :3] * levels[..., 3:], levels[..., 3]])
 
 
 def _recoloured(views: Sequence[View], mirroring: bool) -> Pairs:

@@ -1,7 +1,7 @@
 """A user's edits to an image's instances. They are kept with it, and outlive each explanation."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 from dataclasses import dataclass, replace
 
 from copart_engine.masks import box_to_window, mask_to_box
@@ -9,7 +9,8 @@ from copart_engine.records import Edit, Instance
 from copart_graph import bulk
 from copart_graph.database import Transaction
 from copart_graph.encoding import rle_to_mask
-from copart_graph.images import StoredImage
+from copart_graph.images import StoredImage, read_images
+from copart_graph.instances import move_labelled
 from copart_graph.keys import key_in
 from copart_graph.memory import successor_of
 
@@ -56,6 +57,28 @@ def edits_of(image: StoredImage, retired: Mapping[int, int | None]) -> list[Edit
         )
         edits.append(Edit(instance, edit.keep))
     return edits
+
+
+def images_labelled_with(
+    tx: Transaction, collection: str, ids: Container[int]
+) -> list[StoredImage]:
+    """Those in which a user has given an instance one of these ids, living or retired."""
+    rows = tx.run(
+        "MATCH (i:Image {collection: $collection}) WHERE i.edits IS NOT NULL RETURN i.hash AS hash",
+        collection=collection,
+    )
+    edited = read_images(tx, collection, (row["hash"] for row in rows))
+    return [image for image in edited if any(edit.object_id in ids for edit in _stored(image))]
+
+
+def move_labels(tx: Transaction, collection: str, ids: Container[int], object_id: int) -> None:
+    """Give an object all that a user has labelled with these ids."""
+    for image in images_labelled_with(tx, collection, ids):
+        edits = _stored(image)
+        wholes = {edit.amodal_mask for edit in edits if edit.object_id in ids}
+        moved = [replace(e, object_id=object_id) if e.object_id in ids else e for e in edits]
+        store_edits(tx, collection, replace(image, edits=json.dumps(list(map(vars, moved)))))
+        move_labelled(tx, collection, image, wholes, object_id)
 
 
 def _stored(image: StoredImage) -> list[StoredEdit]:

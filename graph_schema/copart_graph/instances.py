@@ -2,7 +2,7 @@
 
 import hashlib
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Container, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
@@ -22,6 +22,14 @@ SIDES = ("x", "y", "width", "height")
 REFERENCES = {"Object": ("object_id", "INSTANCE_OF"), "View": ("view_id", "MATCHES")}
 
 _NAMING = ("object_id", "view_id", "score", "visible_fraction", "pose")
+_UNEXPLAINED: Row = {
+    "unexplained": False,
+    "leftover": None,
+    "background_id": None,
+    "layout": "",
+    "instance_count": 0,
+    "part_count": 0,
+}
 
 
 @dataclass(frozen=True)
@@ -51,7 +59,12 @@ def store_explanations(
     if lock_collection(tx, collection).revision != revision:
         return
     by_hash = {item.hash: item for item in explained}
-    images = [i for i in read_images(tx, collection, by_hash) if i.edits == by_hash[i.hash].edits]
+    images = [
+        image
+        for image in read_images(tx, collection, by_hash)
+        if image.edits == by_hash[image.hash].edits
+        and not (image.cancelled and image.revision is None)
+    ]
     before = _read_namings(tx, collection, images)
     after: dict[str, Row] = {}
     redrawn: list[tuple[StoredImage, ExplainedImage]] = []
@@ -115,15 +128,22 @@ def store_failures(tx: Transaction, collection: str, reasons: Mapping[str, str])
     """Set aside the images, by hash, that cannot be used. Their bytes are kept."""
     images = read_images(tx, collection, reasons)
     clear_images(tx, collection, images)
-    blank = {"stale": False, "unexplained": False, "leftover": None, "background_id": None}
-    empty = {"layout": "", "instance_count": 0, "part_count": 0}
     rows = [
-        {"key": key_in(collection, image.hash), "failure": reasons[image.hash], **blank, **empty}
+        {"key": key_in(collection, image.hash), "failure": reasons[image.hash], "stale": False}
+        | _UNEXPLAINED
         for image in images
     ]
     bulk.update_nodes(tx, "Image", rows)
     if newly := {i.hash: (i.name, reasons[i.hash]) for i in images if not i.failure}:
         note_set_aside(tx, collection, newly)
+
+
+def forget_explanations(tx: Transaction, collection: str, images: Sequence[StoredImage]) -> None:
+    """As if these images had never been explained. Those that a user has edited are spared."""
+    images = [image for image in images if image.revision is not None and not image.edits]
+    clear_images(tx, collection, images)
+    fresh = _UNEXPLAINED | {"revision": None, "stale": True}
+    bulk.update_nodes(tx, "Image", [{"key": key_in(collection, i.hash), **fresh} for i in images])
 
 
 def forget_vectors(tx: Transaction, collection: str) -> None:
@@ -148,6 +168,20 @@ def move_instances(
         keys=[key_in(collection, number) for number in heirs],
     )
     after = [row | {"object_id": _plain(heirs[row[name]])} for row in before]
+    _rename(tx, collection, before, after)
+
+
+def move_labelled(
+    tx: Transaction, collection: str, image: StoredImage, wholes: Container[str], object_id: int
+) -> None:
+    """Give an object those of an image's instances that a user labelled, by their whole masks."""
+    keys = _instance_keys(collection, [image])
+    rows = bulk.read_nodes(tx, "Instance", keys, "object_id", "view_id", "amodal_mask").values()
+    before = [row for row in rows if row.pop("amodal_mask") in wholes and row["view_id"] is None]
+    _rename(tx, collection, before, [row | {"object_id": object_id} for row in before])
+
+
+def _rename(tx: Transaction, collection: str, before: Sequence[Row], after: Sequence[Row]) -> None:
     bulk.update_nodes(tx, "Instance", after)
     _relink(tx, collection, after)
     recount(tx, collection, before, after)

@@ -7,10 +7,9 @@ from dataclasses import dataclass, replace
 from typing import Literal
 
 from copart_graph import bulk
-from copart_graph.collection import lock_collection
 from copart_graph.database import Row, Transaction
 from copart_graph.errors import MissingError
-from copart_graph.leases import drop_chunks, without_writer
+from copart_graph.leases import without_writer
 
 Kind = Literal["learn", "teach", "configure", "relearn", "curate"]
 Status = Literal["queued", "running", "succeeded", "failed", "cancelled"]
@@ -159,6 +158,15 @@ def unfinished_jobs(tx: Transaction, collection: str, limit: int = 1000) -> list
     return _rows_to_jobs(rows)
 
 
+def unfinished_hashes(tx: Transaction, collection: str) -> set[str]:
+    """Of the images that were sent with any of the collection's unfinished jobs."""
+    rows = tx.run(
+        f"MATCH (j:Job {{collection: $collection}}) WHERE {_UNFINISHED} RETURN j.hashes AS hashes",
+        collection=collection,
+    )
+    return {digest for row in rows for digest in row["hashes"] or ()}
+
+
 def busy_collections(tx: Transaction) -> list[str]:
     """Collections that have unfinished jobs, the one with the oldest first."""
     rows = tx.run(
@@ -226,7 +234,7 @@ def note_set_aside(
     """
     unfinished = unfinished_jobs(tx, collection)
     if job := next((job for job in unfinished if job.status == "running"), None):
-        own = {digest for each in unfinished for digest in read_job_hashes(tx, each.key)}
+        own = unfinished_hashes(tx, collection)
         earlier = [rejections[digest] for digest in sorted(rejections) if digest not in own]
         _update(tx, job.key, rejected=json.dumps([*job.rejected, *earlier]))
 
@@ -252,14 +260,18 @@ def mark_failed(tx: Transaction, key: str, error: str) -> None:
     _update(tx, key, status="failed", stage="finished", error=error)
 
 
-def cancel_job(tx: Transaction, key: str) -> StoredJob:
-    """End a job, unless it has ended. Nothing of it is committed after this."""
-    collection = read_job(tx, key).collection
-    lock_collection(tx, collection)
-    if read_job(tx, key).status == "running":
-        drop_chunks(tx, collection)
+def is_relearning_unfinished(tx: Transaction, collection: str) -> bool:
+    """Whether the last job to replace memory has yet to go through the images, or never did."""
+    rows = tx.run(
+        "MATCH (j:Job {collection: $collection}) WHERE j.rebuilt "
+        "RETURN j.status AS status, j.created AS created ORDER BY created DESC LIMIT 1",
+        collection=collection,
+    )
+    return any(row["status"] != "succeeded" for row in rows)
+
+
+def mark_cancelled(tx: Transaction, key: str) -> None:
     _update(tx, key, status="cancelled", stage="finished")
-    return read_job(tx, key)
 
 
 def _update(tx: Transaction, key: str, **properties: str | float) -> bool:

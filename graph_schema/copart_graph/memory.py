@@ -19,6 +19,16 @@ from copart_graph.part_graphs import create_part_graphs, read_part_graphs
 
 _LEARNED = ("id", "png", "noise", "support", "features")  # what views and backgrounds both have
 _OF_VIEWS = ("object_id", "outline", "reach", "taught", "descriptor", "salience")
+_OF_REMOVED = (
+    "png",
+    "noise",
+    "reach",
+    "descriptor",
+    "object_id",
+    "next_view_id",
+    "taught",
+    "features",
+)
 
 
 @dataclass(frozen=True)
@@ -55,6 +65,7 @@ class MemoryChange:
 def read_memory(tx: Transaction, collection: str, earlier: Memory | None = None) -> Memory:
     """With an `earlier` memory of this collection, only what has changed since is fetched."""
     stored, earlier = read_collection(tx, collection), earlier or Memory()
+    removed = earlier.removed if earlier.weights == stored.weights else ()
     memory = Memory(
         _read_views(tx, collection, {view.id: view for view in earlier.views}),
         _read_backgrounds(tx, collection, {each.id: each for each in earlier.backgrounds}),
@@ -68,7 +79,7 @@ def read_memory(tx: Transaction, collection: str, earlier: Memory | None = None)
         rotation=stored.rotation,
         mirroring=stored.mirroring,
         curated=read_curated(tx, collection),
-        removed=_read_removed(tx, collection, {view.id: view for view in earlier.removed}),
+        removed=_read_removed(tx, collection, {view.id: view for view in removed}),
         calibration=read_calibration(tx, collection, earlier.calibration),
         wanted_descriptor=stored.wanted_descriptor,
     )
@@ -106,6 +117,11 @@ def successor_of(object_id: int, retired: Mapping[int, int | None]) -> int | Non
     return current
 
 
+def ids_standing_for(object_id: int, retired: Mapping[int, int | None]) -> list[int]:
+    """A living object's own, and then the retired ones."""
+    return [object_id, *(old for old in retired if successor_of(old, retired) == object_id)]
+
+
 def default_name(object_id: int) -> str:
     return f"object-{object_id}"
 
@@ -119,7 +135,7 @@ def commit_memory(tx: Transaction, collection: str, revision: int, change: Memor
     """
     if lock_collection(tx, collection).revision != revision:
         raise ConflictError("Memory changed while these images were learned. Learn them again.")
-    before, after = set(change.before.object_ids), set(change.after.object_ids)
+    before, after = set(change.before.living_ids), set(change.after.living_ids)
     retired = dict.fromkeys(before - after) | dict(change.after.retired)
     _create_objects(tx, collection, sorted(after - before))
     _update_measures(tx, collection, change.after.views)
@@ -213,15 +229,27 @@ def _read_removed(
 ) -> tuple[RemovedView, ...]:
     listed = _all(tx, "RemovedView", collection)
     new = [row["key"] for row in listed if row["id"] not in known]
-    rows = bulk.read_nodes(tx, "RemovedView", new, "id", "png", "noise", "reach", "descriptor")
+    rows = bulk.read_nodes(tx, "RemovedView", new, "id", *_OF_REMOVED)
     for row in rows.values():
-        rgba, reach = png_to_pixels(row["png"]), Reach(row["reach"])
-        known[row["id"]] = RemovedView(row["id"], rgba, row["noise"], reach, row["descriptor"])
+        known[row["id"]] = RemovedView(
+            id=row["id"],
+            rgba=png_to_pixels(row["png"]),
+            noise=row["noise"],
+            reach=Reach(row["reach"]),
+            descriptor=row["descriptor"],
+            object_id=row["object_id"],
+            next_view_id=row["next_view_id"],
+            taught=bool(row["taught"]),
+            features=npy_to_features(row["features"]),
+        )
     return tuple(known[row["id"]] for row in listed)
 
 
 def _record_removals(tx: Transaction, collection: str, change: MemoryChange) -> None:
     known = {view.id for view in change.before.removed}
+    if change.before.weights != change.after.weights:  # their features are another model's
+        rows = [{"key": key_in(collection, view_id), "features": None} for view_id in known]
+        bulk.update_nodes(tx, "RemovedView", rows)
     rows = [
         {
             **_member(collection, view.id),
@@ -229,6 +257,10 @@ def _record_removals(tx: Transaction, collection: str, change: MemoryChange) -> 
             "noise": float(view.noise),
             "reach": int(view.reach),
             "descriptor": view.descriptor,
+            "object_id": view.object_id and int(view.object_id),
+            "next_view_id": view.next_view_id and int(view.next_view_id),
+            "taught": bool(view.taught),
+            "features": features_to_npy(view.features),
         }
         for view in change.after.removed
         if view.id not in known

@@ -111,6 +111,11 @@ def find_named(tx: Transaction, collection: str, name: str) -> int | None:
 def find_view_key(tx: Transaction, collection: str, object_id: int, view_id: int | None) -> str:
     """The key of one of an object's views; without an id, of the most frequent."""
     ids = [view.id for view in read_object(tx, collection, object_id).views]
+    if not ids:
+        raise MissingError(
+            f"Object {object_id} has no view left, only the instances that were labelled with it. "
+            "To give it one, teach an example under its name."
+        )
     if view_id is not None and view_id not in ids:
         raise MissingError(f"Object {object_id} has no view {view_id}. Its views are {ids}.")
     return key_in(collection, ids[0] if view_id is None else view_id)

@@ -1,6 +1,6 @@
 """Stored instances, as users look them up: those in an image, or those of an object."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
@@ -68,6 +68,19 @@ def looks_by_image(tx: Transaction, collection: str) -> dict[str, set[tuple[int,
     ):
         looks[row["hash"]].add((row["owner"], row["look"]))
     return looks
+
+
+def count_hidden(tx: Transaction, collection: str, images: Sequence[StoredImage]) -> Counter[str]:
+    """By each image's hash, its instances that are of hidden objects."""
+    rows = tx.run(
+        "MATCH (o:Object {collection: $collection}) WHERE o.hidden RETURN o.id AS id",
+        collection=collection,
+    )
+    if not (hidden := {row["id"] for row in rows}):
+        return Counter()
+    keys = [k for i in images for k in numbered_keys(key_in(collection, i.hash), i.instance_count)]
+    found = bulk.read_nodes(tx, "Instance", keys, "object_id")
+    return Counter(image_hash_in(key) for key, row in found.items() if row["object_id"] in hidden)
 
 
 def count_places(tx: Transaction, collection: str) -> dict[int, tuple[int, int]]:

@@ -24,6 +24,7 @@ _log = logging.getLogger("copart")
 _WILDCARDS = {"0.0.0.0": "127.0.0.1", "::": "::1"}
 # Longer than clients and proxies keep a connection, or it could close under their next request.
 _KEEP_ALIVE_SECONDS = 95
+_LAST_REQUESTS_SECONDS = 3  # for those under way when the server is told to stop
 
 
 def serve(folder: Path | None, host: str, port: int, settings: Settings) -> None:
@@ -47,7 +48,11 @@ def serve(folder: Path | None, host: str, port: int, settings: Settings) -> None
             extra={"url": url},
         )
         config = uvicorn.Config(
-            app, log_config=None, access_log=False, timeout_keep_alive=_KEEP_ALIVE_SECONDS
+            app,
+            log_config=None,
+            access_log=False,
+            timeout_keep_alive=_KEEP_ALIVE_SECONDS,
+            timeout_graceful_shutdown=_LAST_REQUESTS_SECONDS,
         )
         uvicorn.Server(config).run([listener])
 

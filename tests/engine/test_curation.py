@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from PIL import Image, ImageDraw, ImageFont
 
 from copart_engine.curation import merge_objects, remove_view, split_off
 from copart_engine.discovery import discover
@@ -103,6 +104,7 @@ def test_duplicates_are_offered_with_their_reason(other, movers, reason):
     memory = memory_of(sprite(FLAG), other)
     offers = find_duplicates(memory, {1: 3, 2: 9}, movers, lambda a, b: True)
     assert [(o.ids, reason in o.reason) for o in offers] == ([([2, 1], True)] if reason else [])
+    assert not any(offer.safe for offer in offers)
     assert not find_duplicates(memory, {}, movers, lambda a, b: False)
 
 
@@ -112,6 +114,44 @@ def test_a_soft_view_at_another_size_and_turn_is_offered():
     memory = replace(memory, views=tuple(replace(v, descriptor="soft") for v in memory.views))
     assert [o.ids for o in find_duplicates(memory, {}, (), lambda a, b: True)] == [[1, 2]]
     assert not find_duplicates(replace(memory, rotation=False), {}, (), lambda a, b: True)
+
+
+def button(label, scale=1, ground=(25, 118, 210), ink="white"):
+    large = Image.new("RGBA", (1440, 360), (*ground, 0))
+    draw = ImageDraw.Draw(large)
+    draw.rounded_rectangle((0, 0, 1439, 359), 60, fill=ground)
+    draw.text((720, 180), label, font=ImageFont.load_default(132), fill=ink, anchor="mm")
+    return np.array(large.resize((120 * scale, 30 * scale), Image.BOX))
+
+
+def soft_offers(*pictures):
+    memory = memory_of(*(np.ascontiguousarray(picture) for picture in pictures))
+    memory = replace(memory, views=tuple(replace(v, descriptor="soft") for v in memory.views))
+    return find_duplicates(memory, {}, (), lambda a, b: True)
+
+
+@pytest.mark.parametrize("scales", [(1, 2), (1, 3), (2, 4)])
+def test_one_picture_at_two_sizes_is_safe(scales):
+    [offer] = soft_offers(*(button("Level 3", scale) for scale in scales))
+    assert offer.safe
+
+
+@pytest.mark.parametrize(
+    "pictures",
+    [
+        (button("Level 3"), button("Level 8")),
+        (button("Level 8", 2), button("Level 9")),
+        (button("Level 5", ink=(70, 150, 230)), button("Level 6", ink=(70, 150, 230))),
+        (button("1.5"), button("1,5")),
+        (button("OK"), button("OK", ground=(25, 135, 200))),
+        (button("6"), np.rot90(button("6"), 2)),
+        (button(">"), button(">")[:, ::-1]),
+        (button(""), button("", 2)),
+        (button("Level 3"), button("Level 3", 2), button("Level 8")),
+    ],
+)
+def test_what_differs_in_anything_but_size_is_only_offered(pictures):
+    assert [offer.safe for offer in soft_offers(*pictures)] == [False]
 
 
 def block(object_id, x, width, depth=0, occludes=()):

@@ -28,7 +28,9 @@ def recorded(name):
 
 
 def once_converted(held):
-    """The holdings of a collection of 0.1.0, less the one thing that an upgrade takes away."""
+    """The holdings of a collection of 0.1.0, less the things that an upgrade takes away."""
+    shown = {key: i | {"instance_count": len(i["instances"])} for key, i in held["images"].items()}
+    held = held | {"images": shown}  # 0.1.0 counted those of hidden objects too
     if held["summary"]["descriptor"] != "photo":
         return held
     return held | {"summary": held["summary"] | {"backgrounds": 0}}

@@ -1,4 +1,4 @@
-"""The manual's examples run, and what it names exists. test_sdk.py runs the graph's ten queries."""
+"""The manual's examples run, and what it names exists. test_answers.py checks its queries."""
 
 import re
 import shutil

@@ -256,9 +256,30 @@ def test_offered_duplicates_are_merged(page, embedded):
         page.goto("#/offered/duplicates")
         give_key(page, KEY)
         expect(page.locator(".reason")).to_have_text(offer.reason)
-        press(page, "m")
+        press(page, "a")
         expect(page.locator(".notice")).to_contain_text("Merged 2 objects")
         assert [item.id for item in client.objects()] == offer.ids[:1]
+        turned = client.teach(np.rot90(cutouts()[0].repeat(2, 0).repeat(2, 1)), "turned")
+        client.rename(turned.id, None)
+        page.reload()
+        expect(page.locator(".reason")).to_contain_text("much the same picture")
+        press(page, "a")
+        expect(page.locator(".notice")).to_contain_text("No group is safe")
+        press(page, "m")
+        expect(page.locator(".notice").last).to_contain_text("Merged 2 objects")
+
+
+def test_an_object_without_views_is_shown(page, embedded):
+    with embedded.client("viewless") as client:
+        client.learn(scenes(0)).wait()
+        instance = client.image_instances("image-0.png")[0]
+        client.relabel_instance("image-0.png", instance.id, instance.object_id)
+        client.wait(client.remove_view(instance.object_id, instance.view_id).id)
+    page.goto("#/viewless/objects")
+    give_key(page, KEY)
+    expect(page.get_by_text("1 found · 0 views")).to_be_visible()
+    page.goto(f"#/viewless/objects/{instance.object_id}")
+    expect(page.locator(".occurrences img")).to_have_count(1)
 
 
 def test_a_wrong_key_query_or_name_is_explained(page, faults):

@@ -3,12 +3,10 @@
 import asyncio
 import base64
 import math
-import re
 import shutil
 import subprocess
 import sys
 from collections import Counter
-from pathlib import Path
 
 import networkx
 import numpy as np
@@ -210,23 +208,6 @@ def test_the_async_client_gives_the_same_answers(client, place, scene_folder):
             await other.delete_collection("async")
 
     asyncio.run(use())
-
-
-def test_the_manuals_queries_answer_alike_everywhere(place, scenes, overlapping, tmp_path):
-    page = (Path(__file__).parents[2] / "docs" / "graph.md").read_text("utf-8")
-    queries = re.findall(r"```cypher\n(.*?)```", page, re.DOTALL)
-    assert len(queries) >= 10
-    stranger = scenes[0].pixels.copy()
-    stranger[:12, :12] = 255, 0, 255
-    pictures = [scene.pixels for scene in (*scenes[:40], *overlapping)] + [stranger]
-    answers = []
-    for where in (place, {"path": tmp_path}):
-        with Client(**where, collection="manual") as client:
-            client.learn(pictures).wait()
-            answers.append([client.query(query).rows for query in queries])
-    for query, here, there in zip(queries, *answers, strict=True):
-        assert here, query
-        assert here == there, query
 
 
 def test_local_mode_needs_no_main_guard_no_close_and_tolerates_an_event_loop(

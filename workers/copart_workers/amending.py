@@ -40,7 +40,7 @@ def teach_object(
         before = revision.memory if revision else Memory()
         with graph.read() as tx:
             owner = objects.find_named(tx, collection, name)
-        known_id = owner if owner in before.object_ids else None
+        known_id = owner if owner in before.living_ids else None
         named = revision.labels.named_at if revision else ()
         after = teach(before, rgba, box, known_id, recall.models, named)
         view = after.views[-1]

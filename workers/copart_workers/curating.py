@@ -8,8 +8,11 @@ from copart_engine.records import Memory
 from copart_graph import images, jobs, labels, objects
 from copart_graph.collection import lock_collection
 from copart_graph.database import Database, Transaction
+from copart_graph.edits import images_labelled_with, move_labels
 from copart_graph.errors import ConflictError, MissingError
-from copart_graph.memory import MemoryChange, commit_memory
+from copart_graph.memory import MemoryChange, commit_memory, ids_standing_for
+from copart_graph.merges import Member, read_merges, store_merges
+from copart_workers import unmerging
 from copart_workers.amending import follow_up, is_at
 from copart_workers.intake import job_key
 from copart_workers.recall import Recall, Revision
@@ -26,9 +29,11 @@ def merge_objects(
         survivor, *others = objects.living_ids(tx, collection, [into, *ids])
         said = labels.read_labels(tx, collection)
         if others:
-            _commit(
-                tx, collection, revision, curation.merge_objects(revision.memory, survivor, others)
-            )
+            memory = revision.memory
+            members = [unmerging.member_of(memory, said, n) for n in (survivor, *others)]
+            earlier = [read_merges(tx, collection, n) for n in (survivor, *others)]
+            store_merges(tx, collection, survivor, unmerging.joined(members, earlier, memory.views))
+            _commit(tx, collection, revision, curation.merge_objects(memory, survivor, others))
         named = [n for n in (survivor, *others) if n in said.named_at]
         first = min(
             (said.named_at[n] for n in named if said.names[n] == said.names[named[0]]), default=0
@@ -50,7 +55,10 @@ def split_object(
     view_ids: Collection[int],
     name: str | None,
 ) -> int:
-    """Make a new object of these views, and return its id."""
+    """Make a new object of these views, and return its id.
+
+    If they were an object before a merge, it gets that one's name, old ids and labels.
+    """
 
     def split(tx: Transaction, revision: Revision) -> int:
         old = objects.read_object(tx, collection, object_id)
@@ -61,14 +69,33 @@ def split_object(
                 f"Object {old.id} would have no view left. To tell apart things that share a "
                 "view, name the object and then teach the other thing, or relabel its instances."
             )
-        new = revision.memory.next_object_id
-        _commit(tx, collection, revision, curation.split_off(revision.memory, view_ids))
+        memory, new = revision.memory, revision.memory.next_object_id
+        views = [view for view in memory.views if view.object_id == old.id]
+        merges = read_merges(tx, collection, old.id)
+        parting = unmerging.part(merges, old.id, old.name, views, view_ids)
+        freed = set(parting.freed.ids if parting.freed else ())
+        freed &= set(ids_standing_for(old.id, memory.retired))
+        _commit(tx, collection, revision, curation.split_off(memory, view_ids, freed - {old.id}))
+        move_labels(tx, collection, freed if parting.takes_name else freed - {old.id}, new)
+        store_merges(tx, collection, old.id, parting.staying)
+        store_merges(tx, collection, new, parting.leaving)
         labels.decide(tx, collection, [old.id])
         labels.decide(tx, collection, [new], hidden=old.hidden, split_from=old.id)
-        labels.set_name(tx, collection, new, name)
+        if name is None:
+            _name_as(tx, collection, new, parting.freed)
+        else:
+            labels.set_name(tx, collection, new, name)
+        if parting.takes_name and (parting.left or name in (None, old.name)):
+            _name_as(tx, collection, old.id, parting.left)
         return new
 
     return _on_current(graph, recall, collection, split)
+
+
+def _name_as(tx: Transaction, collection: str, object_id: int, member: Member | None) -> None:
+    labels.set_name(tx, collection, object_id, member.name if member else None)
+    if member and member.name:
+        labels.decide(tx, collection, [object_id], named_at=member.named_at)
 
 
 def remove_view(
@@ -79,12 +106,15 @@ def remove_view(
     view_id: int,
     idempotency_key: str | None = None,
 ) -> jobs.StoredJob:
-    """The job explains again the images that showed it."""
+    """The job explains again the images that showed it.
+
+    An object outlives its last view if a user has labelled instances with it.
+    """
     key = job_key(collection, idempotency_key and f"removal/{view_id}/{idempotency_key}")
 
     def remove(tx: Transaction, revision: Revision) -> jobs.StoredJob:
         memory = revision.memory
-        if earlier := jobs.find_job(tx, key):  # a taught view leaves no other trace
+        if earlier := jobs.find_job(tx, key):
             return earlier
         if any(view.id == view_id for view in memory.removed):
             return follow_up(tx, key, collection, "curate")
@@ -92,7 +122,9 @@ def remove_view(
         _require_views(owner, [view_id])
         images.mark_stale(tx, collection, images.hashes_showing_views(tx, collection, [view_id]))
         labels.decide(tx, collection, [owner.id])
-        _commit(tx, collection, revision, curation.remove_view(memory, view_id))
+        labelled = images_labelled_with(tx, collection, ids_standing_for(owner.id, memory.retired))
+        after = curation.remove_view(memory, view_id, keep_object=bool(labelled))
+        _commit(tx, collection, revision, after)
         return follow_up(tx, key, collection, "curate")
 
     return _on_current(graph, recall, collection, remove)

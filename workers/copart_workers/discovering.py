@@ -1,7 +1,7 @@
 """Running discovery on stored images. What it finds is for the caller to commit."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 from copart_engine.discovery import discover
@@ -25,7 +25,7 @@ _READING = 0.02  # of discovery's time
 
 
 class Overtaken(Exception):
-    """A user changed memory, or deleted a photo, while discovery worked from it."""
+    """A user changed memory, or deleted or cancelled an image, while discovery worked from it."""
 
 
 _NO_IMAGES_FAULT = (Stopped, StoreError, Overtaken, EncoderError)
@@ -51,7 +51,7 @@ def foresee_descriptor(
     from copart_engine.choice import choose_descriptor, is_shaded  # takes seconds to import
 
     tried = images[: min(max(len(waves[0]), _FEWEST_TRIED), _MOST_TRIED)]
-    sample, _ = _read(tenure, tried, lambda share, stage="discovering": None, "choosing", None)
+    sample, _ = _read(tenure, tried, lambda *_: tenure.check(), "choosing", None)
     try:
         pictures = [source.read() for source in sample.values()]
         chosen = choose_descriptor(pictures) if pictures else None
@@ -78,8 +78,12 @@ def discover_in(
     sources, lost = _read(tenure, shown, part_of(report, 0, _READING), "discovering", descriptor)
     progress = part_of(report, _READING, 1)
 
-    def learn(images: Sequence[Source], report: Report | None) -> Memory:
-        return discover(images, memory, elsewhere, report, models, descriptor)
+    # A wrong example says nothing against the thing that it was cut from.
+    given = replace(memory, removed=tuple(view for view in memory.removed if not view.taught))
+
+    def learn(images: Sequence[Source], report: Report) -> Memory:
+        found = discover(images, given, elsewhere, report, models, descriptor)
+        return memory if found is given else replace(found, removed=memory.removed)
 
     try:
         return Discovery(learn(list(sources.values()), progress), lost)
@@ -90,7 +94,7 @@ def discover_in(
         for image in (image for image in shown if image.hash in sources):
             progress(0)
             try:
-                learn([sources[image.hash]], None)
+                learn([sources[image.hash]], part_of(progress, 0, 0))
             except _NO_IMAGES_FAULT:
                 raise
             except UnreadableError as error:  # a photo is decoded only now

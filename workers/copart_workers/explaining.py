@@ -3,7 +3,7 @@
 import logging
 import time
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import Executor, Future
+from concurrent.futures import FIRST_EXCEPTION, Executor, Future, wait
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -25,6 +25,7 @@ from copart_workers.decoding import decode_image
 from copart_workers.failures import Failure, describe_failure, read_stored
 from copart_workers.recall import Recall, Revision
 from copart_workers.tenure import Stopped, Tenure
+from copart_workers.throttling import SECONDS_BETWEEN_ASKS
 
 _log = logging.getLogger("copart")
 
@@ -86,6 +87,7 @@ class Explainer:
             while running:
                 following = self._claim_and_start(tenure) if alone else None
                 began = time.perf_counter()
+                _wait_for(tenure, running)
                 results = [future.result() for future in running.results]
                 explained = time.perf_counter()
                 with tenure.commit() as tx:
@@ -135,6 +137,19 @@ def split_into_chunks(images: Sequence[StoredImage], method: Method) -> list[lis
     return chunks
 
 
+def _wait_for(tenure: Tenure, running: _Running) -> None:
+    """Raises `Stopped` as soon as the results are no longer wanted."""
+    while True:
+        done, left = wait(running.results, SECONDS_BETWEEN_ASKS, FIRST_EXCEPTION)
+        if not left or any(future.exception() for future in done):
+            return
+        tenure.check()
+        if tenure.job_key is None:  # a helper knows of no job, but cancelling one drops its chunks
+            with tenure.store.graph.read() as tx:
+                if running.chunk.key not in leases.open_chunks(tx, tenure.collection):
+                    raise Stopped
+
+
 def _claim(tx: Transaction, tenure: Tenure) -> _Claim | None:
     chunk = None if tenure.stopping() else leases.claim_chunk(tx, tenure.lease)
     return (chunk, read_images(tx, tenure.collection, chunk.hashes)) if chunk else None
@@ -143,6 +158,8 @@ def _claim(tx: Transaction, tenure: Tenure) -> _Claim | None:
 def _explain(
     tenure: Tenure, revision: Revision, image: StoredImage
 ) -> ExplainedImage | Failure | None:
+    if tenure.stopping():
+        raise Stopped
     data = read_stored(tenure, image)
     if not isinstance(data, bytes):
         return data

@@ -15,6 +15,7 @@ from copart_engine.models.catalogue import EncoderError
 from copart_engine.records import TeachingError
 from copart_engine.settings import DEFAULTS
 from copart_graph import images, jobs, leases
+from copart_graph.cancelling import cancelled_hashes
 from copart_graph.errors import MissingError, StoreError, UnavailableError
 from copart_graph.images import StoredImage
 from copart_graph.store import Store
@@ -72,7 +73,7 @@ class Learner:
                 jobs.mark_started(tx, job)
             tenure.job_key = job.key
             with tenure.kept_alive():
-                self._run(tenure, job)
+                self._work(tenure, partial(self._run, tenure, job))
 
     def assist(self, collection: str, stopping: Callable[[], bool]) -> None:
         """Explain chunks that the collection's writer has on offer.
@@ -84,8 +85,13 @@ class Learner:
             if not any(leases.open_chunks(tx, collection).values()):
                 return
         with suppress(Stopped, MissingError), tenure.kept_alive():
-            for _ in self._explainer.take_chunks(tenure):
-                pass
+            self._work(tenure, lambda: list(self._explainer.take_chunks(tenure)))
+
+    def _work(self, tenure: Tenure, work: Callable[[], object]) -> None:
+        if self._alone:  # its graph is closed next, so nothing may be left running
+            work()
+        else:
+            tenure.run_until_stopping(work)
 
     def _run(self, tenure: Tenure, job: jobs.StoredJob) -> None:
         facts, began = {"job": job.key, "collection": job.collection}, time.monotonic()
@@ -212,7 +218,8 @@ class _Run:
         self._settled = not first and self._explains(revision, hashes, marks[:2])
         if self._settled:
             with self._tenure.commit() as tx:
-                images.mark_considered(tx, self._collection, hashes)
+                wanted = set(hashes) - cancelled_hashes(tx, self._collection)
+                images.mark_considered(tx, self._collection, sorted(wanted))
         else:
             advance = self._progress.span("discovering", marks[1], marks[2])
             began, wave = time.monotonic(), self._usable(hashes)
@@ -257,4 +264,5 @@ class _Run:
 
     def _usable(self, hashes: Sequence[str]) -> list[StoredImage]:
         with self._tenure.snapshot() as tx:
-            return [i for i in images.read_images(tx, self._collection, hashes) if not i.failure]
+            stored = images.read_images(tx, self._collection, hashes)
+        return [image for image in stored if not image.failure and not image.cancelled]

@@ -1,13 +1,11 @@
 """A running job's reports to the graph."""
 
-import time
 from collections.abc import Iterable
 
 from copart_engine.records import Report
 from copart_graph import jobs
 from copart_workers.tenure import Stopped, Tenure
-
-_SECONDS_BETWEEN_REPORTS = 0.25
+from copart_workers.throttling import Throttle
 
 
 class JobProgress:
@@ -16,7 +14,7 @@ class JobProgress:
         self._remaining: set[str] = set()
         self._stage: jobs.Stage = "waiting"
         self.share = job.progress
-        self._reported = 0.0
+        self._throttle = Throttle()
         self.companions: list[str] = []  # queued jobs whose images are learned with this one's
 
     def expect(self, hashes: Iterable[str]) -> None:
@@ -28,7 +26,8 @@ class JobProgress:
     def span(self, stage: jobs.Stage, start: float, end: float) -> Report:
         """Begin a stage that fills this part of the job. Returns what to tell its share done.
 
-        Discovery has stages of its own.
+        Discovery has stages of its own. Any thread may tell, as often as it likes, and gets
+        `Stopped` once the job is cancelled or the process is stopping.
         """
 
         def advance(share: float, within: jobs.Stage = "discovering") -> None:
@@ -40,10 +39,10 @@ class JobProgress:
     def _report(self, stage: jobs.Stage, share: float) -> None:
         if self._tenure.stopping():
             raise Stopped
-        now = time.monotonic()
-        if stage == self._stage and now - self._reported < _SECONDS_BETWEEN_REPORTS:
-            return
-        self._stage, self.share, self._reported = stage, max(self.share, min(share, 1)), now
+        self._throttle.run(lambda: self._store(stage, share), now=stage != self._stage)
+
+    def _store(self, stage: jobs.Stage, share: float) -> None:
+        self._stage, self.share = stage, max(self.share, min(share, 1))
         done = max(self._job.total - len(self._remaining), 0)
         with self._tenure.store.graph.write() as tx:
             if not jobs.report_progress(tx, self._job.key, stage, self.share, done):

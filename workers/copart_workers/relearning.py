@@ -12,6 +12,7 @@ from dataclasses import replace
 from copart_engine.models.catalogue import EncoderError, Models, model_name
 from copart_engine.records import Memory, Report
 from copart_graph import images, instances, jobs, leases, memory
+from copart_graph.cancelling import cancelled_hashes
 from copart_graph.collection import lock_collection
 from copart_graph.database import Database
 from copart_graph.errors import ConflictError
@@ -21,12 +22,16 @@ from copart_workers.discovering import Overtaken, discover_in, foresee_descripto
 from copart_workers.inheritance import Overlaps, inherit
 from copart_workers.intake import job_key
 from copart_workers.recall import Recall, Revision
-from copart_workers.revising import check_revision, watching
+from copart_workers.revising import check_current, watching
 from copart_workers.tenure import Tenure
 from copart_workers.waves import budget_for, split_into_waves, take_within
 
 _WITNESSES_OF_NAMED, _WITNESSES_OF_OTHERS = 8, 2  # images in which a view's heir is sought
 _DISCOVERING = 0.8  # of the time
+_NO_IMAGES = (
+    "The collection has no images, so relearning would only lose its objects. "
+    "Learn some images first."
+)
 
 Look = tuple[int, int | None]  # an object and a view
 
@@ -45,10 +50,7 @@ def request_relearning(graph: Database, collection: str, model: str | None) -> j
                 )
         key, total = job_key(collection, None), images.count_usable(tx, collection)
         if not total:
-            raise ConflictError(
-                "The collection has no images, so relearning would only lose its objects. "
-                "Learn some images first."
-            )
+            raise ConflictError(_NO_IMAGES)
         jobs.create_job(tx, key, collection, kind="relearn", total=total, upload="", model=model)
         return jobs.read_job(tx, key)
 
@@ -58,10 +60,8 @@ def rebuild_memory(
 ) -> None:
     while True:
         revision = recall.current(tenure.store.graph, tenure.collection)
-        with suppress(Overtaken):  # a user has taught meanwhile
-            return _rebuild(
-                tenure, recall, revision, job, usual_pixels, watching(tenure, revision, report)
-            )
+        with suppress(Overtaken):  # a user has taught meanwhile, or cancelled a waiting job
+            return _rebuild(tenure, recall, revision, job, usual_pixels, report)
 
 
 def _rebuild(
@@ -76,13 +76,17 @@ def _rebuild(
     models = _models_for(job.model, old, revision.models)
     with tenure.snapshot() as tx:
         stored, shown = images.usable_images(tx, collection), looks_by_image(tx, collection)
+    if not stored:  # all were cancelled or deleted meanwhile
+        raise ConflictError(_NO_IMAGES)
     foreseen = old.wanted_descriptor or foresee_descriptor(tenure, stored, usual_pixels)
     budget = budget_for(stored, usual_pixels, foreseen)
     witnesses = _witnesses(stored, shown, old.curated)
     if len(waves := split_into_waves(stored, budget)) > 1:
         stored = take_within([*witnesses, *stored], budget) or waves[0]
     wave = sorted(stored, key=lambda image: image.hash)
-    emptied = replace(old, views=(), backgrounds=(), calibration=None, retired={})
+    report = watching(tenure, revision, wave, report)
+    removed = tuple(replace(view, features=None) for view in old.removed)  # the model may change
+    emptied = replace(old, views=(), backgrounds=(), calibration=None, retired={}, removed=removed)
     found = discover_in(
         tenure,
         wave,
@@ -102,10 +106,12 @@ def _rebuild(
         named = recall.current(tenure.store.graph, collection)
         change = memory.MemoryChange(old, inherit(named, found.memory, overlaps, models))
         with tenure.commit() as tx:
-            check_revision(tx, collection, revision)
+            check_current(tx, collection, revision, wave)
             if memory.read_curated(tx, collection) != named.memory.curated:
                 continue
             instances.store_failures(tx, collection, found.failures)
+            cancelled = images.read_images(tx, collection, cancelled_hashes(tx, collection))
+            instances.forget_explanations(tx, collection, cancelled)
             memory.commit_memory(tx, collection, revision.number, change)
             instances.forget_vectors(tx, collection)
             images.mark_all_fresh(tx, collection)

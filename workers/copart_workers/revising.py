@@ -6,12 +6,14 @@ from contextlib import suppress
 from copart_engine.methods import method_for
 from copart_engine.records import Memory, Report, Stage
 from copart_graph import images, instances, leases, memory
+from copart_graph.cancelling import cancelled_hashes
 from copart_graph.collection import read_collection
 from copart_graph.database import Transaction
 from copart_graph.images import StoredImage
 from copart_workers.discovering import Overtaken, discover_in
 from copart_workers.recall import Recall, Revision
 from copart_workers.tenure import Tenure
+from copart_workers.throttling import Throttle
 from copart_workers.waves import Budget, budget_for, take_within, top_up
 
 
@@ -29,6 +31,10 @@ def revise_memory(
     would leave a taught object beside a discovered copy of it.
     """
     while True:
+        with tenure.snapshot() as tx:
+            cancelled = cancelled_hashes(tx, tenure.collection)
+        if not (wave := [image for image in wave if image.hash not in cancelled]):
+            return None
         revision = recall.current(tenure.store.graph, tenure.collection)
         budget = budget_for(wave, usual_pixels, revision.memory.settled_descriptor or foreseen)
         with suppress(Overtaken):
@@ -57,10 +63,10 @@ def _revise(
         foreseen=foreseen,
         elsewhere={view: n - here[view] for view, n in counts.items() if n > here[view]},
         models=revision.models,
-        report=watching(tenure, revision, report),
+        report=watching(tenure, revision, wave, report),
     )
     with tenure.commit() as tx:
-        check_revision(tx, collection, revision)
+        check_current(tx, collection, revision, wave)
         _check_curated_survive(tx, collection, found.memory)
         instances.store_failures(tx, collection, found.failures)
         if found.memory is not revision.memory:
@@ -72,8 +78,13 @@ def _revise(
         leases.note_headway(tx, collection)
 
 
-def check_revision(tx: Transaction, collection: str, revision: Revision) -> None:
+def check_current(
+    tx: Transaction, collection: str, revision: Revision, wave: Sequence[StoredImage]
+) -> None:
+    """Raise `Overtaken` if memory has moved on, or the job that sent any of these is cancelled."""
     if read_collection(tx, collection).revision != revision.number:
+        raise Overtaken
+    if not cancelled_hashes(tx, collection).isdisjoint(image.hash for image in wave):
         raise Overtaken
 
 
@@ -83,13 +94,19 @@ def _check_curated_survive(tx: Transaction, collection: str, after: Memory) -> N
         raise Overtaken
 
 
-def watching(tenure: Tenure, revision: Revision, report: Report) -> Report:
-    """A report that also raises `Overtaken`, once memory has moved past this revision."""
+def watching(
+    tenure: Tenure, revision: Revision, wave: Sequence[StoredImage], report: Report
+) -> Report:
+    """A report that also raises `Overtaken`, soon after `check_current` would."""
+    throttle = Throttle()
+
+    def check() -> None:
+        with tenure.store.graph.read() as tx:
+            check_current(tx, tenure.collection, revision, wave)
 
     def report_and_check(share: float, stage: Stage = "discovering") -> None:
         report(share, stage)
-        with tenure.store.graph.read() as tx:
-            check_revision(tx, tenure.collection, revision)
+        throttle.run(check)
 
     return report_and_check
 

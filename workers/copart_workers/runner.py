@@ -41,6 +41,8 @@ class LocalRunner:
         self._woken, self._stop = threading.Event(), threading.Event()
         self._thread = threading.Thread(target=self._work, name="copart-jobs", daemon=True)
         self._thread.start()
+        # Python waits for the engine's threads before it runs `atexit`, where a client closes.
+        threading._register_atexit(self._stop.set)  # type: ignore[attr-defined]
 
     def wake(self) -> None:
         self._hold_up = None

@@ -5,6 +5,7 @@ import threading
 import time
 import uuid
 from collections.abc import Callable, Iterator
+from concurrent.futures import Future, wait
 from contextlib import contextmanager, suppress
 
 from copart_graph import jobs, leases
@@ -12,9 +13,11 @@ from copart_graph.collection import lock_collection
 from copart_graph.database import Transaction
 from copart_graph.errors import MissingError, StoreError
 from copart_graph.store import Store
+from copart_workers.throttling import SECONDS_BETWEEN_ASKS, Throttle
 
 _log = logging.getLogger("copart")
 _BEATS_PER_LEASE = 4
+_GRACE_SECONDS = 1
 
 
 class Stopped(Exception):
@@ -28,6 +31,39 @@ class Tenure:
         self.store, self.collection, self.stopping = store, collection, stopping
         self.lease = leases.Lease(collection, uuid.uuid4().hex, seconds)
         self.job_key: str | None = None  # set while this is the collection's writer
+        self._checks = Throttle()
+
+    def check(self) -> None:
+        """Raise `Stopped` if the process is stopping or the job has ended. Cheap, on any thread."""
+        if self.stopping():
+            raise Stopped
+        self._checks.run(self._check_job)
+
+    def _check_job(self) -> None:
+        if self.job_key is not None:
+            with self.store.graph.read() as tx:
+                job = jobs.find_job(tx, self.job_key)
+            if job is None or job.finished:
+                raise Stopped
+
+    def run_until_stopping(self, work: Callable[[], object]) -> None:
+        """Leave the work behind if the process is stopping, and it is in a step that cannot stop.
+
+        It can commit nothing once the lease is released, and ends with the process.
+        """
+        outcome: Future[object] = Future()
+
+        def run() -> None:
+            try:
+                outcome.set_result(work())
+            except BaseException as error:
+                outcome.set_exception(error)
+
+        threading.Thread(target=run, name="copart-task", daemon=True).start()
+        while wait([outcome], SECONDS_BETWEEN_ASKS).not_done:
+            if self.stopping() and wait([outcome], _GRACE_SECONDS).not_done:
+                raise Stopped
+        outcome.result()
 
     @contextmanager
     def commit(self) -> Iterator[Transaction]:

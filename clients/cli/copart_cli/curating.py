@@ -42,16 +42,25 @@ def run_duplicates(client: Client, accept: bool, as_json: bool) -> None:
     if as_json:
         say_json([offer.model_dump() for offer in offers])
     elif offers:
-        rows = ((" ".join(map(str, o.ids)), names.get(o.ids[0], ""), o.reason) for o in offers)
-        say_table(("ids", "first's name", "reason"), rows)
-    for offer in offers if accept else ():
+        rows = (
+            (" ".join(map(str, o.ids)), names.get(o.ids[0], ""), "yes" if o.safe else "", o.reason)
+            for o in offers
+        )
+        say_table(("ids", "first's name", "safe", "reason"), rows)
+    safe = [offer for offer in offers if offer.safe]
+    for offer in safe if accept else ():
         client.merge(offer.ids[0], offer.ids)
     if not offers:
         note("No objects seem to be duplicates.")
     elif accept:
-        note(f"Merged {count(len(offers), 'group')}. `copart split` undoes a wrong one.")
-    else:
-        note("Merge a group with `copart merge IDS`, or all with --accept.")
+        note(f"Merged {count(len(safe), 'safe group')}.")
+    elif safe:
+        note("--accept merges the safe groups.")
+    if doubtful := len(offers) - len(safe):
+        note(
+            f"{count(doubtful, 'group')} may be different things. Look at them on the page "
+            "(`copart serve`), and merge those that are one there or with `copart merge IDS`."
+        )
 
 
 def run_views(client: Client, object_id: int, as_json: bool) -> None:

@@ -85,7 +85,7 @@ def merge(
 
 @app.command()
 def duplicates(
-    accept: Annotated[bool, typer.Option("--accept", help="Merge each group.")] = False,
+    accept: Annotated[bool, typer.Option("--accept", help="Merge the safe groups.")] = False,
     as_json: AsJson = False,
     data: Data = None,
     url: Url = None,

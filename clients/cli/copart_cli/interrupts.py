@@ -8,6 +8,7 @@ import shutil
 import signal
 import sys
 import threading
+from functools import partial
 from types import FrameType
 
 _GRACE_SECONDS = 3
@@ -16,11 +17,12 @@ _status: int | None = None
 _scratch_folders: list[str] = []
 
 
-def stop_on_signals() -> None:
+def stop_on_signals(status: int | None = None) -> None:
+    """Without a `status`, the command ends with the one that a shell gives for the signal."""
     sys.unraisablehook = _end_if_swallowed
     for number in (signal.SIGINT, signal.SIGTERM):
         if signal.getsignal(number) != signal.SIG_IGN:  # as in a shell's background job
-            signal.signal(number, _stop)
+            signal.signal(number, partial(_stop, 128 + number if status is None else status))
 
 
 def interrupted_status() -> int | None:
@@ -32,14 +34,19 @@ def remove_if_cut_short(folder: str) -> None:
     _scratch_folders.append(folder)
 
 
-def _stop(number: int, frame: FrameType | None) -> None:
+def end_soon(status: int) -> None:
+    """End the process with this status, if it has not ended by itself in a few seconds."""
+    timer = threading.Timer(_GRACE_SECONDS, _end_now, [status])
+    timer.daemon = True
+    timer.start()
+
+
+def _stop(status: int, number: int, frame: FrameType | None) -> None:
     global _status
     if _status is not None:
         _end_now(_status)
-    _status = 128 + number
-    timer = threading.Timer(_GRACE_SECONDS, _end_now, [_status])
-    timer.daemon = True
-    timer.start()
+    _status = status
+    end_soon(status)
     raise KeyboardInterrupt
 
 

@@ -35,7 +35,7 @@ def run_objects(target: Target, hidden: bool, as_json: bool) -> None:
                     o.name,
                     o.count,
                     len(o.views),
-                    f"{o.views[0].width}x{o.views[0].height}",
+                    f"{o.views[0].width}x{o.views[0].height}" if o.views else "",
                     *["yes" if o.hidden else ""] * hidden,
                 )
                 for o in objects

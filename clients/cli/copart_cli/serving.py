@@ -1,11 +1,11 @@
 """`copart serve` and `copart worker`."""
 
-import signal
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from copart import InputError, UnreachableError
+from copart_cli.interrupts import end_soon, stop_on_signals
 from copart_cli.target import choose_folder
 from copart_engine.models.catalogue import EncoderError
 from copart_graph.errors import StoreError
@@ -20,7 +20,7 @@ def run_serve(data: Path | None, host: str, port: int, allow_no_key: bool) -> No
     from copart_service.serving import serve
 
     # Once uvicorn has stopped it raises the signal again, and the graph must still get closed.
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    stop_on_signals(status=0)
     with _explained(), suppress(KeyboardInterrupt):
         settings = read_settings()
         settings.allow_no_key |= allow_no_key
@@ -38,8 +38,11 @@ def run_worker(queue: str, processes: int | None) -> int:
         from copart_service.production import work
 
         if queue == "both":
-            return work(settings, ["gpu", "cpu"], processes)
-        return work(settings, ["gpu"] if queue == "gpu" else ["cpu"], processes)
+            status = work(settings, ["gpu", "cpu"], processes)
+        else:
+            status = work(settings, ["gpu"] if queue == "gpu" else ["cpu"], processes)
+    end_soon(status)  # Python would wait for the engine's threads
+    return status
 
 
 @contextmanager

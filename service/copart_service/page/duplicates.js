@@ -2,7 +2,6 @@
 
 import { getAll } from "./api.js";
 import { merge, allSaved } from "./curation.js";
-import { confirm } from "./dialogs.js";
 import {
   button,
   clamp,
@@ -64,7 +63,7 @@ export function duplicates() {
     }
     fill(
       element,
-      h("div.toolbar", null, status, button("Merge all", acceptAll)),
+      h("div.toolbar", null, status, button("Merge the safe ones", acceptSafe)),
       rows.map((row) => row.element),
     );
     settle();
@@ -93,6 +92,7 @@ export function duplicates() {
         "div.heading",
         null,
         h("p.reason", null, offer.reason),
+        offer.safe && h("small", null, "Safe"),
         button("Skip", () => skip(row)),
         button("Merge", () => accept([row]), { kind: "primary" }),
       ),
@@ -166,10 +166,10 @@ export function duplicates() {
     await refresh();
   }
 
-  async function acceptAll() {
-    const text = "The ticked objects of each group become one. Views can be split off again later.";
-    if (await confirm(`Merge ${plural(rows.length, "group")}`, "Merge all", text))
-      await accept(rows);
+  async function acceptSafe() {
+    const safe = rows.filter((row) => row.offer.safe);
+    if (!safe.length) return tell("No group is safe to merge unseen. Merge or skip each in turn.");
+    await accept(safe);
   }
 
   function step(by) {
@@ -186,7 +186,7 @@ export function duplicates() {
     { keys: [], label: "Space", does: "tick" },
     { keys: ["m", "Enter"], label: "M", does: "merge", run: onRow((row) => accept([row])) },
     { keys: ["s"], label: "S", does: "skip", run: onRow(skip) },
-    { keys: ["a"], label: "A", does: "merge all", run: onRow(acceptAll) },
+    { keys: ["a"], label: "A", does: "merge the safe ones", run: onRow(acceptSafe) },
   ];
 
   return { element, keys, update };

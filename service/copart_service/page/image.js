@@ -89,7 +89,9 @@ export function imageScreen(id, instanceId, objectId) {
     const instances = image.learned ? await getAll(`${url}/instances`) : [];
     const why = image.failure
       ? `It was set aside: ${image.failure}.`
-      : "It has not been learned yet.";
+      : image.cancelled
+        ? "Its job was stopped. Add it again to learn it."
+        : "It has not been learned yet.";
     if (turn === turns) await viewer?.show(instances, chosenId, image.learned ? null : why);
   }
 

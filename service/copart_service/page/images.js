@@ -91,7 +91,9 @@ export function imagesScreen() {
       ? "set aside"
       : image.learned
         ? `${image.width} × ${image.height}`
-        : "not learned yet";
+        : image.cancelled
+          ? "cancelled"
+          : "not learned yet";
     return h(
       "a.tile",
       { href: link("images", image.id), title: image.names.join("\n") },

@@ -150,12 +150,12 @@ export function objectScreen(idText) {
     const [chosen, url] = [ticked(), path("objects", id, "views")];
     if (!chosen.length) return tell("Tick the views to remove.");
     const all = chosen.length === object().views.length;
-    const text = `This is for good${all ? ", and the object goes too. To keep it out of exports, hide it instead" : ""}.`;
+    const text = `This is for good${all ? ", and the object goes too, unless you have labelled instances with it. To keep it out of exports, hide it instead" : ""}.`;
     if (!(await confirm(`Remove ${plural(chosen.length, "view")}`, "Remove", text))) return;
     for (const view of chosen) follow(await call("DELETE", `${url}/${view}`));
     await refresh();
     tell(`Removed ${plural(chosen.length, "view")}.`);
-    if (all) go("objects");
+    if (!object()) go("objects");
   }
 
   function step(by) {

@@ -94,7 +94,9 @@ export function cutoutBlob(object, view = object.views[0]) {
   return remembered(url, () => getBlob(url));
 }
 
-export const cutout = (object, view) => frame("cutout", () => cutoutBlob(object, view), true);
+/** Blank for an object that only a user's labels keep. */
+export const cutout = (object, view = object.views[0]) =>
+  view ? frame("cutout", () => cutoutBlob(object, view), true) : h("span.picture.cutout");
 
 export function thumbnail(image) {
   const url = path("images", image.id, "picture");

@@ -9,7 +9,7 @@ import { state } from "./store.js";
 const MOST_ROWS = 1000;
 const LONGEST_CELL = 300;
 const PATHS =
-  "MATCH p = (:Object {collection: $collection})-[:HAS_VIEW]->(:View) RETURN p LIMIT 15";
+  "MATCH p = (:Object {collection: $collection, hidden: false})-[:HAS_VIEW]->(:View) RETURN p LIMIT 15";
 let draft = ""; // kept while other screens are visited
 
 export function queryScreen() {

@@ -68,7 +68,10 @@ def split_object(
     backend: TheBackend,
     response: Response,
 ) -> models.Object:
-    """Make a new object of some of this one's views, with their instances."""
+    """Make a new object of some of this one's views, with their instances.
+
+    If they were an object before a merge, it gets that one's name, and its old id stands for it.
+    """
     if splitting.name is not None:
         check_object_name(splitting.name)
     new = curating.split_object(
@@ -91,7 +94,8 @@ def remove_view(
 ) -> models.Job:
     """Forget a view for good. The job explains the images that showed it again.
 
-    An object that loses its last view is retired.
+    What it showed does not pass to a look-alike, but becomes unknown. An object that loses its
+    last view is retired, unless instances were labelled with it.
     """
     graph = backend.store.graph
     job = curating.remove_view(graph, backend.recall, name, object_id, view_id, idempotency_key)
@@ -108,7 +112,7 @@ def list_duplicates(
 ) -> models.Page[models.Duplicates]:
     """Groups of objects that seem to be one thing. No object is in two groups."""
     offers, start = offer_duplicates(backend.store.graph, backend.recall, name), int(cursor or 0)
-    items = [models.Duplicates(ids=o.ids, reason=o.reason) for o in offers[start : start + limit]]
+    items = [models.Duplicates(**vars(offer)) for offer in offers[start : start + limit]]
     return models.Page(
         items=items, next=str(start + limit) if len(offers) > start + limit else None
     )

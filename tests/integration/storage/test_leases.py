@@ -4,7 +4,7 @@ from contextlib import contextmanager
 
 import pytest
 
-from copart_graph import jobs, leases
+from copart_graph import cancelling, jobs, leases
 from copart_graph.collection import ensure_collection, list_collections, lock_collection
 from copart_graph.errors import NewerFormatError, StoreError
 from copart_graph.leases import Lease
@@ -54,7 +54,7 @@ def test_a_writer_commits_nothing_once_its_right_is_gone(shelf, job, event):
     tenure.job_key = job
     with tenure.commit() as tx:
         if event == "cancelled":
-            jobs.cancel_job(tx, job)
+            cancelling.cancel_job(tx, job)
         else:
             leases.become_writer(tx, Lease(shelf.name, "another", 600))
     with pytest.raises(Stopped), tenure.commit():

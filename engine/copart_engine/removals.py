@@ -1,0 +1,133 @@
+"""Keeping a removed view's things from the object that looks next most like them.
+
+The removed views still compete for an image, and what they win is unknown.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import cached_property
+
+import cv2
+import numpy as np
+
+from copart_engine.discovery import HeldShelf
+from copart_engine.edits import apply_edits, seen_in, shows_the_same
+from copart_engine.methods import method_for, method_of
+from copart_engine.records import (
+    Box,
+    Edit,
+    Explanation,
+    Floats,
+    Instance,
+    Memory,
+    Pixels,
+    Recogniser,
+    RemovedView,
+    Shelf,
+    View,
+)
+
+_UNKNOWN_SCORE = 0.5  # the highest that any unknown has
+_SAME_COLOUR = 12  # levels
+_FEW_FLAWS = 0.002  # of a thing's pixels; a look-alike's glyph has more
+
+
+def heeding_removals(memory: Memory, index: Callable[[Memory], Recogniser]) -> Recogniser:
+    """`index` makes the recogniser of a memory's views."""
+    method = method_of(memory)
+    removed = [v for v in memory.removed if v.object_id and method_for(v.descriptor) is method]
+    return _Wary(memory, removed, index) if removed and memory.views else index(memory)
+
+
+class _Wary:
+    def __init__(
+        self, memory: Memory, removed: Sequence[RemovedView], index: Callable[[Memory], Recogniser]
+    ) -> None:
+        self._memory, self._index = memory, index
+        self._removed = {view.id: view for view in removed}
+        self._views = {view.id: view for view in (*memory.views, *map(_as_view, removed))}
+        self._with_removed = index(replace(memory, views=tuple(self._views.values())))
+
+    @cached_property
+    def _without_removed(self) -> Recogniser:
+        return self._index(self._memory)
+
+    def explain(self, pixels: Pixels, shelf: Shelf | None = None) -> Explanation:
+        shelf = shelf or HeldShelf()  # so that models run once
+        before = self._with_removed.explain(pixels, shelf)
+        if not (lost := [i for i in before.instances if i.view_id in self._removed]):
+            return before
+        after, edits = self._without_removed.explain(pixels, shelf), []
+        kept = [i for i in before.instances if i.view_id and i.view_id not in self._removed]
+        gained = [
+            new
+            for new in after.instances
+            if new.view_id
+            and not any(old.object_id == new.object_id and shows_the_same(old, new) for old in kept)
+        ]
+        for thing in lost:
+            heirs = [i for i in gained if (thing.visible & seen_in(i, thing.amodal_box)).any()]
+            wrong = [heir for heir in heirs if not self._may_inherit(heir, thing)]
+            if wrong and not self._paint_the_same(heirs, thing):
+                edits += [*(Edit(heir, False) for heir in wrong), Edit(self._renamed(thing), True)]
+        return apply_edits(after, edits)
+
+    def features_of(self, rgba: Pixels) -> Floats | None:
+        return self._with_removed.features_of(rgba)
+
+    def _may_inherit(self, heir: Instance, thing: Instance) -> bool:
+        """Its own object may, and so may what a user has since taught."""
+        view, gone = self._views[heir.view_id or 0], self._removed[thing.view_id or 0]
+        if view.object_id == self._memory.retired.get(gone.object_id or 0, gone.object_id):
+            return True
+        # A wrong example says nothing against learning the thing that it was cut from.
+        return view.id >= (gone.next_view_id or 0) and (view.taught or gone.taught)
+
+    def _renamed(self, thing: Instance) -> Instance:
+        """Unknown, unless that very picture has been taught or learned again."""
+        gone, thing = self._removed[thing.view_id or 0], replace(thing, occludes=())
+        for view in self._memory.views:
+            if view.id >= (gone.next_view_id or 0) and np.array_equal(view.rgba, gone.rgba):
+                return replace(thing, object_id=view.object_id, view_id=view.id)
+        score = _UNKNOWN_SCORE * thing.score
+        return replace(thing, object_id=None, view_id=None, score=score, pose=None)
+
+    def _paint_the_same(self, heirs: Sequence[Instance], thing: Instance) -> bool:
+        """Whether the removed view was only a copy of theirs, or several of them stuck together."""
+        x, y, width, height = box = _bounds([thing, *heirs])
+        theirs, own = np.zeros((2, height, width, 4), np.int16)
+        for canvas, instances in ((theirs, heirs[::-1]), (own, [thing])):
+            for instance in instances:
+                if instance.pose is None:
+                    return False
+                pose = instance.pose - np.array([[0, 0, x], [0, 0, y]])
+                rgba = self._views[instance.view_id or 0].rgba
+                laid = cv2.warpAffine(rgba, pose, box[2:], flags=cv2.INTER_NEAREST)
+                canvas[laid[..., 3] >= 128] = laid[laid[..., 3] >= 128]
+        flaws = np.abs(theirs - own).max(2) > _SAME_COLOUR
+        return bool(flaws.sum() <= _FEW_FLAWS * thing.whole.sum())
+
+
+def _bounds(instances: Sequence[Instance]) -> Box:
+    boxes = np.array([instance.amodal_box for instance in instances])
+    (x, y), (right, bottom) = boxes[:, :2].min(0), (boxes[:, :2] + boxes[:, 2:]).max(0)
+    return int(x), int(y), int(right - x), int(bottom - y)
+
+
+def _as_view(removed: RemovedView) -> View:
+    from copart_engine.part_graph import labels_to_graph, mask_to_outline  # slow to import
+
+    mask = removed.rgba[..., 3] >= 128
+    return View(
+        id=removed.id,
+        object_id=removed.object_id or 0,
+        rgba=removed.rgba,
+        noise=removed.noise,
+        support=1,
+        outline=mask_to_outline(mask),
+        parts=labels_to_graph(removed.rgba[..., :3], mask.astype(np.int32) - 1),
+        reach=removed.reach,
+        descriptor=removed.descriptor,
+        taught=removed.taught,
+        features=removed.features,
+    )

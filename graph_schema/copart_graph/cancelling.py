@@ -1,0 +1,43 @@
+"""Cancelling a job, and keeping its images from being learned until they are sent again."""
+
+from copart_graph import bulk, jobs
+from copart_graph.collection import lock_collection
+from copart_graph.database import Transaction
+from copart_graph.images import read_images
+from copart_graph.instances import forget_explanations
+from copart_graph.keys import key_in
+from copart_graph.leases import drop_chunks
+
+
+def cancel_job(tx: Transaction, key: str) -> jobs.StoredJob:
+    """End a job, unless it has ended. Nothing of it is committed after this."""
+    collection = jobs.read_job(tx, key).collection
+    lock_collection(tx, collection)
+    if not (job := jobs.read_job(tx, key)).finished:
+        if job.status == "running":
+            drop_chunks(tx, collection)
+        jobs.mark_cancelled(tx, key)
+        _withhold_images(tx, job)
+    return jobs.read_job(tx, key)
+
+
+def cancelled_hashes(tx: Transaction, collection: str) -> set[str]:
+    rows = tx.run(
+        "MATCH (i:Image {collection: $collection}) WHERE i.wave = 0 AND i.cancelled "
+        "RETURN i.hash AS hash",
+        collection=collection,
+    )
+    return {row["hash"] for row in rows}
+
+
+def _withhold_images(tx: Transaction, job: jobs.StoredJob) -> None:
+    """Those that discovery has not considered, and that no other job was sent."""
+    collection, hashes = job.collection, set(jobs.read_job_hashes(tx, job.key))
+    hashes -= jobs.unfinished_hashes(tx, collection)
+    images = [i for i in read_images(tx, collection, hashes) if not i.wave and not i.failure]
+    if jobs.is_relearning_unfinished(tx, collection):  # which makes learned images look new
+        images = [image for image in images if image.revision is None]
+    rows = [{"key": key_in(collection, image.hash), "cancelled": True} for image in images]
+    bulk.update_nodes(tx, "Image", rows)
+    if job.started is None:  # the job in front may have begun on them
+        forget_explanations(tx, collection, images)
