@@ -12,6 +12,7 @@ import numpy as np
 
 from copart_engine.discovery import HeldShelf
 from copart_engine.edits import apply_edits, seen_in, shows_the_same
+from copart_engine.masks import padded
 from copart_engine.methods import method_for, method_of
 from copart_engine.records import (
     Box,
@@ -28,6 +29,7 @@ from copart_engine.records import (
 )
 
 _UNKNOWN_SCORE = 0.5  # the highest that any unknown has
+_AS_GOOD = 0.02  # of a score
 _SAME_COLOUR = 12  # levels
 _FEW_FLAWS = 0.002  # of a thing's pixels; a look-alike's glyph has more
 
@@ -57,7 +59,7 @@ class _Wary:
         before = self._with_removed.explain(pixels, shelf)
         if not (lost := [i for i in before.instances if i.view_id in self._removed]):
             return before
-        after, edits = self._without_removed.explain(pixels, shelf), []
+        after = self._without_removed.explain(pixels, shelf)
         kept = [i for i in before.instances if i.view_id and i.view_id not in self._removed]
         gained = [
             new
@@ -65,27 +67,40 @@ class _Wary:
             if new.view_id
             and not any(old.object_id == new.object_id and shows_the_same(old, new) for old in kept)
         ]
-        for thing in lost:
-            heirs = [i for i in gained if (thing.visible & seen_in(i, thing.amodal_box)).any()]
-            wrong = [heir for heir in heirs if not self._may_inherit(heir, thing)]
-            if wrong and not self._paint_the_same(heirs, thing):
-                edits += [*(Edit(heir, False) for heir in wrong), Edit(self._renamed(thing), True)]
-        return apply_edits(after, edits)
+        heirs = {thing: self._heirs(thing, gained) for thing in lost}
+        rightful = list(dict.fromkeys(heir for some in heirs.values() for heir in some))
+        if len(rightful) == len(gained):
+            return after
+        # Then all else stays as it was before the removal.
+        renamed = tuple(self._renamed(i) if i in heirs else i for i in before.instances)
+        edits = [Edit(thing, False) for thing in lost if heirs[thing]]
+        edits += [Edit(replace(heir, occludes=()), True) for heir in reversed(rightful)]
+        return apply_edits(replace(after, instances=renamed), edits)
 
     def features_of(self, rgba: Pixels) -> Floats | None:
         return self._with_removed.features_of(rgba)
+
+    def _heirs(self, thing: Instance, gained: Sequence[Instance]) -> list[Instance]:
+        """Those that may take its place."""
+        there = [i for i in gained if (thing.visible & seen_in(i, thing.amodal_box)).any()]
+        if there and self._paint_the_same(there, thing):
+            return there
+        return [heir for heir in there if self._may_inherit(heir, thing)]
 
     def _may_inherit(self, heir: Instance, thing: Instance) -> bool:
         """Its own object may, and so may what a user has since taught."""
         view, gone = self._views[heir.view_id or 0], self._removed[thing.view_id or 0]
         if view.object_id == self._memory.retired.get(gone.object_id or 0, gone.object_id):
             return True
-        # A wrong example says nothing against learning the thing that it was cut from.
-        return view.id >= (gone.next_view_id or 0) and (view.taught or gone.taught)
+        later = view.id >= (gone.next_view_id or 0)
+        if view.taught or not gone.taught:
+            return later and view.taught
+        # A wrong example says nothing against the learned thing that it was cut from.
+        return later or heir.score > thing.score - _AS_GOOD
 
     def _renamed(self, thing: Instance) -> Instance:
         """Unknown, unless that very picture has been taught or learned again."""
-        gone, thing = self._removed[thing.view_id or 0], replace(thing, occludes=())
+        gone = self._removed[thing.view_id or 0]
         for view in self._memory.views:
             if view.id >= (gone.next_view_id or 0) and np.array_equal(view.rgba, gone.rgba):
                 return replace(thing, object_id=view.object_id, view_id=view.id)
@@ -94,7 +109,9 @@ class _Wary:
 
     def _paint_the_same(self, heirs: Sequence[Instance], thing: Instance) -> bool:
         """Whether the removed view was only a copy of theirs, or several of them stuck together."""
-        x, y, width, height = box = _bounds([thing, *heirs])
+        # Also beyond the image's edge, which may cut off just what tells them apart.
+        margin = max(self._removed[thing.view_id or 0].rgba.shape)
+        x, y, width, height = box = padded(_bounds([thing, *heirs]), margin)
         theirs, own = np.zeros((2, height, width, 4), np.int16)
         for canvas, instances in ((theirs, heirs[::-1]), (own, [thing])):
             for instance in instances:

@@ -63,3 +63,13 @@ def test_teaching_brings_it_back():
     example = np.pad(gone, ((2, 2), (2, 2), (0, 0)))
     memory = teach(remove_view(memory_of(gone, other), 1), example, None, named=[2])
     assert [n for n, _ in names(memory, gone, other)] == [2, 3]
+
+
+def test_a_wrong_example_gives_back_what_it_took():
+    thing = sprite(BADGE).repeat(2, 0).repeat(2, 1)
+    learned = thing.copy()
+    learned[0, :2, 3] = 0  # as estimates are, it is a little off
+    memory = memory_of(learned, thing)
+    memory = replace(memory, views=(memory.views[0], replace(memory.views[1], taught=True)))
+    assert [n for n, _ in names(memory, thing)] == [2]
+    assert [n for n, _ in names(remove_view(memory, 2), thing)] == [1]

@@ -110,17 +110,18 @@ def commonest(keys):
 
 
 @pytest.fixture(scope="module")
-def client(deployment, scenes):
+def client(deployment, scenes, tmp_path_factory):
     """Two collections alike. In each, objects share a name, and so do images."""
     stranger = scenes[0].pixels.copy()
     stranger[:12, :12] = 255, 0, 255
     heaps = [scene.pixels for scene in islice(drawn_scenes(seed=6, overlapping=True), 16)]
     with deployment.client("asked") as client, deployment.client("not-asked") as other:
-        for each in (other, client):
-            each.learn([scene.pixels for scene in scenes[:24]]).wait()
-            each.learn([stranger, *heaps]).wait()
-            for object_id, name in {1: "toy", 2: "duck", 5: "toy", 7: "duck"}.items():
-                each.rename(object_id, name)
+        client.learn([scene.pixels for scene in scenes[:24]]).wait()
+        client.learn([stranger, *heaps]).wait()
+        for object_id, name in {1: "toy", 2: "duck", 5: "toy", 7: "duck"}.items():
+            client.rename(object_id, name)
+        client.pack(archive := tmp_path_factory.mktemp("asked") / "all.copart")
+        other.unpack(archive)
         client.hide([3, 4])
         yield client
 

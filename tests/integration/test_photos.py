@@ -146,6 +146,15 @@ def test_each_kind_is_one_whole_object_and_cypher_finds_its_parts(client):
     assert max(count for _, count in views) > 1
 
 
+def test_a_removed_views_instances_pass_to_no_other_object(client):
+    cat = client.object(stored_at(client, 0, "cat").object_id)
+    kitten = client.split(cat.id, cat.views[0].id, "kitten")
+    cats, unknown = cat.count - kitten.count, client.summary().unknown_instances
+    client.wait(client.remove_view(kitten.id, cat.views[0].id).id)
+    assert client.object(cat.id).count == cats
+    assert client.summary().unknown_instances == unknown + kitten.count > unknown
+
+
 def test_photos_are_segmented_searched_and_relearned_with_another_encoder(
     client, other_model, contents
 ):

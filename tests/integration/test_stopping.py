@@ -140,7 +140,7 @@ while not pathlib.Path("busy-13").exists():
 """
 
 
-@pytest.mark.parametrize("ending", ["client.close()", ""])
+@pytest.mark.parametrize("ending", ["client.close()", ""], ids=["closed", "left open"])
 def test_a_script_ends_while_its_job_runs_and_leaves_it_paused(tmp_path, slow, ending):
     Image.fromarray(speck(13)).save(tmp_path / "speck.png")
     command, variables = [sys.executable, "-c", SCRIPT + ending], os.environ | slow

@@ -87,16 +87,15 @@ def test_labels_outlive_their_objects_last_view(client, copy_of):
     with pytest.raises(NotFoundError, match="teach an example"):
         client.object_picture(1)
     label(client, "image-1.png", 3, 1)
-    client.learn(scenes(1, kinds=5, count=6)).wait()
     client.relearn().wait()
     assert (counts(client), client.classes(named_only=True)) == ({"cat": 2}, ["cat"])
     with copy_of(client, "viewless-copy") as copy:
         assert counts(copy) == {"cat": 2}
         merged = copy.merge(copy.objects()[0].id, [1])
-        assert (copy.object(1).id, counts(copy)) == (merged.id, {"cat": 18})
+        assert (copy.object(1).id, counts(copy)) == (merged.id, {"cat": 12})
     taught = client.teach(picture, "cat")
     client.wait(taught.job_id)
-    assert (taught.id, counts(client)) == (cat.id, {"cat": 18})
+    assert (taught.id, counts(client)) == (cat.id, {"cat": 12})
 
 
 def scores(seed, count):

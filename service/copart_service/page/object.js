@@ -160,7 +160,7 @@ export function objectScreen(idText) {
 
   function step(by) {
     const boxes = [...views.querySelectorAll("input")];
-    boxes[clamp(boxes.indexOf(document.activeElement) + by, 0, boxes.length - 1)].focus();
+    boxes[clamp(boxes.indexOf(document.activeElement) + by, 0, boxes.length - 1)]?.focus();
   }
 
   const living = (run) => () => object() && run();
