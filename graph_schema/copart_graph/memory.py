@@ -248,8 +248,8 @@ def _read_removed(
 def _record_removals(tx: Transaction, collection: str, change: MemoryChange) -> None:
     known = {view.id for view in change.before.removed}
     if change.before.weights != change.after.weights:  # their features are another model's
-        rows = [{"key": key_in(collection, view_id), "features": None} for view_id in known]
-        bulk.update_nodes(tx, "RemovedView", rows)
+        bare = [{"key": key_in(collection, view_id), "features": None} for view_id in known]
+        bulk.update_nodes(tx, "RemovedView", bare)
     rows = [
         {
             **_member(collection, view.id),

@@ -108,6 +108,8 @@ class Learner:
         except (Stopped, UnavailableError):
             raise
         except Exception as error:
+            if tenure.stopping():  # as Python ends, it refuses new threads
+                raise Stopped from error
             with tenure.last_commit() as tx:
                 jobs.mark_failed(tx, job.key, str(error) or type(error).__name__)
             foreseen = isinstance(error, StoreError | EncoderError | TeachingError)
