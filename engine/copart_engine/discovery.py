@@ -41,7 +41,7 @@ def discover(
 
 
 @dataclass
-class _HeldShelf:
+class HeldShelf:
     data: bytes | None = None
 
     def get(self) -> bytes | None:
@@ -52,4 +52,4 @@ class _HeldShelf:
 
 
 def _held(pixels: Pixels) -> Source:
-    return Source(lambda: pixels, _HeldShelf())
+    return Source(lambda: pixels, HeldShelf())

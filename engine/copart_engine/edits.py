@@ -27,6 +27,10 @@ def apply_edits(explanation: Explanation, edits: Sequence[Edit]) -> Explanation:
     return replace(explanation, instances=tuple(renumbered))
 
 
+def shows_the_same(first: Instance, second: Instance) -> bool:
+    return _iou(first, second) >= _SAME_PLACE
+
+
 def _edited(instances: list[Instance], given: Instance, keep: bool) -> list[Instance]:
     same = max(instances, key=lambda instance: _iou(instance, given), default=None)
     if same and _iou(same, given) < _SAME_PLACE:
@@ -42,7 +46,7 @@ def _edited(instances: list[Instance], given: Instance, keep: bool) -> list[Inst
 
 
 def _behind(instance: Instance, given: Instance) -> Instance | None:
-    visible = instance.visible & ~_seen_in(given, instance.amodal_box)
+    visible = instance.visible & ~seen_in(given, instance.amodal_box)
     share = visible.sum() / instance.visible.sum()
     if share < _REMNANT:
         return None
@@ -50,11 +54,11 @@ def _behind(instance: Instance, given: Instance) -> Instance | None:
 
 
 def _iou(first: Instance, second: Instance) -> float:
-    both = np.count_nonzero(first.visible & _seen_in(second, first.amodal_box))
+    both = np.count_nonzero(first.visible & seen_in(second, first.amodal_box))
     return both / (np.count_nonzero(first.visible) + np.count_nonzero(second.visible) - both)
 
 
-def _seen_in(instance: Instance, box: Box) -> Mask:
+def seen_in(instance: Instance, box: Box) -> Mask:
     """Its visible mask, as it lies in another box."""
     (x, y, width, height), (left, top, _, _) = box, instance.amodal_box
     mask = np.zeros((height, width), bool)

@@ -3,7 +3,9 @@
 from copart_engine.methods import method_of
 from copart_engine.models.catalogue import Models
 from copart_engine.records import Memory, Recogniser
+from copart_engine.removals import heeding_removals
 
 
 def recogniser_of(memory: Memory, models: Models | None = None) -> Recogniser:
-    return method_of(memory).recogniser(memory, models or Models())
+    method, own = method_of(memory), models or Models()
+    return heeding_removals(memory, lambda known: method.recogniser(known, own))

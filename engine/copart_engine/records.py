@@ -80,6 +80,10 @@ class RemovedView:
     noise: float
     reach: Reach
     descriptor: str
+    object_id: int | None = None  # that it was a view of; format 1 did not record that
+    next_view_id: int | None = None  # memory's, when it was removed
+    taught: bool = False  # then what it shows may still be learned
+    features: Floats | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -134,6 +138,11 @@ class Memory:
     @property
     def object_ids(self) -> list[int]:
         return sorted({view.object_id for view in self.views})
+
+    @property
+    def living_ids(self) -> list[int]:
+        """Also of the objects that have lost their views, and live on in a user's labels."""
+        return sorted({*self.object_ids, *(self.curated - self.retired.keys())})
 
 
 @dataclass(frozen=True, eq=False)

@@ -26,6 +26,7 @@ from copart_graph.encoding import (
     pixels_to_png,
     png_to_pixels,
 )
+from copart_graph.merges import MergesText
 
 Number = Annotated[int, Field(ge=0, lt=2**63)]
 Box = tuple[Number, Number, Number, Number]
@@ -82,6 +83,7 @@ class ObjectRecord(Record):
     curated: bool
     named_at: Number | None
     split_from: Number | None
+    merges: MergesText | None = None
 
 
 class RemovedViewRecord(Record):
@@ -90,13 +92,19 @@ class RemovedViewRecord(Record):
     noise: float
     reach: Reach
     descriptor: Descriptor
+    object_id: Number | None = None
+    next_view_id: Number | None = None
+    taught: bool = False
+    features: bytes | None = None  # .npy
 
     @classmethod
     def of(cls, view: RemovedView) -> Self:
-        return cls(**_same_in(view, cls, "png"), png=pixels_to_png(view.rgba))
+        png, features = pixels_to_png(view.rgba), features_to_npy(view.features)
+        return cls(**_same_in(view, cls, "png", "features"), png=png, features=features)
 
     def to_view(self) -> RemovedView:
-        return RemovedView(**self.model_dump(exclude={"png"}), rgba=png_to_pixels(self.png))
+        rest, features = self.model_dump(exclude={"png", "features"}), self.features
+        return RemovedView(**rest, rgba=png_to_pixels(self.png), features=npy_to_features(features))
 
 
 class ViewRecord(Record):
@@ -190,10 +198,11 @@ class MemoryRecord(Record):
             views=tuple(view.to_view() for view in self.views),
             backgrounds=tuple(background.to_background() for background in self.backgrounds),
             retired=dict(self.retired),
+            curated=frozenset(each.id for each in self.objects if each.curated),
             removed=tuple(view.to_view() for view in self.removed_views),
             calibration=npz_to_calibration(self.calibration),
         )
-        if sorted(each.id for each in self.objects) != memory.object_ids:
+        if sorted(each.id for each in self.objects) != memory.living_ids:
             raise ValueError("its objects are not those of its views")
         return memory
 
@@ -247,6 +256,7 @@ class ImageRecord(Record):
     part_depths: list[Number | None]  # of the instance that each part belongs to
     export_id: Number | None = None
     export_stem: Stem | None = None
+    cancelled: bool | None = None
 
     def to_parts(self) -> ImageParts:
         depths = [-1 if depth is None else depth for depth in self.part_depths]

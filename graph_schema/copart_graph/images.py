@@ -48,6 +48,7 @@ class StoredImage:
     rendering: str | None = None  # the levels or backdrop chosen on arrival; decoding needs it
     export_id: int | None = None  # both are given by its first export
     export_stem: str | None = None
+    cancelled: bool | None = None  # its job was, so it is not learned until it is sent again
 
     @property
     def is_learned(self) -> bool:
@@ -69,7 +70,7 @@ class StoredImage:
 
 
 _PROPERTIES = tuple(StoredImage.__annotations__)
-_USABLE = "i.failure IS NULL"
+_USABLE = "i.failure IS NULL AND i.cancelled IS NULL"
 _STALE = f"i.stale = true AND i.wave > 0 AND {_USABLE}"
 
 
@@ -82,7 +83,7 @@ def add_images(tx: Transaction, collection: str, arrivals: Sequence[Arrival]) ->
     names: dict[str, list[str]] = defaultdict(list)
     for arrival in arrivals:
         names[key_in(collection, arrival.hash)].append(arrival.name)
-    known = bulk.read_nodes(tx, "Image", list(names), "names", "failure")
+    known = bulk.read_nodes(tx, "Image", list(names), "names", "failure", "cancelled")
     renamed = [
         {"key": key, "names": list(dict.fromkeys(row["names"] + names[key]))}
         for key, row in known.items()
@@ -90,6 +91,8 @@ def add_images(tx: Transaction, collection: str, arrivals: Sequence[Arrival]) ->
     ]
     bulk.update_nodes(tx, "Image", renamed)
     retried = [key for key, row in known.items() if row["failure"]]
+    resumed = [key for key, row in known.items() if row["cancelled"]]
+    bulk.update_nodes(tx, "Image", [{"key": key, "cancelled": None} for key in resumed])
     again = {"failure": None, "wave": 0, "stale": True}
     bulk.update_nodes(tx, "Image", [{"key": key, **again} for key in retried])
     new = {key: a for a in arrivals if (key := key_in(collection, a.hash)) not in known}

@@ -38,7 +38,7 @@ _NO_PARTS = ImageParts(
 
 def pack_memory(tx: Transaction, collection: str) -> MemoryRecord:
     stored, memory = read_collection(tx, collection), read_memory(tx, collection)
-    keys = [key_in(collection, number) for number in memory.object_ids]
+    keys = [key_in(collection, number) for number in memory.living_ids]
     objects = bulk.read_nodes(tx, "Object", keys, *ObjectRecord.model_fields)
     members = {
         "objects": [objects[key] for key in keys],

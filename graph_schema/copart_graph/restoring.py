@@ -84,7 +84,7 @@ class _Restoration:
         self._store.blobs.put({key_in(self._uid, i.hash): read for i, read in page if read})
         images = {key_in(self._name, image.hash): image for image, _ in page}
         rows = [self._image_row(key, image) for key, image in images.items()]
-        usable = [row for row in rows if not row["failure"]]
+        usable = [row for row in rows if not row["failure"] and not row["cancelled"]]
         self._fresh += [row["hash"] for row in usable if not row["wave"]]
         self._pending += sum(row["stale"] or not row["wave"] for row in usable)
         shown = {k: [self._instance_row(n, i) for n in i.instances] for k, i in images.items()}

@@ -110,6 +110,12 @@ _SECOND: Migration = {
         "ALTER TABLE Image ADD IF NOT EXISTS rendering STRING",
         "ALTER TABLE View ADD IF NOT EXISTS salience DOUBLE",
         "ALTER TABLE View ADD IF NOT EXISTS checksum STRING",
+        "ALTER TABLE Image ADD IF NOT EXISTS cancelled BOOLEAN",
+        "ALTER TABLE Object ADD IF NOT EXISTS merges STRING",
+        "ALTER TABLE RemovedView ADD IF NOT EXISTS object_id INT64",
+        "ALTER TABLE RemovedView ADD IF NOT EXISTS next_view_id INT64",
+        "ALTER TABLE RemovedView ADD IF NOT EXISTS taught BOOLEAN",
+        "ALTER TABLE RemovedView ADD IF NOT EXISTS features BLOB",
         "CREATE NODE TABLE IF NOT EXISTS "
         "Calibration(key STRING PRIMARY KEY, collection STRING, checksum STRING, npz BLOB)",
         convert_collections,

@@ -31,9 +31,15 @@ def object_to_wire(stored: StoredObject) -> models.Object:
     return models.Object.model_validate(asdict(stored) | {"priority": stored.priority})
 
 
-def image_to_wire(image: StoredImage) -> models.Image:
+def image_to_wire(image: StoredImage, hidden_instances: int) -> models.Image:
     learned = image.revision is not None and not image.failure
-    return models.Image.model_validate(asdict(image) | {"id": image.hash, "learned": learned})
+    derived = {
+        "id": image.hash,
+        "learned": learned,
+        "cancelled": bool(image.cancelled),
+        "instance_count": image.instance_count - hidden_instances,
+    }
+    return models.Image.model_validate(asdict(image) | derived)
 
 
 def instance_to_wire(

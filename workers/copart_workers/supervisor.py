@@ -9,6 +9,7 @@ import multiprocessing
 import signal
 import sys
 import threading
+import time
 from collections.abc import Callable
 from multiprocessing.connection import Connection, wait
 
@@ -16,6 +17,7 @@ _log = logging.getLogger("copart")
 
 _SIGNALS = (signal.SIGINT, signal.SIGTERM)
 _PAUSE_SECONDS = 0.5  # so that a process that cannot start is not tried without rest
+_LAST_SECONDS = 5  # for the processes to end in, once they are told to
 
 _stop_order: Connection | None = None  # in a supervised process; readable once it is to stop
 
@@ -42,7 +44,10 @@ def supervise(work: Callable[[], int], processes: int) -> int:
                 facts = {"ended": process.pid, "status": process.exitcode}
                 _log.warning("A worker's process ended, and is replaced", extra=facts)
                 running[place] = start()
+    deadline = time.monotonic() + _LAST_SECONDS
     for process in running:
+        process.join(max(deadline - time.monotonic(), 0))
+        process.kill()  # it has let its job go, but Python waits for the engine's threads
         process.join()
     return 0
 

@@ -61,5 +61,6 @@ def _confirm_deletion(client: Client, name: str) -> None:
 
 def _row(image: Image) -> tuple[str | int, ...]:
     state = "rejected" if image.failure else "learned" if image.learned else "waiting"
+    state = "cancelled" if image.cancelled else state
     size = f"{image.width}x{image.height}"
     return image.id, size, image.instance_count, state, ", ".join(image.names)

@@ -79,7 +79,7 @@ EXAMPLES: dict[str, Any] = {
     "Configuration": {"rotation": False},
     "UnpackedCollection": {**_COLLECTION, "job_id": EXAMPLE_ID},
     "ConfiguredCollection": {**_COLLECTION, "job_id": EXAMPLE_ID},
-    "Duplicates": {"ids": [1, 2], "reason": "the same shape in other colours"},
+    "Duplicates": {"ids": [1, 2], "reason": "the same shape in other colours", "safe": False},
     "Health": {"status": "ok"},
     "Hiding": {"ids": [3, 4], "hidden": True},
     "Image": {
@@ -90,6 +90,7 @@ EXAMPLES: dict[str, Any] = {
         "instance_count": 1,
         "learned": True,
         "failure": None,
+        "cancelled": False,
     },
     "InstanceLabel": {"object_id": 1},
     "Job": {
@@ -128,7 +129,8 @@ EXAMPLES: dict[str, Any] = {
         "detail": "The collection 'default' has no object 7. List its objects to see their ids.",
     },
     "Query": {
-        "query": "MATCH (o:Object {collection: $collection}) WHERE o.count > $n RETURN o.name",
+        "query": "MATCH (o:Object {collection: $collection}) "
+        "WHERE o.count > $n AND NOT o.hidden RETURN o.name",
         "parameters": {"n": 5},
         "collection": "default",
     },

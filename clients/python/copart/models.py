@@ -295,7 +295,7 @@ class Object(_Model):
     priority: float = Field(
         description="Of the unnamed objects, the highest is the one most worth a decision next."
     )
-    views: list[View] = Field(description="Most frequent first.")
+    views: list[View] = Field(description="Most frequent first. None, if only labels keep it.")
 
 
 class ObjectChanges(_Model):
@@ -329,6 +329,7 @@ class Duplicates(_Model):
 
     ids: list[int] = Field(description="To accept, merge the others into the first.")
     reason: str
+    safe: bool = Field(False, description="Whether it can be accepted without a look.")
 
 
 class TaughtObject(Object):
@@ -356,9 +357,10 @@ class Image(_Model):
     names: list[str] = Field(description="Every name under which it arrived.")
     width: int
     height: int
-    instance_count: int = Field(description="Those of hidden objects included.")
+    instance_count: int = Field(description="Without those of hidden objects.")
     learned: bool = Field(description="False until a job has explained it.")
     failure: str | None = Field(description="Why it was rejected after it had been stored.")
+    cancelled: bool = Field(False, description="Its job was. To learn it, send it again.")
 
 
 class Collection(_Model):

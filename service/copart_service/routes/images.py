@@ -10,7 +10,7 @@ from copart_graph.collection import read_collection
 from copart_graph.database import Transaction
 from copart_graph.labels import read_labels
 from copart_graph.part_graphs import read_image_parts
-from copart_graph.stored_instances import instances_in
+from copart_graph.stored_instances import count_hidden, instances_in
 from copart_service.downloads import BINARY
 from copart_service.guard import GuardedRoute
 from copart_service.leaving_out import depths_among, without_hidden
@@ -39,7 +39,10 @@ def list_images(
     def read(tx: Transaction) -> models.Page[models.Image]:
         read_collection(tx, name)
         found = images.list_images(tx, name, after=cursor, limit=limit + 1, name=image_name)
-        return page_of([image_to_wire(image) for image in found], limit, lambda image: image.id)
+        hidden = count_hidden(tx, name, found)
+        return page_of(
+            [image_to_wire(i, hidden[i.hash]) for i in found], limit, lambda image: image.id
+        )
 
     return backend.store.graph.glance(name, read)
 
@@ -49,7 +52,8 @@ def get_image(name: CollectionName, image_id: ImageId, backend: TheBackend) -> m
     """One image's names, size and state."""
 
     def read(tx: Transaction) -> models.Image:
-        return image_to_wire(images.read_image(tx, name, image_id))
+        image = images.read_image(tx, name, image_id)
+        return image_to_wire(image, count_hidden(tx, name, [image])[image.hash])
 
     return backend.store.graph.glance(name, read)
 

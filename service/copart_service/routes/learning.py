@@ -7,7 +7,7 @@ from fastapi.concurrency import run_in_threadpool
 
 from copart import models
 from copart.examples import EXAMPLE_ID
-from copart_graph import jobs
+from copart_graph import cancelling, jobs
 from copart_service.backend import Backend
 from copart_service.guard import GuardedRoute, heavy
 from copart_service.paging import CURSOR, PageSize
@@ -123,6 +123,9 @@ def get_job(job_id: JobId, backend: TheBackend) -> models.Job:
 
 @router.post("/jobs/{job_id}/cancel")
 def cancel_job(job_id: JobId, backend: TheBackend) -> models.Job:
-    """Stop a job, keeping its images and what it has committed. One that has ended is unchanged."""
+    """Stop a job, keeping what it has committed. One that has ended is unchanged.
+
+    Its other images stay stored, and are not learned until they are sent again.
+    """
     with backend.store.graph.write() as tx:
-        return job_to_wire(jobs.cancel_job(tx, job_id))
+        return job_to_wire(cancelling.cancel_job(tx, job_id))

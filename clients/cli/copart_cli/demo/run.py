@@ -126,4 +126,5 @@ def _recall(client: Client) -> list[Remembered]:
             client.object_graph(item.id),
         )
         for item in client.objects()[:_OBJECTS_SHOWN]
+        if item.views
     ]
