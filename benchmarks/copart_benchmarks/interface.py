@@ -58,7 +58,6 @@ def _overlap(icon: Icon, instance: Instance) -> float:
 
 def teach_icons(client: Client, shots: Sequence[Screenshot]) -> None:
     """Teach the first icon of each look at scale 1, by its element's box."""
-    client.configure(rotation=False, mirroring=False)  # an arrow that points elsewhere is another
     examples: dict[str, tuple[Screenshot, Icon]] = {}
     for shot in (shot for shot in shots if shot.scale == 1):
         for icon in shot.icons:

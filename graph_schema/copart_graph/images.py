@@ -266,6 +266,11 @@ def count_usable(tx: Transaction, collection: str) -> int:
     return _count(tx, collection, _USABLE)
 
 
+def count_considered(tx: Transaction, collection: str) -> int:
+    """The usable images that discovery has considered."""
+    return _count(tx, collection, f"{_USABLE} AND i.wave > 0")
+
+
 def hashes_explained_early(tx: Transaction, collection: str) -> list[str]:
     """Images that were explained before discovery considered them."""
     return _hashes(tx, collection, "i.wave = 0 AND NOT i.stale")

@@ -131,9 +131,15 @@ def test_tiny_and_scattered_things_of_one_colour_are_objects(thing):
 
 
 def test_mirror_images_are_views_of_one_object():
-    fish = "b..bbb./bbbbbwb/b..bbb."
+    fish = "b..bbwb/bbbbbbb/b.bbb../..bb..."
     memory = learn(wandering(fish) + [image[:, ::-1] for image in wandering(fish)])
     assert (len(memory.views), len(memory.object_ids)) == (2, 1)
+
+
+def test_arrows_that_point_apart_are_two_objects():
+    arrow = "..b..../.bb..../bbbbbbb/.bb..../..b...."
+    memory = learn(wandering(arrow) + [image[:, ::-1] for image in wandering(arrow)])
+    assert (len(memory.views), len(memory.object_ids)) == (2, 2)
 
 
 @pytest.mark.parametrize(("together", "objects"), [(False, 1), (True, 2)])

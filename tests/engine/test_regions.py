@@ -96,6 +96,8 @@ def analysis(*regions):
         edges=np.ones(count),
         cropped=np.zeros(count),
         inside=overlaps(shapes),
+        panels=np.zeros(count),
+        surroundings=np.ones((count, 100, 4), np.uint8),
     )
 
 

@@ -6,20 +6,23 @@ from functools import partial
 
 from copart_engine.discovery import discover
 from copart_engine.methods import method_for
-from copart_engine.models.catalogue import EncoderError, Models
+from copart_engine.models.catalogue import EncoderError, Models, has_torch
 from copart_engine.parallel import each
 from copart_engine.records import Memory, Pixels, Report, Source, Stage
+from copart_engine.regions.settings import SETTINGS as REGIONS
+from copart_engine.settings import DEFAULTS
 from copart_graph import suspects
 from copart_graph.errors import StoreError
-from copart_graph.images import StoredImage
+from copart_graph.images import StoredImage, count_considered, usable_images
 from copart_workers.analyses import StoredShelf
 from copart_workers.decoding import UnreadableError, decode_image
 from copart_workers.failures import Failure, describe_failure, read_stored
 from copart_workers.tenure import Stopped, Tenure
-from copart_workers.waves import budget_for, split_into_waves
+from copart_workers.waves import budget_for, split_into_waves, take_within
 
 _FEWEST_TRIED = 8  # a wave of large images may be too few to tell photos from drawings
 _MOST_TRIED = 64
+_MILESTONES = 16, 64, 256  # images
 _MOST_REPORTS, _FEWEST_BETWEEN_REPORTS = 16, 16  # while images are read
 _READING = 0.02  # of discovery's time
 
@@ -46,7 +49,8 @@ def foresee_descriptor(
     """
     waves = split_into_waves(images, budget_for(images, usual))
     after_photos = method_for(earlier).has_features
-    if len(waves) < (1 if after_photos else 2):
+    large = all(image.pixels >= REGIONS.overview_side**2 for image in images[:_FEWEST_TRIED])
+    if len(waves) < (1 if after_photos or (large and len(images) > _FEWEST_TRIED) else 2):
         return None
     from copart_engine.choice import choose_descriptor, is_shaded  # takes seconds to import
 
@@ -61,6 +65,39 @@ def foresee_descriptor(
     except Exception:  # discovery will meet the same fault, and can find the image to blame
         return None
     return None if method_for(chosen) is method_for(None) else chosen
+
+
+def is_outgrown(tenure: Tenure, descriptor: str, arriving: int) -> bool:
+    """Whether the collection, with its new images, calls for another descriptor than it did.
+
+    That is asked only when it has more than doubled, and a few times while it is young.
+    """
+    with tenure.snapshot() as tx:
+        before = count_considered(tx, tenure.collection)
+        now = before + arriving
+        grown = now > 2 * before or any(before < count <= now for count in _MILESTONES)
+        if not (before and grown and now >= _FEWEST_TRIED):
+            return False
+        stored = usable_images(tx, tenure.collection)
+    from copart_engine.choice import choose_descriptor  # takes seconds to import
+
+    def choice_for(images: Sequence[StoredImage]) -> str:
+        spread = sorted(images, key=lambda image: image.hash)[:_MOST_TRIED]
+        tried = take_within(spread, budget_for(spread, DEFAULTS.discovery_pixels))
+        tried = spread[: max(len(tried), _FEWEST_TRIED)]
+        sample, _ = _read(tenure, tried, lambda *_: tenure.check(), "choosing", None)
+        return choose_descriptor([source.read() for source in sample.values()])
+
+    try:
+        chosen = choice_for(stored)
+        if chosen == descriptor or (method_for(chosen).has_features and not has_torch()):
+            return False
+        # Or else it is not the images that have changed.
+        return chosen != choice_for([image for image in stored if image.wave])
+    except _NO_IMAGES_FAULT:
+        raise
+    except Exception:  # discovery will meet the same fault, and can find the image to blame
+        return False
 
 
 def discover_in(

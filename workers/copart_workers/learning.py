@@ -20,7 +20,7 @@ from copart_graph.errors import MissingError, StoreError, UnavailableError
 from copart_graph.images import StoredImage
 from copart_graph.store import Store
 from copart_workers.compilation import ensure_compiled
-from copart_workers.discovering import foresee_descriptor
+from copart_workers.discovering import foresee_descriptor, is_outgrown
 from copart_workers.explaining import CallHelpers, Explainer
 from copart_workers.heap import trim_heap
 from copart_workers.progress import JobProgress
@@ -29,7 +29,7 @@ from copart_workers.relearning import rebuild_memory
 from copart_workers.revising import bound_candidates, is_empty, revise_memory
 from copart_workers.tenure import Stopped, Tenure
 from copart_workers.trials import look_into_deaths
-from copart_workers.waves import Budget, budget_for, split_into_waves
+from copart_workers.waves import Budget, budget_for, opening_wave, split_into_waves
 
 _log = logging.getLogger("copart")
 
@@ -101,7 +101,7 @@ class Learner:
                 hashes = jobs.read_job_hashes(tx, job.key)
             run = _Run(tenure, job, self._recall, self._explainer, self._wave_pixels)
             run.recover()
-            if job.kind == "relearn":
+            if job.kind == "relearn" or job.rebuilt:
                 run.relearn()
             else:
                 run.learn(hashes)
@@ -138,6 +138,7 @@ class _Run:
         self._tenure, self._collection, self._job = tenure, tenure.collection, job
         self._recall, self._explainer, self._progress = recall, explainer, JobProgress(tenure, job)
         self._usual = wave_pixels or DEFAULTS.discovery_pixels
+        self._rebuilt = bool(job.rebuilt)
         self._settled = False  # whether memory explained the last wave, as it then may the next
 
     def recover(self) -> None:
@@ -145,12 +146,13 @@ class _Run:
         look_into_deaths(self._tenure, self._recall, show_life)
 
     def relearn(self) -> None:
-        if not self._job.rebuilt:
+        if not self._rebuilt:
             self._compile()
             with self._tenure.snapshot() as tx:
                 self._progress.expect(i.hash for i in images.usable_images(tx, self._collection))
             advance = self._progress.span("discovering", 0, _REBUILDING)
             rebuild_memory(self._tenure, self._recall, self._job, self._usual, advance)
+            self._rebuilt = True
         with self._tenure.snapshot() as tx:
             hashes = [image.hash for image in images.usable_images(tx, self._collection)]
         self.learn(hashes)
@@ -168,8 +170,20 @@ class _Run:
             end = start + (1 - start) * len(stale) / (len(stale) + 2 * len(fresh))
             self._explain_stale((start, end))
             start = end
-        if fresh:
+        if fresh and self._is_outgrown(fresh):
+            self.relearn()
+        elif fresh:
             self._learn_fresh(fresh, start)
+
+    def _is_outgrown(self, fresh: Sequence[StoredImage]) -> bool:
+        memory = self._recall.current(self._tenure.store.graph, self._collection).memory
+        if self._rebuilt or memory.wanted_descriptor or not memory.settled_descriptor:
+            return False
+        return is_outgrown(self._tenure, memory.settled_descriptor, len(fresh))
+
+    def _considered(self) -> int:
+        with self._tenure.snapshot() as tx:
+            return images.count_considered(tx, self._collection)
 
     def _compile(self) -> None:
         if not is_cached():
@@ -183,6 +197,11 @@ class _Run:
         )
         fresh = self._with_queued(fresh, budget_for(fresh, self._usual, chosen))
         waves = split_into_waves(fresh, budget := budget_for(fresh, self._usual, chosen))
+        if budget.method.has_features and (few := opening_wave(waves[0], self._considered())):
+            end = start + (1 - start) * len(few) / len(fresh)
+            self._learn_wave([image.hash for image in few], chosen, (start, end))
+            self._learn_fresh(fresh[len(few) :], end)
+            return
         for number, wave in enumerate(waves):
             end = start + (1 - start) / (len(waves) - number)
             self._learn_wave([image.hash for image in wave], chosen, (start, end))

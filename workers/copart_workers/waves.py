@@ -8,6 +8,8 @@ from copart_engine.methods import Method, method_for
 from copart_engine.pixel.method import MOST_PIXELS
 from copart_graph.images import StoredImage
 
+_OPENING = 8  # images, and the factor by which each early wave enlarges the collection
+
 
 @dataclass(frozen=True)
 class Budget:
@@ -41,6 +43,12 @@ def split_into_waves(images: Sequence[StoredImage], budget: Budget) -> list[list
         waves[-1].append(image)
         before, held = before + cost, held + cost
     return waves
+
+
+def opening_wave(images: Sequence[StoredImage], learned: int) -> list[StoredImage]:
+    """The first few of a long wave, so that objects appear early. Empty if it is short enough."""
+    count = max(_OPENING, (_OPENING - 1) * learned)
+    return list(images[:count]) if len(images) >= 3 * count else []
 
 
 def take_within(images: Iterable[StoredImage], budget: Budget, spent: int = 0) -> list[StoredImage]:

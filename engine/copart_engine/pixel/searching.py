@@ -16,6 +16,7 @@ from copart_engine.searching.settings import SETTINGS
 
 _ZOOMS = tuple(2 ** (step / 4) for step in range(-4, 13))  # of a capture, from a half to eight
 _SCOUTS = 12  # views with which an image's zoom is found
+_TELLING_SIDE = 5  # pixels; enlarged, a thinner view is like any patch of its colour
 _PLAINLY_MORE = 1.3  # times the pixels
 _TAKEN = 0.5  # of a hit, for an instance to be that thing already
 _PIECE = 0.7  # of a hit, at most, that an instance has which is only a piece of it
@@ -30,8 +31,12 @@ class ViewSearch:
             for view in self._views
         ]
         self._taught = [n for n, view in enumerate(self._views) if view.taught]
-        worth = [-(view.support**0.5) * np.count_nonzero(view.rgba[..., 3]) for view in self._views]
-        self._scouts = np.argsort(worth, kind="stable")[:_SCOUTS].tolist()
+        worth = [view.support**0.5 * np.count_nonzero(view.rgba[..., 3]) for view in self._views]
+        self._telling = [
+            n
+            for n in sorted(range(len(worth)), key=lambda n: -worth[n])
+            if min(self._views[n].rgba.shape[:2]) >= _TELLING_SIDE
+        ]
 
     @property
     def has_examples(self) -> bool:
@@ -53,7 +58,10 @@ class ViewSearch:
     def _everything(self, pyramid: Pyramid) -> list[Hit]:
         """All views, at the zoom at which some are surely found."""
         numbers = range(len(self._views))
-        queries = {*self._queries(numbers, [1.0]), *self._queries(self._scouts, _ZOOMS)}
+        queries = {
+            *self._queries(self._telling, [1.0]),
+            *self._queries(self._telling[:_SCOUTS], _ZOOMS),
+        }
         sure = self._searcher.find(pyramid, sorted(queries), SETTINGS.sure_match)
         if not sure:
             return []

@@ -35,12 +35,12 @@ def stand_ins(views: Sequence[View], table: Floats, curated: Container[int]) -> 
     apart = np.array([np.sort(np.append(gaps[n], np.inf))[1] for n in taught])
     reaches = np.maximum(trust * np.minimum(SETTINGS.kind_share * apart, 1), SETTINGS.same_kind)
     least = np.interp(trust, (0, 1), SETTINGS.other_style)
-    likeness, found = Likeness(dict(enumerate(view.rgba for view in views))), {}
+    likeness, found = Likeness(dict(enumerate(view.rgba for view in views))), dict[View, View]()
     for owner in (n for n in members if n not in curated and n not in taught):
         own, near = members[owner], np.argsort(gaps[owner])[:_RIVALS]
         near = near[gaps[owner][near] < SETTINGS.farthest]
         matches = np.zeros(len(near))  # the outlines of things that tumble match only by chance
-        if any(views[n].reach == Reach.UPRIGHT for n in own):
+        if any(views[n].reach == Reach.UPRIGHT for n in own.tolist()):
             matches[:] = [_match(likeness, table, own, members[taught[n]]) for n in near]
         fits = (matches > least) | (gaps[owner][near] < reaches[near])
         if fits.any():

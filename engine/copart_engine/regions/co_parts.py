@@ -116,4 +116,4 @@ def fixedness(survey: Survey) -> Floats:
         still = np.interp(around, SETTINGS.still_surroundings, (0, 1))
         np.maximum.at(seen, (regions, survey.photos[others]), still)
         found.append((seen.sum(1) - 1).clip(0))
-    return np.concatenate(found) / (len(survey.analyses) + 2)
+    return np.asarray(np.concatenate(found) / (len(survey.analyses) + 2))

@@ -52,7 +52,7 @@ class Survey:
         )
 
     @cached_property
-    def neighbours(self) -> tuple[Floats, Integers, Pixels]:
+    def neighbours(self) -> tuple[Floats, Integers]:
         """(n, k) distances to the likest regions that do not overlap each, and their rows."""
         found = []
         for rows in row_blocks(len(self.vectors), len(self.vectors)):

@@ -56,18 +56,20 @@ class Likeness:
     def _scene(self, number: int) -> Floats:
         rgba, pitch = self._cut_outs[number], self._pitch(number)
         size = [max(round(side / pitch), 1) for side in rgba.shape[1::-1]]
-        picture = cv2.resize(on_ground(rgba), size, interpolation=cv2.INTER_AREA)
-        ground = ground_for(rgba).tolist()
-        framed = cv2.copyMakeBorder(picture, *[_MARGIN] * 4, cv2.BORDER_CONSTANT, value=ground)
+        picture = cv2.resize(_on_ground(rgba), size, interpolation=cv2.INTER_AREA)
+        framed = np.full((size[1] + 2 * _MARGIN, size[0] + 2 * _MARGIN, 3), _ground_for(rgba))
+        framed[_MARGIN:-_MARGIN, _MARGIN:-_MARGIN] = picture
         return Pyramid(np.asarray(framed, np.uint8))[1].planes
 
 
-def ground_for(rgba: Pixels) -> Pixels:
+def _ground_for(rgba: Pixels) -> Pixels:
     """A colour against which it shows plainly."""
     usual = np.median(rgba[rgba[..., 3] > rgba[..., 3].max() // 2][:, :3], axis=0)
     return np.asarray((usual + 128) % 256, np.uint8)
 
 
-def on_ground(rgba: Pixels) -> Pixels:
+def _on_ground(rgba: Pixels) -> Pixels:
     opacity = rgba[..., 3:] / rgba[..., 3].max()
-    return np.asarray(np.rint(opacity * rgba[..., :3] + (1 - opacity) * ground_for(rgba)), np.uint8)
+    return np.asarray(
+        np.rint(opacity * rgba[..., :3] + (1 - opacity) * _ground_for(rgba)), np.uint8
+    )

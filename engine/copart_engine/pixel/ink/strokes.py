@@ -13,7 +13,6 @@ from copart_engine.settings import INK, Settings
 
 # The noise of an ink view, in levels.
 DRAWN = 40.0  # a symbol, whose proportions and strokes differ from drawing to drawing
-RENDERED = 12.0  # an icon, which only falls differently on the pixels
 
 _FAINTEST = 48  # levels from the paper
 _MOST_INK = 0.2  # of a drawing

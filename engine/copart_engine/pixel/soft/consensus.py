@@ -63,7 +63,7 @@ def consensus(
         upright = np.flatnonzero(_commonest(poses[:, :, :2]))
         if len(upright) < settings.least_occurrences:
             return None
-        usable = seen.usable and [seen.usable[n] for n in upright]
+        usable = seen.usable and [seen.usable[n] for n in upright.tolist()]
         seen = Occurrences(seen.images[upright], seen.placements[upright], usable)
         poses, reach = poses[upright], Reach.UPRIGHT
     poses, start = poses @ np.linalg.inv(resize), template.bounds(resize[:2])
