@@ -48,9 +48,12 @@ def panel_likeness(pixels: Pixels, shape: Shape) -> float:
 
 
 def agreement(firsts: Pixels, seconds: Pixels) -> Floats:
-    """The share of the cells that have the same colour. The arrays broadcast."""
+    """The share of the cells that have the same colour. The arrays broadcast.
+
+    What fills its image has few cells, and nothing says that its surroundings change.
+    """
     same, both = _same_cells(firsts, seconds)
-    return np.asarray(same.sum(-1) / (both.sum(-1) + 1))
+    return np.asarray((same.sum(-1) + _CELLS) / (both.sum(-1) + _CELLS))
 
 
 def shared_pattern(firsts: Pixels, seconds: Pixels) -> Floats:

@@ -17,6 +17,10 @@ from copart_engine.searching.settings import SETTINGS
 _ZOOMS = tuple(2 ** (step / 4) for step in range(-4, 13))  # of a capture, from a half to eight
 _SCOUTS = 12  # views with which an image's zoom is found
 _TELLING_SIDE = 5  # pixels; enlarged, a thinner view is like any patch of its colour
+_SAME_ZOOM = 0.1  # as a logarithm
+_PLAIN = 0.85  # match that counts at any size
+_DARK = 20  # levels; a channel with so little says nothing of a filter
+_MANY = 0.15  # of the good hits
 _PLAINLY_MORE = 1.3  # times the pixels
 _TAKEN = 0.5  # of a hit, for an instance to be that thing already
 _PIECE = 0.7  # of a hit, at most, that an instance has which is only a piece of it
@@ -43,32 +47,55 @@ class ViewSearch:
         return bool(self._taught)
 
     def examples(self, pyramid: Pyramid) -> list[Hit]:
-        """The taught views, at any size."""
+        """The taught views, at any size. A plain shape has chance likes at one size or another.
+
+        So a fair match counts only at the size at which the image shows the good ones.
+        """
         queries = self._queries(self._taught, SCALES)
-        return self._searcher.find(pyramid, queries, SETTINGS.sure_match)
+        hits = self._searcher.find(pyramid, queries, SETTINGS.sure_match)
+        good = [hit for hit in hits if hit.match >= SETTINGS.good_match]
+        zooms = np.log([hit.pose[1, 1] for hit in good] or [1.0])
+        near = (np.mean(np.abs(zooms - np.log(h.pose[1, 1])) < _SAME_ZOOM) for h in hits)
+        return [
+            hit
+            for hit, share in zip(hits, near, strict=True)
+            if share > _MANY or hit.match > _PLAIN
+        ]
 
     def in_a_copy(self, pixels: Pixels, matched: Sequence[Instance]) -> list[Instance]:
         """The learned things, if the search explains plainly more than what was `matched` does."""
         if len(self._taught) == len(self._views):
             return []
-        found = self.with_hits([], self._everything(Pyramid(pixels)), pixels.shape[:2])
+        found = self.with_hits([], self._everything(pixels), pixels.shape[:2])
         before, now = (sum(i.score * i.visible.sum() for i in some) for some in (matched, found))
         return found if now > _PLAINLY_MORE * before else []
 
-    def _everything(self, pyramid: Pyramid) -> list[Hit]:
-        """All views, at the zoom at which some are surely found."""
+    def _everything(self, pixels: Pixels) -> list[Hit]:
+        """All views, at the zoom and under the filter that the surest hits show."""
         numbers = range(len(self._views))
         queries = {
             *self._queries(self._telling, [1.0]),
             *self._queries(self._telling[:_SCOUTS], _ZOOMS),
         }
-        sure = self._searcher.find(pyramid, sorted(queries), SETTINGS.sure_match)
+        sure = self._searcher.find(Pyramid(pixels), sorted(queries), SETTINGS.sure_match)
         if not sure:
             return []
         zooms, weights = np.array([(h.pose[1, 1], h.shape.area * h.match**8) for h in sure]).T
         zoom = float(np.quantile(zooms, 0.5, weights=weights, method="inverted_cdf"))
         zoom = round(zoom) if abs(zoom - round(zoom)) < 0.06 * zoom else zoom
-        return self._searcher.find(pyramid, self._queries(numbers, [zoom]), stretching=False)
+        pyramid = Pyramid(self._unfiltered(pixels, sure))
+        return self._searcher.find(pyramid, self._queries(numbers, [zoom]), at_known_size=True)
+
+    def _unfiltered(self, pixels: Pixels, hits: Sequence[Hit]) -> Pixels:
+        """With each channel scaled so that the hits have their views' colours, as far as it may."""
+        shown, known = np.zeros((2, 3))
+        for hit in hits:
+            rgba = self._views[hit.view].rgba
+            shown += pixels[box_to_window(hit.shape.box)][hit.shape.mask].mean(0) * hit.shape.area
+            known += rgba[rgba[..., 3] >= 128][:, :3].mean(0) * hit.shape.area
+        floor = _DARK * sum(hit.shape.area for hit in hits)
+        gains = ((known + floor) / (shown + floor)).clip(1 / SETTINGS.most_gain, SETTINGS.most_gain)
+        return np.asarray((pixels * gains.astype(np.float32)).clip(0, 255), np.uint8)
 
     def _queries(self, numbers: Sequence[int], scales: Sequence[float]) -> list[Query]:
         return [Query(n, s, facing) for n in numbers for s in scales for facing in self._facings[n]]

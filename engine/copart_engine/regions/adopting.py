@@ -39,12 +39,16 @@ def stand_ins(views: Sequence[View], table: Floats, curated: Container[int]) -> 
     for owner in (n for n in members if n not in curated and n not in taught):
         own, near = members[owner], np.argsort(gaps[owner])[:_RIVALS]
         near = near[gaps[owner][near] < SETTINGS.farthest]
-        matches = np.zeros(len(near))  # the outlines of things that tumble match only by chance
+        reach, matches = (
+            reaches[near],
+            np.zeros(len(near)),
+        )  # the outlines of things that tumble match only by chance
         if any(views[n].reach == Reach.UPRIGHT for n in own.tolist()):
+            reach[:] = SETTINGS.same_kind
             matches[:] = [_match(likeness, table, own, members[taught[n]]) for n in near]
-        fits = (matches > least) | (gaps[owner][near] < reaches[near])
+        fits = (matches > least) | (gaps[owner][near] < reach)
         if fits.any():
-            scores = matches.clip(least) - SETTINGS.distance_cost * gaps[owner][near]
+            scores = matches - SETTINGS.distance_cost * gaps[owner][near]
             theirs = members[taught[near[fits][scores[fits].argmax()]]]
             found |= {views[n]: views[theirs[table[n, theirs].argmin()]] for n in own.tolist()}
     return found

@@ -15,7 +15,7 @@ _MARGIN = 8  # pixels of ground
 _MOST_RATIO = 1.4  # between the sides of two that are one thing
 _SAME_OUTLINE = 0.93  # IoU
 _STRICT = SETTINGS._replace(inverted_cost=9.0)  # within one theme, black and white are two things
-_LENIENT = _STRICT._replace(inner_slack=9.0)
+_LENIENT = _STRICT._replace(inner_slack=9.0, most_gain=1.3)
 
 
 class Likeness:

@@ -30,7 +30,7 @@ class Pyramid(dict[float, Level]):
     def __missing__(self, pitch: float) -> Level:
         colours = resampled(self._colours, pitch)
         edges = edges_of(colours)
-        level = Level(np.dstack([softened(colours), edges]), pooled(edges))
+        level = Level(np.dstack([as_compressed(colours), edges]), pooled(edges))
         return self.setdefault(pitch, level)
 
 
@@ -55,6 +55,15 @@ def softened(planes: Floats) -> Floats:
     return np.asarray(cv2.GaussianBlur(planes, (3, 3), 0.7), np.float32)
 
 
+def as_compressed(colours: Floats) -> Floats:
+    """Softened, and the chroma more so, since compression keeps that at half the resolution."""
+    return np.dstack([softened(colours[..., 0]), smeared(colours[..., 1:3])])
+
+
+def smeared(planes: Floats) -> Floats:
+    return np.asarray(cv2.GaussianBlur(planes, (5, 5), 1.2), np.float32)
+
+
 def edges_of(planes: Floats) -> Floats:
     """(height, width, 2) from the structure tensor of all planes together."""
     across, down = (cv2.Sobel(planes, cv2.CV_32F, dx, 1 - dx, scale=1 / 8) for dx in (1, 0))
@@ -68,4 +77,7 @@ def edges_of(planes: Floats) -> Floats:
 
 
 def pooled(edges: Floats) -> Floats:
-    return np.ascontiguousarray(softened(edges).transpose(2, 0, 1))
+    """With faint ones brought forward, since a scan cannot allow for a thing's contrast."""
+    strength = cv2.magnitude(*cv2.split(edges))[..., None]
+    boosted = edges * (SETTINGS.boost / (1 + (SETTINGS.boost - 1) * strength))
+    return np.ascontiguousarray(softened(boosted).transpose(2, 0, 1))

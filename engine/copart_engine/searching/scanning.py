@@ -21,7 +21,9 @@ def scan(edges: Floats, anchors: Floats, least: float, most: int) -> Floats:
     for y in range(height):
         for x in range(width):
             if scores[y + 1, x + 1] >= least and _is_peak(scores, x + 1, y + 1):
-                peaks[count, 0], peaks[count, 1], peaks[count, 2] = x, y, scores[y + 1, x + 1]
+                own = peaks[count, 2] = scores[y + 1, x + 1]
+                peaks[count, 0] = x + _summit(scores[y + 1, x], own, scores[y + 1, x + 2])
+                peaks[count, 1] = y + _summit(scores[y, x + 1], own, scores[y + 2, x + 1])
                 count += 1
     return peaks[np.argsort(-peaks[:count, 2], kind="mergesort")[:most]]
 
@@ -54,6 +56,12 @@ def _reaches(sums: Floats, least: float) -> bool:
 def _add(sums: Floats, first: Floats, second: Floats, a: float, b: float) -> None:
     for x in range(len(sums)):
         sums[x] += a * first[x] + b * second[x]
+
+
+@inner_kernel
+def _summit(before: float, own: float, after: float) -> float:
+    """Of the parabola through three scores, from the middle one."""
+    return (after - before) / (2 * (2 * own - before - after) + 1e-6)
 
 
 @inner_kernel

@@ -22,6 +22,7 @@ _SIZES_PER_OCTAVE = 8  # at which a view is sampled; aligning closes the gaps
 _ROUNDS = 3  # of uncovering what lies behind the hits so far
 _OVERLAP = 0.15  # of a hit that a better one may cover without hiding it
 _ROUGHLY = 0.25  # of the match, which a place may lack before it is aligned or uncovered
+_UNALIGNED = SETTINGS._replace(inner_slack=1.0)  # fine detail matches only once it is aligned
 
 
 class Query(NamedTuple):
@@ -86,12 +87,13 @@ class Searcher:
         queries: Iterable[Query],
         least: float = SETTINGS.least_match,
         *,
-        stretching: bool = True,
+        at_known_size: bool = False,
     ) -> list[Hit]:
         """Those that match so well, each before any that it hides."""
         asked = [q for q in queries if q.scale * self._of(q).side >= SETTINGS.least_side]
         hidden, hits = np.zeros(pyramid.shape, bool), list[Hit]()
-        numbers, placings = self._shortlist(pyramid, asked, hidden, least - _ROUGHLY)
+        side = SETTINGS.thorough_side if at_known_size else SETTINGS.scanned_side
+        numbers, placings = self._shortlist(pyramid, asked, side, hidden, least - _ROUGHLY)
         # A piece of a thing matches as well as the whole does, and explains less.
         sizes = np.log([q.scale * self._of(q).side for q in asked])
         bonuses = self._favours[[q.view for q in asked]] + SETTINGS.size_favour * sizes
@@ -99,7 +101,7 @@ class Searcher:
             for number in np.unique(numbers).tolist():
                 own = placings[numbers == number]
                 self._weigh(
-                    pyramid, asked[number], own, hidden, SETTINGS.weighed_side, 2 + stretching
+                    pyramid, asked[number], own, hidden, SETTINGS.weighed_side, 3 - at_known_size
                 )
                 placings[numbers == number] = own
             before, covered, uncovered = len(hits), np.zeros(pyramid.shape, bool), []
@@ -121,19 +123,19 @@ class Searcher:
         return hits
 
     def _shortlist(
-        self, pyramid: Pyramid, asked: Sequence[Query], hidden: Mask, least: float
+        self, pyramid: Pyramid, asked: Sequence[Query], side: float, hidden: Mask, least: float
     ) -> tuple[np.ndarray, Floats]:
         """The likeliest few placings in each place, with the numbers of their queries."""
         found, sides = [np.empty((0, COLUMNS + 1))], np.zeros(len(asked))
         for number, query in enumerate(asked):
             sought = self._of(query)
-            pitch, probe = sought.at(query.scale, SETTINGS.scanned_side)
+            pitch, probe = sought.at(query.scale, side)
             peaks = scan(
                 pyramid[pitch].pooled, probe.anchors, SETTINGS.least_scanned, SETTINGS.places
             )
             placings = np.ones((len(peaks), COLUMNS))
             placings[:, :2] = (peaks[:, :2] + probe.offset + 0.5) * pitch - 0.5
-            self._weigh(pyramid, query, placings, hidden, SETTINGS.scanned_side, 0)
+            self._weigh(pyramid, query, placings, hidden, side, 0)
             placings = placings[placings[:, MATCH] >= least]
             found.append(np.column_stack([placings, np.full(len(placings), number)]))
             sides[number] = query.scale * sought.side
@@ -152,7 +154,8 @@ class Searcher:
         freedoms: int,
     ) -> None:
         pitch, probe = self._of(query).at(query.scale, side)
-        weigh(pyramid[pitch].planes, pitch, probe.points, placings, hidden, freedoms, SETTINGS)
+        settings = SETTINGS if freedoms else _UNALIGNED
+        weigh(pyramid[pitch].planes, pitch, probe.points, placings, hidden, freedoms, settings)
         placings[:, MATCH] -= SETTINGS.mirrored_cost * query.mirrored + query.cost
 
     def _hit(self, query: Query, placing: Floats, shape: tuple[int, ...]) -> Hit:

@@ -8,6 +8,7 @@ class Settings(NamedTuple):
 
     # Sizes, in the pixels of a pyramid's level, as the side of a square with the view's box's area
     scanned_side: float = 13.0  # an outline still shows, and a place is tried in a few dozen sums
+    thorough_side: float = 20.0  # where only one size is tried; faint outlines need it
     weighed_side: float = 32.0  # a word on a button can still be read
     least_side: float = 5.0  # in the image itself; any speck is like a smaller view
 
@@ -17,6 +18,7 @@ class Settings(NamedTuple):
 
     # Scanning
     scanned_points: int = 40  # of a view's edges
+    boost: float = 2.5  # of faint edges
     least_scanned: float = 0.42  # of them that a place must show; half may be hidden
     places: int = 80  # of one view in one image
     rivals: int = 5  # views that are aligned in one place
@@ -39,6 +41,7 @@ class Settings(NamedTuple):
     favour: float = 0.06  # of the match, between views that compete for a place
     size_favour: float = 0.12  # likewise, for the logarithm of their sides
     doubt: float = 0.1  # of the match, which changes the odds by a factor of e
+    good_match: float = 0.77  # more than chance gives, at whatever size
     sure_match: float = 0.68  # with less, it may be a look-alike
 
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from copart_engine.compiled import inner_kernel, kernel
 from copart_engine.records import Floats, Mask
-from copart_engine.searching.probes import INNER, NEAR, OPACITY, X, Y
+from copart_engine.searching.probes import CHROMA_OPACITY, INNER, NEAR, OPACITY, X, Y
 from copart_engine.searching.pyramid import EDGE_COS, EDGE_SIN
 from copart_engine.searching.settings import Settings
 
@@ -146,7 +146,9 @@ def _colour_cost(points: Floats, seen: Floats, settings: Settings) -> float:
                 ground += seen[n, c] / around
         for n in range(len(points)):
             if seen[n, _WEIGHT]:
-                seen[n, c] = ground + (seen[n, c] - ground) / points[n, OPACITY]
+                seen[n, c] = (
+                    ground + (seen[n, c] - ground) / points[n, CHROMA_OPACITY if c else OPACITY]
+                )
                 own += seen[n, _WEIGHT] * points[n, c] / weight
                 mean += seen[n, _WEIGHT] * seen[n, c] / weight
         # Means count for less than patterns do, since a filter shifts them.
