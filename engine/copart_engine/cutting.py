@@ -70,8 +70,11 @@ def _standing_out(pixels: Pixels, boxed: Mask) -> tuple[Mask, Pixels, bool]:
     if (rim & ~boxed).sum() > rim.sum() / 4:  # a tight box's own rim shows the thing
         rim &= ~boxed
     flat = (~boxed).any() and np.mean(steps(pixels)[~boxed] == 0) > _FLAT
-    around = pixels[rim | ~boxed & dilated(boxed, _LOOSE) if flat else rim]
-    some = around[:: len(around) // 256 + 1]
+    if flat:  # the ground is what the thing lies on, though a wall nearby may be commoner
+        scenery = _coloured_like(pixels, pixels[~boxed])
+        if (beside := dilated(boxed & ~scenery) & scenery).sum() >= _LEAST_PIXELS:
+            rim = beside
+    some = pixels[rim][:: rim.sum() // 256 + 1]
     alike = colour_distance(some[:, None], some) <= SOFT.plainly_different
     ground = np.median(some[alike[alike.sum(1).argmax()]], axis=0).astype(np.uint8)
     distance = colour_distance(pixels, ground)
@@ -150,13 +153,18 @@ def _is_wired(thing: Mask, outside: Mask) -> bool:
     return bool((joined & ~dilated(thing, 3)).any())
 
 
+def _coloured_like(pixels: Pixels, others: Pixels) -> Mask:
+    """The pixels with a colour that is common among the (n, 3) others."""
+    colours, counts = np.unique(others >> 3 << 3, axis=0, return_counts=True)
+    found = np.zeros(pixels.shape[:2], bool)
+    for colour in colours[counts >= max(0.1 * len(others), _LEAST_PIXELS)]:
+        found |= colour_distance(pixels, colour + 4) <= SOFT.plainly_different
+    return found
+
+
 def _without_scenery(pixels: Pixels, marked: Mask, boxed: Mask) -> Mask:
     """Less what has a colour of the surroundings and lies beside the thing, as a wall does."""
-    outside = pixels[marked & ~boxed]
-    colours, counts = np.unique(outside >> 3 << 3, axis=0, return_counts=True)
-    foreign = np.zeros_like(marked)
-    for colour in colours[counts >= max(0.1 * len(outside), _LEAST_PIXELS)]:
-        foreign |= marked & (colour_distance(pixels, colour + 4) <= SOFT.plainly_different)
+    foreign = marked & _coloured_like(pixels, pixels[marked & ~boxed])
     own = marked & boxed & ~dilated(foreign)
     _, _, width, height = bounds = mask_to_box(marked & boxed & ~foreign)
     room = np.array(mask_to_box(boxed)[2:]) * 0.8 - 2 * _LOOSE

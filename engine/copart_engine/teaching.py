@@ -29,11 +29,12 @@ def teach(
     method = method_of(memory)
     memory = ready_for(memory, method)
     memory, example, same = method.example(memory, rgba, box, taught, models or Models())
-    for view in memory.views:
-        if view.taught and view.object_id != object_id and np.array_equal(view.rgba, example.rgba):
+    for view in (view for view in memory.views if view.object_id in taught - {object_id}):
+        if np.array_equal(view.rgba, example.rgba):
+            role = "teaches" if view.taught else "shows"
             raise TeachingError(
-                f"This example already teaches object {view.object_id}, and one look cannot have "
-                "two names. Use that object's name, or another collection."
+                f"This example already {role} object {view.object_id}, and one look cannot have "
+                "two names. Use that object's name, rename it, or use another collection."
             )
     owner = object_id or same or memory.next_object_id
     views, retired = memory.views, memory.retired

@@ -57,6 +57,15 @@ def instances_of(
     return read_instances(tx, [row["key"] for row in rows])
 
 
+def count_images_showing(tx: Transaction, collection: str, object_id: int) -> int:
+    (row,) = tx.run(
+        "MATCH (o:Object {key: $key}) MATCH (i:Image)-[:SHOWS]->(n:Instance)-[:INSTANCE_OF]->(o) "
+        "RETURN count(DISTINCT i.hash) AS images",
+        key=key_in(collection, object_id),
+    )
+    return int(row["images"])
+
+
 def looks_by_image(tx: Transaction, collection: str) -> dict[str, set[tuple[int, int | None]]]:
     """The ids of the objects and views that each image shows, by its hash."""
     looks = defaultdict(set)

@@ -81,7 +81,8 @@ def test_a_learned_object_keeps_its_id_and_then_its_name(client, scenes, content
     taught = client.teach(cutouts()[DUCK], "duck")
     client.wait(taught.job_id)
     assert {item.id for item in client.objects()} == before
-    assert client.object(taught.id).count == times_drawn(DUCK, scenes[:40])
+    spread = client.object_spread(taught.id)
+    assert spread.count == spread.images == times_drawn(DUCK, scenes[:40])
     client.learn([scene.pixels for scene in scenes[40:]]).wait()
     [duck] = [item for item in contents(client)[0] if item.name == "duck"]
     assert (duck.id, duck.count) == (taught.id, times_drawn(DUCK, scenes))
@@ -148,7 +149,10 @@ def test_the_commands_teach_and_configure(copart, deployment, name, tmp_path):
     run("learn", "a.png")
     assert "Rotation is off, and mirroring is on" in run("configure", "--no-rotation").stdout
     assert "not a box" in run("teach", "a.png", "--name", "car", "--box", "1,2", status=2).stderr
-    assert "Found it 1 time" in run("teach", "a.png", "--name=car", "--box=17,13,38,27").stdout
+    assert (
+        "Found it 1 time, in 1 of 1 stored"
+        in run("teach", "a.png", "--name=car", "--box=17,13,38,27").stdout
+    )
     run("segment", "a.png", "--out", "out")
     coco = json.loads((tmp_path / "out/annotations.json").read_text())
     assert [category["name"] for category in coco["categories"]] == ["car"]

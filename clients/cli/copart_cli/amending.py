@@ -20,8 +20,8 @@ def run_teach(target: Target, image: Path, box: str | None, name: str, wait: boo
         taught = client.teach(file, name, box=bounds)
         say(f"Taught '{name}': object {taught.id}, with {count(len(taught.views), 'view')}.")
         if job := follow(client, taught.job_id, wait):
-            times = count(client.object(taught.id).count, "time")
-            say(f"Found it {times} in {count(job.total, 'stored image')}.")
+            spread, searched = client.object_spread(taught.id), count(job.total, "stored image")
+            say(f"Found it {count(spread.count, 'time')}, in {spread.images:,} of {searched}.")
 
 
 def run_configure(

@@ -138,6 +138,9 @@ class AsyncClient:
     async def object(self, object_id: int) -> models.Object:
         return await self._send(self._calls.object(object_id))
 
+    async def object_spread(self, object_id: int) -> models.ObjectSpread:
+        return await self._send(self._calls.object_spread(object_id))
+
     async def object_picture(self, object_id: int, view_id: int | None = None) -> "PIL.Image.Image":
         return await self._send(self._calls.object_picture(object_id, view_id))
 

@@ -210,6 +210,9 @@ class Calls:
     def object(self, object_id: int) -> Call[models.Object]:
         return _get(models.Object, f"{self._root}/objects/{object_id:d}")
 
+    def object_spread(self, object_id: int) -> Call[models.ObjectSpread]:
+        return _get(models.ObjectSpread, f"{self._root}/objects/{object_id:d}/spread")
+
     def object_picture(self, object_id: int, view_id: int | None) -> "Call[PIL.Image.Image]":
         import PIL.Image
 

@@ -170,6 +170,10 @@ class Client:
         """One object. A retired id gives the object that took its place."""
         return self._send(self._calls.object(object_id))
 
+    def object_spread(self, object_id: int) -> models.ObjectSpread:
+        """How often it has been found, and in how many images."""
+        return self._send(self._calls.object_spread(object_id))
+
     def object_picture(self, object_id: int, view_id: int | None = None) -> "PIL.Image.Image":
         """An RGBA cut-out of one of an object's views; by default, of the most frequent."""
         return self._send(self._calls.object_picture(object_id, view_id))

@@ -298,6 +298,13 @@ class Object(_Model):
     views: list[View] = Field(description="Most frequent first. None, if only labels keep it.")
 
 
+class ObjectSpread(_Model):
+    """How widely an object has been found."""
+
+    count: int = Field(description="Its instances in the learned images.")
+    images: int = Field(description="The learned images that show it.")
+
+
 class ObjectChanges(_Model):
     """What is left out stays as it is."""
 

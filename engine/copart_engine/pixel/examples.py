@@ -12,9 +12,11 @@ from copart_engine.pixel.memory import template_to_view
 from copart_engine.pixel.recognition import PixelRecogniser
 from copart_engine.pixel.twins import pictured, twin_of
 from copart_engine.records import Box, Instance, Memory, Pixels, Reach, TeachingError, View
+from copart_engine.searching.likeness import Likeness
+from copart_engine.searching.settings import SETTINGS as SEARCH
 from copart_engine.templates import Template, cut_out, view_to_template
 
-_CLEAN = 0.9  # score of an instance that is just what memory has
+_CLEAN, _FLAWLESS = 0.97, 0.995  # scores of an instance that is what memory has, and to the pixel
 _TURNED = 2  # learned views at any angle, by which a collection shows that its things turn
 
 
@@ -33,7 +35,7 @@ def pixel_example(
     settings = descriptor_named(memory.descriptor or example.descriptor, memory).settings
     view = template_to_view(example, 0, 1, settings)
     _check_found(replace(memory, views=(view,)), example, pixels, box)
-    if known and known.object_id and known.score >= _CLEAN:
+    if known and known.object_id and _is_same_look(memory, known, example):
         return view, None if known.object_id in taken else known.object_id
     learned = {view_to_template(v): v.object_id for v in memory.views if v.object_id not in taken}
     twin = twin_of(example, list(learned), settings) if learned else None
@@ -49,13 +51,24 @@ def _meant(memory: Memory, pixels: Pixels, box: Box) -> Instance | None:
 
 def _as_learned(memory: Memory, rgba: Pixels, known: Instance | None) -> Template | None:
     """Where pixels recur exactly, memory and its background give the very outline."""
-    if known is None or memory.descriptor != "exact" or known.score < _CLEAN * bool(known.view_id):
+    if known is None or memory.descriptor != "exact":
         return None
-    if known.view_id is None:
-        cut = cut_out(rgba[box_to_window(known.amodal_box)], known.visible, 2.0, 1)
-        return cut_example(np.pad(cut.rgba, ((1, 1), (1, 1), (0, 0))), None)
-    (view,) = (view for view in memory.views if view.id == known.view_id)
-    return replace(view_to_template(view), taught=True)
+    if known.score >= _FLAWLESS:
+        return replace(view_to_template(_view_of(memory, known)), taught=True)
+    if known.view_id is not None:  # it may be a look-alike, with another outline
+        return None
+    cut = cut_out(rgba[box_to_window(known.amodal_box)], known.visible, 2.0, 1)
+    return cut_example(np.pad(cut.rgba, ((1, 1), (1, 1), (0, 0))), None)
+
+
+def _is_same_look(memory: Memory, known: Instance, example: Template) -> bool:
+    """A button with another word matches most pixels too, but not the edges."""
+    likeness = Likeness({0: _view_of(memory, known).rgba, 1: example.rgba})
+    return known.score >= _CLEAN or likeness.of(0, 1) >= SEARCH.sure_match
+
+
+def _view_of(memory: Memory, instance: Instance) -> View:
+    return next(view for view in memory.views if view.id == instance.view_id)
 
 
 def _is_small_and_crisp(example: Template) -> bool:

@@ -17,7 +17,6 @@ from copart_engine.pixel.outgrowths import with_outgrowths
 from copart_engine.pixel.searching import ViewSearch
 from copart_engine.pixel.unknowns import find_unknowns
 from copart_engine.records import Explanation, Instance, Memory, Pixels, Reach, View
-from copart_engine.searching.pyramid import Pyramid
 from copart_engine.templates import Template, view_to_template
 
 _PLAINLY_BETTER = 1.3  # times the saving; a view that is a little too large earns a little more
@@ -44,10 +43,7 @@ class PixelRecogniser:
         left = open_pixels(observation, arrangement, matching.settings)
         if not arrangement.is_certain and (copied := self._search.in_a_copy(pixels, named)):
             return Explanation(tuple(copied), b"", None)
-        if self._search.has_examples:
-            named = self._search.with_hits(
-                named, self._search.examples(Pyramid(pixels)), left.shape
-            )
+        named = self._search.with_examples(named, pixels)
         unknown = find_unknowns(observation, named, matching.settings)
         leftover = summarise_colours(observation.pixels, left)
         return Explanation((*named, *unknown), leftover, observation.background_id)

@@ -20,6 +20,7 @@ _TELLING_SIDE = 5  # pixels; enlarged, a thinner view is like any patch of its c
 _SAME_ZOOM = 0.1  # as a logarithm
 _PLAIN = 0.85  # match that counts at any size
 _DARK = 20  # levels; a channel with so little says nothing of a filter
+_FLAWLESS = 0.995  # score of an instance that no example can better
 _MANY = 0.15  # of the good hits
 _PLAINLY_MORE = 1.3  # times the pixels
 _TAKEN = 0.5  # of a hit, for an instance to be that thing already
@@ -34,6 +35,7 @@ class ViewSearch:
             (False, True) if memory.mirroring and not is_sign(view.rgba) else (False,)
             for view in self._views
         ]
+        self._numbers = {view.id: n for n, view in enumerate(self._views)}
         self._taught = [n for n, view in enumerate(self._views) if view.taught]
         worth = [view.support**0.5 * np.count_nonzero(view.rgba[..., 3]) for view in self._views]
         self._telling = [
@@ -42,17 +44,25 @@ class ViewSearch:
             if min(self._views[n].rgba.shape[:2]) >= _TELLING_SIDE
         ]
 
-    @property
-    def has_examples(self) -> bool:
-        return bool(self._taught)
+    def with_examples(self, matched: Sequence[Instance], pixels: Pixels) -> list[Instance]:
+        """With the taught views, where those fit better than the views that were matched."""
+        if not self._taught:
+            return list(matched)
+        rivals = {
+            Query(self._numbers[i.view_id], round(abs(i.pose[1, 1]), 2), bool(i.pose[0, 0] < 0))
+            for i in matched
+            if i.view_id in self._numbers and i.pose is not None and i.score < _FLAWLESS
+        }
+        queries = sorted({*self._queries(self._taught, SCALES), *rivals})
+        hits = self._searcher.find(Pyramid(pixels), queries, SETTINGS.sure_match)
+        taught = [hit for hit in hits if self._views[hit.view].taught]
+        return self._with_hits(matched, self._believed(taught), pixels.shape[:2])
 
-    def examples(self, pyramid: Pyramid) -> list[Hit]:
-        """The taught views, at any size. A plain shape has chance likes at one size or another.
+    def _believed(self, hits: Sequence[Hit]) -> list[Hit]:
+        """A plain shape has chance likes at one size or another.
 
-        So a fair match counts only at the size at which the image shows the good ones.
+        So a fair match counts only at a size at which the image shows good ones.
         """
-        queries = self._queries(self._taught, SCALES)
-        hits = self._searcher.find(pyramid, queries, SETTINGS.sure_match)
         good = [hit for hit in hits if hit.match >= SETTINGS.good_match]
         zooms = np.log([hit.pose[1, 1] for hit in good] or [1.0])
         near = (np.mean(np.abs(zooms - np.log(h.pose[1, 1])) < _SAME_ZOOM) for h in hits)
@@ -66,7 +76,7 @@ class ViewSearch:
         """The learned things, if the search explains plainly more than what was `matched` does."""
         if len(self._taught) == len(self._views):
             return []
-        found = self.with_hits([], self._everything(pixels), pixels.shape[:2])
+        found = self._with_hits([], self._everything(pixels), pixels.shape[:2])
         before, now = (sum(i.score * i.visible.sum() for i in some) for some in (matched, found))
         return found if now > _PLAINLY_MORE * before else []
 
@@ -100,16 +110,22 @@ class ViewSearch:
     def _queries(self, numbers: Sequence[int], scales: Sequence[float]) -> list[Query]:
         return [Query(n, s, facing) for n in numbers for s in scales for facing in self._facings[n]]
 
-    def with_hits(
+    def _with_hits(
         self, instances: Sequence[Instance], hits: Sequence[Hit], shape: tuple[int, ...]
     ) -> list[Instance]:
-        """Hits lie behind the instances, and replace those that are only pieces of them."""
+        """Hits lie behind the instances, and replace those that are their pieces or likes."""
         depths, pieces, new = visible_depths(instances, shape), set[int](), []
         areas = np.array([instance.visible.sum() for instance in instances])
         for hit in hits:
             under = depths[box_to_window(hit.shape.box)][hit.shape.mask]
             shared = np.bincount(under + 1, minlength=len(instances) + 1)[1:]
             within = (shared > _PIECE * areas) & (areas < _PIECE * hit.shape.area)
+            # A look-alike, whose view lost to this one in the search.
+            owner = self._views[hit.view].object_id
+            beaten = np.array(
+                [i.object_id != owner and i.score < _FLAWLESS for i in instances], bool
+            )
+            within |= beaten & (shared > _PIECE * np.maximum(areas, hit.shape.area))
             if shared[~within].sum() < _TAKEN * hit.shape.area:
                 pieces.update(np.flatnonzero(within).tolist())
                 new.append(hit)

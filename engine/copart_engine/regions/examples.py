@@ -7,6 +7,7 @@ import numpy as np
 
 from copart_engine.cutting import fits_box, is_cut_out, mask_in_box
 from copart_engine.masks import box_iou, box_to_window, clipped, mask_to_box
+from copart_engine.models.catalogue import Models
 from copart_engine.records import Box, Floats, Memory, Pixels, Reach, TeachingError, View
 from copart_engine.regions.analyser import Analyser
 from copart_engine.regions.analysis import analysis_of
@@ -14,6 +15,8 @@ from copart_engine.regions.describing import SIZE, cut_out, shrunk
 from copart_engine.regions.judge import Judge
 from copart_engine.regions.passes import Proposal
 from copart_engine.regions.proposing import outline_box
+from copart_engine.regions.recognition import PhotoRecogniser
+from copart_engine.regions.searching import ViewSearch
 from copart_engine.regions.settings import SETTINGS
 from copart_engine.regions.sizes import to_working_size
 from copart_engine.regions.views import view_of
@@ -47,6 +50,25 @@ def photo_example(
     view = view_of(picture, None, features[0], SETTINGS.example_radius)
     reach = Reach.ANY if flatness[0] > 0.5 else Reach.SCALED
     return replace(view, reach=reach, taught=True), same.object_id if same else None
+
+
+def check_found(memory: Memory, view: View, rgba: Pixels, box: Box | None, models: Models) -> None:
+    """Refuse an example that would not be found in its own image. The search mostly settles it."""
+    box = clipped(box or (0, 0, rgba.shape[1], rgba.shape[0]), rgba.shape)
+    if is_cut_out(rgba[box_to_window(box)]):
+        return
+    pixels, view = np.ascontiguousarray(rgba[..., :3]), replace(view, object_id=1)
+    small = to_working_size(pixels)
+    x, y, width, height = (round(side * len(small) / len(pixels)) for side in box)
+    hits = ViewSearch([view], memory.mirroring).hits(small)
+    if any(box_iou(hit.shape.box, (x, y, width, height)) > SETTINGS.least_boxed for hit in hits):
+        return
+    found = PhotoRecogniser(replace(memory, views=(view,)), models).explain(pixels).instances
+    if not any(i.object_id and box_iou(i.box, box) > SETTINGS.least_boxed for i in found):
+        raise TeachingError(
+            "It is too faint or too much hidden to find again. Give a clearer example, and draw "
+            "the box a little outside one whole thing."
+        )
 
 
 def _is_same_look(view: View, picture: Pixels, memory: Memory) -> bool:

@@ -45,9 +45,10 @@ class PhotoMethod:
         self, memory: Memory, rgba: Pixels, box: Box | None, taken: Container[int], models: Models
     ) -> tuple[Memory, View, int | None]:
         from copart_engine.regions.analyser import Analyser
-        from copart_engine.regions.examples import photo_example
+        from copart_engine.regions.examples import check_found, photo_example
 
         analyser = Analyser(memory, models)
         memory = replace(analyser.with_features(memory), descriptor="photo")
         view, same = photo_example(memory, rgba, box, analyser)
+        check_found(memory, view, rgba, box, models)
         return memory, view, None if same in taken else same

@@ -28,14 +28,16 @@ class ViewSearch:
         )
         self._mirrors = [mirroring and not is_sign(view.rgba) for view in self._views]
 
+    def hits(self, pixels: Pixels) -> list[Hit]:
+        queries = self._queries(pixels[..., 0].size)
+        return self._searcher.find(Pyramid(pixels), queries) if queries else []
+
     def with_hits(
         self, sightings: Sequence[Sighting], analysis: Analysis, pixels: Pixels
     ) -> list[Sighting]:
         """The sightings, with those that the search adds in front, and less those it overrules."""
-        if not self._views:
-            return list(sightings)
         found, rest = [], list(sightings)
-        for hit in self._searcher.find(Pyramid(pixels), self._queries(pixels[..., 0].size)):
+        for hit in self.hits(pixels):
             new = self._sighting(hit, analysis)
             met = [old for old in rest if _overlap(new, old) > SETTINGS.overlap]
             if self._is_believed(hit, new, met):

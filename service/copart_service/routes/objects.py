@@ -9,7 +9,7 @@ from copart_graph import objects
 from copart_graph.database import Transaction
 from copart_graph.labels import Labels
 from copart_graph.part_graphs import read_part_graphs
-from copart_graph.stored_instances import instances_of
+from copart_graph.stored_instances import count_images_showing, instances_of
 from copart_service.downloads import BINARY
 from copart_service.guard import GuardedRoute
 from copart_service.leaving_out import without_hidden_behind
@@ -51,6 +51,19 @@ def get_object(name: CollectionName, object_id: ObjectId, backend: TheBackend) -
 
     def read(tx: Transaction) -> models.Object:
         return object_to_wire(objects.read_object(tx, name, object_id))
+
+    return backend.store.graph.glance(name, read)
+
+
+@router.get("/{object_id}/spread")
+def get_object_spread(
+    name: CollectionName, object_id: ObjectId, backend: TheBackend
+) -> models.ObjectSpread:
+    """How often it has been found, and in how many images."""
+
+    def read(tx: Transaction) -> models.ObjectSpread:
+        item = objects.read_object(tx, name, object_id)
+        return models.ObjectSpread(count=item.count, images=count_images_showing(tx, name, item.id))
 
     return backend.store.graph.glance(name, read)
 

@@ -14,6 +14,7 @@ from copart_engine.settings import Settings
 _CLUTTERED = 0.2  # of an image that is unexplained; in less, even a speck is worth a search
 _MANY = 0.02  # of the images
 _BOLD = 48  # levels; gentler patterns recur by chance
+_FAINT = 8  # levels; gentler ones are grain
 _NEIGHBOURS = (0, 1), (1, 0), (1, 1), (1, -1)
 _LEAST_IN_TWO = 48  # patterns that two places share; like textures share fewer by chance
 _LEAST_IN_THREE = 4  # that three images share; among thousands, chance gives one
@@ -52,13 +53,16 @@ def _sharing(patterns: Integers, places: int, least: int) -> Integers:
 
 
 def _patterns(seen: Observation, arrangement: Arrangement, settings: Settings) -> Integers | None:
-    """(n, 3) the key, x and y of each bold pattern. None if the image is not cluttered."""
+    """(n, 3) the key, x and y of each pattern. None if the image is not cluttered."""
     unexplained = (seen.surprise >= settings.salient) & ~arrangement.matched
     if unexplained.mean() < _CLUTTERED or min(unexplained.shape) < 4:
         return None
     keys = pattern_keys(seen.pixels)
-    usable = (steps(seen.pixels) > _BOLD) & unexplained & ~dilated(arrangement.matched, 2)
-    rows, columns = np.nonzero(usable[1:-2, 1:-2])
+    contrast, free = steps(seen.pixels)[1:-2, 1:-2], unexplained & ~dilated(arrangement.matched, 2)
+    # A gentle pattern counts only if its very levels recur. A third of those are enough to tell.
+    keys = np.where(contrast > _BOLD, keys, keys + 17 * pattern_keys(seen.pixels << 4))
+    usable = (contrast > _BOLD) | ((contrast > _FAINT) & (keys % 3 == 0))
+    rows, columns = np.nonzero(usable & free[1:-2, 1:-2])
     _, which, counts = np.unique(keys[rows, columns], return_inverse=True, return_counts=True)
     # Along a stripe, a pattern follows itself.
     runs_on = np.any([keys == np.roll(keys, step, (0, 1)) for step in _NEIGHBOURS], axis=0)

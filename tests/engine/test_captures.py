@@ -1,0 +1,225 @@
+"""Things as people capture them: scaled, compressed, filtered, mirrored, on moving ground."""
+
+import io
+from collections import Counter
+
+import cv2
+import numpy as np
+import pytest
+from PIL import Image, ImageDraw, ImageFont
+from prints import opaque
+from sketches import full_mask, learn, picture
+
+from copart_benchmarks import art
+from copart_engine.choice import choose_descriptor
+from copart_engine.direction import is_sign
+from copart_engine.discovery import discover
+from copart_engine.masks import box_iou, padded
+from copart_engine.recognition import recogniser_of
+from copart_engine.records import Memory, TeachingError
+from copart_engine.teaching import teach
+
+SPRITES = [np.asarray(cutout) for cutout in art.cutouts()]
+FISH = SPRITES[2]
+GROUND = (96, 140, 110)
+
+
+def paste(pixels, rgba, x, y):
+    mask = rgba[..., 3] >= 128
+    pixels[y : y + len(rgba), x : x + rgba.shape[1]][mask] = rgba[mask][:, :3]
+
+
+def frame(seed, sprites=SPRITES[:3]):
+    rng, pixels = np.random.default_rng(seed), np.full((90, 180, 3), GROUND, np.uint8)
+    for place, sprite in zip(rng.permutation(3), sprites, strict=False):
+        paste(pixels, sprite, 60 * place + rng.integers(3, 18), rng.integers(3, 45))
+    return pixels
+
+
+def as_jpeg(pixels, quality=85):
+    Image.fromarray(pixels).save(file := io.BytesIO(), "JPEG", quality=quality)
+    return np.array(Image.open(file))
+
+
+def named(memory, pixels):
+    found = (i for i in recogniser_of(memory).explain(pixels).instances if i.object_id)
+    return sorted(found, key=lambda instance: instance.box)
+
+
+def ids(memory, pixels):
+    return [instance.object_id for instance in named(memory, pixels)]
+
+
+@pytest.fixture(scope="module")
+def lossless():
+    return learn([frame(seed) for seed in range(10)])
+
+
+COPIES = {
+    "compressed": as_jpeg,
+    "doubled": lambda pixels: pixels.repeat(2, 0).repeat(2, 1),
+    "captured": lambda pixels: as_jpeg(cv2.resize(pixels, None, fx=3.4, fy=3.4), 80),
+    "filtered": lambda pixels: (pixels * [0.95, 0.8, 0.6]).astype(np.uint8),
+    "padded": lambda pixels: as_jpeg(np.pad(pixels, ((50,), (30,), (0,)), constant_values=255)),
+}
+
+
+@pytest.mark.parametrize("copy", COPIES)
+def test_learned_sprites_are_found_in_a_copy(lossless, copy):
+    original, copied = frame(50), COPIES[copy](frame(50))
+    assert len(ids(lossless, original)) == 3
+    assert ids(lossless, copied) == ids(lossless, original)
+
+
+@pytest.mark.parametrize("copy", ["doubled", "captured"])
+def test_a_copy_teaches_no_junk(lossless, copy):
+    assert discover([COPIES[copy](frame(n)) for n in (50, 51, 52)], lossless) is lossless
+
+
+def test_strangers_in_a_copy_are_not_named(lossless):
+    assert ids(lossless, as_jpeg(frame(50, SPRITES[4:7]))) == []
+
+
+@pytest.mark.parametrize("copy", [np.copy, as_jpeg])
+def test_a_figure_that_faces_the_other_way_is_mirrored(lossless, copy):
+    (ahead,), (back,) = (named(lossless, copy(frame(1, [s]))) for s in (FISH, FISH[:, ::-1]))
+    assert back.object_id == ahead.object_id
+    assert np.linalg.det(back.pose[:, :2]) < 0 < np.linalg.det(ahead.pose[:, :2])
+    assert box_iou(back.box, ahead.box) > 0.85
+
+
+def glyph(text, size=26):
+    canvas = Image.new("L", (40, 40))
+    ImageDraw.Draw(canvas).text((20, 20), text, 255, ImageFont.load_default(size), anchor="mm")
+    return np.dstack([np.full((40, 40, 3), 40, np.uint8), canvas])
+
+
+def printed(rgba, paper=245, ink=None):
+    opacity = rgba[..., 3:] / 255
+    colours = opacity * (rgba[..., :3] if ink is None else np.full(3, ink)) + (1 - opacity) * paper
+    return np.pad(colours, ((20,), (20,), (0,)), constant_values=paper).astype(np.uint8)
+
+
+@pytest.mark.parametrize("turn", [np.fliplr, lambda rgba: np.rot90(rgba, 2)])
+@pytest.mark.parametrize("text", ["6", "<", "b"])
+def test_a_taught_glyph_keeps_its_direction(text, turn):
+    memory = teach(Memory(), glyph(text), None)
+    assert ids(memory, printed(glyph(text))) == [1]
+    assert ids(memory, printed(turn(glyph(text)))) == []
+
+
+def test_figures_are_no_signs():
+    assert [is_sign(rgba) for rgba in (glyph("6"), FISH)] == [True, False]
+
+
+def test_an_icon_is_found_in_a_dark_theme():
+    memory = teach(Memory(), opaque(printed(glyph("&"))), (26, 26, 28, 28))
+    assert ids(memory, printed(glyph("&"), paper=32, ink=230)) == [1]
+
+
+def dialog(*labels):
+    image = Image.new("RGB", (440, 60), (245, 245, 245))
+    pen, font = ImageDraw.Draw(image), ImageFont.load_default(15)
+    for n, label in enumerate(labels):
+        pen.rounded_rectangle((10 + 105 * n, 15, 99 + 105 * n, 44), 5, (25, 118, 210))
+        pen.text((55 + 105 * n, 30), label, "white", font, anchor="mm")
+    return np.array(image)
+
+
+def test_a_button_is_not_one_with_another_word():
+    labels, memory = ("Submit", "Cancel", "OK", "Delete"), Memory()
+    for n in range(2):
+        memory = teach(memory, opaque(dialog(*labels)), (7 + 105 * n, 12, 96, 36))
+    found = named(memory, dialog(*reversed(labels)))
+    assert [(i.object_id, i.box[0] // 105) for i in found] == [(2, 2), (1, 3)]
+    assert all(instance.visible.mean() > 0.9 for instance in found)  # its word is part of it
+
+
+GHOST = "..bbbb../.bbbbbb./bb.bb.bb/b..b..bb/bbbbbbbb/bbbbbbbb/bb.bb.bb/bbbbbbbb/bbbbbbbb/.b.b.b.b"
+
+
+def corridor(*places):
+    pixels = np.zeros((60, 60, 3), np.uint8)
+    pixels[:, 16:20] = pixels[:, 32:36] = pixels[4::12, 24:28] = 220, 110, 110
+    for x, y in places:
+        paste(pixels, np.dstack([picture(GHOST), picture(GHOST).max(2)]), x, y)
+    return pixels
+
+
+@pytest.mark.parametrize("loose", range(5))
+def test_any_reasonable_box_gives_the_things_own_outline(loose):
+    memory = teach(Memory(), opaque(corridor((22, 17))), padded((22, 17, 8, 10), loose))
+    found = named(memory, corridor((3, 40), (45, 8)))
+    assert [instance.box for instance in found] == [(3, 40, 8, 10), (45, 8, 8, 10)]
+    assert np.array_equal(full_mask(found[0], (60, 60))[40:50, 3:11], picture(GHOST).any(2))
+
+
+def test_a_box_round_a_learned_thing_names_it_and_only_once(lossless):
+    for instance in named(lossless, frame(50)):
+        box = padded(instance.box, 3)
+        assert teach(lossless, opaque(frame(50)), box).views[-1].object_id == instance.object_id
+        with pytest.raises(TeachingError, match=f"already shows object {instance.object_id}"):
+            teach(lossless, opaque(frame(50)), box, named=[instance.object_id])
+
+
+def test_what_never_moves_can_be_taught():
+    frames = [frame(seed) for seed in range(9)]
+    frames = [np.vstack([pixels, frame(0, SPRITES[5:6])]) for pixels in frames]
+    memory = learn(frames[:8])
+    (x, y, *size) = cv2.boundingRect((frames[0][90:] != GROUND).any(2).astype(np.uint8))
+    taught = teach(memory, opaque(frames[0]), padded((x, y + 90, *size), 2))
+    assert ids(taught, frames[8]).count(taught.views[-1].object_id) == 1
+
+
+def scrolled(seed):
+    """Towers of bricks and windows pass behind a fish, which the camera follows."""
+    rng, pixels = np.random.default_rng(seed), np.full((120, 240, 3), (120, 180, 240), np.uint8)
+    tower = np.full((60, 44, 4), (150, 90, 60, 255), np.uint8)
+    tower[::6] = 90, 50, 30, 255
+    paste(tower[..., :3], SPRITES[0][::2, ::2], 12, 20)
+    for x in range(rng.integers(30), 190, 62):
+        paste(pixels, tower[: rng.integers(44, 60)], x, rng.integers(2, 20))
+    paste(pixels, FISH, 100 + rng.integers(9), 78 + rng.integers(9))
+    return pixels
+
+
+def test_the_character_is_more_salient_than_scenery_that_scrolls():
+    frames = [scrolled(seed) for seed in range(7)]
+    memory, priorities, counts = learn(frames), Counter(), Counter()
+    saliences = {view.id: view.salience for view in memory.views}
+    for instance in (i for pixels in frames for i in named(memory, pixels)):
+        priorities[instance.object_id] += saliences[instance.view_id]
+        counts[instance.object_id] += 1
+    fish = next(i.object_id for i in named(memory, scrolled(99)) if i.box[1] >= 78)
+    assert max(priorities, key=priorities.get) == fish != max(counts, key=counts.get)
+
+
+def test_a_faint_thing_is_found_in_a_later_cluttered_batch():
+    rng = np.random.default_rng(0)
+    faint = np.dstack([SPRITES[3][..., :3] // 6 + 105, SPRITES[3][..., 3]])
+
+    def cluttered(*sprites):
+        blotches = rng.integers(100, 150, (14, 24, 3), np.uint8)
+        pixels = cv2.resize(blotches, (120, 70), interpolation=cv2.INTER_CUBIC)
+        for n, sprite in enumerate(sprites):
+            paste(pixels, sprite, 60 * n + rng.integers(20), rng.integers(25))
+        return pixels
+
+    first = learn([cluttered(FISH) for _ in range(10)], Memory(wanted_descriptor="exact"))
+    later = learn([cluttered(FISH, faint) for _ in range(10)], first)
+    both = cluttered(FISH, faint)
+    assert (len(ids(first, both)), len(ids(later, both))) == (1, 2)
+
+
+@pytest.mark.parametrize(("copy", "descriptor"), [("captured", "photo"), ("enlarged", "exact")])
+def test_large_frames_go_to_regions_unless_they_recur_exactly(copy, descriptor):
+    enlarge = COPIES.get(copy, lambda pixels: pixels.repeat(4, 0).repeat(4, 1))
+    assert choose_descriptor([enlarge(frame(seed)) for seed in range(8)]) == descriptor
+
+
+def test_progress_keeps_rising(monkeypatch):
+    monkeypatch.setattr("copart_engine.pixel.pacing._PAUSE", 0)
+    shares = []
+    discover([frame(seed) for seed in range(6)], Memory(), progress=lambda s, *_: shares.append(s))
+    assert len(set(shares)) > 20
+    assert max(np.subtract(np.maximum.accumulate(shares), shares)) < 0.01
