@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from itertools import islice
 
+import cv2
 import numpy as np
 
 from copart_engine.masks import colour_distance, dilated, steps
@@ -25,6 +26,7 @@ _TRIAL_PIXELS = 500_000
 _TRIAL_IMAGES = 512
 _TRIAL_SIDE = 1000  # pixels of a larger shaded image that are looked at
 _TRIAL_SEEDS = 15
+_SCENERY = 0.2  # of an image
 _COMPARED = 8  # images, by the quick measures
 _RECURS_EXACTLY = 0.4  # of what moves; even a lossless sprite's rim takes in its ground
 _SLIVER = 8  # pixels; a thinner image says nothing about the others
@@ -57,6 +59,8 @@ def choose_descriptor(images: Sequence[Pixels]) -> str:
         return "photo"
     backgrounds = update_backgrounds(sample, Memory()).backgrounds
     observations = [observe(image, backgrounds) for image in sample]
+    if suits_regions and np.mean([_scrolls(seen) for seen in observations]) > 0.5:
+        return "photo"
     well_lit = [seen for seen in observations if seen.slack <= EXACT.tolerance]
     share, recurring = _near_misses(well_lit or observations)
     by_chance = not (shaded or drawings) and recurring < _TELLING_SEED  # a few specks always do
@@ -74,6 +78,13 @@ def _suit_regions(images: Sequence[Pixels]) -> bool:
     """Whether they share their ground, and the segmenter can see them without enlarging them."""
     large = np.median([image[..., 0].size for image in images]) >= REGIONS.overview_side**2
     return len(images) >= SOFT.least_occurrences and bool(large) and show_one_world(images)
+
+
+def _scrolls(seen: Observation) -> bool:
+    """Whether scenery runs across it that no background holds, and would be learned in pieces."""
+    stats = cv2.connectedComponentsWithStats((~seen.ground).view(np.uint8))[2][1:]
+    across = (stats[:, 2:4] > 0.9 * np.array(seen.ground.shape[::-1])).any(1)
+    return bool(stats[across, cv2.CC_STAT_AREA].sum() > _SCENERY * seen.ground.size)
 
 
 def is_shaded(pixels: Pixels) -> bool:

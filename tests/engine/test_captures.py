@@ -184,7 +184,7 @@ def scrolled(seed):
 
 
 def test_the_character_is_more_salient_than_scenery_that_scrolls():
-    frames = [scrolled(seed) for seed in range(7)]
+    frames = [scrolled(seed) for seed in range(12)]
     memory, priorities, counts = learn(frames), Counter(), Counter()
     saliences = {view.id: view.salience for view in memory.views}
     for instance in (i for pixels in frames for i in named(memory, pixels)):

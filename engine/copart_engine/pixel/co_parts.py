@@ -12,13 +12,14 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from copart_engine.compiled import inner_kernel, kernel
-from copart_engine.parallel import each
+from copart_engine.parallel import each, library_threads
 from copart_engine.pixel.part_table import UNIT, PartTable
 from copart_engine.records import Floats, Integers, Mask
 from copart_engine.settings import Settings
 
 _SAME_IMAGE = 0.3  # weight of a loose match within one image, as any texture offers many
 _SHARES = 8  # of the probes, for threads to take
+_MOST_WEIGHED = 400  # parts of a match; scenery that scrolls would unite a whole layer each time
 _MOST_UNITED = 64  # parts at an unknown pose; more add nothing but time
 
 
@@ -78,7 +79,7 @@ def find_seeds(
         best = np.argsort(-evidence[n], kind="stable")[: settings.stack - 1]
         best = best[evidence[n, best] >= settings.nearly_as_good * needed[n]]
         matches = [
-            united[: _unite(table, probes[n], partner, marks, united, settings)].copy()
+            united[: _unite(table, probes[n], partner, marks, united, len(marks), settings)].copy()
             for partner in partners[n, best]
         ]
         seed = _matches_to_seed(table, matches)
@@ -106,13 +107,17 @@ def _look_up(
     tree = KDTree(keys, balanced_tree=False, compact_nodes=False)
     weights = table.evidence[indexed] * rng.uniform(0.1, 1, len(indexed))
     chosen = np.argsort(-weights, kind="stable")[: 20 * settings.probes]
-    distances = tree.query(keys[chosen], [settings.least_occurrences], eps=1, workers=-1)[0][:, 0]
+    distances = tree.query(
+        keys[chosen], [settings.least_occurrences], eps=1, workers=library_threads()
+    )[0][:, 0]
     # Sampling, not the top alone, lets small and rare things have their turn.
     promise = np.sqrt(table.evidence[indexed[chosen]]) / (0.1 + distances) ** 2
     turns = rng.exponential(size=len(chosen)) / promise
     chosen = chosen[np.argsort(turns, kind="stable")[: settings.probes]]
     count = min(settings.like_parts, len(indexed))
-    return indexed[chosen], indexed[tree.query(keys[chosen], count, eps=0.5, workers=-1)[1]]
+    return indexed[chosen], indexed[
+        tree.query(keys[chosen], count, eps=0.5, workers=library_threads())[1]
+    ]
 
 
 def _matches_to_seed(table: PartTable, matches: list[Integers]) -> Seed:
@@ -162,7 +167,7 @@ def _weigh_matches(
     evidence = np.zeros(partners.shape)
     for n, probe in enumerate(probes):
         for m, partner in enumerate(partners[n]):
-            for k in range(_unite(table, probe, partner, marks, united, settings)):
+            for k in range(_unite(table, probe, partner, marks, united, _MOST_WEIGHED, settings)):
                 first, second = table.evidence[united[k, 0]], table.evidence[united[k, 1]]
                 apart = 0.0
                 for p in range(table.proportions.shape[1]):
@@ -176,7 +181,13 @@ def _weigh_matches(
 
 @inner_kernel
 def _unite(
-    table: PartTable, probe: int, partner: int, marks: Mask, united: Integers, settings: Settings
+    table: PartTable,
+    probe: int,
+    partner: int,
+    marks: Mask,
+    united: Integers,
+    most: int,
+    settings: Settings,
 ) -> int:
     """Grow a match across the part graph. Fills `united` with pairs of parts, and counts them.
 
@@ -188,21 +199,23 @@ def _unite(
     if settings.soft:
         count = _grow_at_any_pose(table, marks, united, settings)
     else:
-        count = _grow_at_one_shift(table, marks, united, settings)
+        count = _grow_at_one_shift(table, marks, united, most, settings)
     for k in range(count):
         marks[united[k, 0]] = marks[united[k, 1]] = False
     return count
 
 
 @inner_kernel
-def _grow_at_one_shift(table: PartTable, marks: Mask, united: Integers, settings: Settings) -> int:
+def _grow_at_one_shift(
+    table: PartTable, marks: Mask, united: Integers, most: int, settings: Settings
+) -> int:
     """Add each neighbour that has its like where the first pair's shift says. Counts the pairs."""
     probe, partner = united[0, 0], united[0, 1]
     dx = table.centroids[partner, 0] - table.centroids[probe, 0]
     dy = table.centroids[partner, 1] - table.centroids[probe, 1]
     start, width, height = table.frames[table.images[partner]]
     count, done = 1, 0
-    while done < count:
+    while done < count < most:
         part = united[done, 0]
         done += 1
         for near in table.neighbours[table.edge_starts[part] : table.edge_starts[part + 1]]:

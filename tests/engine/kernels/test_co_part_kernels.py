@@ -58,7 +58,7 @@ def test_a_match_grows_over_the_connected_tiles_that_are_unchanged(rng, settings
     pieces = ndimage.label(same, np.ones((3, 3)))[0]
     expected = {parts_of(colour) for colour in first[pieces == pieces[0, 0]]}
     (probe, partner), (marks, united) = parts_of(first[0, 0]), _scratch(table)
-    count = _unite(table, probe, partner, marks, united, settings)
+    count = _unite(table, probe, partner, marks, united, len(marks), settings)
     assert sorted(map(tuple, united[:count].tolist())) == sorted(expected)
     assert not marks.any()
 
@@ -73,7 +73,7 @@ def test_a_match_grows_over_the_connected_tiles_that_are_unchanged(rng, settings
 def count_united(mosaics, settings):
     table = table_of(mosaics, settings, np.random.default_rng(0))
     probe, partner = (int(table.labels_of(n)[m == 0][0]) for n, m in enumerate(mosaics))
-    return _unite(table, probe, partner, *_scratch(table), settings)
+    return _unite(table, probe, partner, *_scratch(table), len(table.areas), settings)
 
 
 @pytest.mark.parametrize("settings", [EXACT, SOFT], ids=["exact", "soft"])

@@ -7,7 +7,7 @@ import numpy as np
 from copart_engine.compiled import kernel
 from copart_engine.pixel.arrangement import Arrangement
 from copart_engine.pixel.co_parts import Seed, Spent
-from copart_engine.pixel.exact.consensus import consensus
+from copart_engine.pixel.exact.consensus import consensus, is_scenery
 from copart_engine.pixel.exact.table import TemplateTable, X, Y, templates_to_table
 from copart_engine.pixel.exact.verification import has_colour
 from copart_engine.pixel.part_table import PartTable
@@ -15,6 +15,8 @@ from copart_engine.pixel.selection import Selection
 from copart_engine.records import Integers, Mask, Pixels
 from copart_engine.settings import Settings
 from copart_engine.templates import Template
+
+_MOST_TRIED = 2000  # placements; a plain stretch of scenery has its colour everywhere
 
 
 def seeds_to_candidates(
@@ -27,6 +29,9 @@ def seeds_to_candidates(
     for seed in seeds:
         image = seed.places[0, 0]
         observation = selection.observations[image]
+        if is_scenery(*np.ptp(seed.points, axis=0), observation.ground.shape):
+            spent[seed.parts] = Spent.FOR_GOOD  # a layer of scenery
+            continue
         if _is_one_clean_instance(seed, selection.arrangements[image], settings) or _is_covered(
             observation.pixels, observation.ground, seed.points, table
         ):
@@ -59,11 +64,14 @@ def _is_covered(pixels: Pixels, ground: Mask, points: Integers, table: TemplateT
     for n in range(len(points)):
         wanted[points[n, 1], points[n, 0]] = True
     pivot_x, pivot_y = points[len(points) // 2, 0], points[len(points) // 2, 1]
+    work = 0
     for template in range(len(table.sizes)):
         own = table.points[table.starts[template] : table.starts[template + 1]]
         for pivot in range(len(own) if len(own) >= 0.95 * len(points) else 0):
             if not has_colour(pixels, pivot_x, pivot_y, own, pivot, 0):
                 continue
+            if (work := work + 1) > _MOST_TRIED:
+                return False
             covered = wrong = 0
             for p in range(len(own)):
                 x, y = pivot_x + own[p, X] - own[pivot, X], pivot_y + own[p, Y] - own[pivot, Y]

@@ -16,6 +16,11 @@ _STANDS_OUT = 0.25  # of the agreeing places, in which a pixel must differ from 
 _WIDEST = 0.9  # of a side; what recurs across the whole image is scenery
 
 
+def is_scenery(width: int, height: int, shape: tuple[int, ...]) -> bool:
+    """Whether what recurs with this size is too large to be a thing in an image of that shape."""
+    return bool(width > _WIDEST * shape[1] or height > _WIDEST * shape[0])
+
+
 def consensus(
     observations: Sequence[Observation],
     points: Integers,
@@ -44,7 +49,7 @@ def consensus(
             return None
         mask = regions == overlap[1:].argmax() + 1
         x, y, w, h = mask_to_box(mask)
-        if w > _WIDEST * width or h > _WIDEST * height:
+        if is_scenery(w, h, (height, width)):
             return None
         if min(x, y, box[2] - x - w, box[3] - y - h) > settings.gap:
             return cut_out(colours, mask, 0.0, len(places))

@@ -32,11 +32,12 @@ def worth_searching(selection: Selection) -> Mask:
         [np.insert(own, 1, image, axis=1) for image, own in enumerate(found) if own is not None]
     )
     patterns = patterns[np.argsort(patterns[:, 0], kind="stable")]
-    twos, threes = _sharing(patterns, 2, _LEAST_IN_TWO), _sharing(patterns, 3, _LEAST_IN_THREE)
+    firsts = np.diff(patterns[:, :2], axis=0, prepend=-1).any(1)  # of each key in each image
+    twos = _sharing(patterns, 2, _LEAST_IN_TWO)
     # A regular texture recurs within itself, so among many images a few such say nothing.
     common = len(np.unique(twos)) >= _MANY * len(found)
     in_twos = common and len(twos) >= settings.least_occurrences - 1
-    in_threes = (np.diff(threes) != 0).all(1).any()
+    in_threes = len(_sharing(patterns[firsts], 3, _LEAST_IN_THREE)) > 0
     return np.ones_like(uncluttered) if in_twos or in_threes else uncluttered
 
 
