@@ -7,6 +7,7 @@ import json
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from itertools import chain, count
 from typing import Any, Literal
 
 from copart_graph import bulk
@@ -40,8 +41,9 @@ def read_classes(
     shown = labels.classes(named_only=named_only)
     shown.sort(key=lambda name: elsewhere.get(name, len(elsewhere)))
     members = _members(labels, labels.named_at if named_only else labels.names)
-    places = _places(dict(stored[own]), shown, members, read_retired(tx, collection))
-    category_ids = _category_ids(stored["categories"], shown, labels)
+    retired = read_retired(tx, collection)
+    places = _places(dict(stored[own]), shown, members, retired)
+    category_ids = _category_ids(stored["categories"], shown, labels, retired)
     record = dict(stored)
     if keeping == "places":
         record[own] = [[name, ids] for name, ids in places.items()]
@@ -105,12 +107,20 @@ def _places(
     }
 
 
-def _category_ids(earlier: Mapping[str, int], shown: list[str], labels: Labels) -> dict[str, int]:
-    """The id of one of its objects. It stays, unless that object has come to bear another name."""
+def _category_ids(
+    earlier: Mapping[str, int], shown: list[str], labels: Labels, retired: Mapping[int, int | None]
+) -> dict[str, int]:
+    """A name keeps its id. A new one takes that of one of its objects, unless another holds it."""
     members, used = _members(labels, labels.names), set(earlier.values())
-    return {
-        name: earlier[name]
-        if name in earlier and labels.names.get(earlier[name], name) == name
-        else min(members[name], key=lambda n: (n not in used, n in labels.hidden))
-        for name in shown
-    }
+    ids = {name: number for name, number in earlier.items() if name in members}
+    held = set(ids.values())
+    wanted = {n for n, name in labels.names.items() if name not in ids}
+    others = chain(sorted(labels.names), count(max([*labels.names, *used], default=0) + 1))
+    spare = (n for n in others if n not in used and n not in wanted)
+    for name in (name for name in shown if name not in ids):
+        named = [n for n in members[name] if n in labels.named_at]
+        merged = sorted(n for n in used if n in retired and successor_of(n, retired) in named)
+        own = [n for n in (*members[name], *merged) if n not in held]
+        ids[name] = min(own, key=lambda n: (n not in used, n in labels.hidden), default=0)
+        ids[name] = ids[name] or next(spare)
+    return {name: ids[name] for name in shown}

@@ -84,6 +84,14 @@ def test_classes_keep_their_numbers(client, tmp_path_factory):
     assert every == ["ant", "bat", "cow", *named[3:], *rest[:2], "fox", "object-9", "object-10"]
     assert [categories[name] for name in ("ant", "cow", "dog", "eel")] == [2, 4, 5, 6]
 
+    client.rename(5, "gnu")  # while object 1 is still a dog
+    client.rename(7, "elk")  # whose number is that of the object that it was merged with
+    client.rename(2, "cow")
+    client.rename(4, "ant")
+    for _ in range(2):
+        categories = numbers(False)[1]
+        assert [categories[name] for name in ("ant", "cow", "dog", "elk", "gnu")] == [2, 4, 5, 6, 1]
+
 
 def test_images_keep_their_files_ids_and_sides(client, scene_folder, tmp_path_factory):
     def identities(_=None):
