@@ -90,9 +90,10 @@ def read_totals(tx: Transaction, name: str) -> Totals:
         "MATCH (o:Object {collection: $name}) WHERE NOT o.hidden RETURN sum(o.count) AS n",
         name=name,
     )
+    pending = "(n.stale OR n.wave = 0) AND n.failure IS NULL AND n.cancelled IS NULL"
     return Totals(
         images=count("Image"),
-        pending_images=count("Image", "(n.stale OR n.wave = 0) AND n.failure IS NULL"),
+        pending_images=count("Image", pending),
         objects=count("Object", "NOT n.hidden"),
         hidden_objects=count("Object", "n.hidden"),
         backgrounds=count("Background"),

@@ -77,7 +77,7 @@ _STALE = f"i.stale = true AND i.wave > 0 AND {_USABLE}"
 def add_images(tx: Transaction, collection: str, arrivals: Sequence[Arrival]) -> int:
     """Record images, or further names of known ones. Returns how many are new.
 
-    An image on which the engine failed counts as new, and gets another try.
+    An image on which the engine failed, or whose job was cancelled, counts as new again.
     """
     uid = lock_collection(tx, collection).uid
     names: dict[str, list[str]] = defaultdict(list)
@@ -117,7 +117,7 @@ def add_images(tx: Transaction, collection: str, arrivals: Sequence[Arrival]) ->
         for key, arrival in new.items()
     ]
     bulk.create_nodes(tx, "Image", collection, rows, under=("Collection", "HAS_IMAGE"))
-    return len(new) + len(retried)
+    return len(new) + len({*retried, *resumed})
 
 
 def drop_name(tx: Transaction, collection: str, digest: str, name: str) -> None:

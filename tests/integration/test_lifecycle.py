@@ -90,7 +90,6 @@ def test_cancelling_keeps_what_was_committed(client, many, contents):
     assert [job.id for job in client.jobs("cancelled")] == [batch.jobs[0].id]
     after = client.learn(b"no image")  # runs only once the cancelled job has let go
     until(lambda: after.refresh().status == "succeeded")
-    assert client.summary().pending_images
     assert not all(image.learned for image in client.images())
     assert contents(client) == kept
     client.learn(many).wait()

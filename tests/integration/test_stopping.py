@@ -84,7 +84,7 @@ def test_cancelled_images_are_not_learned_and_sigterm_ends_any_work(place, tmp_p
         def check(client, objects, cancelled):
             assert len(client.objects()) == objects
             left = [image for image in client.images() if image.cancelled]
-            assert len(left) == cancelled
+            assert (len(left), client.summary().pending_images) == (cancelled, 0)
             assert sum(image.learned for image in left) <= 1  # the first had begun
             assert not client.check().faults
 
@@ -101,7 +101,7 @@ def test_cancelled_images_are_not_learned_and_sigterm_ends_any_work(place, tmp_p
         client.pack(tmp_path / "packed.copart")
         copy.wait(copy.unpack(tmp_path / "packed.copart").job_id)
         check(copy, objects=4, cancelled=8)
-        send(newer).wait(timeout=PATIENCE)
+        assert send(newer).wait(timeout=PATIENCE).new_images == len(newer)
         check(client, objects=5, cancelled=2)
 
         send(speck(STUCK), busy_with=STUCK)
