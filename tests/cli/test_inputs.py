@@ -37,7 +37,8 @@ def test_a_video_in_a_folder_is_taken_or_else_named(clip, capfd):
     skipped = Skipped()
     assert list(choose(clip.parent, skipped=skipped)[0]) == ["a.png"]
     assert "Passed over clip.mp4: a video among pictures" in capfd.readouterr().err
-    assert (skipped.sum_up("Done"), skipped.exit_status) == ("Done. Passed over 1 other file.", 0)
+    summary = "Done. Did not read 1 video among the pictures; that takes --every N."
+    assert (skipped.sum_up("Done"), skipped.exit_status) == (summary, 0)
     assert len(choose(clip.parent, every=1)[0]) == 13
 
 

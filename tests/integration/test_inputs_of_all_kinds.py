@@ -18,6 +18,7 @@ from playwright.sync_api import expect
 from test_page import PATIENCE, browser  # noqa: F401
 
 from copart import AsyncClient, Client
+from copart_cli.demo.output import Output
 
 VARIABLES = {"COPART_API_KEY": KEY}
 
@@ -103,6 +104,8 @@ def test_the_clients_read_videos_and_zips_and_name_what_they_leave(
     assert (batch.total, batch.rejected) == (2, [])
     assert [file.name for file in batch.skipped + batch.partly_used] == ["clip.mkv", "stack.tif"]
     assert "Passed over clip.mkv" in caplog.text
+    assert "every=N" in caplog.text
+    assert "1 skipped" in repr(batch)
     assert "stack.tif: only the first of its 2 pages" in caplog.text
     with embedded.client() as client:
         found = client.segment(tmp_path, every=3)
@@ -128,7 +131,7 @@ def test_the_api_takes_a_zip(deployment, few_files):
 
 @pytest.fixture
 def cluttered(embedded, few_files, tmp_path):
-    """Two pictures, with an export and a file server's thumbnail among them."""
+    """Two pictures, with an export, the demo's picture and a server's thumbnail among them."""
     (folder := tmp_path / "in").mkdir()
     shutil.copy(few_files[0], folder / "a.png")
     with zipfile.ZipFile(folder / "more.zip", "w") as archive:
@@ -137,6 +140,9 @@ def cluttered(embedded, few_files, tmp_path):
     shutil.copy(few_files[2], folder / "@eaDir" / "a.png" / "SYNOPHOTO_THUMB_M.jpg")
     with embedded.client() as client:
         client.export(folder / "check", "overlay")
+    listed = folder / "check" / "files.jsonl"
+    listed.write_bytes(listed.read_bytes().replace(b"\n", b"\r"))
+    Output(folder / "demo").write("memory.png", few_files[3].read_bytes())
     return folder
 
 
@@ -149,9 +155,14 @@ def names_in(embedded, collection):
 
 def test_the_summary_counts_what_was_passed_over(embedded, copart, cluttered):
     options = "--url", embedded.urls[0], "--collection", "cluttered"
+    write_video(cluttered / "clip.mkv", [np.zeros((16, 16, 3), np.uint8)], "ffv1", "bgr0")
     done = copart("learn", cluttered, *options, env=os.environ | VARIABLES)
-    others = sum(path.is_file() for path in cluttered.rglob("*")) - 2
-    assert f"Learned 2 new images. Passed over {others} other files." in done.stdout
+    others = sum(path.is_file() for path in cluttered.rglob("*")) - 3
+    assert (
+        "Learned 2 new images. Did not read 1 video among the pictures; that takes --every N. "
+        f"Passed over {others} other files."
+    ) in done.stdout
+    assert "Passed over clip.mkv" in done.stderr
     assert "written by Copart" in done.stderr
     assert names_in(embedded, "cluttered") == ["a.png", "more.zip/b.png"]
 

@@ -6,6 +6,7 @@ from hashlib import sha256
 import pytest
 
 from copart import by_products
+from copart.sifting import NO_IMAGE
 from copart.sources import find_files, list_files
 from copart.unpacking import Unpacker
 
@@ -47,6 +48,7 @@ def test_an_export_is_passed_over_but_not_a_users_file_in_it(tmp_path):
     taken, rejected, skipped = sift(tmp_path)
     assert (taken, rejected) == (["a.png", "check/mine.png"], {})
     assert skipped["check/a.png"] == skipped["check/deep/b.png"] == by_products.OWN_OUTPUT
+    assert skipped["check/export.json"] == NO_IMAGE  # so nobody is told how to learn it
     assert [file.name for file in list_files(tmp_path, pytest.fail)] == taken
 
 
@@ -56,6 +58,15 @@ def test_a_picture_that_took_an_exported_ones_place_is_the_users(tmp_path):
     (tmp_path / "check" / "files.jsonl").write_text("\n".join(map(json.dumps, rows)))
     write(tmp_path, "check/b.png", data=PNG + b"mine")
     assert sift(tmp_path)[0] == ["check/b.png"]
+
+
+@pytest.mark.parametrize("ending", [b"\r", b"\r\n"])
+def test_an_export_is_known_whatever_its_line_ends(tmp_path, ending):
+    write(tmp_path, "a.png")
+    write_export(tmp_path / "check", "a.png", "b.png")
+    listed = tmp_path / "check" / "files.jsonl"
+    listed.write_bytes(listed.read_bytes().replace(b"\n", ending))
+    assert sift(tmp_path)[0] == ["a.png"]
 
 
 def test_an_export_is_known_however_its_accents_are_spelled(tmp_path):

@@ -1,6 +1,7 @@
 import io
 import sys
 from fractions import Fraction
+from pathlib import Path
 
 import av
 import numpy as np
@@ -11,6 +12,7 @@ from PIL import Image
 
 from copart.sources import find_files
 from copart.unpacking import Unpacker, sample_evenly
+from copart.videos import read_frames
 
 COLOURS = np.array([[(200, 40, 40), (20, 20, 20)], [(40, 180, 60), (235, 235, 235)]], np.uint8)
 QUARTERS = COLOURS.repeat(32, axis=0).repeat(48, axis=1)
@@ -124,6 +126,16 @@ def test_a_file_that_is_cut_short_is_named_and_its_frames_are_kept(tmp_path, nam
     frames, [reason] = read(path)
     assert 15 < len(frames) < 30
     assert "breaks off" in reason
+
+
+def test_one_thread_reads_a_video_if_only_one_is_allowed(tmp_path, monkeypatch):
+    write_video(tmp_path / "a.mkv", NOISE, "ffv1", "bgr0")
+    monkeypatch.setenv("COPART_THREADS", "1")
+    threads = Path("/proc/self/task")
+    before = set(threads.iterdir())
+    frames = read_frames(tmp_path / "a.mkv", lambda number: True, lambda share: None)
+    started = [set(threads.iterdir()) - before for _ in frames]
+    assert started == [set()] * len(NOISE)
 
 
 def test_what_only_ffmpeg_would_call_a_video_is_none(tmp_path):

@@ -8,7 +8,7 @@ from pathlib import Path
 from copart import InputError, Rejection
 from copart.by_products import HIDDEN
 from copart.file_kinds import Kind
-from copart.sifting import NO_IMAGE
+from copart.sifting import NO_IMAGE, STRAY_VIDEO
 from copart.sources import Found, NamedFile, find_files, real_path
 from copart.unpacking import Unpacker, sample_evenly
 from copart.uploads import summarise, surveyed
@@ -81,5 +81,7 @@ def _find(inputs: Inputs, target: Target, skipped: Skipped, out: Path | None) ->
         note(f"Passed over {line}")
     if others := len(passed_over) - len(telling):
         note(f"Passed over {count(others, 'file')}: hidden, or {NO_IMAGE}")
-    skipped.passed_over += len(passed_over)
+    videos = sum(file.reason == STRAY_VIDEO for file in passed_over)
+    skipped.videos_passed_over += videos
+    skipped.passed_over += len(passed_over) - videos
     return kept

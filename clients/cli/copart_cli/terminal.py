@@ -55,6 +55,7 @@ class Skipped:
     def __init__(self) -> None:
         self.count = 0
         self.passed_over = 0  # on purpose, which is no failure
+        self.videos_passed_over = 0  # apart from those, since a user may have meant them
 
     def __call__(self, rejection: Rejection) -> None:
         self.count += 1
@@ -64,6 +65,9 @@ class Skipped:
         """A command's summary, with the counts of what it did not use."""
         remarks = [*asides, f"{self.count:,} skipped"] if self.count else asides
         text = f"{sentence} ({', '.join(remarks)})." if remarks else f"{sentence}."
+        if self.videos_passed_over:
+            videos = count(self.videos_passed_over, "video")
+            text += f" Did not read {videos} among the pictures; that takes --every N."
         if self.passed_over:
             text += f" Passed over {count(self.passed_over, 'other file')}."
         return text

@@ -25,7 +25,10 @@ class _Progress:
         self.partly_used = [file for job in jobs for file in job.partly_used]
 
     def __repr__(self) -> str:
-        return f"<Batch {self.status}: {self.done} of {self.total}, {len(self.rejected)} rejected>"
+        unused = f"{len(self.rejected)} rejected"
+        if self.skipped:
+            unused += f", {len(self.skipped)} skipped"
+        return f"<Batch {self.status}: {self.done} of {self.total}, {unused}>"
 
     @property
     def status(self) -> str:

@@ -14,7 +14,7 @@ from typing import IO
 from copart.file_kinds import IMAGE_SUFFIXES, RAW_SUFFIXES, VIDEO_SUFFIXES
 from copart.folders import LIST_FILE, SUMMARY_FILE
 
-DEMO_LIST_FILE = "demo-leftovers.jsonl"
+DEMO_LIST_FILE = "demo-files.jsonl"
 
 HIDDEN = "hidden"
 OWN_OUTPUT = "written by Copart; to take such files, give their folder alone"
@@ -94,8 +94,8 @@ def _composed(path: PurePosixPath) -> str:
 def _listed(path: PurePosixPath, open_file: Opener) -> dict[str, list[object]]:
     """Each file's checksums. An old list has None for them."""
     listed = defaultdict(list)
-    with suppress(OSError), open_file(path) as lines:
-        for line in lines:
+    with suppress(OSError), open_file(path) as file:
+        for line in file.read().splitlines():
             with suppress(ValueError, KeyError, TypeError):  # the list may have been edited
                 row = json.loads(line)
                 listed[str(row["file"])].append(row.get("sha256"))

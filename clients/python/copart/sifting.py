@@ -10,12 +10,15 @@ from pathlib import Path, PurePosixPath
 from typing import IO
 
 from copart import by_products
-from copart.file_kinds import HEAD_BYTES, Kind, kind_of
+from copart.file_kinds import HEAD_BYTES, IMAGE_SUFFIXES, Kind, kind_of
 from copart.zipped_images import ZippedFiles
 
 NO_IMAGE = "not an image, a video or a ZIP"
 RAW_TWIN = "a camera RAW file beside its developed picture"
-STRAY_VIDEO = "a video among pictures; name it, or take every Nth frame of each with --every N"
+STRAY_VIDEO = (
+    "a video among pictures; name it, or take every Nth frame of each with --every N "
+    "(in Python, every=N)"
+)
 
 
 @dataclass(frozen=True)
@@ -93,7 +96,7 @@ def _sift(
     own = by_products.own_output_among(paths, open_file)
     named_export = {path for path, folder in own.items() if not folder.parts}
     objections = {
-        **dict.fromkeys(own, by_products.OWN_OUTPUT),
+        **{path: _objection_to_own(path) for path in own},
         **dict.fromkeys(by_products.thumbnails_among(paths), by_products.THUMBNAIL),
         **{path: by_products.HIDDEN for path in paths if any(map(_is_hidden, path.parts))},
     }
@@ -117,6 +120,10 @@ def _objections_by_kind(kinds: dict[PurePosixPath, Kind]) -> dict[PurePosixPath,
         for path, kind in kinds.items()
         if kind == Kind.OTHER or (kind == Kind.CAMERA_RAW and (path.parent, path.stem) in developed)
     }
+
+
+def _objection_to_own(path: PurePosixPath) -> str:
+    return by_products.OWN_OUTPUT if path.suffix.lower() in IMAGE_SUFFIXES else NO_IMAGE
 
 
 def _is_hidden(name: str) -> bool:

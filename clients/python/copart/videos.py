@@ -1,6 +1,7 @@
 """A video's frames, as a player shows them."""
 
 import io
+import os
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from itertools import chain
@@ -20,6 +21,7 @@ _NOT_VIDEOS = frozenset(
     "adf bin concat dash hls idf image2 imf sdp tty xbin".split()  # noqa: SIM905
 )
 _MOST_PIXELS = 1 << 28
+_MOST_THREADS = 16  # as FFmpeg advises
 _HDR = ColorTrc.SMPTE2084, ColorTrc.ARIB_STD_B67
 _TURNS = {  # by the signs of the display matrix's upper left corner
     (-1, 0, 0, 1): Image.Transpose.FLIP_LEFT_RIGHT,
@@ -60,6 +62,7 @@ def read_frames(
     with path.open("rb") as file:
         with _opened(file) as (container, stream):
             stream.thread_type = "SLICE"  # threads for whole frames would swallow faults
+            stream.thread_count = _threads()
             reformatter = VideoReformatter()
             decoded = _decoded(container, stream, faults, lambda place: on_progress(place / size))
             for number, frame in enumerate(_deinterlaced(decoded)):
@@ -73,6 +76,12 @@ def read_frames(
             raise VideoError(f"it breaks off after {number + 1:,} frames; copy it again")
         if faults:
             raise VideoError(f"{len(faults):,} of its frames are damaged; copy it again")
+
+
+def _threads() -> int:
+    """With 0, FFmpeg takes one for each core."""
+    given = os.environ.get("COPART_THREADS", "").strip()
+    return min(int(given), _MOST_THREADS) if given.isdecimal() else 0
 
 
 @contextmanager
@@ -128,6 +137,7 @@ def _deinterlaced(frames: Iterator[av.VideoFrame]) -> Iterator[av.VideoFrame]:
         yield from chain([first], frames)
         return
     graph = av.filter.Graph()
+    graph.threads = _threads()
     source = graph.add_buffer(
         width=first.width, height=first.height, format=first.format, time_base=first.time_base
     )
@@ -158,6 +168,7 @@ def _shown(
         interpolation=Interpolation.BICUBIC,
         dst_color_trc=ColorTrc.BT709 if is_hdr else None,
         dst_color_primaries=ColorPrimaries.BT709 if is_hdr else None,
+        threads=_threads(),
     )
     picture = Image.fromarray(converted.to_ndarray())
     if (matrix := frame.side_data.get("DISPLAYMATRIX")) is not None:

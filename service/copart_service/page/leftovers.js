@@ -42,7 +42,7 @@ export async function ownOutputAmong(found) {
     const folder = folderOf(name);
     const isExport = name === `${folder}files.jsonl` && names.has(`${folder}export.json`);
     if (!isExport && name !== `${folder}demo-files.jsonl`) continue;
-    for (const line of (await file.text().catch(() => "")).split("\n")) {
+    for (const line of (await file.text().catch(() => "")).split(/[\r\n]/)) {
       try {
         own.set(folder + JSON.parse(line).file, folder);
       } catch {

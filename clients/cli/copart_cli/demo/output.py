@@ -16,7 +16,8 @@ class Output:
         self._folder, self._list = folder, folder / DEMO_LIST_FILE
         self._written: set[tuple[str, str]] = set()
         try:
-            with suppress(FileNotFoundError), self._list.open("rb") as lines:
+            with suppress(FileNotFoundError):
+                lines = self._list.read_bytes().splitlines()
                 rows = (json.loads(line) for line in lines if line.strip())
                 self._written = {(row["file"], row["sha256"]) for row in rows}
         except (ValueError, KeyError, TypeError):
