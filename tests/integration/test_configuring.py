@@ -4,6 +4,7 @@ import asyncio
 import os
 
 import pytest
+from circuits import ZIGZAG, circuit
 from deployments import KEY
 
 from copart import AsyncClient, RequestError
@@ -65,3 +66,17 @@ def test_a_relearning_that_can_still_follow_the_wish_is_not_queued_twice(tmp_pat
             assert read_collection(tx, "c").wanted_descriptor == "ink"
         second = want("auto")
         assert (second.kind, second.key != first.key) == ("relearn", True)
+
+
+def test_an_odd_first_batch_does_not_bind_the_collection(deployment, scenes):
+    wired = [circuit((ZIGZAG, 40 + 8 * n, 55 + 11 * n)) for n in range(4)]
+    with deployment.client("outgrown") as client:
+        client.learn(wired).wait()
+        assert client.summary().descriptor == "ink"
+        kept = client.rename(client.objects()[0].id, "resistor")
+        client.learn([scene.pixels for scene in scenes[:40]]).wait()
+        assert client.summary().descriptor == "exact"
+        assert client.object(kept.id).name == "resistor"
+        assert client.object(kept.id).count == kept.count
+        drawn = sum(len(scene.kinds) for scene in scenes[:40])
+        assert sum(item.count for item in client.objects() if not item.named) >= drawn

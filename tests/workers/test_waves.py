@@ -1,10 +1,11 @@
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
 from copart_engine.methods import method_for
 from copart_engine.regions.settings import SETTINGS
 from copart_graph.images import StoredImage
-from copart_workers.waves import Budget, budget_for, split_into_waves, top_up
+from copart_workers.waves import Budget, budget_for, opening_wave, split_into_waves, top_up
 
 PIXELS = method_for("exact")
 
@@ -54,3 +55,11 @@ def test_photos_are_counted_whatever_their_size():
 def test_even_one_new_photo_is_grouped_with_the_whole_collection():
     new, *earlier = [image(f"{n:04}", 12_000_000) for n in range(1100)]
     assert len(top_up([new], earlier, budget_for([new], 4_000_000, "photo"))) == 1100
+
+
+@pytest.mark.parametrize(
+    ("waiting", "learned", "opening"),
+    [(23, 0, 0), (30, 0, 8), (22, 8, 0), (500, 8, 56), (500, 64, 0)],
+)
+def test_a_long_wave_opens_with_a_few_images(waiting, learned, opening):
+    assert opening_wave(range(waiting), learned) == list(range(opening))
