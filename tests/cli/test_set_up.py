@@ -50,6 +50,8 @@ class Checkout:
 def checkout(tmp_path, monkeypatch):
     checkout = Checkout(tmp_path)
     (tmp_path / "pyproject.toml").touch()
+    (tmp_path / environment.READERS).parent.mkdir(parents=True)
+    (tmp_path / environment.READERS).touch()
     (tmp_path / "constraints.txt").write_text("torch==2.9\n")
     for name in ("VENV", "STAMP", "CONDA_TORCH"):
         place = getattr(environment, name).relative_to(environment.ROOT)

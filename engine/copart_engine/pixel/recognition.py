@@ -88,14 +88,19 @@ def _is_left_to_the_search(view: View) -> bool:
 
 
 def _mirror_images(views: Sequence[tuple[View, Template]]) -> list[tuple[View, Template]]:
-    """Of the figures that are matched only upright, unless memory has that look already."""
+    """Of the figures that are matched only upright, unless memory has that look already.
+
+    A shape of one colour may be a bold glyph, so it turns only where others are seen to.
+    """
     known = {template.fingerprint for _, template in views}
-    flipped = (
+    flipped = [
         (view, replace(template, rgba=np.ascontiguousarray(view.rgba[:, ::-1])))
         for view, template in views
         if view.reach < Reach.SQUARE and view.descriptor != "ink" and not is_sign(view.rgba)
-    )
-    return [pair for pair in flipped if pair[1].fingerprint not in known]
+    ]
+    new = [(view, template) for view, template in flipped if template.fingerprint not in known]
+    turning = any(t.fingerprint in known and (t.rgba != view.rgba).any() for view, t in flipped)
+    return [(v, t) for v, t in new if turning or np.ptp(t.rgba[t.mask][:, :3], axis=0).any()]
 
 
 def _loosened(view: View) -> View:

@@ -26,10 +26,12 @@ def _salience(template: Template, seen: Sightings, selection: Selection) -> floa
     seen = seen.only(np.unique(np.linspace(0, len(seen.images) - 1, _COMPARED).astype(int)))
     cells = []
     for image, pose in zip(seen.images, placements_to_poses(seen.placements), strict=True):
-        pixels, (x, y, width, height) = selection.observations[image].pixels, template.bounds(pose)
-        near = clipped(padded((x, y, width, height), max(width, height)), pixels.shape)
+        shown, (x, y, width, height) = selection.observations[image], template.bounds(pose)
+        near = clipped(padded((x, y, width, height), max(width, height)), shown.ground.shape)
         box = x - near[0], y - near[1], width, height
-        cells.append(surroundings_of(pixels[box_to_window(near)], [box])[0])
+        pixels = shown.pixels[box_to_window(near)].copy()
+        pixels[shown.ground[box_to_window(near)]] = 128  # anything may pass before the background
+        cells.append(surroundings_of(pixels, [box])[0])
     around = np.array(cells)
     shared = shared_pattern(around[:, None], around)
     np.fill_diagonal(shared, 0)
