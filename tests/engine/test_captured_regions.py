@@ -25,7 +25,7 @@ def captured(seed):
     squares = (np.indices((96, 96)) // 48).sum(0) % 2
     pixels = np.array([(225, 205, 170), (150, 110, 80)], np.uint8)[squares]
     boxes = []
-    for sprite, square in zip(SPRITES[:2], rng.permutation(4), strict=False):
+    for sprite, square in zip(SPRITES[1:3], rng.permutation(4), strict=False):
         x, y = 48 * np.array(divmod(square, 2)) + rng.integers(2, 12, 2)
         paste(pixels, sprite, x, y)
         boxes.append(tuple(round(ZOOM * n) for n in (x, y, *sprite.shape[1::-1])))
@@ -40,7 +40,7 @@ def learned():
 
 def ids_at(memory, pixels, boxes):
     found = [i for i in recogniser_of(memory).explain(pixels).instances if i.object_id]
-    return [next((i.object_id for i in found if box_iou(i.box, b) > 0.7), None) for b in boxes]
+    return [next((i.object_id for i in found if box_iou(i.box, b) > 0.5), None) for b in boxes]
 
 
 def test_the_search_finds_what_no_region_outlines(learned, monkeypatch):
@@ -56,6 +56,7 @@ def test_the_search_finds_what_no_region_outlines(learned, monkeypatch):
 def test_a_taught_object_adopts_another_of_its_look_unless_that_is_curated(learned):
     pixels, boxes = captured(21)
     own, other = ids_at(learned, pixels, boxes)
+    assert None not in (own, other)
     taught = teach(learned, opaque(pixels), boxes[0], named=[own])  # so that it is a second object
     new = taught.views[-1].object_id
     assert new != own

@@ -45,7 +45,8 @@ def photo_example(
         features[:, SIZE] = np.nan
         (number,) = judge.name(features, flatness).views
     same = memory.views[number] if number >= 0 else None
-    if same and not _is_same_look(same, picture, memory):
+    far = same and judge.name(features, flatness).distances[0, number] > SETTINGS.same_kind
+    if same and far and not _is_same_look(same, picture, memory):
         same = None
     view = view_of(picture, None, features[0], SETTINGS.example_radius)
     reach = Reach.ANY if flatness[0] > 0.5 else Reach.SCALED

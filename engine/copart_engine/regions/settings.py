@@ -122,6 +122,8 @@ class Settings:
     same_kind: float = 0.3  # distance within which an object is a taught one, whatever its match
     kind_share: float = 0.85  # or this much of that to the next taught kind
     other_style: tuple[float, float] = (0.6, 0.35)  # match from which it is, further off
+    shading: tuple[float, float] = (1.5, 3.0)  # or times that between its views: wary, and bold
+    left_untaught: float = 0.25  # of the collection's things, at most, for that to be bold
     distance_cost: float = 0.3  # of that match, between two taught objects that it might be
     like_region: float = 0.55  # IoU at which a region speaks for a hit
 
