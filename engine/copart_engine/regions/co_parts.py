@@ -80,10 +80,13 @@ def are_rows(survey: Survey, own: Floats) -> Mask:
         table = vector_distances(vectors, survey.vectors[alone], 1)
         likes = table < SETTINGS.like_members
         pairs = pairs[likes[pairs[:, 0]].any(1)]
+        looks = vector_distances(vectors, vectors, 0)
         for whole in np.unique(pairs[:, 1]).tolist():
             parts = pairs[pairs[:, 1] == whole, 0]
             # Those that are like the one lone thing which most of them are like.
             members = _apart(analysis, parts[likes[parts, likes[parts].sum(0).argmax()]].tolist())
+            if looks[whole, members].min() < SETTINGS.like_members:
+                continue  # one of them itself, whose halves merely resemble it
             covered = analysis.inside[whole, members].sum()
             found[rows][whole] = len(members) > 1 and covered > SETTINGS.repeated_share
     return found

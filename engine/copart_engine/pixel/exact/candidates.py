@@ -29,7 +29,8 @@ def seeds_to_candidates(
     for seed in seeds:
         image = seed.places[0, 0]
         observation = selection.observations[image]
-        if is_scenery(*np.ptp(seed.points, axis=0), observation.ground.shape):
+        width, height = np.ptp(seed.points, axis=0)
+        if is_scenery(width, height, observation.ground.shape):
             spent[seed.parts] = Spent.FOR_GOOD  # a layer of scenery
             continue
         if _is_one_clean_instance(seed, selection.arrangements[image], settings) or _is_covered(

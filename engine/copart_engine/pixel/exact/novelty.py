@@ -61,7 +61,8 @@ def _patterns(seen: Observation, arrangement: Arrangement, settings: Settings) -
     keys = pattern_keys(seen.pixels)
     contrast, free = steps(seen.pixels)[1:-2, 1:-2], unexplained & ~dilated(arrangement.matched, 2)
     # A gentle pattern counts only if its very levels recur. A third of those are enough to tell.
-    keys = np.where(contrast > _BOLD, keys, keys + 17 * pattern_keys(seen.pixels << 4))
+    fine = pattern_keys(np.left_shift(seen.pixels, 4, dtype=np.uint8))
+    keys = np.where(contrast > _BOLD, keys, np.add(keys, 17 * fine))
     usable = (contrast > _BOLD) | ((contrast > _FAINT) & (keys % 3 == 0))
     rows, columns = np.nonzero(usable & free[1:-2, 1:-2])
     _, which, counts = np.unique(keys[rows, columns], return_inverse=True, return_counts=True)
