@@ -87,6 +87,13 @@ def _heirs(votes: Sequence[Counter[int]]) -> dict[int, int]:
     return heirs
 
 
+def _is_pinned(places: Floats) -> bool:
+    """Whether it keeps to one place near the edge, as a display does that lies over a game."""
+    usual = np.median(places, axis=0)
+    still = np.mean(np.abs(places - usual).max(1) < SETTINGS.pinned_reach) > 0.6
+    return bool(still and np.abs(usual - 0.5).max() > 0.5 - SETTINGS.margin_share)
+
+
 def _kind(
     owner: int | None,
     members: Integers,
@@ -116,6 +123,8 @@ def _kind(
     # Against the collection's own, since in some everything is small or faint.
     usual = max(float(np.quantile(things.prominence, 0.9)), 1e-3)
     prominence = np.clip(things.prominence[members].mean() / usual, 0.05, 1)
+    if _is_pinned(things.places[members]):
+        prominence *= SETTINGS.pinned_salience
     return Kind(
         object_id=owner,
         members=members,

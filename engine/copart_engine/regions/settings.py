@@ -98,6 +98,9 @@ class Settings:
     least_occurrences: int = 3  # one fewer will do for sure things
     sure_chance: float = 0.8
     prominent_side: float = 0.04  # of the photo's; a smaller thing comes later in priority
+    pinned_reach: float = 0.05  # of the photo, within which most of a fixed display's things lie
+    margin_share: float = 0.2  # of the photo; the character that a camera follows is further in
+    pinned_salience: float = 0.15  # of what it would have if it moved
     salience_power: float = 3.0  # of the probability; a few sure things outrank much clutter
 
     # Memory and the judge

@@ -24,6 +24,7 @@ class Things(NamedTuple):
     chances: Floats  # (n,) that it is a thing
     flatness: Floats  # (n,)
     prominence: Floats  # (n,) 0 to 1: how far it catches the eye
+    places: Floats  # (n, 2) its middle, as shares of the photo's width and height
 
     def only(self, rows: Integers | Mask) -> "Things":
         return Things._make(column[rows] for column in self)
