@@ -7,20 +7,31 @@ from copart_engine.records import Mask, Pixels
 
 _SAME_INK = 24  # levels from the blends of two inks
 _NEARLY_ALL = 0.9
+_MOSTLY = 0.8
 _THIN = 0.18  # of its length that a stroke is wide; a creature of one colour is stouter
 
 
 def is_sign(rgba: Pixels) -> bool:
     """A glyph or an icon, and not a figure that may face either way.
 
-    It has two inks at most, and is strokes, points along its axis, or is a mark on a plate.
+    It is a mark on a plate, or has two inks at most and is strokes or points along its axis.
     """
     mask = rgba[..., 3] >= 128
-    if not mask.any() or not _has_two_inks(rgba[mask][:, :3].astype(np.float32)):
+    if not mask.any():
         return False
+    colours = rgba[mask][:, :3]
     x, y, width, height = cv2.boundingRect(mask.astype(np.uint8))
     mask = mask[y : y + height, x : x + width]
-    return _is_same(mask, mask[::-1]) or _is_same(mask, mask[:, ::-1]) or _is_thin(mask)
+    symmetries = _is_same(mask, mask[::-1]), _is_same(mask, mask[:, ::-1])
+    if all(symmetries) and _has_few_inks(colours):
+        return True
+    return _has_two_inks(colours.astype(np.float32)) and (any(symmetries) or _is_thin(mask))
+
+
+def _has_few_inks(colours: Pixels) -> bool:
+    """Such as a plate's, its border's and its mark's. Their blends are few."""
+    counts = np.unique(colours >> 5, axis=0, return_counts=True)[1]
+    return bool(np.sort(counts)[-3:].sum() >= _MOSTLY * len(colours))
 
 
 def _has_two_inks(colours: np.ndarray) -> bool:

@@ -223,3 +223,33 @@ def test_progress_keeps_rising(monkeypatch):
     discover([frame(seed) for seed in range(6)], Memory(), progress=lambda s, *_: shares.append(s))
     assert len(set(shares)) > 20
     assert max(np.subtract(np.maximum.accumulate(shares), shares)) < 0.01
+
+
+def test_one_thing_in_another_light_does_not_hide_the_new_ones(lossless):
+    darker = np.dstack([(FISH[..., :3] * 0.85).astype(np.uint8), FISH[..., 3]])
+    frames = [frame(seed, [darker, *SPRITES[4:6]]) for seed in range(9)]
+    assert len(recogniser_of(lossless).explain(frames[0]).instances) == 3
+    assert len(ids(learn(frames[1:], lossless), frames[0])) == 3
+
+
+def test_an_arrow_on_a_bordered_plate_keeps_its_direction():
+    plate = np.full((36, 36, 4), (0, 0, 0, 255), np.uint8)
+    plate[3:-3, 3:-3] = 30, 90, 220, 255
+    cv2.arrowedLine(plate, (28, 18), (8, 18), (255, 255, 255, 255), 3, tipLength=0.5)
+    memory = teach(Memory(), np.pad(plate, ((2,), (2,), (0,))), None)
+    found = [ids(memory, printed(np.rot90(plate, turns))) for turns in range(4)]
+    assert found == [[1], [], [], []]
+
+
+def test_a_page_full_of_one_glyph_is_counted():
+    page = np.tile(printed(glyph("6"))[25:55, 25:55], (15, 15, 1))
+    assert ids(teach(Memory(), glyph("6"), None), page) == [1] * 225
+
+
+def test_a_lamp_that_is_off_is_not_one_that_is_on():
+    on, off = (
+        cv2.circle(np.zeros((30, 30, 4), np.uint8), (15, 15), 13, (*colour, 255), -1)
+        for colour in ((220, 30, 30), (0, 0, 0))
+    )
+    memory = teach(Memory(), on, None)
+    assert (ids(memory, printed(on)), ids(memory, printed(off))) == ([1], [])

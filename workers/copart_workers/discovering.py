@@ -1,5 +1,6 @@
 """Running discovery on stored images. What it finds is for the caller to commit."""
 
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
@@ -14,6 +15,7 @@ from copart_engine.settings import DEFAULTS
 from copart_graph import suspects
 from copart_graph.errors import StoreError
 from copart_graph.images import StoredImage, count_considered, usable_images
+from copart_graph.memory import read_view_counts
 from copart_workers.analyses import StoredShelf
 from copart_workers.decoding import UnreadableError, decode_image
 from copart_workers.failures import Failure, describe_failure, read_stored
@@ -67,8 +69,8 @@ def foresee_descriptor(
     return None if method_for(chosen) is method_for(None) else chosen
 
 
-def is_outgrown(tenure: Tenure, descriptor: str, arriving: int) -> bool:
-    """Whether the collection, with its new images, calls for another descriptor than it did.
+def outgrown_for(tenure: Tenure, memory: Memory, arriving: int) -> str | None:
+    """The descriptor that the collection calls for with its new images, if that has changed.
 
     That is asked only when it has more than doubled, and a few times while it is young.
     """
@@ -77,8 +79,16 @@ def is_outgrown(tenure: Tenure, descriptor: str, arriving: int) -> bool:
         now = before + arriving
         grown = now > 2 * before or any(before < count <= now for count in _MILESTONES)
         if not (before and grown and now >= _FEWEST_TRIED):
-            return False
-        stored = usable_images(tx, tenure.collection)
+            return None
+        stored, counts = (
+            usable_images(tx, tenure.collection),
+            read_view_counts(tx, tenure.collection),
+        )
+    seen = Counter[int]()
+    for view in memory.views:
+        seen[view.object_id] += counts.get(view.id, 0)
+    if any(seen[n] < 2 for n in memory.object_ids if n not in memory.curated):
+        return None  # its images are gone, so relearning would lose it
     from copart_engine.choice import choose_descriptor  # takes seconds to import
 
     def choice_for(images: Sequence[StoredImage]) -> str:
@@ -89,15 +99,16 @@ def is_outgrown(tenure: Tenure, descriptor: str, arriving: int) -> bool:
         return choose_descriptor([source.read() for source in sample.values()])
 
     try:
-        chosen = choice_for(stored)
-        if chosen == descriptor or (method_for(chosen).has_features and not has_torch()):
-            return False
+        new = [image for image in stored if not image.wave]
+        chosen = choice_for(new if len(new) > before else stored)
+        if chosen == memory.descriptor or (method_for(chosen).has_features and not has_torch()):
+            return None
         # Or else it is not the images that have changed.
-        return chosen != choice_for([image for image in stored if image.wave])
+        return chosen if chosen != choice_for([i for i in stored if i.wave]) else None
     except _NO_IMAGES_FAULT:
         raise
     except Exception:  # discovery will meet the same fault, and can find the image to blame
-        return False
+        return None
 
 
 def discover_in(

@@ -20,7 +20,7 @@ from copart_graph.errors import MissingError, StoreError, UnavailableError
 from copart_graph.images import StoredImage
 from copart_graph.store import Store
 from copart_workers.compilation import ensure_compiled
-from copart_workers.discovering import foresee_descriptor, is_outgrown
+from copart_workers.discovering import foresee_descriptor, outgrown_for
 from copart_workers.explaining import CallHelpers, Explainer
 from copart_workers.heap import trim_heap
 from copart_workers.progress import JobProgress
@@ -145,13 +145,13 @@ class _Run:
         show_life = partial(self._progress.span, "explaining", 0, 0)
         look_into_deaths(self._tenure, self._recall, show_life)
 
-    def relearn(self) -> None:
+    def relearn(self, descriptor: str | None = None) -> None:
         if not self._rebuilt:
             self._compile()
             with self._tenure.snapshot() as tx:
                 self._progress.expect(i.hash for i in images.usable_images(tx, self._collection))
             advance = self._progress.span("discovering", 0, _REBUILDING)
-            rebuild_memory(self._tenure, self._recall, self._job, self._usual, advance)
+            rebuild_memory(self._tenure, self._recall, self._job, self._usual, descriptor, advance)
             self._rebuilt = True
         with self._tenure.snapshot() as tx:
             hashes = [image.hash for image in images.usable_images(tx, self._collection)]
@@ -170,16 +170,16 @@ class _Run:
             end = start + (1 - start) * len(stale) / (len(stale) + 2 * len(fresh))
             self._explain_stale((start, end))
             start = end
-        if fresh and self._is_outgrown(fresh):
-            self.relearn()
+        if fresh and (descriptor := self._outgrown_for(fresh)):
+            self.relearn(descriptor)
         elif fresh:
             self._learn_fresh(fresh, start)
 
-    def _is_outgrown(self, fresh: Sequence[StoredImage]) -> bool:
+    def _outgrown_for(self, fresh: Sequence[StoredImage]) -> str | None:
         memory = self._recall.current(self._tenure.store.graph, self._collection).memory
         if self._rebuilt or memory.wanted_descriptor or not memory.settled_descriptor:
-            return False
-        return is_outgrown(self._tenure, memory.settled_descriptor, len(fresh))
+            return None
+        return outgrown_for(self._tenure, memory, len(fresh))
 
     def _considered(self) -> int:
         with self._tenure.snapshot() as tx:

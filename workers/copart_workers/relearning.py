@@ -56,12 +56,18 @@ def request_relearning(graph: Database, collection: str, model: str | None) -> j
 
 
 def rebuild_memory(
-    tenure: Tenure, recall: Recall, job: jobs.StoredJob, usual_pixels: int, report: Report
+    tenure: Tenure,
+    recall: Recall,
+    job: jobs.StoredJob,
+    usual_pixels: int,
+    descriptor: str | None,
+    report: Report,
 ) -> None:
+    """`descriptor` saves choosing one, unless the user has."""
     while True:
         revision = recall.current(tenure.store.graph, tenure.collection)
         with suppress(Overtaken):  # a user has taught meanwhile, or cancelled a waiting job
-            return _rebuild(tenure, recall, revision, job, usual_pixels, report)
+            return _rebuild(tenure, recall, revision, job, usual_pixels, descriptor, report)
 
 
 def _rebuild(
@@ -70,6 +76,7 @@ def _rebuild(
     revision: Revision,
     job: jobs.StoredJob,
     usual_pixels: int,
+    descriptor: str | None,
     report: Report,
 ) -> None:
     collection, old = tenure.collection, revision.memory
@@ -78,7 +85,9 @@ def _rebuild(
         stored, shown = images.usable_images(tx, collection), looks_by_image(tx, collection)
     if not stored:  # all were cancelled or deleted meanwhile
         raise ConflictError(_NO_IMAGES)
-    foreseen = old.wanted_descriptor or foresee_descriptor(tenure, stored, usual_pixels)
+    foreseen = (
+        old.wanted_descriptor or descriptor or foresee_descriptor(tenure, stored, usual_pixels)
+    )
     budget = budget_for(stored, usual_pixels, foreseen)
     witnesses = _witnesses(stored, shown, old.curated)
     if len(waves := split_into_waves(stored, budget)) > 1:

@@ -18,7 +18,7 @@ from copart_engine.pixel.observation import Observation
 from copart_engine.pixel.pacing import Pacer
 from copart_engine.pixel.part_table import PartTable, tabulate_parts
 from copart_engine.pixel.salience import saliences
-from copart_engine.pixel.searching import ViewSearch
+from copart_engine.pixel.searching import ViewSearch, is_whole_copy
 from copart_engine.pixel.selection import Selection
 from copart_engine.pixel.twins import twin_of, twins_of_removed
 from copart_engine.records import Integers, Mask, Memory, Pixels, View
@@ -80,7 +80,8 @@ def _copies(selection: Selection, memory: Memory) -> Mask:
     def is_copy(image: int) -> bool:
         selection.tick()
         certain = selection.arrangements[image].is_certain
-        return not certain and bool(search.in_a_copy(selection.observations[image].pixels, ()))
+        pixels = selection.observations[image].pixels
+        return not certain and is_whole_copy(pixels, search.in_a_copy(pixels, ()))
 
     return np.array(each(is_copy, range(len(selection.observations))))
 

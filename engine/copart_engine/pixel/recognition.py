@@ -14,7 +14,7 @@ from copart_engine.pixel.instances import arrangement_to_instances
 from copart_engine.pixel.matching import matcher_of
 from copart_engine.pixel.observation import Observation
 from copart_engine.pixel.outgrowths import with_outgrowths
-from copart_engine.pixel.searching import ViewSearch
+from copart_engine.pixel.searching import ViewSearch, is_whole_copy
 from copart_engine.pixel.unknowns import find_unknowns
 from copart_engine.records import Explanation, Instance, Memory, Pixels, Reach, View
 from copart_engine.templates import Template, view_to_template
@@ -42,7 +42,9 @@ class PixelRecogniser:
         named = matching.instances(observation, arrangement)
         left = open_pixels(observation, arrangement, matching.settings)
         if not arrangement.is_certain and (copied := self._search.in_a_copy(pixels, named)):
-            return Explanation(tuple(copied), b"", None)
+            if is_whole_copy(pixels, copied):
+                return Explanation(tuple(copied), b"", None)
+            named = copied
         named = self._search.with_examples(named, pixels)
         unknown = find_unknowns(observation, named, matching.settings)
         leftover = summarise_colours(observation.pixels, left)

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from copart_engine.direction import is_sign
-from copart_engine.masks import box_to_window
+from copart_engine.masks import box_to_window, dilated, steps
 from copart_engine.pixel.outgrowths import visible_depths
 from copart_engine.pixel.poses import SCALES
 from copart_engine.records import Instance, Memory, Pixels, View
@@ -21,6 +21,9 @@ _SAME_ZOOM = 0.1  # as a logarithm
 _PLAIN = 0.85  # match that counts at any size
 _DARK = 20  # levels; a channel with so little says nothing of a filter
 _FLAWLESS = 0.995  # score of an instance that no example can better
+_KINDS_OF_A_COPY = 3  # or else what is found must hold most of its bold edges
+_BOLD, _MOSTLY = 48, 0.8
+_MOST_PIXELS = 9_000_000  # of a copy: a 4K screen. The search holds 80 bytes for each
 _MANY = 0.15  # of the good hits
 _PLAINLY_MORE = 1.3  # times the pixels
 _TAKEN = 0.5  # of a hit, for an instance to be that thing already
@@ -74,7 +77,7 @@ class ViewSearch:
 
     def in_a_copy(self, pixels: Pixels, matched: Sequence[Instance]) -> list[Instance]:
         """The learned things, if the search explains plainly more than what was `matched` does."""
-        if len(self._taught) == len(self._views):
+        if len(self._taught) == len(self._views) or pixels[..., 0].size > _MOST_PIXELS:
             return []
         found = self._with_hits([], self._everything(pixels), pixels.shape[:2])
         before, now = (sum(i.score * i.visible.sum() for i in some) for some in (matched, found))
@@ -140,6 +143,14 @@ class ViewSearch:
                 under[visible] = len(found)
                 found.append(_instance(hit, self._views[hit.view], visible, len(found)))
         return found
+
+
+def is_whole_copy(pixels: Pixels, found: Sequence[Instance]) -> bool:
+    """Whether it has nothing to teach. One thing in another light or size does not show that."""
+    if not found or len({instance.object_id for instance in found}) >= _KINDS_OF_A_COPY:
+        return bool(found)
+    covered, bold = visible_depths(found, pixels.shape[:2]) >= 0, steps(pixels) > _BOLD
+    return bool((bold & dilated(covered, 3)).sum() > _MOSTLY * bold.sum())
 
 
 def _without(instances: Sequence[Instance], depths: set[int]) -> list[Instance]:

@@ -43,6 +43,7 @@ def gather(analyses: Iterable[Analysis], judge: Judge) -> Things | None:
                 weights.chances,
                 weights.flatness,
                 _prominence(analysis),
+                (analysis.boxes[:, :2] + analysis.boxes[:, 2:] / 2) / analysis.size,
             )
             allowed = weights.chances >= judge.least
             chosen = choose(analysis, weights.scores, weights.partness, allowed)

@@ -131,8 +131,13 @@ class Searcher:
             sought = self._of(query)
             pitch, probe = sought.at(query.scale, side)
             peaks = scan(
-                pyramid[pitch].pooled, probe.anchors, SETTINGS.least_scanned, SETTINGS.places
+                pyramid[pitch].pooled, probe.anchors, SETTINGS.least_scanned, SETTINGS.most_aligned
             )
+            # On a board that is full of the thing, all of the many best places are wanted.
+            alike = peaks[:, 2] > max(
+                SETTINGS.as_good * peaks[:, 2].max(initial=0), SETTINGS.sure_match
+            )
+            peaks = peaks[: max(SETTINGS.places, alike.sum())]
             placings = np.ones((len(peaks), COLUMNS))
             placings[:, :2] = (peaks[:, :2] + probe.offset + 0.5) * pitch - 0.5
             self._weigh(pyramid, query, placings, hidden, side, 0)

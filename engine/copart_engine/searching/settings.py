@@ -21,8 +21,9 @@ class Settings(NamedTuple):
     boost: float = 2.5  # of faint edges
     least_scanned: float = 0.42  # of them that a place must show; half may be hidden
     places: int = 80  # of one view in one image
+    as_good: float = 0.8  # of the best score, for a place to be tried beyond those
     rivals: int = 5  # views that are aligned in one place
-    most_aligned: int = 1500  # in one image, which bounds the work where all is alike
+    most_aligned: int = 5000  # in one image, which bounds the work where all is alike
 
     # Weighing
     inner_slack: float = 0.08  # of a view's edges, so that a plain inside may have some grain
@@ -30,6 +31,7 @@ class Settings(NamedTuple):
     most_gain: float = 2.2  # by which the light may differ, as at dusk
     gain_cost: float = 0.12  # of the match, for the square of that's logarithm
     cast: float = 0.5  # of a shift of all colours that counts as an error
+    most_contrast: float = 60.0  # with the ground; any dark disc would explain most of more
     noise: float = 12.0  # levels that compression and resampling leave anyway
     colour_weight: float = 0.6  # of the match, for colours that explain nothing
     inverted_cost: float = 0.04  # for a dark theme, so that a view of that look comes first

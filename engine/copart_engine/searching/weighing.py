@@ -138,7 +138,7 @@ def _colour_cost(points: Floats, seen: Floats, settings: Settings) -> float:
         # The rim is mixed with whatever lies behind.
         seen[n, _WEIGHT] = seen[n, _SHOWS] * points[n, OPACITY] ** 4 * (points[n, OPACITY] > 0.2)
         weight += seen[n, _WEIGHT]
-    contrast = luma = ground_luma = 0.0
+    contrast = apart = luma = ground_luma = 0.0
     for c in range(3):
         ground = own = mean = 0.0
         for n in range(len(points)):
@@ -157,10 +157,10 @@ def _colour_cost(points: Floats, seen: Floats, settings: Settings) -> float:
                 seen[n, _OWN + c] = points[n, c] - (1 - settings.cast) * own
                 contrast += seen[n, _WEIGHT] * (seen[n, c] - mean) ** 2 / weight
                 seen[n, c] -= (1 - settings.cast) * mean
-        contrast += (settings.cast * (mean - ground)) ** 2
+        apart += (settings.cast * (mean - ground)) ** 2
         if c == 0:
             luma, ground_luma = own, ground
-    contrast += settings.noise**2
+    contrast += min(apart, settings.most_contrast**2) + settings.noise**2
     cost = _unexplained(seen, len(points), weight, contrast, settings)
     if abs(luma - ground_luma) < abs(255 - luma - ground_luma):  # so a theme would invert it
         for n in range(len(points)):
