@@ -24,12 +24,12 @@ def teach(
     If it shows an object that is neither taught nor `named`, that object is the one meant: it
     keeps its id, or else, unless it is curated, joins the one that is given.
     """
-    taught = {view.object_id for view in memory.views if view.taught}
-    taught.update(named, memory.curated if object_id else ())
+    called = {view.object_id for view in memory.views if view.taught}.union(named)
+    taken = called.union(memory.curated if object_id else ())
     method = method_of(memory)
     memory = ready_for(memory, method)
-    memory, example, same = method.example(memory, rgba, box, taught, models or Models())
-    for view in (view for view in memory.views if view.object_id in taught - {object_id}):
+    memory, example, same = method.example(memory, rgba, box, taken, models or Models())
+    for view in (view for view in memory.views if view.object_id in called - {object_id}):
         if np.array_equal(view.rgba, example.rgba):
             role = "teaches" if view.taught else "shows"
             raise TeachingError(

@@ -11,7 +11,7 @@ from copart_engine.discovery import discover
 from copart_engine.duplicates import find_duplicates
 from copart_engine.edits import apply_edits
 from copart_engine.pixel.memory import template_to_view
-from copart_engine.records import Edit, Explanation, Instance, Memory
+from copart_engine.records import Edit, Explanation, Instance, Memory, TeachingError
 from copart_engine.settings import EXACT
 from copart_engine.teaching import teach
 from copart_engine.templates import Template
@@ -80,7 +80,8 @@ def test_teaching_leaves_a_decision_alone():
     memory, example = memory_of(large, sprite(RING)), np.pad(large, ((2, 2), (2, 2), (0, 0)))
     assert teach(memory, example, None, 2).object_ids == [2]
     assert teach(replace(memory, curated=frozenset({1})), example, None, 2).object_ids == [1, 2]
-    assert teach(memory, example, None, named=[1]).object_ids == [1, 2, 3]
+    with pytest.raises(TeachingError, match="already shows object 1"):
+        teach(memory, example, None, named=[1])
 
 
 def test_a_removed_view_is_not_learned_again():

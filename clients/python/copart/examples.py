@@ -121,6 +121,7 @@ EXAMPLES: dict[str, Any] = {
     "NewInstance": {"object_id": 1, "box": [2, 1, 3, 3]},
     "Object": _OBJECT,
     "ObjectChanges": {"name": "diver"},
+    "ObjectSpread": {"count": 12, "images": 9},
     "PartGraph": {"parts": _PARTS, "edges": [{"source": 0, "target": 1, "offset": [0.0, 1.5]}]},
     "Problem": {
         "type": "urn:copart:problem:not-found",
