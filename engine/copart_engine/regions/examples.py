@@ -40,12 +40,14 @@ def photo_example(
         picture, features = _in_box(rgba[..., :3], box, analyser)
     judge = Judge(memory.views, memory.calibration, rotation=memory.rotation)
     flatness = judge.weigh(features, np.zeros(1)).flatness
-    (number,) = judge.name(features, flatness).views
-    if number < 0:  # it may be a close-up, whose size says nothing of the collection's photos
+    verdicts = judge.name(features, flatness)
+    if verdicts.views[0] < 0:
+        # It may be a close-up, whose size says nothing of the collection's photos.
         features[:, SIZE] = np.nan
-        (number,) = judge.name(features, flatness).views
+        verdicts = judge.name(features, flatness)
+    (number,) = verdicts.views
     same = memory.views[number] if number >= 0 else None
-    far = same and judge.name(features, flatness).distances[0, number] > SETTINGS.same_kind
+    far = same and verdicts.distances[0, number] > SETTINGS.same_kind
     if same and far and not _is_same_look(same, picture, memory):
         same = None
     view = view_of(picture, None, features[0], SETTINGS.example_radius)

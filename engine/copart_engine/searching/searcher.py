@@ -186,11 +186,10 @@ def _foremost(middles: Floats, sides: Floats) -> list[int]:
     """Of placings, the best first: those that too few better ones of their size lie upon."""
     if not len(sides):
         return []
-    places = np.column_stack([middles, np.zeros(len(sides))])
-    tree, beaten, kept = cKDTree(places), np.zeros(len(sides), int), list[int]()
+    tree, beaten, kept = cKDTree(middles), np.zeros(len(sides), int), list[int]()
     for n in range(len(sides)):
         if beaten[n] < SETTINGS.rivals and len(kept) < SETTINGS.most_aligned:
             kept.append(n)
-            near = np.array(tree.query_ball_point(places[n], sides[n] / 4))
+            near = np.array(tree.query_ball_point(middles[n], sides[n] / 4))
             beaten[near[np.abs(np.log(sides[near] / sides[n])) < 0.3]] += 1
     return kept
