@@ -1,9 +1,8 @@
 """Choosing a descriptor from the images."""
 
 from collections.abc import Sequence
-from itertools import islice
+from itertools import compress, islice
 
-import cv2
 import numpy as np
 
 from copart_engine.masks import colour_distance, dilated, steps
@@ -11,14 +10,18 @@ from copart_engine.models.catalogue import has_torch
 from copart_engine.parallel import each
 from copart_engine.pixel.background import update_backgrounds
 from copart_engine.pixel.co_parts import Seed, Spent, find_seeds
+from copart_engine.pixel.discovery import discover_in_pixels
 from copart_engine.pixel.ink.strokes import ink_of, is_drawing
 from copart_engine.pixel.ink.wires import wires
 from copart_engine.pixel.observation import Observation, observe, scenery
 from copart_engine.pixel.part_table import tabulate_parts
+from copart_engine.pixel.recognition import PixelRecogniser
+from copart_engine.pixel.scrolling import scenery_share
+from copart_engine.pixel.searching import explained_share
 from copart_engine.pixel.selection import Selection
 from copart_engine.pixel.soft.candidates import seeds_to_candidates
-from copart_engine.records import Memory, Pixels
-from copart_engine.recurrence import exact_share, show_one_world
+from copart_engine.records import Floats, Memory, Pixels
+from copart_engine.recurrence import are_inexact, exact_share, show_one_world
 from copart_engine.regions.settings import SETTINGS as REGIONS
 from copart_engine.settings import EXACT, SOFT
 
@@ -26,6 +29,12 @@ _TRIAL_PIXELS = 500_000
 _TRIAL_IMAGES = 512
 _TRIAL_SIDE = 1000  # pixels of a larger shaded image that are looked at
 _TRIAL_SEEDS = 15
+_OUTSIZED = 5  # times the usual pixels; a few such images would crowd the others out of a sample
+_SORTED_PIXELS, _FEWEST_SORTED = 4_000_000, 16  # that are sorted into exact and inexact images
+_LEARNED = 6  # images of each sort, at least, in a trial
+_STRAYS = 0.1  # of the images; fewer of another sort do not make a mixture
+_MERE_COPIES = 0.8  # of what is explained in the originals
+_PLAINLY_MORE = 1.1  # times what the stricter descriptor explains
 _SCENERY = 0.2  # of an image
 _COMPARED = 8  # images, by the quick measures
 _RECURS_EXACTLY = 0.4  # of what moves; even a lossless sprite's rim takes in its ground
@@ -33,6 +42,7 @@ _SLIVER = 8  # pixels; a thinner image says nothing about the others
 _FEWEST_PIXELS = 200_000
 _GRAINY = 0.1  # of an image that is perfectly flat, at most
 _SHADED = 0.15  # of what is not plain ground
+_PLAIN = 0.6  # of an image that is ground
 _TELLING_SEED = 40  # pixels; smaller ones recur in photographs too
 _EXPLAINED = 0.6  # a ball looks the same from all sides, but most solid things do not
 _NEAR_MISS = 48  # levels; a larger difference is another colour, not the same one disturbed
@@ -41,15 +51,58 @@ _WIRED = 0.25  # of a drawing's ink; wires cling to symbols, so that none recurs
 
 
 def choose_descriptor(images: Sequence[Pixels]) -> str:
-    """The strictest one under which things recur in a sample of the images.
+    """The strictest one that explains a sample of the images about as well as any."""
+    telling = (i for i in images if min(i.shape[:2]) >= _SLIVER and (i != i[0, 0]).any())
+    images = list(islice(telling, _TRIAL_IMAGES)) or images
+    usual = np.median([image.size for image in images])
+    images = [image for image in images if image.size <= _OUTSIZED * usual]
+    sample = [_middle(image) for image in _sample(images, _SORTED_PIXELS, _FEWEST_SORTED)]
+    inexact, fewest = are_inexact(sample), max(SOFT.least_occurrences, _STRAYS * len(sample))
+    lossless, others = list(compress(sample, ~inexact)), list(compress(sample, inexact))
+    if len(others) >= fewest and _for_one_sort(lossless) == "exact":
+        known = update_backgrounds(_sample(lossless, _TRIAL_PIXELS, _COMPARED), Memory())
+        # A tile map at dusk does not recur either, until its light is undone.
+        others = [image for image in others if not observe(image, known.backgrounds).slack]
+        return _for_a_mixture(lossless, others) if len(others) >= fewest else "exact"
+    return _for_one_sort(images)
+
+
+def _for_a_mixture(lossless: Sequence[Pixels], others: Sequence[Pixels]) -> str:
+    """Learn some of each sort, and see what stays unexplained. Regions are too slow to try."""
+    if (rival := _for_one_sort(others)) == "exact":
+        return rival
+    if rival == "photo" and len(others) <= len(lossless) and not _suit_regions(others[:_COMPARED]):
+        return "exact"  # stray photos
+    originals, rest = (_sample(s, _TRIAL_PIXELS // 2, _LEARNED) for s in (lossless, others))
+    sample = [*originals, *rest]
+    strictly = _explained(sample, "exact")
+    if strictly[len(originals) :].mean() > _MERE_COPIES * strictly[: len(originals)].mean():
+        return "exact"
+    if rival == "photo" or _explained(sample, rival).mean() > _PLAINLY_MORE * strictly.mean():
+        return rival
+    return "exact"
+
+
+def _explained(sample: Sequence[Pixels], descriptor: str) -> Floats:
+    """The share of each image that is explained, once these are learned under the descriptor."""
+    memory = discover_in_pixels(sample, Memory(), descriptor, {}, lambda share: None)
+    recogniser = PixelRecogniser(memory)
+
+    def share_of(image: Pixels) -> float:
+        found = recogniser.explain(image).instances
+        return explained_share(image, [instance for instance in found if instance.object_id])
+
+    return np.array(each(share_of, sample))
+
+
+def _for_one_sort(images: Sequence[Pixels]) -> str:
+    """The strictest one under which things recur, by measures that are quicker than learning.
 
     Matching pixels learns an outline from the changing ground round it. So where images share
     their ground and do not recur exactly, regions do better, if the models are there to give them.
     """
-    telling = (i for i in images if min(i.shape[:2]) >= _SLIVER and (i != i[0, 0]).any())
-    images = list(islice(telling, _TRIAL_IMAGES)) or images
     shaded = bool(np.mean([is_shaded(_middle(image)) for image in images[:_COMPARED]]) > 0.5)
-    suits_regions = has_torch() and _suit_regions(images[:_COMPARED])
+    suits_regions = _suit_regions(images[:_COMPARED])
     images = [_middle(image) for image in images] if shaded else images
     sample = _sample(images, _TRIAL_PIXELS, EXACT.least_occurrences)
     drawings = np.mean([is_drawing(image) for image in sample]) > 0.5
@@ -59,7 +112,7 @@ def choose_descriptor(images: Sequence[Pixels]) -> str:
         return "photo"
     backgrounds = update_backgrounds(sample, Memory()).backgrounds
     observations = [observe(image, backgrounds) for image in sample]
-    if suits_regions and np.mean([_scrolls(seen) for seen in observations]) > 0.5:
+    if suits_regions and np.median([scenery_share(seen) for seen in observations]) > _SCENERY:
         return "photo"
     well_lit = [seen for seen in observations if seen.slack <= EXACT.tolerance]
     share, recurring = _near_misses(well_lit or observations)
@@ -75,16 +128,16 @@ def choose_descriptor(images: Sequence[Pixels]) -> str:
 
 
 def _suit_regions(images: Sequence[Pixels]) -> bool:
-    """Whether they share their ground, and the segmenter can see them without enlarging them."""
-    large = np.median([image[..., 0].size for image in images]) >= REGIONS.overview_side**2
-    return len(images) >= SOFT.least_occurrences and bool(large) and show_one_world(images)
+    """Whether there are enough, of such a size, and they share their ground."""
+    large = are_large([image[..., 0].size for image in images])
+    return (
+        has_torch() and large and len(images) >= SOFT.least_occurrences and show_one_world(images)
+    )
 
 
-def _scrolls(seen: Observation) -> bool:
-    """Whether scenery runs across it that no background holds, and would be learned in pieces."""
-    stats = cv2.connectedComponentsWithStats((~seen.ground).view(np.uint8))[2][1:]
-    across = (stats[:, 2:4] > 0.9 * np.array(seen.ground.shape[::-1])).any(1)
-    return bool(stats[across, cv2.CC_STAT_AREA].sum() > _SCENERY * seen.ground.size)
+def are_large(areas: Sequence[int]) -> bool:
+    """Whether the segmenter can see images of so many pixels without enlarging them."""
+    return bool(np.median(areas) >= REGIONS.overview_side**2)
 
 
 def is_shaded(pixels: Pixels) -> bool:
@@ -116,13 +169,15 @@ def _is_telling(sample: Sequence[Pixels]) -> bool:
 def _recur_softly(sample: Sequence[Pixels]) -> bool:
     """Whether a first few seeds become views. On a plain ground, they must explain much of it."""
     observations = each(lambda image: observe(image, (), SOFT), sample)
+    on_plain = [seen for seen in observations if seen.ground.mean() > _PLAIN]
+    if plain := 2 * len(on_plain) > len(observations):
+        observations = on_plain
     parts = tabulate_parts(observations, SOFT)
     spent = np.zeros(len(parts.areas), np.int64)
     seeds = find_seeds(
         parts, spent == 0, spent, np.random.default_rng(0), SOFT._replace(probes=1500)
     )
     candidates = seeds_to_candidates(Selection(observations, [], SOFT), parts, seeds, spent)
-    plain = np.mean([seen.ground.mean() for seen in observations]) > 0.6
     needed = _EXPLAINED * sum((~seen.ground).sum() for seen in observations) if plain else 0
     views = explained = 0
     for template in filter(None, islice(candidates, 2 * _TRIAL_SEEDS if plain else _TRIAL_SEEDS)):

@@ -2,9 +2,11 @@
 
 import hashlib
 import os
+import re
 import sys
 from collections.abc import Callable
 from contextlib import suppress
+from functools import cache
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -12,6 +14,8 @@ from typing import Any, TypeVar, cast
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _SOURCE = Path(__file__).parent
+_KERNEL = re.compile(r"^@\w*kernel", re.MULTILINE)
+_IMPORT = re.compile(r"^from copart_engine([\w.]*) import ([\w, ]*)", re.MULTILINE)
 
 
 def kernel(function: Function) -> Function:
@@ -53,9 +57,24 @@ def note_cached() -> None:
         _stamp().touch()
 
 
+@cache
+def _kernel_sources() -> set[Path]:
+    """The files that have kernels, and all that those import."""
+    texts = {path: path.read_text("utf-8") for path in _SOURCE.rglob("*.py")}
+    waiting = [path for path, text in texts.items() if _KERNEL.search(text)]
+    found = set(waiting)
+    while waiting:
+        for module, names in _IMPORT.findall(texts[waiting.pop()]):
+            base = _SOURCE.joinpath(*module.split("."))
+            files = {base.with_suffix(".py"), *(base / f"{n}.py" for n in names.split(", "))}
+            waiting += (new := (files & texts.keys()) - found)
+            found |= new
+    return found
+
+
 def _stamp() -> Path:
     """A file that lies where Numba's cache does, so that they are wiped together."""
-    sources = [(str(path), path.stat().st_mtime_ns) for path in sorted(_SOURCE.rglob("*.py"))]
+    sources = [(str(path), path.stat().st_mtime_ns) for path in sorted(_kernel_sources())]
     digest = hashlib.sha256(repr((sources, sys.version, version("numba"))).encode()).hexdigest()
     beside = _SOURCE / "__pycache__" if os.access(_SOURCE, os.W_OK) else None
     folder = os.environ.get("NUMBA_CACHE_DIR") or beside or Path.home() / ".cache" / "numba"

@@ -25,7 +25,7 @@ from copart_engine.records import Box, Mask, Pixels, Reach, TeachingError
 from copart_engine.settings import SOFT
 from copart_engine.templates import Template, cut_out
 
-CUT_PIXELS = 280_000  # GrabCut is slow on more, so callers shrink a larger box
+CUT_PIXELS = 280_000  # GrabCut is slow on more, so a larger picture is shrunk
 
 _NOISE = 2.0  # levels, assumed as one example cannot tell
 _PLAIN = 0.6  # of a box's surroundings that have one colour, for that to be the ground
@@ -39,6 +39,10 @@ _LEAST_PIXELS = 6
 _CUT_OUT = 0.005  # of a picture that is transparent; less is a flaw in a screenshot
 _FAINT = 16  # levels of opacity
 _STRAY = 0.08  # of the largest piece; a smaller one that the box cuts is some neighbour's
+_WORTH_SHRINKING = 0.9  # of its sides
+_PALE = 4  # levels from the ground, for an even patch to be no part of that
+_BLENDED = 0.15  # of an outline's pixels, at least, where the edges are smoothed
+_COLOURED = 24  # levels between its channels; a thing's own marks are often white or black
 _CONTEXT = 0.5  # of a box's side, around it, that shows what the background is like
 
 
@@ -70,7 +74,8 @@ def _standing_out(pixels: Pixels, boxed: Mask) -> tuple[Mask, Pixels, bool]:
     if (rim & ~boxed).sum() > rim.sum() / 4:  # a tight box's own rim shows the thing
         rim &= ~boxed
     flat = (~boxed).any() and np.mean(steps(pixels)[~boxed] == 0) > _FLAT
-    if flat:  # the ground is what the thing lies on, though a wall nearby may be commoner
+    # The ground is what the thing lies on, though a wall nearby may be commoner.
+    if flat and np.ptp(np.quantile(pixels[~boxed], (0.05, 0.95), axis=0), axis=0).max() > _PALE:
         scenery = _coloured_like(pixels, pixels[~boxed])
         if (beside := dilated(boxed & ~scenery) & scenery).sum() >= _LEAST_PIXELS:
             rim = beside
@@ -81,6 +86,7 @@ def _standing_out(pixels: Pixels, boxed: Mask) -> tuple[Mask, Pixels, bool]:
     plain = bool(flat or np.mean(distance[rim] <= SOFT.plainly_different) >= _PLAIN)
     if plain:
         thing = _without_strays(_without_scenery(pixels, _marked(distance), boxed), boxed)
+        thing = _with_pale_parts(thing, pixels, distance, boxed) if thing.any() else thing
     else:
         thing = _on_clutter(pixels, boxed)
     if thing.sum() < _LEAST_PIXELS:
@@ -134,11 +140,14 @@ def _as_solid(cut: Template) -> Template:
 
 def _matted(pixels: Pixels, thing: Mask, ground: Pixels) -> Template:
     """Off a plain ground. Along its edge, each pixel is as opaque as it is far from that colour."""
-    distance = colour_distance(pixels, ground) * dilated(thing)
+    distance = colour_distance(pixels, ground)
     if not _is_strokes(thing):  # what a ring encloses is ground, and a button's word is not
-        thing = ndimage.binary_fill_holes(thing)
+        shows_through = (distance <= _PALE) & (np.ptp(ground) > _COLOURED)
+        thing = ndimage.binary_fill_holes(thing) & ~shows_through
+    distance *= dilated(thing)
     strongest = cv2.dilate(distance * thing, np.ones((3, 3), np.uint8)).clip(1)
     opacity = np.where(near_outside(thing), (distance / strongest).clip(0, 1), 1)
+    opacity[thing & (opacity < 0.45)] = 1  # a pale part beside a strong one
     opacity[~thing & ((opacity > 0.5) | (distance < SOFT.plainly_different))] = 0
     colours = ground + (pixels.astype(np.float32) - ground) / opacity.clip(0.1)[..., None]
     rgba = np.dstack([colours.clip(0, 255), 255 * opacity]).round().astype(np.uint8)
@@ -188,6 +197,30 @@ def _marked(distance: Pixels) -> Mask:
     return np.asarray((distance > SOFT.plainly_different) & (distance >= nearby // 2))
 
 
+def _with_pale_parts(thing: Mask, pixels: Pixels, distance: Pixels, boxed: Mask) -> Mask:
+    """With what is too like the ground to be `_marked`, and yet is no blend with it."""
+    differs, marked = distance > SOFT.plainly_different, _marked(distance)
+    tinged = (distance > _PALE) & ~marked
+    even = tinged & (steps(pixels) <= _PALE)
+    patches = pieces(tinged & dilated(even, 2))
+    own = np.setdiff1d(patches[dilated(thing, 2)], patches[even & ~boxed])
+    pale = np.isin(patches, own[own > 0]) & boxed
+    weaker = differs & ~marked & dilated(thing, 2) & boxed
+    rim = near_outside(ndimage.binary_fill_holes(thing | weaker | pale))
+    is_crisp = (weaker & rim).sum() < _BLENDED * (thing & rim).sum()
+    blends = rim if is_crisp else dilated(~(differs | pale))
+    whole = np.asarray(thing | pale | (weaker & ~blends))
+    # Between a glyph's thin strokes, pale pixels are their smoothed edges.
+    for strokes in (whole, thing):
+        if _is_one_ink(pixels[strokes]) and _is_strokes(strokes) and _is_thin(whole & ~strokes):
+            return thing
+    return whole
+
+
+def _is_thin(mask: Mask) -> bool:
+    return not cv2.erode(mask.view(np.uint8), np.ones((3, 3), np.uint8)).any()
+
+
 def _without_strays(marked: Mask, boxed: Mask) -> Mask:
     labels = pieces(marked & boxed)
     areas = np.bincount(labels.ravel(), minlength=2)
@@ -198,6 +231,14 @@ def _without_strays(marked: Mask, boxed: Mask) -> Mask:
 def _on_clutter(pixels: Pixels, boxed: Mask) -> Mask:
     if boxed.all():  # a tight crop shows no background to tell the thing from
         return boxed
+    if (shrink := (CUT_PIXELS / boxed.size) ** 0.5) < _WORTH_SHRINKING:
+        size = [max(round(side * shrink), 1) for side in boxed.shape[::-1]]
+        small, within_box = (
+            cv2.resize(picture, size, interpolation=cv2.INTER_AREA)
+            for picture in (pixels, boxed * np.uint8(255))
+        )
+        thing = _on_clutter(np.asarray(small, np.uint8), within_box >= 128) * np.uint8(255)
+        return np.asarray((cv2.resize(thing, boxed.shape[::-1]) >= 128) & boxed)
     labels = np.where(boxed, cv2.GC_PR_FGD, cv2.GC_BGD).astype(np.uint8)
     cv2.setRNGSeed(0)
     behind, before = np.zeros((2, 1, 65))  # its colour models

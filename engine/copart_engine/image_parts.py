@@ -84,10 +84,14 @@ def _label(
     room = settings.parts_per_image - settings.parts_of_the_rest
     largest = sorted(instances, key=lambda instance: -int(instance.visible.sum()))
     depths: list[int] = []
+    masks = {}
+    for instance in reversed(largest):  # a user's labels may overlap
+        window = box_to_window(instance.amodal_box)
+        masks[instance] = instance.visible & rest[window]
+        rest[window] &= ~instance.visible
     for n, instance in enumerate(largest):
-        window, mask = box_to_window(instance.amodal_box), instance.visible
-        rest[window] &= ~mask
-        if len(depths) < room:
+        window, mask = box_to_window(instance.amodal_box), masks[instance]
+        if len(depths) < room and mask.any():
             spare = room - len(depths) - (len(largest) - n - 1)  # leaves one for each of the others
             most = int(np.clip(spare, 1, settings.parts_per_instance))
             given = parts[window] if instance.parts is None else instance.parts.astype(np.int32)

@@ -4,9 +4,21 @@ from collections.abc import Container, Mapping, Sequence
 from dataclasses import replace
 from typing import Protocol
 
+from copart_engine.judging.lessons import Guidance, Lesson
+from copart_engine.labels import TrackedInstance
 from copart_engine.models.catalogue import Models
 from copart_engine.pixel.method import PixelMethod
-from copart_engine.records import Box, Memory, Pixels, Recogniser, Report, Source, View
+from copart_engine.records import (
+    Box,
+    Instance,
+    Memory,
+    Pixels,
+    Recogniser,
+    Report,
+    Shelf,
+    Source,
+    View,
+)
 from copart_engine.regions.method import PhotoMethod
 
 
@@ -34,7 +46,24 @@ class Method(Protocol):
     ) -> Memory:
         """Memory after learning these images; the same object if unchanged."""
 
-    def recogniser(self, memory: Memory, models: Models) -> Recogniser: ...
+    def recogniser(self, memory: Memory, models: Models, guidance: Guidance) -> Recogniser:
+        """The views that it makes of the lessons' examples have negative ids."""
+
+    def study(
+        self,
+        lesson: Lesson,
+        pixels: Pixels,
+        labels: Sequence[TrackedInstance],
+        removals: Sequence[TrackedInstance],
+        there: Sequence[Instance | None],
+        memory: Memory,
+        models: Models,
+        shelf: Shelf | None,
+    ) -> tuple[Lesson, dict[int, Pixels]]:
+        """The lesson with what only this method needs, and the cut-outs of labels, by number.
+
+        `there` is what memory found in each label's place.
+        """
 
     def example(
         self,

@@ -1,11 +1,16 @@
 """Explaining an image from memory: named instances, then whatever else stands out."""
 
+from copart_engine.judging.lessons import Guidance
+from copart_engine.judging.voting import Voting
 from copart_engine.methods import method_of
 from copart_engine.models.catalogue import Models
 from copart_engine.records import Memory, Recogniser
 from copart_engine.removals import heeding_removals
 
 
-def recogniser_of(memory: Memory, models: Models | None = None) -> Recogniser:
-    method, own = method_of(memory), models or Models()
-    return heeding_removals(memory, lambda known: method.recogniser(known, own))
+def recogniser_of(
+    memory: Memory, models: Models | None = None, guidance: Guidance | None = None
+) -> Recogniser:
+    method, own, given = method_of(memory), models or Models(), guidance or Guidance()
+    inner = heeding_removals(memory, lambda known: method.recogniser(known, own, given))
+    return Voting(inner, memory, given) if given.lessons else inner

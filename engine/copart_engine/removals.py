@@ -64,7 +64,7 @@ class _Wary:
         gained = [
             new
             for new in after.instances
-            if new.view_id
+            if new.view_id in self._views
             and not any(old.object_id == new.object_id and shows_the_same(old, new) for old in kept)
         ]
         heirs = {thing: self._heirs(thing, gained) for thing in lost}

@@ -32,9 +32,13 @@ def instance_looks(pixels: Pixels, instances: Sequence[Instance]) -> Floats:
     return _looks([(pixels[box_to_window(i.amodal_box)], i.visible) for i in instances])
 
 
+def cut_out_look(rgba: Pixels) -> Floats:
+    """(227,) of a picture's opaque pixels, of which there must be some."""
+    return np.asarray(_looks([(rgba[..., :3], rgba[..., 3] >= 128)])[0])
+
+
 def cut_out_vector(rgba: Pixels, features: Floats | None) -> bytes:
-    """The vector of a picture's opaque pixels, of which there must be some."""
-    return _to_bytes(_looks([(rgba[..., :3], rgba[..., 3] >= 128)])[0], features)
+    return _to_bytes(cut_out_look(rgba), features)
 
 
 def similarities(queries: Sequence[bytes], vectors: Sequence[bytes]) -> Floats:

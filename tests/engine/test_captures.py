@@ -6,12 +6,14 @@ from collections import Counter
 import cv2
 import numpy as np
 import pytest
+from photographs import ROCKET
 from PIL import Image, ImageDraw, ImageFont
 from prints import opaque
 from sketches import full_mask, learn, picture
 
 from copart_benchmarks import art
 from copart_engine.choice import choose_descriptor
+from copart_engine.cutting import mask_in_box
 from copart_engine.direction import is_sign
 from copart_engine.discovery import discover
 from copart_engine.masks import box_iou, padded
@@ -59,6 +61,7 @@ COPIES = {
     "compressed": as_jpeg,
     "doubled": lambda pixels: pixels.repeat(2, 0).repeat(2, 1),
     "captured": lambda pixels: as_jpeg(cv2.resize(pixels, None, fx=3.4, fy=3.4), 80),
+    "stretched": lambda pixels: as_jpeg(cv2.resize(pixels, None, fx=3.2, fy=2)),
     "filtered": lambda pixels: (pixels * [0.95, 0.8, 0.6]).astype(np.uint8),
     "padded": lambda pixels: as_jpeg(np.pad(pixels, ((50,), (30,), (0,)), constant_values=255)),
 }
@@ -71,9 +74,37 @@ def test_learned_sprites_are_found_in_a_copy(lossless, copy):
     assert ids(lossless, copied) == ids(lossless, original)
 
 
-@pytest.mark.parametrize("copy", ["doubled", "captured"])
+@pytest.mark.parametrize("copy", ["doubled", "captured", "stretched"])
 def test_a_copy_teaches_no_junk(lossless, copy):
     assert discover([COPIES[copy](frame(n)) for n in (50, 51, 52)], lossless) is lossless
+
+
+def test_a_first_batch_with_copies_in_it_is_learned_as_the_originals_are(lossless):
+    kinds = [np.copy] * 10 + [as_jpeg] * 5 + [COPIES["doubled"]] * 4
+    frames = [copy(frame(seed)) for seed, copy in enumerate(kinds)]
+    memory = learn(frames)
+    assert (memory.descriptor, len(memory.views)) == ("exact", len(lossless.views))
+    assert all(sorted(ids(memory, pixels)) == memory.object_ids for pixels in frames)
+
+
+def test_things_that_only_the_jpegs_of_a_first_batch_show_are_learned_too():
+    frames = [frame(seed) for seed in range(10)]
+    frames += [as_jpeg(frame(seed, [FISH, *SPRITES[4:6]])) for seed in range(7)]
+    frames.insert(1, np.random.default_rng(0).integers(256, size=(300, 300, 3), dtype=np.uint8))
+    memory = learn(frames[:1] + frames[2:], Memory(wanted_descriptor=choose_descriptor(frames)))
+    old, new = ids(memory, frames[0]), ids(memory, frames[-1])
+    assert (len(old), len(new), len({*old, *new}), len(memory.object_ids)) == (3, 3, 5, 5)
+
+
+def test_ringing_on_a_plain_ground_is_no_part_of_a_view():
+    sprite = cv2.circle(np.zeros((31, 31, 4), np.uint8), (15, 15), 15, (0, 0, 0, 255), -1)
+    inside = cv2.circle(np.zeros((31, 31), np.uint8), (15, 15), 13, 1, -1) > 0
+    inks = np.array([(255, 255, 255), (250, 150, 20), (30, 90, 220)], np.uint8)
+    pattern = np.random.default_rng(0).integers(3, size=(8, 8)).repeat(4, 0).repeat(4, 1)
+    sprite[inside, :3] = inks[pattern[:31, :31]][inside]
+    frames = [as_jpeg(frame(seed, [sprite]), 80) for seed in range(7)]
+    (view,) = learn(frames, Memory(wanted_descriptor="soft")).views
+    assert (view.rgba[..., 3] >= 128).sum() == pytest.approx((sprite[..., 3] > 0).sum(), rel=0.06)
 
 
 def test_strangers_in_a_copy_are_not_named(lossless):
@@ -154,6 +185,42 @@ def test_any_reasonable_box_gives_the_things_own_outline(loose):
     assert np.array_equal(full_mask(found[0], (60, 60))[40:50, 3:11], picture(GHOST).any(2))
 
 
+def snowman():
+    """Pale beside a black outline, and with a scarf that is paler still."""
+    rgba = np.zeros((34, 34, 4), np.uint8)
+    cv2.rectangle(rgba, (20, 13), (33, 20), (244, 244, 250, 255), -1)
+    cv2.circle(rgba, (12, 16), 12, (0, 0, 0, 255), -1)
+    cv2.circle(rgba, (12, 16), 11, (190, 205, 230, 255), -1)
+    rgba[9:25:3, 7:18] = 20, 20, 60, 255
+    return rgba[4:29]
+
+
+@pytest.mark.parametrize("loose", [0, 2, 4])
+def test_pale_parts_on_white_belong_to_the_outline(loose):
+    pixels, mask = printed(snowman(), paper=255), snowman()[..., 3] > 0
+    (view,) = teach(Memory(), opaque(pixels), padded((20, 20, 34, 25), loose)).views
+    assert np.array_equal(view.rgba[..., 3] >= 128, mask)
+
+
+def test_a_large_box_on_clutter_is_cut_at_a_smaller_size(monkeypatch):
+    monkeypatch.setattr("copart_engine.cutting.CUT_PIXELS", 10_000)
+    sizes, grab_cut = [], cv2.grabCut
+    monkeypatch.setattr(cv2, "grabCut", lambda *a: sizes.append(a[1].size) or grab_cut(*a))
+    pixels = np.random.default_rng(0).integers(120, size=(300, 300, 3), dtype=np.uint8)
+    disc = cv2.circle(np.zeros((300, 300), np.uint8), (150, 150), 70, 1, -1) > 0
+    pixels[disc] = 240, 200, 30
+    mask = mask_in_box(pixels, (76, 76, 148, 148))
+    assert sizes == [10_000]
+    assert (mask != disc[76:224, 76:224]).sum() < 0.04 * disc.sum()
+
+
+def test_a_taught_figure_turns_only_where_things_are_not_known_to_stay_upright(lossless):
+    ahead, turned, back = (frame(1, [s]) for s in (ROCKET, np.rot90(ROCKET), ROCKET[:, ::-1]))
+    alone, among = (teach(memory, ROCKET, None) for memory in (Memory(), lossless))
+    assert [len(ids(alone, pixels)) for pixels in (ahead, turned, back)] == [1, 1, 1]
+    assert [len(ids(among, pixels)) for pixels in (ahead, turned, back)] == [1, 0, 1]
+
+
 def test_a_box_round_a_learned_thing_names_it_and_only_once(lossless):
     for instance in named(lossless, frame(50)):
         box = padded(instance.box, 3)
@@ -192,6 +259,24 @@ def test_the_character_is_more_salient_than_scenery_that_scrolls():
         counts[instance.object_id] += 1
     fish = next(i.object_id for i in named(memory, scrolled(99)) if i.box[1] >= 78)
     assert max(priorities, key=priorities.get) == fish != max(counts, key=counts.get)
+
+
+def test_textured_layers_that_scroll_are_no_objects():
+    rng = np.random.default_rng(0)
+    painting = rng.integers(256, size=(45, 300, 3), dtype=np.uint8).repeat(2, 0).repeat(2, 1)
+    floor = np.tile(rng.integers(256, size=(20, 20, 3), dtype=np.uint8), (3, 50, 1))
+    frames = []
+    for camera in rng.integers(500, size=7):
+        pixels = np.full((250, 420, 3), GROUND, np.uint8)
+        pixels[100:190], pixels[190:] = (
+            painting[:, camera // 3 :][:, :420],
+            floor[:, camera:][:, :420],
+        )
+        for n, sprite in enumerate(SPRITES[:2]):
+            paste(pixels, sprite, 200 * n + rng.integers(150), rng.integers(80, 190))
+        frames.append(pixels)
+    memory = learn(frames[:6], Memory(wanted_descriptor="exact"))
+    assert sorted(ids(memory, frames[6])) == memory.object_ids == [1, 2]
 
 
 def test_a_faint_thing_is_found_in_a_later_cluttered_batch():

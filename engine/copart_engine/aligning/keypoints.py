@@ -7,6 +7,7 @@ import numpy as np
 
 from copart_engine.masks import box_to_window, mask_to_box
 from copart_engine.records import Floats, Mask, Pixels
+from copart_engine.remembering import per_picture
 
 _NEIGHBOURS = 24  # look-alikes share most of their keypoints
 _ALIKE = 0.84  # cosine
@@ -17,7 +18,7 @@ _MOST_POINTS = 500
 
 class KeypointIndex:
     def __init__(self, pictures: Sequence[Pixels]) -> None:
-        found = [_keypoints(rgba[..., :3], rgba[..., 3] >= 128) for rgba in pictures]
+        found = [_of_view(rgba) for rgba in pictures]
         self._places, self._angles, self._keys = map(np.concatenate, zip(*found, strict=True))
         self._owners = np.repeat(np.arange(len(found)), [len(each[0]) for each in found])
         self._centres = np.array([complex(*rgba.shape[1::-1]) / 2 for rgba in pictures])
@@ -43,6 +44,11 @@ class KeypointIndex:
             found += [(support, owner, pose) for support, pose in groups]
         found.sort(key=lambda each: -each[0])
         return [(owner, pose) for _, owner, pose in found[:_MOST_POSES]]
+
+
+@per_picture
+def _of_view(rgba: Pixels) -> tuple[Floats, Floats, Floats]:
+    return _keypoints(rgba[..., :3], rgba[..., 3] >= 128)
 
 
 def _agreeing(

@@ -26,7 +26,7 @@ def stencil_of(rgba: Pixels) -> Stencil:
     moments = cv2.moments(np.ascontiguousarray(rgba[..., 3] // 128))
     middle = np.array([moments["m10"], moments["m01"]]) / moments["m00"]
     frame = _frame(middle, moments["m00"] ** 0.5 / _SIDE, _CANVAS)
-    colours, cover = _sampled(rgba, frame, _CANVAS)
+    colours, cover = _sampled(_layers(rgba), frame, _CANVAS)
     terms = np.dstack([colours, (colours**2).sum(2), np.ones_like(cover)]) * cover[..., None]
     return Stencil(frame, terms.astype(np.float32).ravel())
 
@@ -40,10 +40,11 @@ def slide(stencils: Sequence[Stencil], shown: Pixels, bare: Pixels) -> tuple[int
     middle = np.array([moments["m10"], moments["m01"]]) / moments["m00"]
     table, side = np.stack([stencil.terms for stencil in stencils], 1), _CANVAS + 2 * _SHIFT
     best: tuple[int, Floats, float] = 0, np.eye(3), -np.inf
+    layers, bare_share = _layers(shown), bare.astype(np.float32) / 255
     for growth in _GROWTHS:
         frame = _frame(middle, growth * moments["m00"] ** 0.5 / _SIDE, side)
-        colours, cover = _sampled(shown, frame, side)
-        ground = _shrunk(bare.astype(np.float32) / 255, frame, side)
+        colours, cover = _sampled(layers, frame, side)
+        ground = _shrunk(bare_share, frame, side)
         rest = cover * (1 - (colours**2).sum(2)) - _SPILL * ground - _HIDDEN * (1 - cover - ground)
         terms = np.dstack([2 * colours * cover[..., None], -cover, rest]).astype(np.float32)
         windows = sliding_window_view(terms, (_CANVAS, _CANVAS, 5))
@@ -69,10 +70,17 @@ def _frame(middle: Floats, pitch: float, side: int) -> Floats:
     return np.array([[pitch, 0, x], [0, pitch, y], [0, 0, 1]])
 
 
-def _sampled(rgba: Pixels, frame: Floats, side: int) -> tuple[Floats, Floats]:
-    """Each cell's colour, in the unit of the costs, and the share of it that is opaque."""
-    layers = np.dstack([rgba[..., :3] / np.float32(_COLOUR), np.ones(rgba.shape[:2], np.float32)])
-    cells = _shrunk(layers * (rgba[..., 3:] >= 128), frame, side)
+def _layers(rgba: Pixels) -> Floats:
+    """Colours in the unit of the costs, and then 1, where it is opaque."""
+    layers, opaque = np.zeros(rgba.shape, np.float32), rgba[..., 3] >= 128
+    layers[opaque] = rgba[opaque] / np.float32(_COLOUR)
+    layers[..., 3] = opaque
+    return layers
+
+
+def _sampled(layers: Floats, frame: Floats, side: int) -> tuple[Floats, Floats]:
+    """Each cell's colour, and the share of it that is opaque."""
+    cells = _shrunk(layers, frame, side)
     return cells[..., :3] / np.maximum(cells[..., 3:], 1e-3), cells[..., 3]
 
 

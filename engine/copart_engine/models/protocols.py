@@ -6,7 +6,7 @@ from copart_engine.records import Floats, Integers, Pixels
 
 TOKEN = 16  # pixels a side that the segmenter sees as one
 STRIDE = 4  # pixels a side of one of its logits
-POINT, BOX_START, BOX_END = 1, 2, 3  # what a prompt's place stands for
+OUTSIDE, POINT, BOX_START, BOX_END = 0, 1, 2, 3  # what a prompt's place stands for
 
 
 class Encoder(Protocol):

@@ -18,14 +18,18 @@ from copart_engine.pixel.observation import Observation
 from copart_engine.pixel.pacing import Pacer
 from copart_engine.pixel.part_table import PartTable, tabulate_parts
 from copart_engine.pixel.salience import saliences
-from copart_engine.pixel.searching import ViewSearch, is_whole_copy
+from copart_engine.pixel.scrolling import without_layers
+from copart_engine.pixel.searching import Searched, ViewSearch, is_whole_copy
 from copart_engine.pixel.selection import Selection
 from copart_engine.pixel.twins import twin_of, twins_of_removed
 from copart_engine.records import Integers, Mask, Memory, Pixels, View
+from copart_engine.recurrence import are_inexact
 from copart_engine.settings import Settings
 from copart_engine.templates import Template, view_to_template
 
 Item = TypeVar("Item")
+
+_USUAL, _FEWEST_USUAL = 1 / 3, 4  # of the images, and images, that have the usual size
 
 
 def discover_in_pixels(
@@ -35,7 +39,26 @@ def discover_in_pixels(
     elsewhere: Mapping[int, int],
     report: Callable[[float], None],
 ) -> Memory:
-    """Memory after learning these under the descriptor of that name."""
+    """Memory after learning these under the descriptor of that name.
+
+    Exact things are first learned at the usual size, so that a scaled copy is known for one.
+    """
+    ((size, count),) = Counter(image.shape for image in images).most_common(1)
+    first = name == "exact" and all(view.taught for view in memory.views)
+    if not (first and max(_FEWEST_USUAL, _USUAL * len(images)) <= count < len(images)):
+        return _discover(images, memory, name, elsewhere, report)
+    usual = [image for image in images if image.shape == size]
+    memory = _discover(usual, memory, name, elsewhere, lambda share: report(share / 2))
+    return _discover(images, memory, name, elsewhere, lambda share: report((1 + share) / 2))
+
+
+def _discover(
+    images: Sequence[Pixels],
+    memory: Memory,
+    name: str,
+    elsewhere: Mapping[int, int],
+    report: Callable[[float], None],
+) -> Memory:
     descriptor = descriptor_named(name, memory)
     settings = descriptor.settings
     pacer = Pacer(report)
@@ -49,10 +72,12 @@ def discover_in_pixels(
     observations = [seen for seen in each(observed, images) if seen.slack <= settings.most_slack]
     if not observations:
         return memory
+    if name == "exact":
+        observations = without_layers(observations, pacer.tick)
     pacer.step_to(0.15)
     origins = {view_to_template(view): view for view in sorted(memory.views, key=lambda v: v.id)}
     first = Selection(observations, list(origins), settings, tick=pacer.tick)
-    if origins and (copies := _copies(first, before)).any():
+    if name == "exact" and (copies := _copies(first, before)).any():
         if copies.all():
             return before
         observations = list(compress(observations, ~copies))
@@ -72,18 +97,20 @@ def discover_in_pixels(
 
 
 def _copies(selection: Selection, memory: Memory) -> Mask:
-    """Which images show memory's things only scaled or compressed, and so would teach junk."""
-    if memory.descriptor != "exact":
-        return np.zeros(len(selection.observations), bool)
-    search = ViewSearch(memory.views, memory)
+    """Which images show things only scaled or compressed, and so would teach junk."""
+    observations, search = selection.observations, ViewSearch(memory.views, memory)
+    inexact = are_inexact([seen.pixels for seen in observations])
 
     def is_copy(image: int) -> bool:
         selection.tick()
-        certain = selection.arrangements[image].is_certain
-        pixels = selection.observations[image].pixels
-        return not certain and is_whole_copy(pixels, search.in_a_copy(pixels, ()))
+        seen = observations[image]
+        if selection.arrangements[image].is_certain:
+            return False
+        if inexact[image] and not seen.slack:
+            return True
+        return is_whole_copy(seen.pixels, search.in_a_copy(Searched(seen.pixels), ()))
 
-    return np.array(each(is_copy, range(len(selection.observations))))
+    return np.array(each(is_copy, range(len(observations))))
 
 
 def _anything_new(

@@ -10,13 +10,14 @@ from copart_engine.masks import box_iou, box_to_window, clipped
 from copart_engine.pixel.descriptors import descriptor_named
 from copart_engine.pixel.memory import template_to_view
 from copart_engine.pixel.recognition import PixelRecogniser
+from copart_engine.pixel.searching import FLAWLESS
 from copart_engine.pixel.twins import pictured, twin_of
 from copart_engine.records import Box, Instance, Memory, Pixels, Reach, TeachingError, View
 from copart_engine.searching.likeness import Likeness
 from copart_engine.searching.settings import SETTINGS as SEARCH
 from copart_engine.templates import Template, cut_out, view_to_template
 
-_CLEAN, _FLAWLESS = 0.97, 0.995  # scores of an instance that is what memory has, and to the pixel
+_CLEAN = 0.97  # score of an instance that is what memory has
 _TURNED = 2  # learned views at any angle, by which a collection shows that its things turn
 
 
@@ -27,11 +28,7 @@ def pixel_example(
     box = clipped(box or (0, 0, rgba.shape[1], rgba.shape[0]), rgba.shape)
     pixels = None if is_cut_out(rgba[box_to_window(box)]) else np.ascontiguousarray(rgba[..., :3])
     known = _meant(memory, pixels, box) if pixels is not None and memory.descriptor else None
-    example = _as_learned(memory, rgba, known) or cut_example(rgba, box)
-    if memory.descriptor == "exact" and _is_small_and_crisp(example):
-        example = replace(example, descriptor="exact", noise=0.0, reach=Reach.UPRIGHT)
-    elif sum(v.reach == Reach.ANY and not v.taught for v in memory.views) >= _TURNED:
-        example = replace(example, reach=Reach.ANY)
+    example = as_memory_has_them(memory, _as_learned(memory, rgba, known) or cut_example(rgba, box))
     settings = descriptor_named(memory.descriptor or example.descriptor, memory).settings
     view = template_to_view(example, 0, 1, settings)
     _check_found(replace(memory, views=(view,)), example, pixels, box)
@@ -40,6 +37,18 @@ def pixel_example(
     learned = {view_to_template(v): v.object_id for v in memory.views if v.object_id not in taken}
     twin = twin_of(example, list(learned), settings) if learned else None
     return view, learned[twin] if twin else None
+
+
+def as_memory_has_them(memory: Memory, example: Template) -> Template:
+    """To be matched pixel for pixel, upright or at any turn, as the collection's views are."""
+    if memory.descriptor == "exact" and _is_small_and_crisp(example):
+        return replace(example, descriptor="exact", noise=0.0, reach=Reach.UPRIGHT)
+    learned = [view.reach for view in memory.views if not view.taught]
+    if learned.count(Reach.ANY) >= _TURNED:
+        return replace(example, reach=Reach.ANY)
+    if learned and max(learned) < Reach.SQUARE and example.descriptor == "soft":
+        return replace(example, reach=Reach.SCALED)
+    return example
 
 
 def _meant(memory: Memory, pixels: Pixels, box: Box) -> Instance | None:
@@ -53,7 +62,7 @@ def _as_learned(memory: Memory, rgba: Pixels, known: Instance | None) -> Templat
     """Where pixels recur exactly, memory and its background give the very outline."""
     if known is None or memory.descriptor != "exact":
         return None
-    if known.score >= _FLAWLESS:
+    if known.score >= FLAWLESS:
         return replace(view_to_template(_view_of(memory, known)), taught=True)
     if known.view_id is not None:  # it may be a look-alike, with another outline
         return None

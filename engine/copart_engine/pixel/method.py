@@ -4,8 +4,20 @@ import math
 from collections.abc import Container, Mapping, Sequence
 from itertools import accumulate
 
+from copart_engine.judging.lessons import Guidance, Lesson
+from copart_engine.labels import TrackedInstance
 from copart_engine.leftover import could_show
-from copart_engine.records import Box, Memory, Pixels, Recogniser, Report, Source, View
+from copart_engine.records import (
+    Box,
+    Instance,
+    Memory,
+    Pixels,
+    Recogniser,
+    Report,
+    Shelf,
+    Source,
+    View,
+)
 
 MOST_PIXELS = 34_000_000  # in one call of discovery: four 4K screens
 
@@ -47,10 +59,26 @@ class PixelMethod:
             [image.read() for image in images], memory, descriptor, elsewhere, report
         )
 
-    def recogniser(self, memory: Memory, models: object) -> Recogniser:
+    def recogniser(self, memory: Memory, models: object, guidance: Guidance) -> Recogniser:
+        from copart_engine.pixel.lessons import with_examples
         from copart_engine.pixel.recognition import PixelRecogniser
 
-        return PixelRecogniser(memory)
+        return PixelRecogniser(with_examples(memory, guidance))
+
+    def study(
+        self,
+        lesson: Lesson,
+        pixels: Pixels,
+        labels: Sequence[TrackedInstance],
+        removals: Sequence[TrackedInstance],
+        there: Sequence[Instance | None],
+        memory: Memory,
+        models: object,
+        shelf: Shelf | None,
+    ) -> tuple[Lesson, dict[int, Pixels]]:
+        from copart_engine.pixel.lessons import missed_cut_outs
+
+        return lesson, missed_cut_outs(pixels, labels, there)
 
     def example(
         self, memory: Memory, rgba: Pixels, box: Box | None, taken: Container[int], models: object

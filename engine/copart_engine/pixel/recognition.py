@@ -8,18 +8,20 @@ import numpy as np
 
 from copart_engine.direction import is_sign
 from copart_engine.leftover import summarise_colours
+from copart_engine.masks import dilated, steps
 from copart_engine.pixel.arrangement import Arrangement, arrange, open_pixels
 from copart_engine.pixel.descriptors import Descriptor, descriptor_named
 from copart_engine.pixel.instances import arrangement_to_instances
 from copart_engine.pixel.matching import matcher_of
 from copart_engine.pixel.observation import Observation
 from copart_engine.pixel.outgrowths import with_outgrowths
-from copart_engine.pixel.searching import ViewSearch, is_whole_copy
+from copart_engine.pixel.searching import Searched, ViewSearch, is_whole_copy
 from copart_engine.pixel.unknowns import find_unknowns
 from copart_engine.records import Explanation, Instance, Memory, Pixels, Reach, View
 from copart_engine.templates import Template, view_to_template
 
 _PLAINLY_BETTER = 1.3  # times the saving; a view that is a little too large earns a little more
+_COMPRESSED = 3.0  # levels of noise
 
 
 class PixelRecogniser:
@@ -35,23 +37,35 @@ class PixelRecogniser:
         """Views are matched as they have been seen; failing that, loosely at other sizes."""
         matching = self._as_seen
         observation, arrangement = matching.run(pixels)
+        if self._as_compressed and _rings(observation):
+            matching = self._as_compressed
+            observation, arrangement = matching.run(pixels)
         if not arrangement.is_certain and self._loosely:
             loose = self._loosely.run(pixels)
             if loose[1].saving > _PLAINLY_BETTER * arrangement.saving:
                 matching, (observation, arrangement) = self._loosely, loose
         named = matching.instances(observation, arrangement)
         left = open_pixels(observation, arrangement, matching.settings)
-        if not arrangement.is_certain and (copied := self._search.in_a_copy(pixels, named)):
+        image = Searched(pixels)
+        if not arrangement.is_certain and (copied := self._search.in_a_copy(image, named)):
             if is_whole_copy(pixels, copied):
                 return Explanation(tuple(copied), b"", None)
             named = copied
-        named = self._search.with_examples(named, pixels)
+        named = self._search.with_examples(named, image)
         unknown = find_unknowns(observation, named, matching.settings)
         leftover = summarise_colours(observation.pixels, left)
         return Explanation((*named, *unknown), leftover, observation.background_id)
 
     def features_of(self, rgba: Pixels) -> None:
         return None
+
+    @cached_property
+    def _as_compressed(self) -> "_Matching | None":
+        """Soft views that were learned from lossless images allow for no noise themselves."""
+        if self._memory.descriptor != "soft" or all(v.noise >= _COMPRESSED for v in self._views):
+            return None
+        noisy = [replace(view, noise=max(view.noise, _COMPRESSED)) for view in self._views]
+        return _Matching(noisy, descriptor_named("soft", self._memory), self._memory)
 
     @cached_property
     def _loosely(self) -> "_Matching | None":
@@ -82,6 +96,13 @@ class _Matching:
         first_mirrored = len(self._views) - len(self._mirror_images)
         named = arrangement_to_instances(observation, arrangement, self._views, first_mirrored)
         return named if self.settings.soft else with_outgrowths(observation, named, self.settings)
+
+
+def _rings(seen: Observation) -> bool:
+    """Whether the ground is flat but uneven beside things, as compression leaves it."""
+    uneven, near = steps(seen.pixels) > 0, dilated(~seen.ground, 4)
+    beside, afar = uneven[near & ~dilated(~seen.ground, 2)], uneven[~near]
+    return bool(2 * beside.sum() > beside.size and 2 * afar.sum() < afar.size)
 
 
 def _is_left_to_the_search(view: View) -> bool:

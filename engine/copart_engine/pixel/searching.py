@@ -1,18 +1,21 @@
 """What matching pixel for pixel misses: taught things, and views in a scaled or compressed copy."""
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from functools import cached_property
 
+import cv2
 import numpy as np
 
-from copart_engine.direction import is_sign
-from copart_engine.masks import box_to_window, dilated, steps
+from copart_engine.masks import box_to_window, colour_distance, dilated, steps
 from copart_engine.pixel.outgrowths import visible_depths
 from copart_engine.pixel.poses import SCALES
-from copart_engine.records import Instance, Memory, Pixels, View
+from copart_engine.records import Floats, Instance, Memory, Pixels, View
+from copart_engine.recurrence import BOLD
 from copart_engine.searching.pyramid import Pyramid
 from copart_engine.searching.searcher import Hit, Query, Searcher
 from copart_engine.searching.settings import SETTINGS
+from copart_engine.shapes import posed
 
 _ZOOMS = tuple(2 ** (step / 4) for step in range(-4, 13))  # of a capture, from a half to eight
 _SCOUTS = 12  # views with which an image's zoom is found
@@ -20,23 +23,37 @@ _TELLING_SIDE = 5  # pixels; enlarged, a thinner view is like any patch of its c
 _SAME_ZOOM = 0.1  # as a logarithm
 _PLAIN = 0.85  # match that counts at any size
 _DARK = 20  # levels; a channel with so little says nothing of a filter
-_FLAWLESS = 0.995  # score of an instance that no example can better
+FLAWLESS = 0.995  # score of an instance that no example can better
 _KINDS_OF_A_COPY = 3  # or else what is found must hold most of its bold edges
-_BOLD, _MOSTLY = 48, 0.8
+_MOSTLY = 0.8
 _MOST_PIXELS = 9_000_000  # of a copy: a 4K screen. The search holds 80 bytes for each
+_STRETCHED = 0.04  # as a logarithm, between two ratios of width to height
+_LIKE_SCENE = 24  # levels between thumbnails, for half of their pixels
 _MANY = 0.15  # of the good hits
 _PLAINLY_MORE = 1.3  # times the pixels
 _TAKEN = 0.5  # of a hit, for an instance to be that thing already
 _PIECE = 0.7  # of a hit, at most, that an instance has which is only a piece of it
 
 
+@dataclass(frozen=True)
+class Searched:
+    """An image, whose pyramid is built only if a search needs it, and then serves them all."""
+
+    pixels: Pixels
+
+    @cached_property
+    def pyramid(self) -> Pyramid:
+        return Pyramid(self.pixels)
+
+
 class ViewSearch:
     def __init__(self, views: Sequence[View], memory: Memory) -> None:
         self._views = [view for view in views if view.descriptor != "ink"]
-        self._searcher = Searcher([view.rgba for view in self._views])
-        self._facings = [
-            (False, True) if memory.mirroring and not is_sign(view.rgba) else (False,)
-            for view in self._views
+        self._searcher = Searcher([view.rgba for view in self._views], mirroring=memory.mirroring)
+        self._scenes = [
+            (scene.layers.shape[2], scene.layers.shape[1], _thumbnail(scene.layers[0, ..., :3]))
+            for scene in memory.backgrounds
+            if scene.kind == "fixed"
         ]
         self._numbers = {view.id: n for n, view in enumerate(self._views)}
         self._taught = [n for n, view in enumerate(self._views) if view.taught]
@@ -47,19 +64,19 @@ class ViewSearch:
             if min(self._views[n].rgba.shape[:2]) >= _TELLING_SIDE
         ]
 
-    def with_examples(self, matched: Sequence[Instance], pixels: Pixels) -> list[Instance]:
+    def with_examples(self, matched: Sequence[Instance], image: Searched) -> list[Instance]:
         """With the taught views, where those fit better than the views that were matched."""
         if not self._taught:
             return list(matched)
         rivals = {
             Query(self._numbers[i.view_id], round(abs(i.pose[1, 1]), 2), bool(i.pose[0, 0] < 0))
             for i in matched
-            if i.view_id in self._numbers and i.pose is not None and i.score < _FLAWLESS
+            if i.view_id in self._numbers and i.pose is not None and i.score < FLAWLESS
         }
         queries = sorted({*self._queries(self._taught, SCALES), *rivals})
-        hits = self._searcher.find(Pyramid(pixels), queries, SETTINGS.sure_match)
+        hits = self._searcher.find(image.pyramid, queries, SETTINGS.sure_match)
         taught = [hit for hit in hits if self._views[hit.view].taught]
-        return self._with_hits(matched, self._believed(taught), pixels.shape[:2])
+        return self._with_hits(matched, self._believed(taught), image.pixels.shape[:2])
 
     def _believed(self, hits: Sequence[Hit]) -> list[Hit]:
         """A plain shape has chance likes at one size or another.
@@ -75,28 +92,46 @@ class ViewSearch:
             if share > _MANY or hit.match > _PLAIN
         ]
 
-    def in_a_copy(self, pixels: Pixels, matched: Sequence[Instance]) -> list[Instance]:
+    def in_a_copy(self, image: Searched, matched: Sequence[Instance]) -> list[Instance]:
         """The learned things, if the search explains plainly more than what was `matched` does."""
+        pixels = image.pixels
         if len(self._taught) == len(self._views) or pixels[..., 0].size > _MOST_PIXELS:
             return []
-        found = self._with_hits([], self._everything(pixels), pixels.shape[:2])
-        before, now = (sum(i.score * i.visible.sum() for i in some) for some in (matched, found))
-        return found if now > _PLAINLY_MORE * before else []
+        tries = self._everything(image), self._unstretched(pixels)
+        found = max((self._with_hits([], hits, pixels.shape[:2]) for hits in tries), key=_worth)
+        return found if _worth(found) > _PLAINLY_MORE * _worth(matched) else []
 
-    def _everything(self, pixels: Pixels) -> list[Hit]:
+    def _unstretched(self, pixels: Pixels) -> list[Hit]:
+        """If it looks like a learned scene of another shape, the hits at that scene's size."""
+        height, width = pixels.shape[:2]
+        own = _thumbnail(pixels) if self._scenes else pixels
+        for across, down, thumbnail in self._scenes:
+            x, y = width / across, height / down
+            alike = np.median(colour_distance(own, thumbnail)) <= _LIKE_SCENE
+            if alike and abs(np.log(x / y)) > _STRETCHED:
+                back = np.array([[x, 0, (x - 1) / 2], [0, y, (y - 1) / 2], [0, 0, 1]])
+                small = cv2.resize(pixels, (across, down), interpolation=cv2.INTER_AREA)
+                hits = self._everything(Searched(np.asarray(small, np.uint8)))
+                return [self._moved(hit, back @ hit.pose, (height, width)) for hit in hits]
+        return []
+
+    def _moved(self, hit: Hit, pose: Floats, shape: tuple[int, int]) -> Hit:
+        return replace(hit, pose=pose, shape=posed(self._views[hit.view].rgba[..., 3], pose, shape))
+
+    def _everything(self, image: Searched) -> list[Hit]:
         """All views, at the zoom and under the filter that the surest hits show."""
         numbers = range(len(self._views))
         queries = {
             *self._queries(self._telling, [1.0]),
             *self._queries(self._telling[:_SCOUTS], _ZOOMS),
         }
-        sure = self._searcher.find(Pyramid(pixels), sorted(queries), SETTINGS.sure_match)
+        sure = self._searcher.find(image.pyramid, sorted(queries), SETTINGS.sure_match)
         if not sure:
             return []
         zooms, weights = np.array([(h.pose[1, 1], h.shape.area * h.match**8) for h in sure]).T
         zoom = float(np.quantile(zooms, 0.5, weights=weights, method="inverted_cdf"))
         zoom = round(zoom) if abs(zoom - round(zoom)) < 0.06 * zoom else zoom
-        pyramid = Pyramid(self._unfiltered(pixels, sure))
+        pyramid = Pyramid(self._unfiltered(image.pixels, sure))
         return self._searcher.find(pyramid, self._queries(numbers, [zoom]), at_known_size=True)
 
     def _unfiltered(self, pixels: Pixels, hits: Sequence[Hit]) -> Pixels:
@@ -111,7 +146,7 @@ class ViewSearch:
         return np.asarray((pixels * gains.astype(np.float32)).clip(0, 255), np.uint8)
 
     def _queries(self, numbers: Sequence[int], scales: Sequence[float]) -> list[Query]:
-        return [Query(n, s, facing) for n in numbers for s in scales for facing in self._facings[n]]
+        return [query for n in numbers for query in self._searcher.queries(n, scales)]
 
     def _with_hits(
         self, instances: Sequence[Instance], hits: Sequence[Hit], shape: tuple[int, ...]
@@ -126,7 +161,7 @@ class ViewSearch:
             # A look-alike, whose view lost to this one in the search.
             owner = self._views[hit.view].object_id
             beaten = np.array(
-                [i.object_id != owner and i.score < _FLAWLESS for i in instances], bool
+                [i.object_id != owner and i.score < FLAWLESS for i in instances], bool
             )
             within |= beaten & (shared > _PIECE * np.maximum(areas, hit.shape.area))
             if shared[~within].sum() < _TAKEN * hit.shape.area:
@@ -149,8 +184,21 @@ def is_whole_copy(pixels: Pixels, found: Sequence[Instance]) -> bool:
     """Whether it has nothing to teach. One thing in another light or size does not show that."""
     if not found or len({instance.object_id for instance in found}) >= _KINDS_OF_A_COPY:
         return bool(found)
-    covered, bold = visible_depths(found, pixels.shape[:2]) >= 0, steps(pixels) > _BOLD
-    return bool((bold & dilated(covered, 3)).sum() > _MOSTLY * bold.sum())
+    return explained_share(pixels, found) > _MOSTLY
+
+
+def explained_share(pixels: Pixels, found: Sequence[Instance]) -> float:
+    """Of the image's bold edges, those that belong to these instances."""
+    covered, bold = visible_depths(found, pixels.shape[:2]) >= 0, steps(pixels) > BOLD
+    return float((bold & dilated(covered, 3)).sum() / max(bold.sum(), 1))
+
+
+def _worth(instances: Sequence[Instance]) -> float:
+    return float(sum(instance.score * instance.visible.sum() for instance in instances))
+
+
+def _thumbnail(pixels: Pixels) -> Pixels:
+    return np.asarray(cv2.resize(pixels, (16, 16), interpolation=cv2.INTER_AREA), np.uint8)
 
 
 def _without(instances: Sequence[Instance], depths: set[int]) -> list[Instance]:
@@ -163,7 +211,7 @@ def _without(instances: Sequence[Instance], depths: set[int]) -> list[Instance]:
 
 
 def _instance(hit: Hit, view: View, visible: np.ndarray, depth: int) -> Instance:
-    area = np.count_nonzero(view.rgba[..., 3] >= 128) * hit.pose[1, 1] ** 2
+    area = np.count_nonzero(view.rgba[..., 3] >= 128) * abs(np.linalg.det(hit.pose))
     return Instance(
         object_id=view.object_id,
         view_id=view.id,

@@ -60,7 +60,7 @@ class Analysis:
 
 def analysis_of(pixels: Pixels, proposals: Sequence[Proposal], encoder: Encoder) -> Analysis:
     shapes, area = [proposal.shape for proposal in proposals], pixels[..., 0].size
-    outlines = np.array([_outline(pixels, shape) for shape in shapes], np.float16).reshape(-1, 2)
+    outlines = np.array([outline_evidence(pixels, s) for s in shapes], np.float16).reshape(-1, 2)
     cut_outs = [cut_out(pixels, shape) for shape in shapes]
     return Analysis(
         size=np.array(pixels.shape[1::-1]),
@@ -77,7 +77,7 @@ def analysis_of(pixels: Pixels, proposals: Sequence[Proposal], encoder: Encoder)
     )
 
 
-def _outline(pixels: Pixels, shape: Shape) -> tuple[float, float]:
+def outline_evidence(pixels: Pixels, shape: Shape) -> tuple[float, float]:
     """How sharply colour changes across it, beside the grain outside; and its share at the edge."""
     box = clipped(padded(shape.box, 6), pixels.shape)
     mask, square = shape.seen_in(box).view(np.uint8), np.ones((3, 3), np.uint8)

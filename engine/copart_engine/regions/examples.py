@@ -61,10 +61,9 @@ def check_found(memory: Memory, view: View, rgba: Pixels, box: Box | None, model
     if is_cut_out(rgba[box_to_window(box)]):
         return
     pixels, view = np.ascontiguousarray(rgba[..., :3]), replace(view, object_id=1)
-    small = to_working_size(pixels)
-    x, y, width, height = (round(side * len(small) / len(pixels)) for side in box)
+    small, small_box = _at_working_size(pixels, box)
     hits = ViewSearch([view], memory.mirroring).hits(small)
-    if any(box_iou(hit.shape.box, (x, y, width, height)) > SETTINGS.least_boxed for hit in hits):
+    if any(box_iou(hit.shape.box, small_box) > SETTINGS.least_boxed for hit in hits):
         return
     found = PhotoRecogniser(replace(memory, views=(view,)), models).explain(pixels).instances
     if not any(i.object_id and box_iou(i.box, box) > SETTINGS.least_boxed for i in found):
@@ -83,10 +82,14 @@ def _is_same_look(view: View, picture: Pixels, memory: Memory) -> bool:
     return any(likeness.of(n + 1, 0) > SETTINGS.other_style[0] for n in range(len(own)))
 
 
-def _in_box(photo: Pixels, box: Box, analyser: Analyser) -> tuple[Pixels, Floats]:
+def _at_working_size(photo: Pixels, box: Box) -> tuple[Pixels, Box]:
     pixels = to_working_size(photo)
     x, y, width, height = (round(side * pixels.shape[1] / photo.shape[1]) for side in box)
-    box = clipped((x, y, width, height), pixels.shape)
+    return pixels, clipped((x, y, width, height), pixels.shape)
+
+
+def _in_box(photo: Pixels, box: Box, analyser: Analyser) -> tuple[Pixels, Floats]:
+    pixels, box = _at_working_size(photo, box)
     if box[2] * box[3] < _FEWEST_PIXELS:
         raise TeachingError("It is too small a part of the photo. Give a closer one.")
     guesses = outline_box(pixels, box, analyser.models.segmenter())

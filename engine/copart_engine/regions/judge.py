@@ -3,7 +3,7 @@
 It sees only features and log odds, so candidates may come from anywhere.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -47,21 +47,28 @@ class Judge:
         *,
         rotation: bool,
         mirroring: bool = True,
+        kinds: Mapping[int, int] | None = None,
     ) -> None:
-        """Every view must have features."""
+        """Every view must have features. Objects of one of the `kinds` are no rivals."""
+        self._kinds = kinds or {}
         self.views, self._rotation, self._mirroring = views, rotation, mirroring
         self._features = np.array([view.features for view in views])
         self._radii = np.array([view.noise for view in views])
         self._saliences = np.array([view.salience for view in views])
-        self._owners = np.array([view.object_id for view in views])
+        self._owners = np.array([self._kinds.get(v.object_id, v.object_id) for v in views])
         self._calibration = calibration
         self._vectors = None if calibration is None else calibration.vectors.astype(np.float32)
         self.size_weight = float(calibration.size_weight) if calibration else 0.0
         floor = float(calibration.floor) if calibration else 0
         # As probabilities: of what is more than clutter, and of what may be if an object names it.
-        self.floor, self.least = float(expit(floor)), float(expit(floor - SETTINGS.leeway))
+        self.threshold = floor - SETTINGS.leeway
+        self.floor, self.least = float(expit(floor)), float(expit(self.threshold))
         # What a user has shown is wanted, whatever the collection says of its likes.
         self._wanted = [n for n, view in enumerate(views) if view.taught or not calibration]
+
+    def with_views(self, views: Sequence[View]) -> "Judge":
+        switches = {"rotation": self._rotation, "mirroring": self._mirroring}
+        return Judge(views, self._calibration, kinds=self._kinds, **switches)
 
     def weigh(self, features: Floats, evidence: Floats) -> Weights:
         """`evidence` is the log odds that each candidate's own outline gives."""
@@ -111,6 +118,8 @@ class Judge:
             found[:, views] = plainly[:, None]
         return found
 
+    def between(self, firsts: Floats, seconds: Floats, flatness: Floats) -> Floats:
+        return distances(firsts, seconds, self.size_weight, flatness, self._rotation)
+
     def _distances(self, features: Floats, flatness: Floats, views: list[int] | slice) -> Floats:
-        known = self._features[views]
-        return distances(features, known, self.size_weight, flatness[:, None], self._rotation)
+        return self.between(features, self._features[views], flatness[:, None])

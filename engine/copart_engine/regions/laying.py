@@ -64,8 +64,8 @@ def _best(
             return best, True
     own = [n for n in likest if sighting.view and views[n].object_id == sighting.view.object_id]
     if touches:
-        slid = aligner.slide(scene, likest)
-        if slid.match > SETTINGS.least_explained * (1 if own else 2):
+        slid = aligner.slide(scene, own or likest)  # its coarse colours name worse than the judge
+        if slid.match > SETTINGS.least_explained[not own]:
             return slid, True
     return (aligner.turn(scene, own[:1])[0], False) if own else None
 

@@ -3,8 +3,20 @@
 from collections.abc import Container, Mapping, Sequence
 from dataclasses import replace
 
+from copart_engine.judging.lessons import Guidance, Lesson
+from copart_engine.labels import TrackedInstance
 from copart_engine.models.catalogue import Models
-from copart_engine.records import Box, Memory, Pixels, Recogniser, Report, Source, View
+from copart_engine.records import (
+    Box,
+    Instance,
+    Memory,
+    Pixels,
+    Recogniser,
+    Report,
+    Shelf,
+    Source,
+    View,
+)
 from copart_engine.regions.settings import SETTINGS
 
 _COST = 250_000  # pixels of a sprite's frame that are as much work as a photo of any size
@@ -36,10 +48,26 @@ class PhotoMethod:
 
         return discover_in_photos(images, memory, elsewhere, report, models)
 
-    def recogniser(self, memory: Memory, models: Models) -> Recogniser:
+    def recogniser(self, memory: Memory, models: Models, guidance: Guidance) -> Recogniser:
         from copart_engine.regions.recognition import PhotoRecogniser
 
-        return PhotoRecogniser(memory, models)
+        return PhotoRecogniser(memory, models, guidance)
+
+    def study(
+        self,
+        lesson: Lesson,
+        pixels: Pixels,
+        labels: Sequence[TrackedInstance],
+        removals: Sequence[TrackedInstance],
+        there: Sequence[Instance | None],
+        memory: Memory,
+        models: Models,
+        shelf: Shelf | None,
+    ) -> tuple[Lesson, dict[int, Pixels]]:
+        from copart_engine.regions.analyser import Analyser
+        from copart_engine.regions.lessons import study_photo
+
+        return study_photo(lesson, pixels, labels, removals, Analyser(memory, models), shelf)
 
     def example(
         self, memory: Memory, rgba: Pixels, box: Box | None, taken: Container[int], models: Models

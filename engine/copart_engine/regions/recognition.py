@@ -1,8 +1,10 @@
 """Explaining a photo: judge its regions, choose among them, and lay views on those chosen."""
 
 import numpy as np
+from scipy.special import expit
 
 from copart_engine.aligning.aligner import Aligner
+from copart_engine.judging.lessons import Guidance
 from copart_engine.masks import box_to_window, mask_to_box
 from copart_engine.models.catalogue import Models
 from copart_engine.records import Explanation, Floats, Memory, Pixels, Shelf, View
@@ -15,20 +17,32 @@ from copart_engine.regions.describing import COLOURS, EMBEDDING
 from copart_engine.regions.instances import Sighting, to_instances
 from copart_engine.regions.judge import Judge
 from copart_engine.regions.laying import lay_views
+from copart_engine.regions.lessons import cues_of
+from copart_engine.regions.naming import fit_naming
 from copart_engine.regions.remnants import remnants_of
 from copart_engine.regions.searching import ViewSearch
 from copart_engine.regions.settings import SETTINGS
 from copart_engine.regions.sizes import to_working_size
 from copart_engine.regions.uniting import unite_pieces
+from copart_engine.regions.wanting import Wanting
 
 
 class PhotoRecogniser:
-    def __init__(self, memory: Memory, models: Models) -> None:
-        self._analyser = Analyser(memory, models)
+    def __init__(self, memory: Memory, models: Models, guidance: Guidance | None = None) -> None:
+        self._analyser, guidance = Analyser(memory, models), guidance or Guidance()
         views = sorted(self._analyser.with_features(memory).views, key=lambda view: view.id)
-        self._judge = Judge(
-            views, memory.calibration, rotation=memory.rotation, mirroring=memory.mirroring
+        self._plain = plain = Judge(
+            views,
+            memory.calibration,
+            rotation=memory.rotation,
+            mirroring=memory.mirroring,
+            kinds=guidance.kinds,
         )
+        has_regions = any(len(lesson.region_wanted) for lesson in guidance.lessons)
+        self._wanting = Wanting(plain, guidance) if has_regions else None
+        self._naming = fit_naming(plain, guidance)
+        self._judge = self._naming.judge if self._naming else plain
+        views = list(self._judge.views)
         self._colours = np.array([np.asarray(v.features)[COLOURS] for v in views], np.float32)
         self._aligner = Aligner([view.rgba for view in views], rotation=memory.rotation)
         self._search = ViewSearch(views, memory.mirroring)
@@ -60,11 +74,17 @@ class PhotoRecogniser:
         judge, features = self._judge, analysis.features
         if not len(features):
             return self._search.with_hits([], analysis, pixels)
-        weights = judge.weigh(features, own_evidence(analysis))
-        chances, verdicts = weights.chances, judge.name(features, weights.flatness)
+        weights = self._plain.weigh(features, own_evidence(analysis))
+        verdicts = (self._naming or judge).name(features, weights.flatness)
+        odds, chances = weights.scores, weights.chances
+        allowed = chances >= judge.least
+        if self._wanting:
+            to_stored = verdicts.distances[:, : len(self._plain.views)]
+            odds = self._wanting.weigh(features, cues_of(analysis), weights, to_stored)
+            allowed, chances = odds >= SETTINGS.least_wanted, expit(odds)
         # Of a thing alone and with its neighbour, the first is nearer to its view.
-        scores = weights.scores + SETTINGS.view_evidence * verdicts.familiarity
-        chosen = choose(analysis, scores, weights.partness, chances >= judge.least)
+        scores = odds + SETTINGS.view_evidence * verdicts.familiarity
+        chosen = choose(analysis, scores, weights.partness, allowed)
         sightings = [
             Sighting(
                 shape=analysis.shapes[n],
@@ -81,7 +101,8 @@ class PhotoRecogniser:
             return [sighting for sighting in sightings if sighting.is_thing >= judge.floor]
         distances = dict(zip(sightings, verdicts.distances[chosen], strict=True))
         sightings = self._search.with_hits(sightings, analysis, pixels)
-        remnants = remnants_of(analysis, chances, chances >= judge.least, sightings, pixels)
+        groups = allowed & (verdicts.distances.min(1) > SETTINGS.group_distance)
+        remnants = remnants_of(analysis, chances, groups, sightings, pixels)
         table = [
             *(distances.get(sighting) for sighting in sightings),
             *(2 - 2 * self._colours @ remnant.features[COLOURS] for remnant in remnants),

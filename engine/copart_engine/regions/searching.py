@@ -6,7 +6,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from copart_engine.direction import is_sign
 from copart_engine.records import Pixels, Reach, View
 from copart_engine.regions.analysis import Analysis
 from copart_engine.regions.choosing import parts_of
@@ -23,10 +22,9 @@ _EXAMPLE_SCALES = (0.6, 0.77, 1.3, 1.7, 2.2)  # beside its own; aligning closes 
 class ViewSearch:
     def __init__(self, views: Sequence[View], mirroring: bool) -> None:
         self._views = [*(view for view in views if view.taught), *_worth_seeking(views)]
-        self._searcher = Searcher(
-            [view.rgba for view in self._views], [v.salience + v.taught for v in self._views]
-        )
-        self._mirrors = [mirroring and not is_sign(view.rgba) for view in self._views]
+        cut_outs = [view.rgba for view in self._views]
+        favours = [view.salience + view.taught for view in self._views]
+        self._searcher = Searcher(cut_outs, favours, mirroring=mirroring)
 
     def hits(self, pixels: Pixels) -> list[Hit]:
         queries = self._queries(pixels[..., 0].size)
@@ -38,14 +36,17 @@ class ViewSearch:
         """The sightings, with those that the search adds in front, and less those it overrules."""
         found, rest = [], list(sightings)
         for hit in self.hits(pixels):
-            new = self._sighting(hit, analysis)
+            overlaps = [hit.shape.iou(shape) for shape in analysis.shapes]
+            agreed = max(overlaps, default=0) >= SETTINGS.like_region
+            new = self._sighting(hit, analysis, int(np.argmax(overlaps)) if agreed else None)
             met = [old for old in rest if _overlap(new, old) > SETTINGS.overlap]
-            if self._is_believed(hit, new, met):
+            if self._is_believed(hit, new, met, agreed):
                 rest = [old for old in rest if old not in met]
                 found.append(new)
         return [*found, *rest]
 
-    def _is_believed(self, hit: Hit, new: Sighting, met: Sequence[Sighting]) -> bool:
+    def _is_believed(self, hit: Hit, new: Sighting, met: Sequence[Sighting], agreed: bool) -> bool:
+        """`agreed` says whether some region has much the same outline."""
         view = self._views[hit.view]
         named = [(old, old.view) for old in met if old.view]
         if hit.match < SEARCH.sure_match:
@@ -57,7 +58,7 @@ class ViewSearch:
                 and old.shape.iou(new.shape) > SETTINGS.overlap
                 for old, own in named
             )
-            return unsure and (view.taught or new.features is not view.features)
+            return unsure and (view.taught or agreed)
         # It must not be a mere piece of a thing that is plainly something else.
         return not any(
             old.shape.area > 2 * new.shape.area
@@ -76,14 +77,13 @@ class ViewSearch:
             shrunk = view.rgba[..., 0].size > 0.95 * SETTINGS.view_side**2
             if not usual or not (shrunk or abs(usual[0] - 1) < 0.1):
                 usual.append(1.0)
-            scales = [(scale, 0.0) for scale in usual]
+            queries += self._searcher.queries(number, usual)
             if view.taught:
-                scales += [(usual[0] * s, SETTINGS.other_size_cost) for s in _EXAMPLE_SCALES]
-            facings = (False, True)[: 1 + self._mirrors[number]]
-            queries += [Query(number, s, facing, cost) for s, cost in scales for facing in facings]
+                others = [usual[0] * scale for scale in _EXAMPLE_SCALES]
+                queries += self._searcher.queries(number, others, SETTINGS.other_size_cost)
         return queries
 
-    def _sighting(self, hit: Hit, analysis: Analysis) -> Sighting:
+    def _sighting(self, hit: Hit, analysis: Analysis, region: int | None) -> Sighting:
         """With the features and parts of the region that it is, if it is one."""
         view, bare = self._views[hit.view], np.zeros(hit.shape.mask.shape, np.int8)
         found = Sighting(
@@ -96,13 +96,12 @@ class ViewSearch:
             pose=hit.pose,
             fits=True,
         )
-        overlaps = [hit.shape.iou(shape) for shape in analysis.shapes]
-        if max(overlaps, default=0) < SETTINGS.like_region:
+        if region is None:
             return found
-        region = int(np.argmax(overlaps))
-        if max(overlaps) < SETTINGS.same_region and hit.match >= SEARCH.sure_match:
+        shape = analysis.shapes[region]
+        if hit.shape.iou(shape) < SETTINGS.same_region and hit.match >= SEARCH.sure_match:
             return replace(found, features=analysis.features[region])
-        shape, parts = analysis.shapes[region], parts_of(analysis, region)
+        parts = parts_of(analysis, region)
         return replace(found, shape=shape, parts=parts, features=analysis.features[region])
 
 

@@ -79,6 +79,7 @@ class Settings:
     familiar: float = 0.4  # distance from the calibration's regions, beyond which one is strange
     part_share: float = 0.3  # of its likes that are parts, for a region to give way to a whole
     whole_margin: float = 2.5  # log odds by which that whole may be the less likely
+    group_distance: float = 0.5  # from every view, for a region to be more than one thing
     least_remnant: float = 0.15  # of a region; less is the difference between two outlines
     overlap: float = 0.5  # of a region that likelier ones may cover
 
@@ -133,8 +134,32 @@ class Settings:
     # Laying views on things
     worth_laying: float = 2.0  # distance of a view; a mostly hidden thing lies far from its own
     least_match: float = 0.75  # correlation, below which it is no print that memory has
-    least_explained: float = 0.2  # of a solid thing by a view; an unnamed one needs twice as much
+    least_explained: tuple[float, float] = (0.2, 0.5)  # of a solid thing by a view: named, or not
     hides: float = 0.04  # of a view under another thing; less is the error of two outlines
+
+    # Learning from labels
+    labelled_region: float = 0.7  # IoU at which a region stands for a label
+    other_region: float = 0.45  # and below which it is something else
+    fewest_pixels: int = 30  # of an example
+    unwanted_regions: int = 64  # that are kept of an image
+    weighed_regions: int = 800  # that decide what is wanted; the fit grows with their cube
+    prior_odds: tuple[float, float] = (-5.0, 4.0)  # the judge is never surer than labels can mend
+    look_spread: float = 4.5  # log odds by which regions that look alike may be shifted together
+    look_reach: float = 0.5  # distance over which that fades
+    cue_spread: float = 0.3  # likewise, for a unit of a cue
+    removal_weight: float = 3.0  # of a user's own edit, beside a region that was merely there
+    shown_odds: float = 3.0  # from which a region was surely shown to the user
+    view_weight: float = 0.3  # of a named object's view
+    named_evidence: float = 2.0  # log odds that such a view is wanted
+    least_wanted: float = -0.8  # log odds; an outline that is a little off still counts
+    telling_side: int = 6  # pixels; a thinner example would match any patch of its colour
+    most_examples: int = 500
+    label_noise: float = 0.1  # variance of a label's word on its kind
+    view_noise: float = 0.35  # of a view's
+    object_noise: float = 0.2  # and of all the views of an object together
+    shrinkage: float = 10.0  # times the usual variance within kinds, at which a direction is halved
+    nearest_share: float = 0.5  # of the distance to a kind's nearest, beside the process's say
+    name_doubt: float = 0.15  # score that changes the odds between two kinds by a factor of e
 
     # Bounds on the work of discovery, which grows with the square of the first two
     surveyed_regions: int = 10_000  # of photos from all over the collection

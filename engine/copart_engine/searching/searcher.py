@@ -9,8 +9,10 @@ import numpy as np
 from scipy.spatial import cKDTree
 from scipy.special import expit
 
+from copart_engine.direction import is_sign
 from copart_engine.masks import box_to_window, dilated
 from copart_engine.records import Floats, Mask, Pixels
+from copart_engine.remembering import per_picture
 from copart_engine.searching.probes import Probe, X, Y, planes_of, probe_of
 from copart_engine.searching.pyramid import Pyramid
 from copart_engine.searching.scanning import scan
@@ -72,14 +74,35 @@ class _Sought:
         return pitch, probe._replace(points=points)
 
 
+@per_picture
+def _both_facings(rgba: Pixels) -> tuple[_Sought, _Sought]:
+    own = rgba.copy()
+    return _Sought(own), _Sought(own[:, ::-1])
+
+
+_is_sign = per_picture(is_sign)
+
+
 class Searcher:
     """An index over (height, width, 4) cut-outs. Threads may share it."""
 
-    def __init__(self, cut_outs: Sequence[Pixels], favours: Sequence[float] | None = None) -> None:
+    def __init__(
+        self,
+        cut_outs: Sequence[Pixels],
+        favours: Sequence[float] | None = None,
+        *,
+        mirroring: bool = False,
+    ) -> None:
         """Of two that match about as well in one place, that with more favour is taken."""
         self._cut_outs = cut_outs
         self._favours = SETTINGS.favour * np.array(favours or [0.0] * len(cut_outs))
-        self._sought = [(_Sought(rgba), _Sought(rgba[:, ::-1])) for rgba in cut_outs]
+        self._sought = [_both_facings(rgba) for rgba in cut_outs]
+        self._turns_round = [mirroring and not _is_sign(rgba) for rgba in cut_outs]
+
+    def queries(self, view: int, scales: Iterable[float], cost: float = 0.0) -> list[Query]:
+        """For the view at these sizes, facing each way that it may."""
+        facings = (False, True) if self._turns_round[view] else (False,)
+        return [Query(view, scale, mirrored, cost) for scale in scales for mirrored in facings]
 
     def find(
         self,

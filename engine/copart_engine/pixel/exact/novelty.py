@@ -9,11 +9,11 @@ from copart_engine.pixel.exact.blocks import pattern_keys
 from copart_engine.pixel.observation import Observation
 from copart_engine.pixel.selection import Selection
 from copart_engine.records import Integers, Mask
+from copart_engine.recurrence import BOLD
 from copart_engine.settings import Settings
 
 _CLUTTERED = 0.2  # of an image that is unexplained; in less, even a speck is worth a search
 _MANY = 0.02  # of the images
-_BOLD = 48  # levels; gentler patterns recur by chance
 _FAINT = 8  # levels; gentler ones are grain
 _NEIGHBOURS = (0, 1), (1, 0), (1, 1), (1, -1)
 _LEAST_IN_TWO = 48  # patterns that two places share; like textures share fewer by chance
@@ -62,8 +62,8 @@ def _patterns(seen: Observation, arrangement: Arrangement, settings: Settings) -
     contrast, free = steps(seen.pixels)[1:-2, 1:-2], unexplained & ~dilated(arrangement.matched, 2)
     # A gentle pattern counts only if its very levels recur. A third of those are enough to tell.
     fine = pattern_keys(np.left_shift(seen.pixels, 4, dtype=np.uint8))
-    keys = np.where(contrast > _BOLD, keys, np.add(keys, 17 * fine))
-    usable = (contrast > _BOLD) | ((contrast > _FAINT) & (keys % 3 == 0))
+    keys = np.where(contrast > BOLD, keys, np.add(keys, 17 * fine))
+    usable = (contrast > BOLD) | ((contrast > _FAINT) & (keys % 3 == 0))
     rows, columns = np.nonzero(usable & free[1:-2, 1:-2])
     _, which, counts = np.unique(keys[rows, columns], return_inverse=True, return_counts=True)
     # Along a stripe, a pattern follows itself.

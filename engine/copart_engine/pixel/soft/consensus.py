@@ -33,6 +33,10 @@ _REACH = 4  # pixels
 _MARKED = 0.35  # of the places that share a colour in a hole, for it to be a mark
 _NEARLY_ALL = 0.85
 _PLENTY = 16  # places, among which backdrops no longer agree by chance
+_ON_GROUND = 0.3  # of the box round a thing
+_RINGING = 20  # levels
+_BLOCK = 16  # pixels, beyond which no edge rings
+_EVEN = 4  # levels; ringing is never so smooth, and a pale part is
 _LEAST_AREA = 24  # pixels; smaller things drown in their own soft edges
 
 
@@ -74,6 +78,7 @@ def consensus(
         stack = stack_up(observations, seen, poses, box, settings)
         median, spread = _median_and_spread(stack.colours, settings.agreement)
         known = template.posed_mask(resize[:2], box)
+        stack.salient[_ringing(median, spread, stack.salient < 0.5, known)] = 0
         core, noise = _core(median, spread, stack.salient >= 0.5, known, settings)
         x, y, w, h = mask_to_box(core)
         if core.sum() < _LEAST_AREA or w > _WIDEST * width or h > _WIDEST * height:
@@ -176,6 +181,21 @@ def _median_and_spread(colours: Floats, agreement: float) -> tuple[Floats, Float
     )
     too_few = (~np.isnan(colours[..., 0])).sum(0) < max(3, len(colours) / 4)
     return median, np.where(too_few, 100, spread)
+
+
+def _ringing(median: Floats, spread: Floats, ground: Mask, known: Mask) -> Mask:
+    """A plain ground that compression has disturbed beside the thing, and so seems part of it."""
+    if ground.mean() < _ON_GROUND or np.median(spread[ground]) > _EVEN:
+        return np.zeros_like(ground)
+    apart = np.abs(median - np.median(median[ground], axis=0)).max(2)
+    tinted = apart > _RINGING / 2
+    pale = tinted & dilated(tinted & (contrast(median).max(2) <= _EVEN), 2)
+    near = (apart <= _RINGING) & (spread <= _RINGING) & ~pale
+    regions = pieces(near)
+    halo = np.isin(regions, regions[near & ground]) & ~ground
+    disturbed = halo.any() and np.median(spread[halo]) > _LEAST_NOISE
+    is_faint = 2 * (halo & known).sum() > known.sum() or (halo & ~dilated(~near, _BLOCK)).any()
+    return np.asarray(halo & (disturbed and not is_faint))
 
 
 def _core(

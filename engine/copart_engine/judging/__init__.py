@@ -1,0 +1,1 @@
+"""Learning from what users decide, for every kind of image."""
