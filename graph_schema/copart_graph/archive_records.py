@@ -7,8 +7,10 @@ and a new version, since an older release would drop it.
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, TypeAdapter, model_validator
 
+from copart_engine.judging.lessons import Lesson
+from copart_engine.judging.trials import Outcome
 from copart_engine.records import (
     Background,
     BackgroundKind,
@@ -32,6 +34,7 @@ Number = Annotated[int, Field(ge=0, lt=2**63)]
 Box = tuple[Number, Number, Number, Number]
 Descriptor = Literal["exact", "soft", "ink", "photo"]
 Hash = Annotated[str, Field(pattern=r"^[0-9a-f]{32}$")]
+InstanceId = Annotated[str, Field(pattern=r"^[0-9a-f]{12}$")]
 Stem = Annotated[str, Field(pattern=r"^[^./\\:][^/\\:]*(/[^./\\:][^/\\:]*)*$")]  # a safe path
 
 
@@ -168,6 +171,53 @@ class BackgroundRecord(Record):
         )
 
 
+class DecisionRecord(Record):
+    id: Number
+    kind: str
+    made: float = Field(ge=0, lt=2**37)
+    summary: str = ""
+    undone: bool = False
+    turn: Number = 0  # gives the order in which decisions were last made, undone or redone
+    hashes: list[Hash] = []  # of the first few images that it changed
+    object_ids: list[Number] = []  # of those that it keeps curated while it stands
+    claimed_ids: list[Number] = []  # of those that were not curated before it
+    sets: list[str] = []  # these two are its facts
+    needs: list[str] = []
+    change: str = "{}"  # JSON, as `changes.py` writes it: what its last turn did
+
+
+class ImageChangeRecord(Record):
+    decision_id: Number
+    undone: bool
+    change: str  # likewise
+
+
+class LessonRecord(Record):
+    hash: Hash
+    decided: Number
+    approved: bool
+    corrections: Number
+    object_ids: list[Number] | None
+    checksum: str | None
+    npz: bytes | None
+    basis: str | None
+    made_at: Number | None
+    tried_at: str | None
+    outcomes: str | None  # JSON
+
+    @model_validator(mode="after")
+    def _is_readable(self) -> Self:
+        if self.npz:
+            Lesson.from_bytes(self.npz)
+        TypeAdapter(list[Outcome]).validate_json(self.outcomes or "[]")
+        return self
+
+
+def _check_fits(text: str) -> str:
+    TypeAdapter(dict[int, int]).validate_json(text)
+    return text
+
+
 class MemoryRecord(Record):
     revision: Number
     decisions: Number
@@ -189,6 +239,10 @@ class MemoryRecord(Record):
     calibration: bytes | None = None  # .npz
     class_numbers: str | None = None  # JSON, as `classes.py` writes it
     last_export_id: Number | None = None
+    history: list[DecisionRecord] = []
+    fit: Number | None = None
+    wanted_since: Annotated[str, AfterValidator(_check_fits)] | None = None
+    lessons: list[LessonRecord] = []
 
     def to_memory(self) -> Memory:
         counters = {"next_object_id", "next_view_id", "next_background_id"}
@@ -220,6 +274,27 @@ class InstanceRecord(Record):
     pose: Annotated[list[float], Field(min_length=6, max_length=6)] | None
     occludes: list[Number]
     search_vector: bytes | None
+    instance_id: InstanceId | None = None  # by default, it follows from the mask
+    edited: bool = False
+    outlined: bool = True
+
+
+class FormerRecord(Record):
+    instance_id: InstanceId
+    object_id: Number | None
+    view_id: Number | None
+    score: float
+    visible_fraction: float
+    depth: Number
+    pose: Annotated[list[float], Field(min_length=6, max_length=6)] | None
+    mask: str
+    amodal_mask: str
+    edited: bool | None
+    outlined: bool | None
+    x: Number
+    y: Number
+    width: Number
+    height: Number
 
 
 class EditRecord(Record):
@@ -228,6 +303,17 @@ class EditRecord(Record):
     mask: str
     amodal_mask: str
     visible_fraction: float
+    box: Box | None = None
+    outlined: bool = True
+    id: InstanceId | None = None
+    spared: list[Box] = []
+    frozen: bool = False
+    view_id: Number | None = None
+    pose: Annotated[list[float], Field(min_length=6, max_length=6)] | None = None
+    score: float = 1.0
+    depth: Number | None = None
+    occludes: list[Number] = []
+    shown_mask: str | None = None
 
 
 _LEVEL = r"-?[0-9]+(\.[0-9]+)?(e[+-][0-9]+)?"
@@ -257,6 +343,11 @@ class ImageRecord(Record):
     export_id: Number | None = None
     export_stem: Stem | None = None
     cancelled: bool | None = None
+    fit: Number | None = None
+    former_instances: list[FormerRecord] = []
+    approved: bool | None = None
+    tags: list[str] | None = Field(None, min_length=1)
+    history: list[ImageChangeRecord] = []
 
     def to_parts(self) -> ImageParts:
         depths = [-1 if depth is None else depth for depth in self.part_depths]

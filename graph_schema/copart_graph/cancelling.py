@@ -1,4 +1,4 @@
-"""Cancelling a job, and keeping its images from being learned until they are sent again."""
+"""Cancelling a job, and keeping its images from being learned until they are asked for again."""
 
 from copart_graph import bulk, jobs
 from copart_graph.collection import lock_collection
@@ -7,6 +7,8 @@ from copart_graph.images import read_images
 from copart_graph.instances import forget_explanations
 from copart_graph.keys import key_in
 from copart_graph.leases import drop_chunks
+
+RESUMING = "resume"  # stands for the upload of a job that has none
 
 
 def cancel_job(tx: Transaction, key: str) -> jobs.StoredJob:
@@ -18,6 +20,23 @@ def cancel_job(tx: Transaction, key: str) -> jobs.StoredJob:
             drop_chunks(tx, collection)
         jobs.mark_cancelled(tx, key)
         _withhold_images(tx, job)
+    return jobs.read_job(tx, key)
+
+
+def resume(tx: Transaction, collection: str, key: str) -> jobs.StoredJob:
+    """Queue a job for the images that discovery has not considered, and that no job is to learn."""
+    lock_collection(tx, collection)
+    rows = tx.run(
+        "MATCH (i:Image {collection: $collection}) WHERE i.wave = 0 AND i.failure IS NULL "
+        "RETURN i.hash AS hash",
+        collection=collection,
+    )
+    hashes = sorted({row["hash"] for row in rows} - jobs.unfinished_hashes(tx, collection))
+    resumed = [{"key": key_in(collection, digest), "cancelled": None} for digest in hashes]
+    bulk.update_nodes(tx, "Image", resumed)
+    jobs.create_job(
+        tx, key, collection, kind="learn", total=len(hashes), hashes=hashes, upload=RESUMING
+    )
     return jobs.read_job(tx, key)
 
 

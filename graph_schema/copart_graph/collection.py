@@ -15,7 +15,12 @@ class Collection:
     uid: str  # tells it from an earlier collection of the same name
     created: float
     revision: int = 0  # rises with every change to memory
+    regroupings: int | None = None  # so many of the last revisions left the views as they were
     decisions: int = 0  # rises when a user names, hides or otherwise decides about objects
+    fit: int | None = None  # rises with each decision that the judge must follow
+    lessons: int | None = None  # rises whenever a lesson is made or tried
+    fit_revision: int | None = None  # memory's, at the last fit
+    wanted_since: str | None = None  # JSON: the fit since which each object is curated and shown
     waves: int = 0  # groups of images that discovery has considered
     next_object_id: int = 1
     next_view_id: int = 1
@@ -36,6 +41,8 @@ class Collection:
 class Totals:
     images: int
     pending_images: int
+    approved_images: int
+    cancelled_images: int
     objects: int  # that are not hidden
     hidden_objects: int
     backgrounds: int
@@ -90,10 +97,14 @@ def read_totals(tx: Transaction, name: str) -> Totals:
         "MATCH (o:Object {collection: $name}) WHERE NOT o.hidden RETURN sum(o.count) AS n",
         name=name,
     )
-    pending = "(n.stale OR n.wave = 0) AND n.failure IS NULL AND n.cancelled IS NULL"
+    fit = read_collection(tx, name).fit or 0
+    behind = f"(coalesce(n.fit, 0) < {fit:d} AND NOT coalesce(n.approved, false))"
+    pending = f"(n.stale OR n.wave = 0 OR {behind}) AND n.failure IS NULL AND n.cancelled IS NULL"
     return Totals(
         images=count("Image"),
         pending_images=count("Image", pending),
+        approved_images=count("Image", "n.approved"),
+        cancelled_images=count("Image", "n.cancelled AND n.failure IS NULL"),
         objects=count("Object", "NOT n.hidden"),
         hidden_objects=count("Object", "n.hidden"),
         backgrounds=count("Background"),

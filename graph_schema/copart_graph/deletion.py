@@ -6,7 +6,9 @@ from contextlib import suppress
 from copart_graph import bulk
 from copart_graph.collection import Collection, lock_collection
 from copart_graph.database import Transaction
+from copart_graph.decisions import forget_images
 from copart_graph.errors import MissingError
+from copart_graph.fits import refit_after
 from copart_graph.images import StoredImage, list_images, read_image, read_images
 from copart_graph.instances import clear_images
 from copart_graph.keys import key_in
@@ -20,6 +22,8 @@ def delete_image(store: Store, collection: str, digest: str) -> None:
         lock_collection(tx, collection)
         image = read_image(tx, collection, digest)
         _delete_images(tx, collection, [image])
+        if image.edits or image.approved:
+            refit_after(tx, collection, [digest])
     with suppress(MissingError), store.graph.write() as tx:
         frees = lock_collection(tx, collection).frees
         if not read_images(tx, collection, [digest]):  # it may have arrived again already
@@ -78,6 +82,8 @@ def _delete_some(store: Store, name: str, uid: str) -> bool:
         _delete_all(
             tx, name, "ViewPart", "View", "Object", "RetiredObject", "Background", "RemovedView"
         )
+        _delete_all(tx, name, "Decision")
+        _delete_all(tx, name, "Lesson")
         bulk.delete_nodes(tx, "Calibration", [name])
         bulk.delete_nodes(tx, "Collection", [name])
         return False
@@ -85,6 +91,7 @@ def _delete_some(store: Store, name: str, uid: str) -> bool:
 
 def _delete_images(tx: Transaction, collection: str, images: Sequence[StoredImage]) -> None:
     clear_images(tx, collection, images)
+    forget_images(tx, collection, [image.hash for image in images])
     bulk.delete_nodes(tx, "Image", [key_in(collection, image.hash) for image in images])
 
 

@@ -9,6 +9,7 @@ from PIL import Image
 from pycocotools import mask as coco_mask
 
 from copart_engine.records import Box, Calibration, Floats, Mask, Pixels
+from copart_engine.shapes import Shape, shape_of
 
 
 def pixels_to_png(pixels: Pixels) -> bytes:
@@ -56,6 +57,17 @@ def npz_to_calibration(npz: bytes | None) -> Calibration | None:
 def rle_to_mask(counts: str, width: int, height: int) -> Mask:
     runs = rle_to_runs(counts, width, height)
     return np.repeat(np.arange(len(runs)) % 2 == 1, runs).reshape(width, height).T
+
+
+def rle_to_shape(counts: str, width: int, height: int) -> Shape:
+    """Only the columns that the mask reaches are decoded. It may be empty."""
+    runs = rle_to_runs(counts, width, height)
+    before, runs[0] = divmod(runs[0], height)
+    if len(runs) % 2:
+        runs[-1] %= height
+    flat = np.repeat(np.arange(len(runs)) % 2 == 1, runs)
+    columns = flat.reshape(-1, height) if len(flat) else np.zeros((1, height), bool)
+    return shape_of(np.ascontiguousarray(columns.T), before)
 
 
 def rle_to_runs(counts: str, width: int, height: int) -> list[int]:

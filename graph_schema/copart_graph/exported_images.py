@@ -23,6 +23,8 @@ class Identities:
 class Placement:
     object_id: int | None
     box: Box
+    score: float
+    outlined: bool
 
 
 def read_identities(tx: Transaction, collection: str) -> Identities:
@@ -79,9 +81,15 @@ def read_placements(
     """Of each image's instances, by its hash. It spares reading their masks."""
     keys = {i.hash: numbered_keys(key_in(collection, i.hash), i.instance_count) for i in images}
     every = [key for each in keys.values() for key in each]
+    rows = bulk.read_nodes(tx, "Instance", every, "object_id", "score", "outlined", *SIDES)
     found = {
-        key: Placement(row["object_id"], (row["x"], row["y"], row["width"], row["height"]))
-        for key, row in bulk.read_nodes(tx, "Instance", every, "object_id", *SIDES).items()
+        key: Placement(
+            row["object_id"],
+            tuple(row[s] for s in SIDES),
+            row["score"],
+            row["outlined"] is not False,
+        )
+        for key, row in rows.items()
     }
     return {digest: [found[key] for key in each if key in found] for digest, each in keys.items()}
 

@@ -5,7 +5,7 @@ until discovery has considered the image, and `stale` is true until the current 
 """
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -49,6 +49,13 @@ class StoredImage:
     export_id: int | None = None  # both are given by its first export
     export_stem: str | None = None
     cancelled: bool | None = None  # its job was, so it is not learned until it is sent again
+    approved: bool | None = None  # then its edits are all its labels
+    tags: list[str] | None = None
+    fit: int | None = None  # of the judge that explained it
+
+    def is_behind(self, fit: int | None) -> bool:
+        """Whether it has yet to follow a decision."""
+        return not self.approved and (self.fit or 0) < (fit or 0)
 
     @property
     def is_learned(self) -> bool:
@@ -145,13 +152,23 @@ def read_image(tx: Transaction, collection: str, digest: str) -> StoredImage:
     )
 
 
+def require_images(tx: Transaction, collection: str, hashes: Collection[str]) -> None:
+    found = bulk.read_nodes(tx, "Image", [key_in(collection, digest) for digest in set(hashes)])
+    for digest in (digest for digest in hashes if key_in(collection, digest) not in found):
+        read_image(tx, collection, digest)  # which says that it is missing
+
+
 def read_learned_image(tx: Transaction, collection: str, digest: str) -> StoredImage:
-    image = read_image(tx, collection, digest)
+    return require_learned(read_image(tx, collection, digest))
+
+
+def require_learned(image: StoredImage) -> StoredImage:
     if image.failure:
-        raise ConflictError(f"This image was rejected: {image.failure}.")
+        raise ConflictError(f"The image {image.name} was rejected: {image.failure}.")
     if image.revision is None:
         raise ConflictError(
-            "This image is not learned yet. Wait for its job, or send it again if that has ended."
+            f"The image {image.name} is not learned yet. Wait for its job, or send it again if "
+            "that has ended."
         )
     return image
 
@@ -167,19 +184,24 @@ def read_bytes(blobs: Blobs, image: StoredImage) -> bytes:
     return data
 
 
-def list_images(
-    tx: Transaction, collection: str, *, after: str, limit: int, name: str | None = None
-) -> list[StoredImage]:
+def list_images(tx: Transaction, collection: str, *, after: str, limit: int) -> list[StoredImage]:
     """A page of images, ordered by hash."""
-    if name is None:
-        return _select(tx, collection, "i.hash > $after", limit=limit, after=after)
-    named = "i.hash > $after AND $name IN i.names"
-    return _select(tx, collection, named, limit=limit, after=after, name=name)
+    return _select(tx, collection, "i.hash > $after", limit=limit, after=after)
 
 
 def stale_images(tx: Transaction, collection: str) -> list[StoredImage]:
     """Images that discovery has considered, and that must be explained again."""
     return _select(tx, collection, _STALE)
+
+
+def all_images(tx: Transaction, collection: str) -> list[StoredImage]:
+    return _select(tx, collection, "true")
+
+
+def images_behind(tx: Transaction, collection: str, fit: int) -> list[StoredImage]:
+    """Learned images that have yet to follow a decision."""
+    behind = "coalesce(i.fit, 0) < $fit AND NOT coalesce(i.approved, false)"
+    return _select(tx, collection, f"{behind} AND i.wave > 0 AND {_USABLE}", fit=fit)
 
 
 def usable_images(tx: Transaction, collection: str) -> list[StoredImage]:

@@ -1,18 +1,21 @@
 """What images were found to show. Counts change here, together with the instances they count."""
 
 import hashlib
-from collections import Counter
+import json
+from collections import Counter, defaultdict
 from collections.abc import Container, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
 
+from copart_engine.labels import TrackedInstance
 from copart_engine.records import Box, Explanation, ImageParts, Instance
 from copart_graph import bulk
 from copart_graph.collection import lock_collection
 from copart_graph.database import Row, Transaction
 from copart_graph.encoding import mask_to_rle
+from copart_graph.former_instances import PROPERTIES, note_former
 from copart_graph.images import StoredImage, read_images, set_waiting
 from copart_graph.jobs import note_set_aside
 from copart_graph.keys import instance_id, key_in, numbered_keys
@@ -39,6 +42,7 @@ class ExplainedImage:
     parts: ImageParts | None  # may be None where the stored layout is still right
     vectors: Sequence[bytes] = ()  # by depth, for search; likewise empty if the stored are right
     edits: str | None = None  # those of the image that it honours
+    fit: int | None = None  # of the judge; None if that still lacked a lesson
 
 
 def layout_of(instances: Sequence[Instance]) -> str:
@@ -47,6 +51,8 @@ def layout_of(instances: Sequence[Instance]) -> str:
     for instance in instances:
         place = (*instance.amodal_box, instance.object_id is None, *instance.occludes)
         digest.update(repr([int(number) for number in place]).encode())
+        if isinstance(instance, TrackedInstance) and instance.edited:
+            digest.update(repr([instance.id, instance.outlined, *map(int, instance.box)]).encode())
         for mask in (instance.whole, instance.visible):
             digest.update(np.packbits(mask).tobytes())
     return digest.hexdigest()[:32]
@@ -54,16 +60,18 @@ def layout_of(instances: Sequence[Instance]) -> str:
 
 def store_explanations(
     tx: Transaction, collection: str, revision: int, explained: Sequence[ExplainedImage]
-) -> None:
-    """Replace what these images show. Those that memory or an edit has overtaken stay stale."""
+) -> int:
+    """Replace what these images show, and count those that then show other objects.
+
+    Those that memory or an edit has overtaken stay stale.
+    """
     if lock_collection(tx, collection).revision != revision:
-        return
+        return 0
     by_hash = {item.hash: item for item in explained}
     images = [
         image
         for image in read_images(tx, collection, by_hash)
-        if image.edits == by_hash[image.hash].edits
-        and not (image.cancelled and image.revision is None)
+        if _honours(by_hash[image.hash], image) and not (image.cancelled and image.revision is None)
     ]
     before = _read_namings(tx, collection, images)
     after: dict[str, Row] = {}
@@ -71,10 +79,11 @@ def store_explanations(
     renamed: list[Row] = []
     vectors: list[Row] = []
     image_rows: list[Row] = []
+    changed = 0
     for image in images:
         item, key = by_hash[image.hash], key_in(collection, image.hash)
         instances = item.explanation.instances
-        namings = [_naming(key, instance) for instance in instances]
+        namings = [{"key": key_in(key, i.depth)} | _naming(i) for i in instances]
         layout, part_count = layout_of(instances), image.part_count
         if layout == image.layout:
             renamed += [row for row in namings if not _same_naming(row, before[row["key"]])]
@@ -87,6 +96,8 @@ def store_explanations(
             redrawn.append((image, item))
             part_count = len(item.parts.depths)
         after |= {row["key"]: row for row in namings}
+        old = [before[k] for k in numbered_keys(key, image.instance_count) if k in before]
+        changed += _objects_in(old) != _objects_in(namings)
         for gone in numbered_keys(key, image.instance_count)[len(instances) :]:
             after[gone] = {"object_id": None, "view_id": None}
         image_rows.append(
@@ -94,6 +105,7 @@ def store_explanations(
                 "key": key,
                 "revision": revision,
                 "stale": False,
+                "fit": item.fit,
                 "background_id": _plain(item.explanation.background_id),
                 "leftover": item.explanation.leftover or None,
                 "unexplained": bool(item.explanation.leftover),
@@ -105,12 +117,25 @@ def store_explanations(
     _redraw(tx, collection, redrawn)
     bulk.update_nodes(tx, "Instance", renamed)
     bulk.update_nodes(tx, "Instance", vectors)
-    _relink(tx, collection, [row for row in renamed if _ids(row) != _ids(before[row["key"]])])
+    relink(tx, collection, [row for row in renamed if _ids(row) != _ids(before[row["key"]])])
     recount(tx, collection, [before[key] for key in after if key in before], [*after.values()])
     bulk.update_nodes(tx, "Image", image_rows)
     set_waiting(
         tx, collection, {i.hash: bool(by_hash[i.hash].explanation.leftover) for i in images}
     )
+    return changed
+
+
+def _objects_in(namings: Sequence[Row]) -> Counter[int]:
+    return Counter(row["object_id"] for row in namings if row["object_id"])
+
+
+def _honours(item: ExplainedImage, image: StoredImage) -> bool:
+    # Approving an image that shows nothing leaves its edits as they were.
+    is_emptied = image.approved and not any(e["keep"] for e in json.loads(image.edits or "[]"))
+    if not image.stale and (image.fit or 0) > (item.fit or 0):  # a request was quicker
+        return False
+    return item.edits == image.edits and not (is_emptied and item.explanation.instances)
 
 
 def clear_images(tx: Transaction, collection: str, images: Sequence[StoredImage]) -> None:
@@ -140,7 +165,7 @@ def store_failures(tx: Transaction, collection: str, reasons: Mapping[str, str])
 
 def forget_explanations(tx: Transaction, collection: str, images: Sequence[StoredImage]) -> None:
     """As if these images had never been explained. Those that a user has edited are spared."""
-    images = [image for image in images if image.revision is not None and not image.edits]
+    images = [i for i in images if i.revision is not None and not (i.edits or i.approved)]
     clear_images(tx, collection, images)
     fresh = _UNEXPLAINED | {"revision": None, "stale": True}
     bulk.update_nodes(tx, "Image", [{"key": key_in(collection, i.hash), **fresh} for i in images])
@@ -158,12 +183,17 @@ def move_instances(
     label: Literal["Object", "View"],
     heirs: Mapping[int, int | None],
 ) -> None:
-    """Give the instances of each object or view, by its id, to another object or to none."""
+    """Give the instances of each object or view, by its id, to another object or to none.
+
+    Approved ones do not follow their view, which learning too may move.
+    """
     if not heirs:
         return
     name, relationship = REFERENCES[label]
+    unapproved = "MATCH (i:Image)-[:SHOWS]->(n) WHERE i.approved IS NULL OR NOT i.approved"
     before = tx.run(
         f"UNWIND $keys AS k MATCH (x:{label} {{key: k}}) MATCH (n:Instance)-[:{relationship}]->(x) "
+        f"{unapproved if label == 'View' else ''} "
         f"RETURN {bulk.columns('n', 'key', 'object_id', 'view_id')}",
         keys=[key_in(collection, number) for number in heirs],
     )
@@ -172,18 +202,18 @@ def move_instances(
 
 
 def move_labelled(
-    tx: Transaction, collection: str, image: StoredImage, wholes: Container[str], object_id: int
+    tx: Transaction, collection: str, image: StoredImage, ids: Container[str | None], object_id: int
 ) -> None:
-    """Give an object those of an image's instances that a user labelled, by their whole masks."""
+    """Give an object some of an image's instances."""
     keys = _instance_keys(collection, [image])
-    rows = bulk.read_nodes(tx, "Instance", keys, "object_id", "view_id", "amodal_mask").values()
-    before = [row for row in rows if row.pop("amodal_mask") in wholes and row["view_id"] is None]
+    rows = bulk.read_nodes(tx, "Instance", keys, "object_id", "view_id", "instance_id").values()
+    before = [row for row in rows if row.pop("instance_id") in ids]
     _rename(tx, collection, before, [row | {"object_id": object_id} for row in before])
 
 
 def _rename(tx: Transaction, collection: str, before: Sequence[Row], after: Sequence[Row]) -> None:
     bulk.update_nodes(tx, "Instance", after)
-    _relink(tx, collection, after)
+    relink(tx, collection, after)
     recount(tx, collection, before, after)
 
 
@@ -205,7 +235,7 @@ def create_instances(tx: Transaction, collection: str, shown: Mapping[str, Seque
             node: Row = row | {"key": key_in(image, depth), "parent": image, "depth": depth}
             node |= _sides(node.pop("bbox"), "") | _sides(node.pop("amodal_bbox"), "amodal_")
             occlusions += [{"a": node["key"], "b": key_in(image, d)} for d in node.pop("occludes")]
-            nodes.append(node | {"instance_id": instance_id(node["mask"])})
+            nodes.append(node | {"instance_id": node["instance_id"] or instance_id(node["mask"])})
     bulk.create_nodes(tx, "Instance", collection, nodes, under=("Image", "SHOWS"))
     _link(tx, collection, nodes)
     bulk.link(tx, "Instance", "OCCLUDES", "Instance", occlusions)
@@ -222,20 +252,25 @@ def _redraw(
         old_parts += numbered_keys(key, image.part_count)
         parts[key] = ImageParts(rounded(item.parts.graph), item.parts.depths)
         shown[key] = [
-            _naming(key, instance)
-            | _geometry(image, instance)
+            instance_row(image, instance)
             | {"search_vector": item.vectors[instance.depth] if item.vectors else None}
             for instance in item.explanation.instances
         ]
+    old = _instance_keys(collection, [image for image, _ in redrawn])
+    staying = {(key, row["instance_id"]) for key, rows in shown.items() for row in rows}
+    gone = defaultdict(list)
+    for row in bulk.read_nodes(tx, "Instance", old, *PROPERTIES).values():
+        if ((key := row["key"].rpartition("/")[0]), row["instance_id"]) not in staying:
+            gone[key].append(row)
+    note_former(tx, gone)
     bulk.delete_nodes(tx, "Part", old_parts)
-    bulk.delete_nodes(tx, "Instance", _instance_keys(collection, [image for image, _ in redrawn]))
+    bulk.delete_nodes(tx, "Instance", old)
     create_instances(tx, collection, shown)
     create_image_parts(tx, collection, parts)
 
 
-def _naming(image_key: str, instance: Instance) -> Row:
+def _naming(instance: Instance) -> Row:
     return {
-        "key": key_in(image_key, instance.depth),
         "object_id": _plain(instance.object_id),
         "view_id": _plain(instance.view_id),
         "score": float(instance.score),
@@ -244,11 +279,16 @@ def _naming(image_key: str, instance: Instance) -> Row:
     }
 
 
-def _geometry(image: StoredImage, instance: Instance) -> Row:
+def instance_row(image: StoredImage, instance: Instance) -> Row:
+    """For `create_instances`, but without its search vector."""
     frame = instance.amodal_box, image.width, image.height
     area = np.count_nonzero(instance.visible)
     mask, hidden = mask_to_rle(instance.visible, *frame), np.count_nonzero(instance.whole) > area
-    return {
+    tracked = instance if isinstance(instance, TrackedInstance) else None
+    return _naming(instance) | {
+        "instance_id": tracked.id if tracked else instance_id(mask),
+        "edited": bool(tracked and tracked.edited),
+        "outlined": not tracked or tracked.outlined,
         "area": int(area),
         "bbox": instance.box,
         "amodal_bbox": instance.amodal_box,
@@ -288,7 +328,7 @@ def _link(tx: Transaction, collection: str, rows: Sequence[Row]) -> None:
         bulk.link(tx, "Instance", relationship, label, ends)
 
 
-def _relink(tx: Transaction, collection: str, rows: Sequence[Row]) -> None:
+def relink(tx: Transaction, collection: str, rows: Sequence[Row]) -> None:
     for label, (_, relationship) in REFERENCES.items():
         bulk.unlink(tx, "Instance", relationship, label, [row["key"] for row in rows])
     _link(tx, collection, rows)

@@ -11,7 +11,7 @@ from copart_graph.database import Row, Transaction
 from copart_graph.errors import MissingError
 from copart_graph.leases import without_writer
 
-Kind = Literal["learn", "teach", "configure", "relearn", "curate"]
+Kind = Literal["learn", "teach", "configure", "relearn", "curate", "import", "refit"]
 Status = Literal["queued", "running", "succeeded", "failed", "cancelled"]
 Stage = Literal[
     "waiting",
@@ -21,6 +21,7 @@ Stage = Literal[
     "analysing",  # photos
     "discovering",
     "explaining",
+    "outlining",  # imported boxes
     "finished",
 ]
 
@@ -45,6 +46,7 @@ class StoredJob:
     created: float
     started: float | None
     updated: float
+    changed_images: int | None = None  # whose labels a refit has changed
 
     @property
     def finished(self) -> bool:
@@ -182,7 +184,7 @@ def queue_depth(tx: Transaction) -> tuple[int, int]:
         f"MATCH (j:Job) WHERE {_UNFINISHED} "
         "RETURN j.kind AS kind, count(*) AS jobs, sum(j.total - j.done) AS images"
     )
-    images = sum(int(row["images"] or 0) for row in rows if row["kind"] == "learn")
+    images = sum(int(row["images"] or 0) for row in rows if row["kind"] in ("learn", "import"))
     return sum(row["jobs"] for row in rows), images
 
 

@@ -4,6 +4,7 @@ A key is unique within its label. A collection's key is its name, which holds no
 """
 
 import hashlib
+from collections.abc import Container
 
 
 def key_in(parent: str, member: str | int) -> str:
@@ -24,3 +25,11 @@ def image_hash_in(numbered_key: str) -> str:
 def instance_id(mask: str) -> str:
     """Tells an instance from its image's others, whatever happens to those."""
     return hashlib.sha256(mask.encode()).hexdigest()[:12]
+
+
+def unused_id(mask: str, taken: Container[str | None]) -> str:
+    """An instance's id, though a user's labels may have one mask."""
+    candidate = instance_id(mask)
+    while candidate in taken:
+        candidate = instance_id(candidate)
+    return candidate

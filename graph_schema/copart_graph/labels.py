@@ -11,7 +11,8 @@ from copart_graph import bulk
 from copart_graph.collection import lock_collection
 from copart_graph.database import Transaction
 from copart_graph.keys import key_in
-from copart_graph.memory import default_name, read_retired, successor_of
+from copart_graph.memory import add_object, default_name, read_retired, successor_of
+from copart_graph.objects import find_named
 
 
 @dataclass(frozen=True)
@@ -21,6 +22,13 @@ class Labels:
     named_at: Mapping[int, int] = field(default_factory=dict)  # gives the order of naming
     split_from: Mapping[int, int] = field(default_factory=dict)
     eldest: Mapping[int, int] = field(default_factory=dict)  # the least id that stands for each
+
+    @property
+    def kinds(self) -> dict[int, int]:
+        """Each named object that shows, to the oldest with its name."""
+        ids = sorted(self.named_at.keys() - self.hidden)
+        oldest = {self.names[n]: n for n in reversed(ids)}
+        return {n: oldest[self.names[n]] for n in ids}
 
     def classes(self, *, named_only: bool) -> list[str]:
         """The distinct names that show, in the order in which `classes.py` numbers new ones."""
@@ -54,6 +62,15 @@ def decide(tx: Transaction, collection: str, ids: Iterable[int], **properties: A
     bulk.update_nodes(tx, "Collection", [{"key": collection, "decisions": decisions}])
     rows = [{"key": key_in(collection, n), "curated": True, **properties} for n in sorted(set(ids))]
     bulk.update_nodes(tx, "Object", rows)
+
+
+def object_named(tx: Transaction, collection: str, name: str) -> int:
+    """The id of the oldest object with this name, which is shown again, or of a new one."""
+    if (object_id := find_named(tx, collection, name)) is None:
+        object_id = add_object(tx, collection)
+    set_name(tx, collection, object_id, name)
+    decide(tx, collection, [object_id], hidden=False)
+    return object_id
 
 
 def set_name(tx: Transaction, collection: str, object_id: int, name: str | None) -> None:

@@ -53,6 +53,15 @@ class MemoryChange:
         return [v for v in self.after.views if objects.get(v.id, v.object_id) != v.object_id]
 
     @property
+    def only_regroups(self) -> bool:
+        """Whether every image shows the same matches as before, whatever their objects."""
+        before, after = (
+            (measures_digest(m), m.backgrounds, m.rotation, m.mirroring, len(m.removed))
+            for m in (self.before, self.after)
+        )
+        return before == after
+
+    @property
     def added_backgrounds(self) -> list[Background]:
         known = {background.id for background in self.before.backgrounds}
         return [background for background in self.after.backgrounds if background.id not in known]
@@ -133,10 +142,12 @@ def commit_memory(tx: Transaction, collection: str, revision: int, change: Memor
     images are explained again. A view that stays may get new features, noise and salience.
     `wanted_descriptor` is the user's, and only `commit_switches` changes it.
     """
-    if lock_collection(tx, collection).revision != revision:
+    if (stored := lock_collection(tx, collection)).revision != revision:
         raise ConflictError("Memory changed while these images were learned. Learn them again.")
     before, after = set(change.before.living_ids), set(change.after.living_ids)
     retired = dict.fromkeys(before - after) | dict(change.after.retired)
+    revived = after & change.before.retired.keys()  # by an undo
+    bulk.delete_nodes(tx, "RetiredObject", [key_in(collection, n) for n in revived])
     _create_objects(tx, collection, sorted(after - before))
     _update_measures(tx, collection, change.after.views)
     _create_views(tx, collection, change.added_views)
@@ -149,10 +160,13 @@ def commit_memory(tx: Transaction, collection: str, revision: int, change: Memor
     gone = [key_in(collection, background.id) for background in change.removed_backgrounds]
     bulk.delete_nodes(tx, "Background", gone)
     store_calibration(tx, collection, change.after.calibration)
-    all_retired = {**change.before.retired, **retired}
+    all_retired = {
+        n: heir for n, heir in change.before.retired.items() if n not in revived
+    } | retired
     row = {
         "key": collection,
         "revision": revision + 1,
+        "regroupings": (stored.regroupings or 0) + 1 if change.only_regroups else 0,
         "digest": members_digest(replace(change.after, retired=all_retired)),
         "measures": measures_digest(change.after),
         "next_object_id": int(change.after.next_object_id),
@@ -167,6 +181,15 @@ def commit_memory(tx: Transaction, collection: str, revision: int, change: Memor
     bulk.update_nodes(tx, "Collection", [row])
 
 
+def add_object(tx: Transaction, collection: str) -> int:
+    """The id of a new object without views. The caller must mark it as curated."""
+    stored = lock_collection(tx, collection)
+    _create_objects(tx, collection, [new := stored.next_object_id])
+    row = {"key": collection, "revision": stored.revision + 1, "next_object_id": new + 1}
+    bulk.update_nodes(tx, "Collection", [row | {"regroupings": (stored.regroupings or 0) + 1}])
+    return new
+
+
 def commit_switches(tx: Transaction, changed: Collection) -> None:
     """Store the revision that follows a locked collection's, with only its switches changed."""
     switches = {
@@ -174,7 +197,7 @@ def commit_switches(tx: Transaction, changed: Collection) -> None:
         "mirroring": changed.mirroring,
         "wanted_descriptor": changed.wanted_descriptor,
     }
-    row = {"key": changed.name, "revision": changed.revision + 1, **switches}
+    row = {"key": changed.name, "revision": changed.revision + 1, "regroupings": 0, **switches}
     bulk.update_nodes(tx, "Collection", [row])
 
 
@@ -247,6 +270,8 @@ def _read_removed(
 
 def _record_removals(tx: Transaction, collection: str, change: MemoryChange) -> None:
     known = {view.id for view in change.before.removed}
+    restored = [key_in(collection, view.id) for view in change.added_views if view.id in known]
+    bulk.delete_nodes(tx, "RemovedView", restored)
     if change.before.weights != change.after.weights:  # their features are another model's
         bare = [{"key": key_in(collection, view_id), "features": None} for view_id in known]
         bulk.update_nodes(tx, "RemovedView", bare)

@@ -4,6 +4,7 @@ from typing import Annotated
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field
 
+from copart_engine.records import View
 from copart_graph import bulk
 from copart_graph.database import Transaction
 from copart_graph.keys import key_in
@@ -12,7 +13,7 @@ THUMBNAIL_SIDE = 12
 
 _Number = Annotated[int, Field(ge=0, lt=2**63)]
 _THUMBNAIL_BYTES = 4 * THUMBNAIL_SIDE**2
-_Thumbnail = Annotated[bytes, Field(min_length=_THUMBNAIL_BYTES, max_length=_THUMBNAIL_BYTES)]
+Thumbnail = Annotated[bytes, Field(min_length=_THUMBNAIL_BYTES, max_length=_THUMBNAIL_BYTES)]
 
 
 class Member(BaseModel):
@@ -30,7 +31,7 @@ class Merges(BaseModel):
     model_config = ConfigDict(defer_build=True, ser_json_bytes="base64", val_json_bytes="base64")
 
     members: list[Member] = []  # those of the latest merge first
-    thumbnails: dict[int, _Thumbnail] = {}  # RGBA, by view id; a refined view has another id
+    thumbnails: dict[int, Thumbnail] = {}  # RGBA, by view id; a refined view has another id
 
 
 def _checked(text: str) -> str:
@@ -39,6 +40,13 @@ def _checked(text: str) -> str:
 
 
 MergesText = Annotated[str, AfterValidator(_checked)]
+
+
+def thumbnail_of(view: View) -> bytes:
+    import cv2  # slow to import
+
+    opaque = view.rgba * (view.rgba[..., 3:] >= 128)
+    return cv2.resize(opaque, (THUMBNAIL_SIDE,) * 2, interpolation=cv2.INTER_AREA).tobytes()
 
 
 def read_merges(tx: Transaction, collection: str, object_id: int) -> Merges:

@@ -121,6 +121,15 @@ def find_view_key(tx: Transaction, collection: str, object_id: int, view_id: int
     return key_in(collection, ids[0] if view_id is None else view_id)
 
 
+def read_view_owners(tx: Transaction, collection: str) -> dict[int, int]:
+    """The id of each view's object."""
+    rows = tx.run(
+        "MATCH (v:View {collection: $collection}) RETURN v.id AS id, v.object_id AS owner",
+        collection=collection,
+    )
+    return {row["id"]: row["owner"] for row in rows}
+
+
 def read_view_png(tx: Transaction, key: str) -> bytes:
     return bytes(bulk.read_nodes(tx, "View", [key], "png")[key]["png"])
 

@@ -20,6 +20,9 @@ def convert_image(image: ImageRecord, memory: MemoryRecord) -> ImageRecord:
     """`memory` is the converted one."""
     if all(background.id != image.background_id for background in memory.backgrounds):
         image = image.model_copy(update={"background_id": None})
+    given = {edit.amodal_mask for edit in image.edits if edit.keep}
+    marked = [n.model_copy(update={"edited": n.amodal_mask in given}) for n in image.instances]
+    image = image.model_copy(update={"instances": marked})
     if memory.descriptor != "photo":
         return image
     instances = [

@@ -6,10 +6,12 @@ backgrounds. The engine embeds a view that has no features again, from its cut-o
 These statements read format 1 as it was, so they do not use the modules that follow the schema.
 """
 
+import json
+
 from copart_graph import bulk
 from copart_graph.checksums import digest_of_ids
 from copart_graph.database import Row, Transaction, Write
-from copart_graph.keys import key_in
+from copart_graph.keys import key_in, numbered_keys
 
 OLD_BACKGROUNDS = ("scene", "plain", "words", "rows")
 LOOK_BYTES = 227  # the start of a search vector, which no model had a part in
@@ -26,6 +28,7 @@ def convert_collections(write: Write) -> None:
             tx.lock("Collection", name)
             _convert_views(tx, name)
             _drop_backgrounds(tx, name)
+            _mark_edited(tx, name)
         if collection["descriptor"] == "photo":
             _cut_vectors(write, name)
 
@@ -34,6 +37,19 @@ def _convert_views(tx: Transaction, name: str) -> None:
     views = "MATCH (v:View {collection: $name})"
     tx.run(f"{views} SET v.salience = 1.0", name=name)
     tx.run(f"{views} WHERE v.descriptor = 'photo' SET v.features = NULL", name=name)
+
+
+def _mark_edited(tx: Transaction, name: str) -> None:
+    for image in tx.run(
+        "MATCH (i:Image {collection: $name}) WHERE i.edits IS NOT NULL "
+        f"RETURN {bulk.columns('i', 'key', 'edits', 'instance_count')}",
+        name=name,
+    ):
+        given = {edit["amodal_mask"] for edit in json.loads(image["edits"]) if edit["keep"]}
+        keys = numbered_keys(image["key"], image["instance_count"])
+        shown = bulk.read_nodes(tx, "Instance", keys, "amodal_mask")
+        rows = [{"key": k, "edited": True} for k, n in shown.items() if n["amodal_mask"] in given]
+        bulk.update_nodes(tx, "Instance", rows)
 
 
 def _drop_backgrounds(tx: Transaction, name: str) -> None:

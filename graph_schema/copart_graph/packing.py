@@ -12,6 +12,7 @@ from copart_graph.archive_records import (
     BackgroundRecord,
     ImageRecord,
     InstanceRecord,
+    LessonRecord,
     MemoryRecord,
     ObjectRecord,
     PartsRecord,
@@ -19,11 +20,14 @@ from copart_graph.archive_records import (
     ViewRecord,
 )
 from copart_graph.collection import read_collection
-from copart_graph.database import Transaction
+from copart_graph.database import Row, Transaction
+from copart_graph.decisions import changes_to, list_decisions
 from copart_graph.encoding import calibration_to_npz
 from copart_graph.faults import faults_in_members
+from copart_graph.former_instances import read_former
 from copart_graph.images import StoredImage, list_images
 from copart_graph.keys import key_in, numbered_keys
+from copart_graph.lessons import fitted, read_heads
 from copart_graph.memory import read_memory
 from copart_graph.part_graphs import read_parts_of_images
 from copart_graph.stored_instances import read_instances
@@ -36,7 +40,7 @@ _NO_PARTS = ImageParts(
 )
 
 
-def pack_memory(tx: Transaction, collection: str) -> MemoryRecord:
+def pack_memory(tx: Transaction, collection: str, *, history: bool = True) -> MemoryRecord:
     stored, memory = read_collection(tx, collection), read_memory(tx, collection)
     keys = [key_in(collection, number) for number in memory.living_ids]
     objects = bulk.read_nodes(tx, "Object", keys, *ObjectRecord.model_fields)
@@ -47,6 +51,8 @@ def pack_memory(tx: Transaction, collection: str) -> MemoryRecord:
         "removed_views": [RemovedViewRecord.of(view) for view in memory.removed],
         "backgrounds": [BackgroundRecord.of(background) for background in memory.backgrounds],
         "calibration": calibration_to_npz(memory.calibration),
+        "lessons": _pack_lessons(tx, collection),
+        "history": list_decisions(tx, collection)[::-1] if history else [],
     }
     exported = bulk.read_nodes(tx, "Collection", [collection], "class_numbers", "last_export_id")
     fields = vars(stored) | members | exported[collection]
@@ -65,8 +71,9 @@ def pack_images(
     whole = {key: image for key, image in images.items() if image.hash not in damaged}
     flags = bulk.read_nodes(tx, "Image", keys, "unexplained")
     candidates = bulk.read_nodes(tx, "Candidate", keys)
-    instances = _read_instances(tx, whole)
+    instances, former = _read_instances(tx, whole), read_former(tx, keys)
     graphs = dict(zip(whole, read_parts_of_images(tx, list(whole)), strict=True))
+    history = changes_to(tx, collection, (image.hash for image in page))
     packed = []
     for key, image in images.items():
         if key not in whole:  # it is explained again once it is unpacked
@@ -74,16 +81,30 @@ def pack_images(
         parts = graphs.get(key, _NO_PARTS)
         derived = {
             "packed_at": revision,
+            "history": history.get(image.hash, []),
             "unexplained": flags[key]["unexplained"],
             "candidate": key in candidates,
             "leftover": image.leftover or None,
             "edits": json.loads(image.edits or "[]"),
             "instances": instances[image.hash],
+            "former_instances": former[key],
             "parts": PartsRecord.of(parts.graph, "<f2"),
             "part_depths": [None if depth < 0 else depth for depth in parts.depths.tolist()],
         }
         packed.append((image, ImageRecord.model_validate(vars(image) | derived, extra="ignore")))
     return packed
+
+
+def _pack_lessons(tx: Transaction, collection: str) -> list[Row]:
+    """The content of those that the judge does not take is left to be made again."""
+    heads = read_heads(tx, collection)
+    own = [key_in(collection, head.hash) for head in heads]
+    rows = bulk.read_nodes(tx, "Lesson", own, *LessonRecord.model_fields.keys() - {"npz"})
+    taken = [key_in(collection, head.hash) for head in fitted(heads)]
+    contents = bulk.read_nodes(tx, "Lesson", taken, "npz")
+    return [
+        rows[key] | contents.get(key, dict.fromkeys(("npz", "checksum", "basis"))) for key in own
+    ]
 
 
 def _read_instances(
@@ -95,6 +116,7 @@ def _read_instances(
     vectors = bulk.read_nodes(tx, "Instance", keys, "search_vector")
     instances = defaultdict(list)
     for key, stored in zip(keys, read_instances(tx, keys), strict=True):
-        record = InstanceRecord.model_validate(vars(stored) | vectors[key], extra="ignore")
+        fields = vars(stored) | vectors[key] | {"instance_id": stored.id}
+        record = InstanceRecord.model_validate(fields, extra="ignore")
         instances[stored.image_hash].append(record)
     return instances

@@ -18,8 +18,10 @@ from copart_graph import bulk, jobs
 from copart_graph.archive_records import ImageRecord, InstanceRecord, MemoryRecord
 from copart_graph.collection import Collection, ensure_collection, lock_collection
 from copart_graph.database import Row, Transaction
+from copart_graph.decisions import store_decisions, store_image_changes
 from copart_graph.deletion import delete_remains
 from copart_graph.errors import ConflictError, MissingError, StoreError
+from copart_graph.fits import resume_refit
 from copart_graph.images import set_waiting
 from copart_graph.instances import create_instances, recount
 from copart_graph.keys import key_in
@@ -66,8 +68,14 @@ def _create_memory(tx: Transaction, name: str, memory: MemoryRecord) -> None:
     commit_memory(tx, name, 0, MemoryChange(Memory(), memory.to_memory()))
     labels = [{"key": key_in(name, each.id), **each.model_dump()} for each in memory.objects]
     bulk.update_nodes(tx, "Object", labels)
-    counters = {"revision", "decisions", "waves", "last_export_id"}
-    rest = memory.model_dump(include=counters | {"wanted_descriptor", "class_numbers"})
+    store_decisions(tx, name, memory.history)
+    lessons = [{"key": key_in(name, each.hash), **each.model_dump()} for each in memory.lessons]
+    bulk.create_nodes(
+        tx, "Lesson", name, [row | {"object_ids": row["object_ids"] or None} for row in lessons]
+    )
+    counters = {"revision", "decisions", "waves", "last_export_id", "fit"}
+    others = {"wanted_descriptor", "wanted_since", "class_numbers"}
+    rest = memory.model_dump(include=counters | others)
     bulk.update_nodes(tx, "Collection", [{"key": name, "deleting": True, **rest}])
 
 
@@ -91,6 +99,7 @@ class _Restoration:
         with self._step() as tx:
             bulk.create_nodes(tx, "Image", self._name, rows, under=("Collection", "HAS_IMAGE"))
             set_waiting(tx, self._name, {image.hash: image.candidate for image, _ in page})
+            store_image_changes(tx, self._name, ((i.hash, c) for i, _ in page for c in i.history))
             create_instances(tx, self._name, shown)
             recount(tx, self._name, [], [row for rows in shown.values() for row in rows])
             create_image_parts(tx, self._name, {key: i.to_parts() for key, i in images.items()})
@@ -109,6 +118,7 @@ class _Restoration:
             )
             if not self._pending:
                 jobs.mark_succeeded(tx, job_key, [])
+            resume_refit(tx, self._name)
 
     @contextmanager
     def _step(self) -> Iterator[Transaction]:
@@ -127,13 +137,16 @@ class _Restoration:
     def _image_row(self, key: str, image: ImageRecord) -> Row:
         others = {"packed_at", "candidate", "edits", "instances", "parts", "part_depths"}
         overtaken = image.packed_at != self._revision and not image.failure
-        return image.model_dump(exclude=others) | {
+        former = [instance.model_dump() for instance in image.former_instances]
+        edits = [edit.model_dump(exclude_defaults=True) for edit in image.edits]
+        return image.model_dump(exclude={*others, "history"}) | {
             "key": key,
             "parent": self._name,
             "name": image.names[0],
             "blob": key_in(self._uid, image.hash),
             "stale": image.stale or overtaken,
-            "edits": json.dumps([e.model_dump() for e in image.edits]) if image.edits else None,
+            "edits": json.dumps(edits) if edits else None,
+            "former_instances": json.dumps(former) if former else None,
             "instance_count": len(image.instances),
             "part_count": len(image.parts.areas),
         }

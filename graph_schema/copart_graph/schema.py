@@ -101,6 +101,17 @@ _FIRST: Migration = {
 _SECOND: Migration = {
     "ladybug": [
         "ALTER TABLE Collection ADD IF NOT EXISTS wanted_descriptor STRING",
+        "ALTER TABLE Collection ADD IF NOT EXISTS fit INT64",
+        "ALTER TABLE Collection ADD IF NOT EXISTS regroupings INT64",
+        "ALTER TABLE Collection ADD IF NOT EXISTS lessons INT64",
+        "ALTER TABLE Collection ADD IF NOT EXISTS fit_revision INT64",
+        "ALTER TABLE Collection ADD IF NOT EXISTS wanted_since STRING",
+        "ALTER TABLE Image ADD IF NOT EXISTS fit INT64",
+        "ALTER TABLE Job ADD IF NOT EXISTS changed_images INT64",
+        """CREATE NODE TABLE IF NOT EXISTS Lesson(key STRING PRIMARY KEY, collection STRING,
+            hash STRING, decided INT64, approved BOOLEAN, corrections INT64, object_ids INT64[],
+            checksum STRING, npz BLOB, basis STRING, made_at INT64, tried_at STRING,
+            outcomes STRING)""",
         "ALTER TABLE Collection ADD IF NOT EXISTS measures STRING",
         "ALTER TABLE Collection ADD IF NOT EXISTS class_numbers STRING",
         "ALTER TABLE Collection ADD IF NOT EXISTS last_export_id INT64",
@@ -111,6 +122,11 @@ _SECOND: Migration = {
         "ALTER TABLE View ADD IF NOT EXISTS salience DOUBLE",
         "ALTER TABLE View ADD IF NOT EXISTS checksum STRING",
         "ALTER TABLE Image ADD IF NOT EXISTS cancelled BOOLEAN",
+        "ALTER TABLE Image ADD IF NOT EXISTS approved BOOLEAN",
+        "ALTER TABLE Image ADD IF NOT EXISTS tags STRING[]",
+        "ALTER TABLE Image ADD IF NOT EXISTS former_instances STRING",
+        "ALTER TABLE Instance ADD IF NOT EXISTS edited BOOLEAN",
+        "ALTER TABLE Instance ADD IF NOT EXISTS outlined BOOLEAN",
         "ALTER TABLE Object ADD IF NOT EXISTS merges STRING",
         "ALTER TABLE RemovedView ADD IF NOT EXISTS object_id INT64",
         "ALTER TABLE RemovedView ADD IF NOT EXISTS next_view_id INT64",
@@ -118,11 +134,28 @@ _SECOND: Migration = {
         "ALTER TABLE RemovedView ADD IF NOT EXISTS features BLOB",
         "CREATE NODE TABLE IF NOT EXISTS "
         "Calibration(key STRING PRIMARY KEY, collection STRING, checksum STRING, npz BLOB)",
+        """CREATE NODE TABLE IF NOT EXISTS Decision(key STRING PRIMARY KEY, collection STRING,
+            id INT64, kind STRING, summary STRING, made DOUBLE, undone BOOLEAN, turn INT64,
+            hashes STRING[], object_ids INT64[], claimed_ids INT64[], sets STRING[],
+            needs STRING[], change STRING)""",
+        """CREATE NODE TABLE IF NOT EXISTS ImageChange(key STRING PRIMARY KEY, collection STRING,
+            hash STRING, decision_id INT64, undone BOOLEAN, change STRING)""",
         convert_collections,
     ],
     "neo4j": [
-        "CREATE CONSTRAINT Calibration_key IF NOT EXISTS "
-        "FOR (n:Calibration) REQUIRE n.key IS UNIQUE",
+        *(
+            f"CREATE CONSTRAINT {label}_key IF NOT EXISTS FOR (n:{label}) REQUIRE n.key IS UNIQUE"
+            for label in ("Calibration", "Decision", "ImageChange", "Lesson")
+        ),
+        "CREATE INDEX Lesson_collection IF NOT EXISTS FOR (n:Lesson) ON (n.collection)",
+        *(
+            f"CREATE INDEX {label}_collection_{name} IF NOT EXISTS "
+            f"FOR (n:{label}) ON (n.collection, n.{name})"
+            for label, name in (
+                *(("Decision", "id"), ("Decision", "turn")),
+                *(("ImageChange", "hash"), ("ImageChange", "decision_id")),
+            )
+        ),
         convert_collections,
     ],
 }

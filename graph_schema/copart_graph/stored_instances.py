@@ -34,6 +34,9 @@ class StoredInstance:
     mask: str
     amodal_mask: str
     occludes: list[int]
+    edited: bool = False  # a user gave or relabelled it
+    confirmed: bool = False  # that, or its image is approved
+    outlined: bool = True
 
 
 def instances_in(
@@ -53,6 +56,21 @@ def instances_of(
         f"RETURN n.key AS key ORDER BY key LIMIT {limit:d}",
         key=key_in(collection, object_id),
         after=key_in(collection, after),
+    )
+    return read_instances(tx, [row["key"] for row in rows])
+
+
+def least_certain_of(
+    tx: Transaction, collection: str, object_id: int, *, after: tuple[float, str], limit: int
+) -> list[StoredInstance]:
+    """A page of its instances. `after` is the score and "hash/depth" that ended the last."""
+    rows = tx.run(
+        "MATCH (o:Object {key: $key}) MATCH (n:Instance)-[:INSTANCE_OF]->(o) "
+        "WHERE n.score > $score OR (n.score = $score AND n.key > $after) "
+        f"RETURN n.score AS score, n.key AS key ORDER BY score, key LIMIT {limit:d}",
+        key=key_in(collection, object_id),
+        score=after[0],
+        after=key_in(collection, after[1]),
     )
     return read_instances(tx, [row["key"] for row in rows])
 
@@ -133,7 +151,8 @@ def read_instances(tx: Transaction, keys: Sequence[str]) -> list[StoredInstance]
     rows = tx.run(
         f"{each} MATCH (i:Image)-[:SHOWS]->(n) "
         "RETURN k, n.instance_id AS id, i.hash AS hash, "
-        "i.height AS image_height, i.width AS image_width, "
+        "i.height AS image_height, i.width AS image_width, i.approved AS approved, "
+        "n.edited AS edited, n.outlined AS outlined, "
         + bulk.columns("n", *_AS_STORED, *SIDES, *_AMODAL_SIDES, "mask", "amodal_mask"),
         keys=list(keys),
     )
@@ -144,6 +163,9 @@ def read_instances(tx: Transaction, keys: Sequence[str]) -> list[StoredInstance]
             bbox=tuple(row[side] for side in SIDES),
             amodal_bbox=tuple(row[side] for side in _AMODAL_SIDES),
             occludes=sorted(hidden[row["k"]]),
+            edited=bool(row["edited"]),
+            confirmed=bool(row["edited"] or row["approved"]),
+            outlined=row["outlined"] is not False,
             **{name: row[name] for name in ("id", *_AS_STORED, "mask", "amodal_mask")},
         )
         for row in rows

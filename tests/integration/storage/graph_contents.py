@@ -2,7 +2,7 @@
 
 LABELS = (
     *("Collection", "Image", "Instance", "Part", "Candidate", "Background", "Calibration"),
-    *("Object", "RetiredObject", "View", "ViewPart", "RemovedView"),
+    *("Object", "RetiredObject", "View", "ViewPart", "RemovedView", "Decision", "ImageChange"),
 )
 OWN = {"collection", "uid", "created", "stamp", "blob"}  # of one copy of a collection
 

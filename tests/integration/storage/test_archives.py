@@ -17,6 +17,8 @@ from copart_graph.blobs import content_hash
 from copart_graph.collection import list_collections, read_collection
 from copart_graph.deletion import delete_collection
 from copart_graph.errors import ConflictError, MissingError
+from copart_graph.recording import deciding
+from copart_graph.tags import change_tags
 from copart_service.archives import VERSION, ArchiveError, archive_files, open_archive
 
 FILES = dict(sorted((content_hash(data), data) for data in (b"one", b"two", b"three", b"four")))
@@ -49,8 +51,16 @@ def full(shelf):
         instances.store_failures(tx, "toys", {FAILED: "it broke"})
         labels.set_name(tx, "toys", 1, "ねこ")
         labels.decide(tx, "toys", [5], hidden=True, split_from=2)
-        edit = edits.StoredEdit(True, 5, "0`<", "0`<")
-        edits.store_edits(tx, "toys", edits.with_edit(images.read_image(tx, "toys", EDITED), edit))
+        edit = {
+            "keep": True,
+            "object_id": 5,
+            "mask": "0`<",
+            "amodal_mask": "0`<",
+            "visible_fraction": 1.0,
+        }
+        edits.store_edits(
+            tx, "toys", replace(images.read_image(tx, "toys", EDITED), edits=json.dumps([edit]))
+        )
     shelf.store.blobs.put({f"{uid}/{digest}": lambda d=data: d for digest, data in FILES.items()})
     return shelf
 
@@ -99,6 +109,8 @@ def test_all_is_kept_but_the_analyses(store, full):
         )
         memory.commit_switches(tx, replace(stored, wanted_descriptor="photo"))
         memory.commit_memory(tx, "toys", stored.revision + 1, memory.MemoryChange(before, after))
+        with deciding(tx, "toys", "tag", [EDITED]):
+            change_tags(tx, "toys", [EDITED], add=["camera=2"])
         store.blobs.put({images.read_image(tx, "toys", EDITED).analysis_blob: lambda: b"cache"})
     original = everything(store, "toys")
     assert {key[0] for key in original} > {*LABELS, "PART_OF", "OCCLUDES", "WAITS_IN"}

@@ -50,7 +50,7 @@ def copy_graph(source, target):
     """From Ladybug to Neo4j, which 0.1.0 gave the same nodes and relationships."""
     with source.read() as old, target.write() as new:
         new.run("MATCH (n) DETACH DELETE n")
-        for label in {"Format", *LABELS} - {"Calibration"}:
+        for label in {"Format", *LABELS} - {"Calibration", "Decision", "ImageChange"}:
             nodes = [row["n"] for row in old.run(f"MATCH (n:{label}) RETURN n")]
             rows = [{k: v for k, v in node.items() if k[0] != "_"} for node in nodes]
             new.run(f"UNWIND $rows AS r CREATE (n:{label}) SET n = r", rows=rows)

@@ -1,6 +1,7 @@
 import numpy as np
 
 from copart_graph import images
+from copart_graph.image_filters import ImageFilter, find_images
 from copart_graph.part_graphs import read_image_parts
 
 
@@ -16,7 +17,7 @@ def test_an_image_counts_once_and_keeps_every_name(shelf):
     assert shelf.add("a", name="one.png") == 0
     assert read(shelf, "a").names == ["one.png", odd]
     with shelf.store.graph.read() as tx:
-        assert len(images.list_images(tx, shelf.name, after="", limit=9, name=odd)) == 1
+        assert len(find_images(tx, shelf.name, ImageFilter(name=odd), after="", limit=9)) == 1
 
 
 def test_an_explanation_becomes_nodes_and_relationships(shelf):
