@@ -12,9 +12,12 @@ from copart_engine.records import Box, Memory, Pixels, TeachingError, View
 from copart_engine.teaching import teach
 from copart_graph import images, jobs, labels, objects
 from copart_graph.collection import Collection, ensure_collection
+from copart_graph.corrections import allow_again
 from copart_graph.database import Database, Transaction
 from copart_graph.errors import MissingError
-from copart_graph.memory import MemoryChange, commit_memory, commit_switches
+from copart_graph.fits import refit_after, resume_refit
+from copart_graph.memory import commit_switches
+from copart_graph.recording import deciding
 from copart_workers.compilation import ensure_compiled
 from copart_workers.intake import find_repeat, job_key
 from copart_workers.recall import Recall, Revision
@@ -28,8 +31,12 @@ def teach_object(
     box: Box | None,
     name: str,
     idempotency_key: str | None = None,
+    digest: str | None = None,
 ) -> jobs.StoredJob:
-    """Give the object of this name a view, making the object if need be. The job has its id."""
+    """Give the object of this name a view, making the object if need be. The job has its id.
+
+    `digest` is the hash of the example's file, which may be a stored image.
+    """
     if fault := fault_of_box(box, rgba):
         raise TeachingError(fault)
     ensure_compiled()
@@ -50,10 +57,19 @@ def teach_object(
                 return earlier
             if not is_at(stored, revision) or objects.find_named(tx, collection, name) != owner:
                 continue
-            if not any(_same_lesson(view, known) for known in before.views):
-                _commit(tx, stored, before, after)
-            labels.set_name(tx, collection, int(view.object_id), name)
-            labels.decide(tx, collection, [int(view.object_id)], hidden=False)
+            with deciding(tx, collection, "teach") as recording:
+                if not any(_same_lesson(view, known) for known in before.views):
+                    recording.commit_memory(before, after)
+                    # It matches loosely, so leftover colours cannot say which images may show it.
+                    images.mark_all_stale(tx, collection)
+                labels.set_name(tx, collection, int(view.object_id), name)
+                was_hidden = view.object_id in labels.read_labels(tx, collection).hidden
+                labels.decide(tx, collection, [int(view.object_id)], hidden=False)
+                if was_hidden:
+                    refit_after(tx, collection)
+                if digest and box:
+                    recording.watch([digest])
+                    allow_again(tx, collection, digest, box)
             return follow_up(tx, key, collection, "teach", fingerprint, int(view.object_id))
 
 
@@ -73,15 +89,23 @@ def configure(
             rotation=stored.rotation if rotation is None else rotation,
             mirroring=stored.mirroring if mirroring is None else mirroring,
         )
-        if wanted != stored:
-            images.mark_all_stale(tx, collection)
         if descriptor:
             wanted = replace(wanted, wanted_descriptor=None if descriptor == "auto" else descriptor)
-        if wanted != stored:
-            commit_switches(tx, wanted)
-        if descriptor and (job := _relearning_for(tx, stored, wanted.wanted_descriptor)):
-            return job
-        return follow_up(tx, job_key(collection, None), collection, "configure")
+        with deciding(tx, collection, "configure"):
+            return set_switches(tx, stored, wanted, relearns=bool(descriptor))
+
+
+def set_switches(
+    tx: Transaction, stored: Collection, wanted: Collection, *, relearns: bool
+) -> jobs.StoredJob:
+    """With `relearns`, the job brings memory to the wanted descriptor if that is needed."""
+    if (wanted.rotation, wanted.mirroring) != (stored.rotation, stored.mirroring):
+        images.mark_all_stale(tx, stored.name)
+    if wanted != stored:
+        commit_switches(tx, wanted)
+    if relearns and (job := _relearning_for(tx, stored, wanted.wanted_descriptor)):
+        return job
+    return follow_up(tx, job_key(stored.name, None), stored.name, "configure")
 
 
 def _relearning_for(
@@ -134,12 +158,6 @@ def _same_lesson(view: View, known: View) -> bool:
     return same_object and np.array_equal(known.rgba, view.rgba)
 
 
-def _commit(tx: Transaction, stored: Collection, before: Memory, after: Memory) -> None:
-    commit_memory(tx, stored.name, stored.revision, MemoryChange(before, after))
-    # A taught view matches loosely, so leftover colours cannot say which images may show it.
-    images.mark_all_stale(tx, stored.name)
-
-
 def follow_up(
     tx: Transaction,
     key: str,
@@ -155,4 +173,5 @@ def follow_up(
     )
     if not total:
         jobs.mark_succeeded(tx, key, [])
+        resume_refit(tx, collection)  # which such a job would have ended with
     return jobs.read_job(tx, key)

@@ -1,6 +1,7 @@
 """A user's decisions about objects. Each commits at once, and does not wait for a job."""
 
 from collections.abc import Callable, Collection, Sequence
+from types import EllipsisType
 from typing import TypeVar
 
 from copart_engine import curation
@@ -10,8 +11,11 @@ from copart_graph.collection import lock_collection
 from copart_graph.database import Database, Transaction
 from copart_graph.edits import images_labelled_with, move_labels
 from copart_graph.errors import ConflictError, MissingError
-from copart_graph.memory import MemoryChange, commit_memory, ids_standing_for
+from copart_graph.fits import refit_after
+from copart_graph.memory import default_name, ids_standing_for
 from copart_graph.merges import Member, read_merges, store_merges
+from copart_graph.recording import Recording, deciding
+from copart_graph.summaries import Kind
 from copart_workers import unmerging
 from copart_workers.amending import follow_up, is_at
 from copart_workers.intake import job_key
@@ -20,31 +24,73 @@ from copart_workers.recall import Recall, Revision
 Result = TypeVar("Result")
 
 
+def change_object(
+    graph: Database,
+    collection: str,
+    object_id: int,
+    name: str | EllipsisType | None,
+    hidden: bool | None,
+) -> int:
+    """Name or hide an object, and return its present id. `...` leaves the name alone."""
+    kind: Kind = "hide" if name is ... else "name"
+    with graph.write() as tx, deciding(tx, collection, kind):
+        item = objects.read_object(tx, collection, object_id)
+        renames = name is not ... and (name or default_name(item.id)) != item.name
+        hides = hidden not in (None, item.hidden)
+        if renames and name is not ...:
+            labels.set_name(tx, collection, item.id, name)
+        if hides:
+            labels.decide(tx, collection, [item.id], hidden=hidden)
+        if renames or hides:
+            refit_after(tx, collection)
+        return item.id
+
+
+def hide_objects(graph: Database, collection: str, ids: Sequence[int], hidden: bool) -> None:
+    with graph.write() as tx, deciding(tx, collection, "hide"):
+        are_hidden = labels.read_labels(tx, collection).hidden
+        living = objects.living_ids(tx, collection, ids)
+        if others := [n for n in living if (n in are_hidden) != hidden]:
+            labels.decide(tx, collection, others, hidden=hidden)
+            refit_after(tx, collection)
+
+
 def merge_objects(
     graph: Database, recall: Recall, collection: str, into: int, ids: Sequence[int]
 ) -> int:
     """Returns the survivor's id. If it has no name, it takes the first that the others have."""
 
-    def merge(tx: Transaction, revision: Revision) -> int:
+    def merge(tx: Transaction, revision: Revision, recording: Recording) -> int:
         survivor, *others = objects.living_ids(tx, collection, [into, *ids])
-        said = labels.read_labels(tx, collection)
         if others:
-            memory = revision.memory
-            members = [unmerging.member_of(memory, said, n) for n in (survivor, *others)]
-            earlier = [read_merges(tx, collection, n) for n in (survivor, *others)]
-            store_merges(tx, collection, survivor, unmerging.joined(members, earlier, memory.views))
-            _commit(tx, collection, revision, curation.merge_objects(memory, survivor, others))
-        named = [n for n in (survivor, *others) if n in said.named_at]
-        first = min(
-            (said.named_at[n] for n in named if said.names[n] == said.names[named[0]]), default=0
-        )
-        inherited = {"name": said.names[named[0]], "named_at": first} if named else {}
-        origins = [said.split_from[n] for n in (survivor, *others) if n in said.split_from]
-        apart = next((origin for origin in origins if origin not in (survivor, *others)), None)
-        labels.decide(tx, collection, [survivor], split_from=apart, **inherited)
+            merge_into(tx, collection, revision.memory, recording, survivor, others)
         return survivor
 
-    return _on_current(graph, recall, collection, merge)
+    return _decide(graph, recall, collection, "merge", merge)
+
+
+def merge_into(
+    tx: Transaction,
+    collection: str,
+    memory: Memory,
+    recording: Recording,
+    survivor: int,
+    others: Sequence[int],
+) -> None:
+    said = labels.read_labels(tx, collection)
+    members = [unmerging.member_of(memory, said, n) for n in (survivor, *others)]
+    earlier = [read_merges(tx, collection, n) for n in (survivor, *others)]
+    store_merges(tx, collection, survivor, unmerging.joined(members, earlier, memory.views))
+    recording.commit_memory(memory, curation.merge_objects(memory, survivor, others))
+    named = [n for n in (survivor, *others) if n in said.named_at]
+    first = min(
+        (said.named_at[n] for n in named if said.names[n] == said.names[named[0]]), default=0
+    )
+    inherited = {"name": said.names[named[0]], "named_at": first} if named else {}
+    origins = [said.split_from[n] for n in (survivor, *others) if n in said.split_from]
+    apart = next((origin for origin in origins if origin not in (survivor, *others)), None)
+    labels.decide(tx, collection, [survivor], split_from=apart, **inherited)
+    refit_after(tx, collection)
 
 
 def split_object(
@@ -60,7 +106,7 @@ def split_object(
     If they were an object before a merge, it gets that one's name, old ids and labels.
     """
 
-    def split(tx: Transaction, revision: Revision) -> int:
+    def split(tx: Transaction, revision: Revision, recording: Recording) -> int:
         old = objects.read_object(tx, collection, object_id)
         if repeated := _split_already(revision, old.id, view_ids):
             return repeated
@@ -75,8 +121,10 @@ def split_object(
         parting = unmerging.part(merges, old.id, old.name, views, view_ids)
         freed = set(parting.freed.ids if parting.freed else ())
         freed &= set(ids_standing_for(old.id, memory.retired))
-        _commit(tx, collection, revision, curation.split_off(memory, view_ids, freed - {old.id}))
-        move_labels(tx, collection, freed if parting.takes_name else freed - {old.id}, new)
+        labelled = images_labelled_with(tx, collection, ids_standing_for(old.id, memory.retired))
+        recording.watch(image.hash for image in labelled)
+        recording.commit_memory(memory, curation.split_off(memory, view_ids, freed - {old.id}))
+        moved = move_labels(tx, collection, freed if parting.takes_name else freed - {old.id}, new)
         store_merges(tx, collection, old.id, parting.staying)
         store_merges(tx, collection, new, parting.leaving)
         labels.decide(tx, collection, [old.id])
@@ -87,9 +135,10 @@ def split_object(
             labels.set_name(tx, collection, new, name)
         if parting.takes_name and (parting.left or name in (None, old.name)):
             _name_as(tx, collection, old.id, parting.left)
+        refit_after(tx, collection, moved)
         return new
 
-    return _on_current(graph, recall, collection, split)
+    return _decide(graph, recall, collection, "split", split)
 
 
 def _name_as(tx: Transaction, collection: str, object_id: int, member: Member | None) -> None:
@@ -112,7 +161,7 @@ def remove_view(
     """
     key = job_key(collection, idempotency_key and f"removal/{view_id}/{idempotency_key}")
 
-    def remove(tx: Transaction, revision: Revision) -> jobs.StoredJob:
+    def remove(tx: Transaction, revision: Revision, recording: Recording) -> jobs.StoredJob:
         memory = revision.memory
         if earlier := jobs.find_job(tx, key):
             return earlier
@@ -124,13 +173,27 @@ def remove_view(
         labels.decide(tx, collection, [owner.id])
         labelled = images_labelled_with(tx, collection, ids_standing_for(owner.id, memory.retired))
         after = curation.remove_view(memory, view_id, keep_object=bool(labelled))
-        _commit(tx, collection, revision, after)
+        recording.commit_memory(memory, after)
         return follow_up(tx, key, collection, "curate")
 
-    return _on_current(graph, recall, collection, remove)
+    return _decide(graph, recall, collection, "remove-view", remove)
 
 
-def _on_current(
+def _decide(
+    graph: Database,
+    recall: Recall,
+    collection: str,
+    kind: Kind,
+    change: Callable[[Transaction, Revision, Recording], Result],
+) -> Result:
+    def recorded(tx: Transaction, revision: Revision) -> Result:
+        with deciding(tx, collection, kind) as recording:
+            return change(tx, revision, recording)
+
+    return on_current(graph, recall, collection, recorded)
+
+
+def on_current(
     graph: Database,
     recall: Recall,
     collection: str,
@@ -150,10 +213,6 @@ def _split_already(revision: Revision, origin: int, view_ids: Collection[int]) -
         if {view.id for view in revision.memory.views if view.object_id == child} == set(view_ids):
             return child
     return None
-
-
-def _commit(tx: Transaction, collection: str, revision: Revision, after: Memory) -> None:
-    commit_memory(tx, collection, revision.number, MemoryChange(revision.memory, after))
 
 
 def _require_views(item: objects.StoredObject, view_ids: Collection[int]) -> set[int]:

@@ -10,7 +10,6 @@ from copart_engine.methods import method_for
 from copart_engine.models.catalogue import EncoderError, Models, has_torch
 from copart_engine.parallel import each
 from copart_engine.records import Memory, Pixels, Report, Source, Stage
-from copart_engine.regions.settings import SETTINGS as REGIONS
 from copart_engine.settings import DEFAULTS
 from copart_graph import suspects
 from copart_graph.errors import StoreError
@@ -49,23 +48,17 @@ def foresee_descriptor(
 
     `earlier` is that of images which gave no object. Discovery would let those outvote these.
     """
+    from copart_engine.choice import are_large, is_shaded  # takes seconds to import
+
     waves = split_into_waves(images, budget_for(images, usual))
     after_photos = method_for(earlier).has_features
-    large = all(image.pixels >= REGIONS.overview_side**2 for image in images[:_FEWEST_TRIED])
-    if len(waves) < (1 if after_photos or (large and len(images) > _FEWEST_TRIED) else 2):
+    frames = len(images) > _FEWEST_TRIED and are_large([image.pixels for image in images])
+    if len(waves) < (1 if after_photos or frames else 2):
         return None
-    from copart_engine.choice import choose_descriptor, is_shaded  # takes seconds to import
-
-    tried = images[: min(max(len(waves[0]), _FEWEST_TRIED), _MOST_TRIED)]
-    sample, _ = _read(tenure, tried, lambda *_: tenure.check(), "choosing", None)
-    try:
-        pictures = [source.read() for source in sample.values()]
-        chosen = choose_descriptor(pictures) if pictures else None
-        # A few shaded ones may be photos too, which alone would not pass for such.
-        if after_photos and (len(pictures) >= _FEWEST_TRIED or not any(map(is_shaded, pictures))):
-            return chosen
-    except Exception:  # discovery will meet the same fault, and can find the image to blame
-        return None
+    chosen, sample = _choice_for(tenure, images, usual)
+    # A few shaded ones may be photos too, which alone would not pass for such.
+    if after_photos and (len(sample) >= _FEWEST_TRIED or not any(map(is_shaded, sample))):
+        return chosen
     return None if method_for(chosen) is method_for(None) else chosen
 
 
@@ -89,26 +82,27 @@ def outgrown_for(tenure: Tenure, memory: Memory, arriving: int) -> str | None:
         seen[view.object_id] += counts.get(view.id, 0)
     if any(seen[n] < 2 for n in memory.object_ids if n not in memory.curated):
         return None  # its images are gone, so relearning would lose it
+    chosen, _ = _choice_for(tenure, stored)
+    if chosen in (None, memory.descriptor) or (method_for(chosen).has_features and not has_torch()):
+        return None
+    earlier, _ = _choice_for(tenure, [image for image in stored if image.wave])
+    return chosen if earlier not in (None, chosen) else None  # or else the images have not changed
+
+
+def _choice_for(
+    tenure: Tenure, images: Sequence[StoredImage], usual: int = DEFAULTS.discovery_pixels
+) -> tuple[str | None, list[Pixels]]:
+    """The descriptor for a fair sample of the images, if any can be told, and that sample."""
     from copart_engine.choice import choose_descriptor  # takes seconds to import
 
-    def choice_for(images: Sequence[StoredImage]) -> str:
-        spread = sorted(images, key=lambda image: image.hash)[:_MOST_TRIED]
-        tried = take_within(spread, budget_for(spread, DEFAULTS.discovery_pixels))
-        tried = spread[: max(len(tried), _FEWEST_TRIED)]
-        sample, _ = _read(tenure, tried, lambda *_: tenure.check(), "choosing", None)
-        return choose_descriptor([source.read() for source in sample.values()])
-
+    spread = sorted(images, key=lambda image: image.hash)[:_MOST_TRIED]
+    count = max(len(take_within(spread, budget_for(spread, usual))), _FEWEST_TRIED)
+    sources, _ = _read(tenure, spread[:count], lambda *_: tenure.check(), "choosing", None)
+    sample = [source.read() for source in sources.values()]
     try:
-        new = [image for image in stored if not image.wave]
-        chosen = choice_for(new if len(new) > before else stored)
-        if chosen == memory.descriptor or (method_for(chosen).has_features and not has_torch()):
-            return None
-        # Or else it is not the images that have changed.
-        return chosen if chosen != choice_for([i for i in stored if i.wave]) else None
-    except _NO_IMAGES_FAULT:
-        raise
+        return choose_descriptor(sample) if sample else None, sample
     except Exception:  # discovery will meet the same fault, and can find the image to blame
-        return None
+        return None, []
 
 
 def discover_in(

@@ -8,7 +8,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from copart_engine.edits import apply_edits
 from copart_engine.masks import box_to_window
 from copart_engine.methods import Method, method_for
 from copart_engine.models.catalogue import EncoderError
@@ -16,14 +15,17 @@ from copart_engine.records import Explanation, Instance, Pixels, Shelf
 from copart_engine.vectors import instance_vectors
 from copart_graph import leases
 from copart_graph.database import Transaction
-from copart_graph.edits import edits_of
+from copart_graph.edits import lay_edits
 from copart_graph.errors import StoreError
+from copart_graph.fits import note_changed
 from copart_graph.images import StoredImage, read_images
 from copart_graph.instances import ExplainedImage, layout_of, store_explanations, store_failures
+from copart_graph.regrouping import carried_over
 from copart_workers.analyses import StoredShelf
 from copart_workers.decoding import decode_image
 from copart_workers.failures import Failure, describe_failure, read_stored
 from copart_workers.recall import Recall, Revision
+from copart_workers.studying import outdated_lessons, study, with_lessons
 from copart_workers.tenure import Stopped, Tenure
 from copart_workers.throttling import SECONDS_BETWEEN_ASKS
 
@@ -116,10 +118,17 @@ class Explainer:
         if claim is None:
             return None
         chunk, images = claim
-        revision = self._recall.current(tenure.store.graph, tenure.collection)
+        for _ in study(tenure.store, self._recall, tenure.collection, outdated_lessons):
+            tenure.check()
+        revision = with_lessons(tenure.store, self._recall, tenure.collection)
         revision.prepare()  # a failure here is no image's fault
+
+        def explain(image: StoredImage) -> ExplainedImage | Failure | None:
+            self._recall.give_way()
+            return _explain(tenure, revision, image)
+
         try:
-            results = [self._pool.submit(_explain, tenure, revision, image) for image in images]
+            results = [self._pool.submit(explain, image) for image in images]
         except RuntimeError:  # the pool shuts down with the interpreter
             raise Stopped from None
         return _Running(chunk, revision.number, results)
@@ -178,15 +187,17 @@ def explain_image(
     """The explanation, with whatever else must be stored anew."""
     from copart_engine.image_parts import image_parts  # takes seconds to import
 
-    explanation = revision.explain(pixels, shelf)
-    if image.edits:
+    is_labelled = image.edits or image.approved  # an archive may bring its lesson without that
+    explanation = revision.explain(pixels, shelf, image.hash if is_labelled else "")
+    if is_labelled:
         explanation = _edited(explanation, revision, image, pixels)
     instances = explanation.instances
     moved = layout_of(instances) != image.layout
     parts = image_parts(pixels, instances) if moved else None
     has_features = method_for(revision.memory.descriptor).has_features
     vectors = instance_vectors(pixels, instances) if moved or has_features else ()
-    return ExplainedImage(image.hash, explanation, parts, vectors, image.edits)
+    fit = None if revision.fit.unmade else revision.fit.number
+    return ExplainedImage(image.hash, explanation, parts, vectors, image.edits, fit)
 
 
 def _edited(
@@ -199,7 +210,7 @@ def _edited(
         rgba = np.dstack([pixels[box_to_window(instance.amodal_box)], alpha])
         return replace(instance, features=revision.prepare().features_of(rgba))
 
-    edited = apply_edits(found, edits_of(image, revision.memory.retired))
+    edited = lay_edits(image, found, revision.memory)
     return replace(edited, instances=tuple(map(with_features, edited.instances)))
 
 
@@ -212,7 +223,10 @@ def _store(
     if not leases.finish_chunk(tx, tenure.lease, running.chunk):
         return False
     explained = [result for result in results if isinstance(result, ExplainedImage)]
-    store_explanations(tx, tenure.collection, running.revision, explained)
+    changed = store_explanations(
+        tx, tenure.collection, *carried_over(tx, tenure.collection, running.revision, explained)
+    )
+    note_changed(tx, tenure.collection, changed)
     failures = {result.hash: result.reason for result in results if isinstance(result, Failure)}
     store_failures(tx, tenure.collection, failures)
     return True

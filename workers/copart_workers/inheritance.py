@@ -1,7 +1,7 @@
 """Passing ids, curation and examples on from an old memory to one that was learned afresh."""
 
 from collections import Counter
-from collections.abc import Container, Sequence
+from collections.abc import Container, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -14,6 +14,7 @@ from copart_engine.teaching import teach
 from copart_graph.encoding import mask_to_rle
 from copart_graph.images import StoredImage
 from copart_graph.labels import Labels
+from copart_graph.memory import successor_of
 from copart_graph.stored_instances import instances_in
 from copart_workers.analyses import StoredShelf
 from copart_workers.decoding import decode_image
@@ -62,14 +63,26 @@ class Overlaps:
                     both = round((area + stored.area) * iou / (1 + iou))
                     self.shared[stored.object_id or 0, int(instance.view_id)] += both
 
+    def merged(
+        self, retired: Mapping[int, int | None]
+    ) -> tuple[Counter[tuple[int, int]], Counter[int]]:
+        """`shared` and `before`, under the ids that the old objects have by now."""
+        shared, before = Counter[tuple[int, int]](), Counter[int]()
+        for (old, view), pixels in self.shared.items():
+            shared[successor_of(old, retired) or 0, view] += pixels
+        for old, pixels in self.before.items():
+            before[successor_of(old, retired) or 0] += pixels
+        return shared, before
+
 
 def inherit(old: Revision, new: Memory, overlaps: Overlaps, models: Models) -> Memory:
     """The new memory with every curated object under its old id, and the other old ids retired."""
     curated = old.memory.curated
     carried: dict[int, int] = {}  # new view to old object
     heirs: dict[int, int] = {}  # old object to new view
-    for (before, after), pixels in overlaps.shared.most_common():
-        if 2 * pixels > overlaps.before[before]:
+    shared, areas = overlaps.merged(old.memory.retired)
+    for (before, after), pixels in shared.most_common():
+        if 2 * pixels > areas[before]:
             heirs.setdefault(before, after)
         if before in curated and 2 * pixels > overlaps.after[after]:
             carried.setdefault(after, before)
@@ -84,10 +97,11 @@ def inherit(old: Revision, new: Memory, overlaps: Overlaps, models: Models) -> M
     new = replace(new, descriptor=new.descriptor or new.wanted_descriptor)
     alike = (new.descriptor, new.weights) == (old.memory.descriptor, old.memory.weights)
     if new.descriptor is None or alike:
-        new = _with_old_views(new, old.memory, learned, carried)
+        # An object that only labels have made has no view to keep, so it takes the new ones.
+        gained = {view: n for view, n in carried.items() if n not in old.memory.object_ids}
+        new = _with_old_views(_regrouped(new, gained), old.memory, learned, carried.keys() - gained)
     else:
-        views = (replace(v, object_id=carried.get(v.id, v.object_id)) for v in new.views)
-        new = replace(new, views=tuple(views))
+        new = _regrouped(new, carried)
     new = replace(new, retired={}, curated=curated)
     for view in (view for view in old.memory.views if view.taught):
         new = _teach_again(new, view, old.labels.names[view.object_id], models)
@@ -97,6 +111,11 @@ def inherit(old: Revision, new: Memory, overlaps: Overlaps, models: Models) -> M
     owners = {view.id: view.object_id for view in new.views} | carried
     lost = {n: owners.get(heirs.get(n, 0)) for n in old.memory.object_ids if n not in curated}
     return replace(new, retired={**old.memory.retired, **lost})
+
+
+def _regrouped(memory: Memory, owners: Mapping[int, int]) -> Memory:
+    views = (replace(v, object_id=owners.get(v.id, v.object_id)) for v in memory.views)
+    return replace(memory, views=tuple(views))
 
 
 def _with_old_views(

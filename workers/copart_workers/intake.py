@@ -6,6 +6,7 @@ import uuid
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
+from dataclasses import dataclass
 from functools import partial
 
 from copart_engine.parallel import thread_count
@@ -16,6 +17,7 @@ from copart_graph.database import Database, Transaction
 from copart_graph.errors import ConflictError, MissingError
 from copart_graph.keys import key_in
 from copart_graph.store import Store
+from copart_graph.tags import change_tags
 from copart_workers.decoding import UnreadableError, measure_upload, unused_pages
 from copart_workers.uploads import Upload, with_windows
 
@@ -25,6 +27,13 @@ _checking = threading.Semaphore(_CHECKERS)  # for all batches, since each holds 
 
 class QueueFullError(Exception):
     """So much waits to be learned that no batch is taken for now."""
+
+
+@dataclass(frozen=True)
+class Checked:
+    arrivals: list[images.Arrival]
+    readers: dict[str, Callable[[], bytes]]  # by hash; an image without one is stored already
+    rejected: list[tuple[str, str]]  # name and reason
 
 
 def require_room(
@@ -50,45 +59,74 @@ def accept_batch(
     collection: str,
     uploads: Sequence[Upload],
     *,
+    tags: Sequence[str] = (),
     idempotency_key: str | None = None,
     max_pixels: int | None = None,
     on_partly_used: Callable[[str, str], None] = lambda name, reason: None,
 ) -> jobs.StoredJob:
     """Check and store the files, and queue a job. A repeated key gives the first job back."""
-    arrivals, rejected, readers = [], [], {}
-    fingerprint = hashlib.sha256()
+    checked = check_uploads(store, collection, uploads, max_pixels, on_partly_used)
+    facts = [*tags, *((arrival.hash, arrival.name) for arrival in checked.arrivals)]
+    fingerprint = hashlib.sha256("".join(map(repr, facts)).encode()).hexdigest()
+    key = job_key(collection, idempotency_key)
+    return queue_images(store, collection, checked, "learn", key, fingerprint, tags)
+
+
+def check_uploads(
+    store: Store,
+    collection: str,
+    uploads: Sequence[Upload],
+    max_pixels: int | None,
+    on_partly_used: Callable[[str, str], None],
+) -> Checked:
+    checked = Checked([], {}, [])
     uploads = with_windows(store.graph, collection, uploads, max_pixels)
     with ThreadPoolExecutor(min(thread_count(), _CHECKERS)) as checkers:
-        checked = list(checkers.map(partial(_check, max_pixels=max_pixels), uploads))
-    for upload, result in zip(uploads, checked, strict=True):
+        results = list(checkers.map(partial(_check, max_pixels=max_pixels), uploads))
+    for upload, result in zip(uploads, results, strict=True):
         if isinstance(result, str):
-            rejected.append((upload.name, result))
+            checked.rejected.append((upload.name, result))
             continue
         arrival, unused = result
-        arrivals.append(arrival)
-        readers[arrival.hash] = upload.read
-        fingerprint.update(repr((arrival.hash, upload.name)).encode())
+        checked.arrivals.append(arrival)
+        checked.readers[arrival.hash] = upload.read
         if unused:
             on_partly_used(upload.name, unused)
+    return checked
+
+
+def queue_images(
+    store: Store,
+    collection: str,
+    checked: Checked,
+    kind: jobs.Kind,
+    key: str,
+    fingerprint: str,
+    tags: Sequence[str] = (),
+) -> jobs.StoredJob:
+    """Store the bytes, and then commit the images together with their job."""
+    arrivals, readers = checked.arrivals, checked.readers
+    hashes = [arrival.hash for arrival in arrivals]
     before = _find_or_make(store.graph, collection)
     store.blobs.put({key_in(before.uid, digest): read for digest, read in readers.items()})
-    key = job_key(collection, idempotency_key)
     with store.graph.write() as tx:
         now = ensure_collection(tx, collection)
         if (now.uid, now.frees) != (before.uid, before.frees):  # a deletion may have taken some
             store.blobs.put({key_in(now.uid, digest): read for digest, read in readers.items()})
-        if not find_repeat(tx, key, fingerprint.hexdigest()):
+        if not find_repeat(tx, key, fingerprint):
+            images.require_images(tx, collection, set(hashes) - set(readers))
             jobs.create_job(
                 tx,
                 key,
                 collection,
-                kind="learn",
+                kind=kind,
                 total=len(arrivals),
-                hashes=[arrival.hash for arrival in arrivals],
+                hashes=hashes,
                 new_images=images.add_images(tx, collection, arrivals),
-                rejected=rejected,
-                upload=fingerprint.hexdigest(),
+                rejected=checked.rejected,
+                upload=fingerprint,
             )
+            change_tags(tx, collection, hashes, add=tags)
         return jobs.read_job(tx, key)
 
 

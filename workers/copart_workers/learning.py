@@ -12,21 +12,26 @@ from copart_engine.compiled import is_cached
 from copart_engine.discovery import is_settled
 from copart_engine.methods import method_for
 from copart_engine.models.catalogue import EncoderError
-from copart_engine.records import TeachingError
+from copart_engine.records import Report, TeachingError
 from copart_engine.settings import DEFAULTS
 from copart_graph import images, jobs, leases
 from copart_graph.cancelling import cancelled_hashes
+from copart_graph.collection import read_collection
 from copart_graph.errors import MissingError, StoreError, UnavailableError
+from copart_graph.fits import resume_refit
 from copart_graph.images import StoredImage
 from copart_graph.store import Store
 from copart_workers.compilation import ensure_compiled
 from copart_workers.discovering import foresee_descriptor, outgrown_for
 from copart_workers.explaining import CallHelpers, Explainer
 from copart_workers.heap import trim_heap
+from copart_workers.import_plans import discard_plan
+from copart_workers.importing import prepare_import
 from copart_workers.progress import JobProgress
 from copart_workers.recall import Recall, Revision
 from copart_workers.relearning import rebuild_memory
 from copart_workers.revising import bound_candidates, is_empty, revise_memory
+from copart_workers.studying import outdated_lessons, study, try_judge
 from copart_workers.tenure import Stopped, Tenure
 from copart_workers.trials import look_into_deaths
 from copart_workers.waves import Budget, budget_for, opening_wave, split_into_waves
@@ -39,6 +44,7 @@ _FIRST_STEPS = (0.0, 0.0, 0.5, 1.0)
 _PHOTO_STEPS = (0.0, 0.0, 0.9, 1.0)
 _SETTLED_STEPS = (0.0, 0.9, 0.95, 1.0)
 _REBUILDING = 0.5  # of a job that relearns
+_TRYING = 0.3  # of a refit
 
 
 class Learner:
@@ -55,7 +61,7 @@ class Learner:
         wave_pixels: int | None = None,
     ) -> None:
         self._store, self._recall, self._alone = store, recall, call_helpers is None
-        self._explainer = Explainer(recall, pool, call_helpers)
+        self._pool, self._explainer = pool, Explainer(recall, pool, call_helpers)
         self._lease_seconds, self._wave_pixels = lease_seconds, wave_pixels
 
     def lead(self, collection: str, stopping: Callable[[], bool]) -> None:
@@ -105,6 +111,14 @@ class Learner:
                 run.relearn()
             else:
                 run.learn(hashes)
+            run.refit(self._pool)
+            commit = prepare_import(tenure, self._recall, job) if job.kind == "import" else None
+            with tenure.last_commit() as tx:
+                if commit:
+                    commit(tx)
+                own = images.read_images(tx, job.collection, hashes)
+                failed = [(image.name, image.failure) for image in own if image.failure]
+                jobs.mark_succeeded(tx, job.key, failed)
         except (Stopped, UnavailableError):
             raise
         except Exception as error:
@@ -116,12 +130,9 @@ class Learner:
             level = logging.INFO if foreseen else logging.ERROR
             _log.log(level, "Job failed", exc_info=error, extra=facts)
         else:
-            with tenure.last_commit() as tx:
-                own = images.read_images(tx, job.collection, hashes)
-                failed = [(image.name, image.failure) for image in own if image.failure]
-                jobs.mark_succeeded(tx, job.key, failed)
             seconds = round(time.monotonic() - began, 3)
             _log.info("Job succeeded", extra=facts | {"seconds": seconds})
+        discard_plan(self._store, job)
 
 
 class _Run:
@@ -174,6 +185,34 @@ class _Run:
             self.relearn(descriptor)
         elif fresh:
             self._learn_fresh(fresh, start)
+
+    def refit(self, pool: Executor) -> None:
+        """Bring the judge, its scores and then the images into line with users' decisions."""
+        store, start = self._tenure.store, self._progress.share
+        with self._tenure.snapshot() as tx:
+            stored = read_collection(tx, self._collection)
+            if not stored.fit:
+                return
+            is_refit = self._job.kind == "refit"  # otherwise one is queued, or was cancelled
+            behind = images.images_behind(tx, self._collection, stored.fit) if is_refit else []
+        middle = start + (1 - start) * _TRYING
+        advance = self._progress.span("explaining", start, middle)
+        self._study(partial(advance, 0))
+        revision = self._recall.current(store.graph, self._collection)
+        for share in try_judge(store, self._collection, revision, pool):
+            advance(share)
+            self._recall.give_way()
+        if is_refit:
+            self._progress.expect(image.hash for image in behind)
+            self._explain(behind, self._progress.span("explaining", middle, 1))
+            # What a new revision of memory overtook is left over.
+            if self._recall.current(store.graph, self._collection).number != stored.revision:
+                with self._tenure.commit() as tx:
+                    resume_refit(tx, self._collection)
+
+    def _study(self, show_life: Callable[[], None]) -> None:
+        for _ in study(self._tenure.store, self._recall, self._collection, outdated_lessons):
+            show_life()
 
     def _outgrown_for(self, fresh: Sequence[StoredImage]) -> str | None:
         memory = self._recall.current(self._tenure.store.graph, self._collection).memory
@@ -268,12 +307,16 @@ class _Run:
     def _explain_stale(self, span: Sequence[float]) -> None:
         advance = self._progress.span("explaining", *span)
         while stale := self._stale():  # more than once if a user changes memory meanwhile
-            done = 0
-            for committed in self._explainer.explain(self._tenure, stale):
-                done += len(committed)
-                self._progress.finish(committed)
-                advance(done / len(stale))
+            self._study(partial(advance, 0))
+            self._explain(stale, advance)
         bound_candidates(self._tenure, self._usual)
+
+    def _explain(self, some: Sequence[StoredImage], advance: Report) -> None:
+        done = 0
+        for committed in self._explainer.explain(self._tenure, some):
+            done += len(committed)
+            self._progress.finish(committed)
+            advance(done / len(some))
 
     def _descriptor(self) -> str | None:
         revision = self._recall.current(self._tenure.store.graph, self._collection)

@@ -7,13 +7,22 @@ from copart_graph import jobs
 from copart_workers.tenure import Stopped, Tenure
 from copart_workers.throttling import Throttle
 
+LEARNING_OF_IMPORT = 0.6  # the share of such a job that comes before outlining
+
 
 class JobProgress:
-    def __init__(self, tenure: Tenure, job: jobs.StoredJob) -> None:
+    """`part` is where, in the whole job, its own shares of 0 and 1 lie."""
+
+    def __init__(
+        self, tenure: Tenure, job: jobs.StoredJob, part: tuple[float, float] | None = None
+    ) -> None:
         self._tenure, self._job = tenure, job
+        start, end = part or (0.0, LEARNING_OF_IMPORT if job.kind == "import" else 1.0)
+        self._start: float = start
+        self._length = end - start
         self._remaining: set[str] = set()
         self._stage: jobs.Stage = "waiting"
-        self.share = job.progress
+        self.share = min(max((job.progress - self._start) / self._length, 0), 1)
         self._throttle = Throttle()
         self.companions: list[str] = []  # queued jobs whose images are learned with this one's
 
@@ -44,7 +53,8 @@ class JobProgress:
     def _store(self, stage: jobs.Stage, share: float) -> None:
         self._stage, self.share = stage, max(self.share, min(share, 1))
         done = max(self._job.total - len(self._remaining), 0)
+        whole = max(self._start + self.share * self._length, self._job.progress)
         with self._tenure.store.graph.write() as tx:
-            if not jobs.report_progress(tx, self._job.key, stage, self.share, done):
+            if not jobs.report_progress(tx, self._job.key, stage, whole, done):
                 raise Stopped  # it was cancelled, or its collection deleted
             jobs.share_progress(tx, self.companions, self.share)

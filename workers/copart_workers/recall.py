@@ -2,19 +2,24 @@
 
 import threading
 from collections import OrderedDict
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
+from copart_engine.judging.lessons import Guidance
 from copart_engine.models.catalogue import Models
 from copart_engine.recognition import recogniser_of
 from copart_engine.records import Explanation, Memory, Pixels, Recogniser, Shelf
 from copart_graph.collection import Collection, read_collection
 from copart_graph.database import Database, Transaction
 from copart_graph.errors import UnavailableError
+from copart_graph.fits import judge_state
 from copart_graph.labels import Labels, read_labels
 from copart_graph.memory import read_curated, read_memory
 from copart_workers.compilation import ensure_compiled
+from copart_workers.fits import Fit, read_fit
 
 _COLLECTIONS_KEPT = 8
+_FITS_KEPT = 3  # the whole one, and some that leave an edited image out
 
 
 @dataclass
@@ -26,23 +31,53 @@ class Revision:
     memory: Memory
     labels: Labels
     models: Models
-    decisions: int = 0  # the collection's, when the labels were read
-    _recogniser: Recogniser | None = None
+    counters: tuple[int, ...] = ()  # the collection's, when the labels and the fit were read
+    fit: Fit = field(default_factory=Fit)
+    _recognisers: dict[tuple[object, ...], Recogniser] = field(default_factory=dict)
     _building: threading.Lock = field(default_factory=threading.Lock)
 
-    def prepare(self) -> Recogniser:
-        with self._building:
-            if self._recogniser is None:
-                ensure_compiled()
-                self._recogniser = recogniser_of(self.memory, self.models)
-            return self._recogniser
+    @property
+    def state(self) -> str:
+        return judge_state(self.number, self.fit.number)
 
-    def explain(self, pixels: Pixels, shelf: Shelf | None = None) -> Explanation:
-        return self.prepare().explain(pixels, shelf)
+    def prepare(self) -> Recogniser:
+        return self.without(())
+
+    def unguided(self) -> Recogniser:
+        """Of memory alone."""
+        return self._recogniser((), Guidance())
+
+    def without(self, hashes: Sequence[str]) -> Recogniser:
+        """With all lessons but those of these images."""
+        guidance = self.fit.without(hashes)
+        checksums = [
+            checksum for image, checksum in self.fit.checksums.items() if image not in hashes
+        ]
+        namesakes = sorted((n, kind) for n, kind in guidance.kinds.items() if n != kind)
+        key = (self.fit.number, *checksums) if checksums else tuple(namesakes)
+        return self._recogniser(key, guidance)
+
+    def explain(self, pixels: Pixels, shelf: Shelf | None = None, own: str = "") -> Explanation:
+        """`own` is the hash of a stored image, which must hold still while a user corrects it."""
+        return self.fit.scaling.apply(self.without([own]).explain(pixels, shelf))
+
+    def _recogniser(self, key: tuple[object, ...], guidance: Guidance) -> Recogniser:
+        with self._building:
+            if (recogniser := self._recognisers.pop(key, None)) is None:
+                ensure_compiled()
+                recogniser = recogniser_of(self.memory, self.models, guidance)
+            self._recognisers[key] = recogniser
+            for old in [each for each in self._recognisers if each][:-_FITS_KEPT]:
+                del self._recognisers[old]
+            return recogniser
+
+
+def _counters(stored: Collection) -> tuple[int, ...]:
+    return stored.revision, stored.decisions, stored.fit or 0, stored.lessons or 0
 
 
 def _is_current(revision: Revision, stored: Collection) -> bool:
-    return (revision.number, revision.decisions) == (stored.revision, stored.decisions)
+    return revision.counters == _counters(stored)
 
 
 class Recall:
@@ -50,6 +85,12 @@ class Recall:
         self.models = models or Models()
         self._revisions: OrderedDict[str, Revision] = OrderedDict()  # by the collection's uid
         self._lock, self._loading = threading.Lock(), threading.Lock()
+        self.studying = threading.Lock()
+        self.refreshing = threading.Lock()  # held while a user waits for an image
+
+    def give_way(self) -> None:
+        with self.refreshing:
+            pass
 
     def current(self, graph: Database, collection: str) -> Revision:
         """The latest memory. This never waits for a writer."""
@@ -64,17 +105,16 @@ class Recall:
         stored = read_collection(tx, collection)
         revision = self._kept(stored)
         if revision is None or not _is_current(revision, stored):
-            labels = read_labels(tx, collection)
-            if revision and revision.number == stored.revision:  # so its index still holds
+            labels, earlier = read_labels(tx, collection), revision.fit if revision else Fit()
+            if revision and revision.number == stored.revision:  # so its indexes still hold
                 memory = replace(revision.memory, curated=read_curated(tx, collection))
-                revision = replace(
-                    revision, memory=memory, labels=labels, decisions=stored.decisions
-                )
             else:
                 memory = read_memory(tx, collection, revision.memory if revision else None)
-                revision = Revision(
-                    stored.uid, stored.revision, memory, labels, self.models, stored.decisions
-                )
+                revision = Revision(stored.uid, stored.revision, memory, labels, self.models)
+            fit = read_fit(tx, stored, memory, labels, earlier)
+            revision = replace(
+                revision, memory=memory, labels=labels, counters=_counters(stored), fit=fit
+            )
             if not _is_current(revision, read_collection(tx, collection)):
                 raise UnavailableError("Memory changed while it was read. Try again.")
         with self._lock:

@@ -93,7 +93,7 @@ def _rebuild(
     if len(waves := split_into_waves(stored, budget)) > 1:
         stored = take_within([*witnesses, *stored], budget) or waves[0]
     wave = sorted(stored, key=lambda image: image.hash)
-    report = watching(tenure, revision, wave, report)
+    report = watching(tenure, revision, wave, report, may_regroup=True)
     removed = tuple(replace(view, features=None) for view in old.removed)  # the model may change
     emptied = replace(old, views=(), backgrounds=(), calibration=None, retired={}, removed=removed)
     found = discover_in(
@@ -111,23 +111,36 @@ def _rebuild(
         report(_DISCOVERING + (1 - _DISCOVERING) * number / len(witnesses))
         if image.hash in considered and image.hash not in found.failures:
             overlaps.add(image)
-    while True:  # a user may name things meanwhile, which is no reason to discover them again
+    while True:  # a user may name or merge things meanwhile, which is no reason to start again
         named = recall.current(tenure.store.graph, collection)
-        change = memory.MemoryChange(old, inherit(named, found.memory, overlaps, models))
+        new = _with_later_ids(found.memory, old, named.memory)
+        change = memory.MemoryChange(named.memory, inherit(named, new, overlaps, models))
         with tenure.commit() as tx:
-            check_current(tx, collection, revision, wave)
-            if memory.read_curated(tx, collection) != named.memory.curated:
+            check_current(tx, collection, revision, wave, may_regroup=True)
+            is_latest = lock_collection(tx, collection).revision == named.number
+            if not is_latest or memory.read_curated(tx, collection) != named.memory.curated:
                 continue
             instances.store_failures(tx, collection, found.failures)
             cancelled = images.read_images(tx, collection, cancelled_hashes(tx, collection))
             instances.forget_explanations(tx, collection, cancelled)
-            memory.commit_memory(tx, collection, revision.number, change)
+            memory.commit_memory(tx, collection, named.number, change)
             instances.forget_vectors(tx, collection)
             images.mark_all_fresh(tx, collection)
             images.mark_considered(tx, collection, considered)
             jobs.mark_rebuilt(tx, job.key)
             leases.note_headway(tx, collection)
             return
+
+
+def _with_later_ids(new: Memory, old: Memory, current: Memory) -> Memory:
+    """Both follow `old`, and may have given out the same object ids."""
+    more = current.next_object_id - old.next_object_id
+    return replace(
+        new,
+        views=tuple(replace(view, object_id=view.object_id + more) for view in new.views),
+        next_object_id=new.next_object_id + more,
+        next_view_id=max(new.next_view_id, current.next_view_id),
+    )
 
 
 def _models_for(asked: str | None, old: Memory, own: Models) -> Models:

@@ -2,9 +2,11 @@
 
 from collections.abc import Sequence
 from contextlib import suppress
+from itertools import count
 
 from copart_engine.methods import method_for
 from copart_engine.records import Memory, Report, Stage
+from copart_engine.rejoining import can_rejoin, rejoined
 from copart_graph import images, instances, leases, memory
 from copart_graph.cancelling import cancelled_hashes
 from copart_graph.collection import read_collection
@@ -15,6 +17,8 @@ from copart_workers.recall import Recall, Revision
 from copart_workers.tenure import Tenure
 from copart_workers.throttling import Throttle
 from copart_workers.waves import Budget, budget_for, take_within, top_up
+
+_RESTARTS = 3
 
 
 def revise_memory(
@@ -27,18 +31,19 @@ def revise_memory(
 ) -> None:
     """Run discovery, then commit the new memory together with the list of what it makes stale.
 
-    If a user changes memory meanwhile, discovery starts again. Joining the two changes instead
-    would leave a taught object beside a discovered copy of it.
+    If a user changes memory meanwhile, discovery starts again, since joining the two changes may
+    leave a taught object beside a discovered copy. If they keep on, the changes are joined.
     """
-    while True:
+    for tries in count():
         with tenure.snapshot() as tx:
             cancelled = cancelled_hashes(tx, tenure.collection)
         if not (wave := [image for image in wave if image.hash not in cancelled]):
-            return None
+            return
         revision = recall.current(tenure.store.graph, tenure.collection)
         budget = budget_for(wave, usual_pixels, revision.memory.settled_descriptor or foreseen)
         with suppress(Overtaken):
-            return _revise(tenure, revision, wave, budget, foreseen, progress)
+            _revise(tenure, revision, wave, budget, foreseen, progress, joins=tries >= _RESTARTS)
+            return
 
 
 def _revise(
@@ -48,6 +53,8 @@ def _revise(
     budget: Budget,
     foreseen: str | None,
     report: Report,
+    *,
+    joins: bool,
 ) -> None:
     collection = tenure.collection
     with tenure.snapshot() as tx:
@@ -63,29 +70,48 @@ def _revise(
         foreseen=foreseen,
         elsewhere={view: n - here[view] for view, n in counts.items() if n > here[view]},
         models=revision.models,
-        report=watching(tenure, revision, wave, report),
+        report=watching(tenure, None if joins else revision, wave, report),
     )
     with tenure.commit() as tx:
-        check_current(tx, collection, revision, wave)
-        _check_curated_survive(tx, collection, found.memory)
+        check_current(tx, collection, None if joins else revision, wave)
+        change = memory.MemoryChange(revision.memory, found.memory)
+        if joins:
+            change = _joined(tx, collection, change)
+        else:
+            _check_curated_survive(tx, collection, found.memory)
         instances.store_failures(tx, collection, found.failures)
         if found.memory is not revision.memory:
-            change = memory.MemoryChange(revision.memory, found.memory)
             stale = affected_images(tx, collection, change) | {image.hash for image in shown}
-            memory.commit_memory(tx, collection, revision.number, change)
+            memory.commit_memory(tx, collection, read_collection(tx, collection).revision, change)
             images.mark_stale(tx, collection, stale)
         images.mark_considered(tx, collection, (image.hash for image in wave))
         leases.note_headway(tx, collection)
 
 
 def check_current(
-    tx: Transaction, collection: str, revision: Revision, wave: Sequence[StoredImage]
+    tx: Transaction,
+    collection: str,
+    revision: Revision | None,
+    wave: Sequence[StoredImage],
+    *,
+    may_regroup: bool = False,
 ) -> None:
-    """Raise `Overtaken` if memory has moved on, or the job that sent any of these is cancelled."""
-    if read_collection(tx, collection).revision != revision.number:
+    """Raise `Overtaken` if memory has moved on, or the job that sent any of these is cancelled.
+
+    With `may_regroup`, merges, splits and new names do not count as moving on.
+    """
+    stored = read_collection(tx, collection)
+    if revision and stored.revision - revision.number > may_regroup * (stored.regroupings or 0):
         raise Overtaken
     if not cancelled_hashes(tx, collection).isdisjoint(image.hash for image in wave):
         raise Overtaken
+
+
+def _joined(tx: Transaction, collection: str, found: memory.MemoryChange) -> memory.MemoryChange:
+    current = memory.read_memory(tx, collection, found.before)
+    if not can_rejoin(found.before, found.after, current):
+        raise Overtaken
+    return memory.MemoryChange(current, rejoined(found.before, found.after, current))
 
 
 def _check_curated_survive(tx: Transaction, collection: str, after: Memory) -> None:
@@ -95,14 +121,19 @@ def _check_curated_survive(tx: Transaction, collection: str, after: Memory) -> N
 
 
 def watching(
-    tenure: Tenure, revision: Revision, wave: Sequence[StoredImage], report: Report
+    tenure: Tenure,
+    revision: Revision | None,
+    wave: Sequence[StoredImage],
+    report: Report,
+    *,
+    may_regroup: bool = False,
 ) -> Report:
     """A report that also raises `Overtaken`, soon after `check_current` would."""
     throttle = Throttle()
 
     def check() -> None:
         with tenure.store.graph.read() as tx:
-            check_current(tx, tenure.collection, revision, wave)
+            check_current(tx, tenure.collection, revision, wave, may_regroup=may_regroup)
 
     def report_and_check(share: float, stage: Stage = "discovering") -> None:
         report(share, stage)

@@ -1,15 +1,14 @@
 """Noting what is merged, and telling which of those objects a split sets free again."""
 
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
-import cv2
 import numpy as np
 
 from copart_engine.records import Memory, View
 from copart_graph.labels import Labels
 from copart_graph.memory import ids_standing_for
-from copart_graph.merges import THUMBNAIL_SIDE, Member, Merges
+from copart_graph.merges import Member, Merges, thumbnail_of
 
 _REFINED = 25  # mean levels between the thumbnails of a view and of a better estimate of it
 
@@ -41,7 +40,7 @@ def joined(members: Sequence[Member], earlier: Iterable[Merges], views: Iterable
         merges.members += each.members
         merges.thumbnails |= each.thumbnails
     wanted = {view_id for member in members for view_id in member.view_ids}
-    merges.thumbnails |= {view.id: _thumbnail(view) for view in views if view.id in wanted}
+    merges.thumbnails |= {view.id: thumbnail_of(view) for view in views if view.id in wanted}
     return merges
 
 
@@ -49,7 +48,7 @@ def part(
     merges: Merges, object_id: int, name: str, views: Sequence[View], view_ids: Collection[int]
 ) -> Parting:
     """Of the object's `views`, those with `view_ids` leave."""
-    origins = _origins(merges, views)
+    origins = origins_of(merges.thumbnails, views)
     leaving = {n for n in view_ids if origins[n]}
     shown = [
         (member, own)
@@ -75,12 +74,12 @@ def part(
     )
 
 
-def _origins(merges: Merges, views: Sequence[View]) -> dict[int, set[int]]:
-    """The ids under which merges noted each view. Learning may have refined it since."""
-    thumbnails = {view.id: _thumbnail(view) for view in views}
-    origins = {n: {n} & merges.thumbnails.keys() for n in thumbnails}
-    for gone in merges.thumbnails.keys() - thumbnails.keys():
-        apart = {n: _apart(merges.thumbnails[gone], t) for n, t in thumbnails.items() if n > gone}
+def origins_of(noted: Mapping[int, bytes], views: Sequence[View]) -> dict[int, set[int]]:
+    """The ids under which each view's thumbnail was noted. Learning may have refined it since."""
+    thumbnails = {view.id: thumbnail_of(view) for view in views}
+    origins = {n: {n} & noted.keys() for n in thumbnails}
+    for gone in noted.keys() - thumbnails.keys():
+        apart = {n: _apart(noted[gone], t) for n, t in thumbnails.items() if n > gone}
         if apart and apart[heir := min(apart, key=apart.__getitem__)] < _REFINED:
             origins[heir].add(gone)
     return origins
@@ -91,11 +90,6 @@ def _only(merges: Merges, members: list[Member]) -> Merges:
     return Merges(
         members=members, thumbnails={n: t for n, t in merges.thumbnails.items() if n in ids}
     )
-
-
-def _thumbnail(view: View) -> bytes:
-    opaque = view.rgba * (view.rgba[..., 3:] >= 128)
-    return cv2.resize(opaque, (THUMBNAIL_SIDE,) * 2, interpolation=cv2.INTER_AREA).tobytes()
 
 
 def _apart(first: bytes, second: bytes) -> float:
