@@ -15,25 +15,32 @@ from copart_service.guard import check_key
 from copart_service.metrics import Metrics
 from copart_service.middleware import Recorded, SameOriginOnly
 from copart_service.routes import (
+    approving,
     checking,
     collections,
     curating,
     cypher,
     editing,
     exporting,
+    history,
     images,
+    importing,
     learning,
     limits,
     objects,
     packing,
     pictures,
+    reviewing,
     searching,
     segmenting,
     teaching,
+    videos,
 )
 
 _ROUTES = (
     learning,
+    videos,
+    importing,
     segmenting,
     searching,
     collections,
@@ -43,6 +50,9 @@ _ROUTES = (
     images,
     pictures,
     editing,
+    approving,
+    history,
+    reviewing,
     exporting,
     packing,
     checking,

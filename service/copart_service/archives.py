@@ -14,6 +14,7 @@ from pydantic import ValidationError
 from copart.folders import MANIFEST_FILE
 from copart.zips import Content, chunks_of, spool
 from copart_graph.archive_records import Hash, ImageRecord, MemoryRecord, Record
+from copart_graph.changes import Change, ImageChange
 from copart_graph.collection import Collection, read_collection
 from copart_graph.database import Transaction
 from copart_graph.errors import LostBytesError, MissingError
@@ -66,7 +67,7 @@ def archive_files(
         checksums = {_IMAGES: _sha256(chunks_of(lines))}
         yield _IMAGES, chunks_of(lines)
     with _snapshot(store, collection) as tx:
-        memory = pack_memory(tx, collection.name)
+        memory = pack_memory(tx, collection.name, history=not memory_only)
     text = memory.model_dump_json().encode()
     yield _MEMORY, text
     manifest = _Manifest(
@@ -120,6 +121,8 @@ def open_archive(file: IO[bytes]) -> Archive:
         parse = convert_memory if manifest.version == 1 else MemoryRecord.model_validate_json
         memory = parse(zipped.read(_MEMORY))
         memory.to_memory()
+        for decision in memory.history:
+            Change.model_validate_json(decision.change)
         fingerprint = manifest.sha256[_MEMORY] + manifest.sha256[_IMAGES]
         lost = frozenset(manifest.lost_hashes)
         archive, last = Archive(memory, fingerprint, zipped, lost, manifest.version), ""
@@ -128,6 +131,8 @@ def open_archive(file: IO[bytes]) -> Archive:
                 raise ValueError("its images are not in order")
             last = image.hash
             image.parts.to_graph()
+            for entry in image.history:
+                ImageChange.model_validate_json(entry.change)
             if read:
                 _check(zipped, f"images/{image.hash}", image.hash)
     return archive

@@ -38,9 +38,14 @@ def stored_sources(backend: Backend, name: str, labels: Labels, writer: Writer) 
         pass
     sides = _sides(store, name, labels, writer, is_unexplained) if writer.splits else None
     after = ""
-    while page := _next_page(store, name, after):
+    while page := _next_page(store, name, after, writer.options):
         after = page[-1][0].hash
         for image, instances in page:
+            if not _is_chosen(image, writer.options):
+                is_unapproved = writer.options.approved_only and not image.approved
+                summary.unapproved_images += is_unapproved
+                summary.untagged_images += not is_unapproved
+                continue
             if instances is None:
                 summary.lost_images += 1
                 continue
@@ -55,7 +60,7 @@ def stored_sources(backend: Backend, name: str, labels: Labels, writer: Writer) 
             except LostBytesError:
                 summary.lost_images += 1
                 continue
-            summary.stale_images += image.stale or not image.wave
+            summary.stale_images += not image.approved and (image.stale or not image.wave)
             found = without_hidden([stored_to_wire(each, labels) for each in instances], labels)
             segmented = models.SegmentedImage(
                 name=image.names[0],
@@ -66,7 +71,12 @@ def stored_sources(backend: Backend, name: str, labels: Labels, writer: Writer) 
             )
             number, stem = image.export_id or 0, image.export_stem or ""
             side = sides[image.hash] if sides else "train"
-            yield Source(segmented, partial(bytes, data), number, stem, side)
+            yield Source(segmented, partial(bytes, data), number, stem, side, bool(image.approved))
+
+
+def _is_chosen(image: StoredImage, options: models.ExportOptions) -> bool:
+    has_tags = set(options.tag).issubset(image.tags or ())
+    return has_tags and bool(image.approved or not options.approved_only)
 
 
 def _file(store: Store, image: StoredImage) -> bytes:
@@ -78,7 +88,8 @@ def _unexplained_test(backend: Backend, name: str, writer: Writer) -> _Test:
     verdicts: dict[str, bool] = {}
 
     def is_unexplained(image: StoredImage) -> bool:
-        if image.instance_count or image.edits or not (image.leftover and writer.is_data_set):
+        is_settled = image.instance_count or image.edits or image.approved
+        if is_settled or not (image.leftover and writer.is_data_set):
             return False
         if image.hash not in verdicts:
             backgrounds = backend.recall.current(backend.store.graph, name).memory.backgrounds
@@ -125,11 +136,12 @@ def _sides(
         if not page:
             break
         after, learned = page[-1].hash, [i for i in page if i.is_learned and i.export_id]
+        learned = [image for image in learned if _is_chosen(image, writer.options)]
         hashes += [image.hash for image in learned]
         thumbnails |= _new_thumbnails(store, name, [i for i in learned if i.hash not in thumbnails])
         for image in learned:
             shown = [p for p in placements[image.hash] if p.object_id not in labels.hidden]
-            is_left_out = writer.leaves_out([p.object_id for p in shown], is_unexplained(image))
+            is_left_out = writer.leaves_out(shown, is_unexplained(image), bool(image.approved))
             if image.hash in thumbnails and not is_left_out:
                 size, boxes = (image.width, image.height), [p.box for p in shown]
                 picture = Picture(image.names, image.hash, thumbnails[image.hash], size, boxes)
@@ -155,20 +167,22 @@ def _new_thumbnails(store: Store, name: str, images: Sequence[StoredImage]) -> d
     return made
 
 
-def _next_page(store: Store, name: str, after: str) -> _Page:
+def _next_page(store: Store, name: str, after: str, options: models.ExportOptions) -> _Page:
     damaged: set[str] = set()
     while True:
-        read = partial(_read_page, name=name, after=after, damaged=damaged)
+        read = partial(_read_page, name=name, after=after, damaged=damaged, options=options)
         try:
             return store.graph.glance(name, read)
         except LostNodeError as error:
             damaged.add(error.image_hash)
 
 
-def _read_page(tx: Transaction, name: str, after: str, damaged: Container[str]) -> _Page:
+def _read_page(
+    tx: Transaction, name: str, after: str, damaged: Container[str], options: models.ExportOptions
+) -> _Page:
     read_collection(tx, name)  # if it was deleted, the export must not seem whole
     page = list_images(tx, name, after=after, limit=_IMAGES_AT_ONCE)
-    whole = [image for image in page if image.hash not in damaged]
+    whole = [image for image in page if image.hash not in damaged and _is_chosen(image, options)]
     keys = [key for i in whole for key in numbered_keys(key_in(name, i.hash), i.instance_count)]
     shown = defaultdict(list)
     for stored in read_instances(tx, keys):

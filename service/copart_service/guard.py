@@ -9,6 +9,7 @@ from fastapi import HTTPException, Request, Response
 from fastapi.dependencies.models import Dependant
 from fastapi.routing import APIRoute
 
+from copart_graph.recording import noting_decisions
 from copart_service.admission import Work
 from copart_service.bodies import Multipart, open_spool, within_limit
 
@@ -30,8 +31,11 @@ def heavy(work: Work) -> Callable[[Endpoint], Endpoint]:
 class GuardedRoute(APIRoute):
     """Checks the key and the limits before the body is read, and has heavy work wait its turn.
 
-    It also refuses parameters that the route does not have, where FastAPI would ignore them.
+    It also refuses parameters that the route does not have, where FastAPI would ignore them,
+    and gives the id of a decision that the request made in the header `Copart-Decision`.
     """
+
+    takes_zip = False  # as its whole body, in place of a form
 
     def get_route_handler(self) -> Callable[[Request], Coroutine[Any, Any, Response]]:
         handle = super().get_route_handler()
@@ -48,8 +52,10 @@ class GuardedRoute(APIRoute):
                 return await handle(within_limit(request, settings, "max_json_bytes"))
             async with AsyncExitStack() as stack:
                 stack.enter_context(admission.lanes[work].place())
-                if work == "archives":  # the route stores the body as it arrives
+                if work == "archives" or (self.takes_zip and is_zip(request)):
+                    # The route stores the body as it arrives.
                     request = within_limit(request, settings, "max_archive_bytes")
+                    await self.before_upload(request)
                 elif takes_files and _is_multipart(request):
                     widen = stack.enter_context(admission.spool_room())
                     request = within_limit(request, settings, "max_request_bytes", widen)
@@ -65,10 +71,21 @@ class GuardedRoute(APIRoute):
                 await stack.enter_async_context(admission.lanes[work].turn())
                 return await handle(request)
 
-        return guarded
+        async def naming_decision(request: Request) -> Response:
+            with noting_decisions() as made:
+                response = await guarded(request)
+            if made:
+                response.headers["Copart-Decision"] = str(made[-1])
+            return response
+
+        return naming_decision
 
     async def before_upload(self, request: Request) -> None:
         """The last chance to refuse a request whose files have not been read."""
+
+
+def is_zip(request: Request) -> bool:
+    return request.headers.get("content-type", "").lower().startswith("application/zip")
 
 
 def _is_multipart(request: Request) -> bool:

@@ -1,7 +1,10 @@
 """Serves the web page. Its files hold no user's data, so they need no key."""
 
 import hashlib
-from pathlib import Path
+from functools import cache
+from importlib.resources import files
+from importlib.resources.abc import Traversable
+from pathlib import Path, PurePath
 
 from fastapi import APIRouter, HTTPException, Request, Response
 
@@ -38,13 +41,20 @@ async def page_access(request: Request) -> dict[str, bool]:
     return {"key_needed": bool(request.app.state.keys)}
 
 
-@router.get("/page/{file}")
+@router.get("/page/{file:path}")
 def page_file(file: str, request: Request) -> Response:
-    path = next((path for path in _FOLDER.iterdir() if path.name == file), None)
-    if path is None or path.suffix not in _MEDIA_TYPES:
+    if file not in _files():
         raise HTTPException(404)
-    content = path.read_bytes()
+    content = _files()[file].read_bytes()
     headers = _HEADERS | {"ETag": f'"{hashlib.sha256(content).hexdigest()[:32]}"'}
     if request.headers.get("if-none-match") == headers["ETag"]:
         return Response(status_code=304, headers=headers)
-    return Response(content, headers=headers, media_type=_MEDIA_TYPES[path.suffix])
+    return Response(content, headers=headers, media_type=_MEDIA_TYPES[PurePath(file).suffix])
+
+
+@cache
+def _files() -> dict[str, Traversable]:
+    """Vue comes with a Python package, so that installing needs neither Node nor a build."""
+    own = (path for path in _FOLDER.rglob("*") if path.suffix in _MEDIA_TYPES)
+    vue = files("trame_client") / "module" / "vue3-www" / "vue.global.js"
+    return {vue.name: vue} | {path.relative_to(_FOLDER).as_posix(): path for path in own}

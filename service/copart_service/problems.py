@@ -24,8 +24,9 @@ from copart_graph.errors import (
     UnavailableError,
 )
 from copart_service.archives import ArchiveError
+from copart_service.imports.records import LabelError
 from copart_workers.decoding import UnreadableError
-from copart_workers.editing import EditError
+from copart_workers.drawing import EditError
 from copart_workers.intake import QueueFullError
 from copart_workers.searching import SearchError
 
@@ -47,6 +48,7 @@ _KINDS = {  # the end of a problem's type, with its status and title
     "bad-image": (422, "The image cannot be read"),
     "bad-example": (422, "The example cannot be taught"),
     "bad-archive": (422, "The archive cannot be unpacked"),
+    "bad-labels": (422, "The labels cannot be imported"),
     "queue-full": (429, "Too much waits to be learned"),
     "internal-error": (500, "Copart failed"),
     "lost-image": (500, "A stored image is lost"),
@@ -71,6 +73,7 @@ _KIND_OF_ERROR: dict[type[Exception], str] = {
     SearchError: "invalid-request",
     TeachingError: "bad-example",
     ArchiveError: "bad-archive",
+    LabelError: "bad-labels",
     EncoderError: "model-failure",
     OtherModelError: "other-model",
     QueueFullError: "queue-full",

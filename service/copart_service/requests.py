@@ -7,9 +7,10 @@ from functools import partial
 from typing import Annotated, TypeVar
 
 import starlette.datastructures
-from fastapi import Depends, File, Form, HTTPException, Path, Request, UploadFile
+from fastapi import Depends, File, Form, HTTPException, Path, Query, Request, UploadFile
 from pydantic import TypeAdapter, ValidationError
 
+from copart.arguments import check_tags
 from copart.examples import EXAMPLE_ID
 from copart.file_kinds import file_over_limit
 from copart.levels import Levels, Window
@@ -37,6 +38,13 @@ BoxField = Annotated[
     str | None,
     Form(description="x,y,width,height. By default, the whole image.", examples=["2,1,3,3"]),
 ]
+FileNames = Annotated[
+    str | None,
+    Form(
+        description="A JSON list of names to use in place of the files' own.",
+        examples=['["shelf/a.png"]'],
+    ),
+]
 CollectionName = Annotated[
     str, Path(pattern=COLLECTION_PATTERN, description="The collection.", examples=["default"])
 ]
@@ -44,6 +52,17 @@ ImageId = Annotated[str, Path(description="The hash of the image's bytes.", exam
 ObjectId = Annotated[
     int, Path(description="A retired id stands for its successor, if any.", examples=[1])
 ]
+
+
+def _tags(
+    tag: Annotated[
+        list[str] | None, Query(description="A tag of the images, such as camera=2. Repeatable.")
+    ] = None,
+) -> list[str]:
+    return check_tags(tag)
+
+
+Tags = Annotated[list[str], Depends(_tags)]
 
 
 @dataclass(frozen=True)
@@ -57,13 +76,7 @@ class Received:
 def _received(
     backend: TheBackend,
     files: Annotated[list[UploadFile], File(description="The images, or ZIPs of images.")],
-    names: Annotated[
-        str | None,
-        Form(
-            description="A JSON list of names to use in place of the files' own.",
-            examples=['["shelf/a.png"]'],
-        ),
-    ] = None,
+    names: FileNames = None,
     levels: Annotated[
         str | None,
         Form(
@@ -73,11 +86,7 @@ def _received(
         ),
     ] = None,
 ) -> Received:
-    try:
-        given = _NAMES.validate_json(names) if names else [file.filename or "" for file in files]
-        named = list(zip(given, files, strict=True))
-    except (ValidationError, ValueError):
-        raise HTTPException(422, "names: give a JSON list with one string for each file.") from None
+    named = with_names(files, names)
     try:
         surveyed = _LEVELS.validate_json(levels or "{}")
     except ValidationError:
@@ -85,7 +94,7 @@ def _received(
             422, "levels: give a JSON object with low, high, median and blank under each name."
         ) from None
     settings, received = backend.settings, Received([], [])
-    count = _unpacked_counter(settings)
+    count = unpacked_counter(settings)
     for name, file in named:
         assert isinstance(file, SpooledFile)
         if is_zip(name, file, settings):
@@ -98,7 +107,15 @@ def _received(
     return received
 
 
-def _unpacked_counter(settings: Settings) -> Callable[[int], None]:
+def with_names(files: list[UploadFile], names: str | None) -> list[tuple[str, UploadFile]]:
+    try:
+        given = _NAMES.validate_json(names) if names else [file.filename or "" for file in files]
+        return list(zip(given, files, strict=True))
+    except (ValidationError, ValueError):
+        raise HTTPException(422, "names: give a JSON list with one string for each file.") from None
+
+
+def unpacked_counter(settings: Settings) -> Callable[[int], None]:
     """What a request's ZIPs hold must keep to the limits of a request."""
     files = size = 0
 

@@ -1,6 +1,5 @@
 """From the engine's records and the graph's to the wire models."""
 
-import time
 from dataclasses import asdict
 
 import numpy as np
@@ -15,13 +14,18 @@ from copart_graph.labels import Labels
 from copart_graph.memory import default_name
 from copart_graph.objects import StoredObject
 from copart_graph.stored_instances import StoredInstance
-
-_PROGRESS_TO_GO_BY = 0.02
+from copart_service.time_left import seconds_left
 
 
 def job_to_wire(job: StoredJob, hold_up: str | None = None) -> models.Job:
     rejected = [{"name": name, "reason": reason} for name, reason in job.rejected]
-    derived = {"id": job.key, "rejected": rejected, "seconds_left": _seconds_left(job)}
+    derived = {
+        "id": job.key,
+        "changed_images": job.changed_images or 0,
+        "rejected": rejected,
+        "relearned": bool(job.rebuilt),
+        "seconds_left": seconds_left(job),
+    }
     return models.Job.model_validate(
         asdict(job) | derived | {"hold_up": hold_up if job.status == "queued" else None}
     )
@@ -37,6 +41,8 @@ def image_to_wire(image: StoredImage, hidden_instances: int) -> models.Image:
         "id": image.hash,
         "learned": learned,
         "cancelled": bool(image.cancelled),
+        "approved": bool(image.approved),
+        "tags": image.tags or [],
         "instance_count": image.instance_count - hidden_instances,
     }
     return models.Image.model_validate(asdict(image) | derived)
@@ -111,15 +117,6 @@ def _name(object_id: int | None, labels: Labels) -> str:
         return "unknown"
     # It may have been retired this moment.
     return labels.names.get(object_id, default_name(object_id))
-
-
-def _seconds_left(job: StoredJob) -> float | None:
-    """At the pace so far, once there is enough of it to go by."""
-    if job.finished:
-        return 0
-    if job.status == "queued" or job.started is None or job.progress < _PROGRESS_TO_GO_BY:
-        return None
-    return round(max(time.time() - job.started, 0) * (1 - job.progress) / job.progress, 1)
 
 
 def _label_masks(labels: records.Integers) -> list[models.Mask]:

@@ -30,7 +30,7 @@ def uploads_in_zip(
     uploads = []
 
     def reject(rejection: Rejection) -> None:
-        uploads.append(Upload(rejection.name, partial(_refuse, rejection.reason)))
+        uploads.append(refused(rejection))
 
     try:
         zipped = ZippedFiles(file.opened())
@@ -48,6 +48,11 @@ def uploads_in_zip(
     if not uploads:
         reject(Rejection(name=name, reason="the ZIP holds no images"))
     return uploads
+
+
+def refused(rejection: Rejection) -> Upload:
+    """Stands for a file that could not be unpacked, so that its job names it."""
+    return Upload(rejection.name, partial(_refuse, rejection.reason))
 
 
 def _read(zipped: ZippedFiles, member: PurePosixPath) -> bytes:

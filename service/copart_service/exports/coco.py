@@ -9,7 +9,15 @@ from copart.models import ExportOptions, Instance
 from copart_graph.classes import Numbering
 from copart_service.exports.file_names import extension_of, flattened
 from copart_service.exports.image_files import portable_file
-from copart_service.exports.writer import Files, JsonItems, Source, Vocabulary, Writer, fields_of
+from copart_service.exports.writer import (
+    Files,
+    JsonItems,
+    Source,
+    Vocabulary,
+    Writer,
+    fields_of,
+    is_outlined,
+)
 
 UNKNOWN_CATEGORY = 1_000_000  # readers take 0 for no class, and objects have the low ids
 
@@ -70,8 +78,8 @@ class _CocoWriter(Writer):
                 "id": self._annotation_id,
                 "image_id": source.number,
                 "category_id": self._category_id(instance),
-                "segmentation": fields.pop("mask"),
-                "amodal_segmentation": fields.pop("amodal_mask"),
+                "segmentation": fields.pop("mask") or [],
+                "amodal_segmentation": fields.pop("amodal_mask") or [],
                 "iscrowd": 0,
             }
             annotations.append(annotation | fields)
@@ -163,8 +171,9 @@ def _outlined(annotations: list[dict[str, Any]], source: Source) -> list[dict[st
     kept = "id", "image_id", "category_id", "object_id", "bbox", "area", "iscrowd", "score"
     outlined = []
     for annotation, instance in zip(annotations, source.image.instances, strict=True):
-        x, y, width, height = instance.bbox
-        polygons = mask_to_polygons(instance.mask.to_numpy()[y : y + height, x : x + width])
-        flat = [(polygon + instance.bbox[:2]).ravel().tolist() for polygon in polygons]
+        x, y, width, height = instance.amodal_bbox  # a given `bbox` need not hold all the mask
+        window = instance.mask.to_numpy()[y : y + height, x : x + width]
+        polygons = mask_to_polygons(window) if is_outlined(instance) else []
+        flat = [(polygon + instance.amodal_bbox[:2]).ravel().tolist() for polygon in polygons]
         outlined.append({name: annotation[name] for name in kept} | {"segmentation": flat})
     return outlined

@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from typing import IO
@@ -15,7 +16,7 @@ from copart_service.exports.image_files import portable_file
 from copart_service.exports.label_studio import LabelStudio
 from copart_service.exports.pictures import Cutouts, LabelImages, Overlays
 from copart_service.exports.tables import Csv, JsonLines
-from copart_service.exports.writer import Files, Source, Vocabulary, Writer
+from copart_service.exports.writer import Files, Source, Vocabulary, Writer, is_outlined
 from copart_service.exports.yolo import YoloBoxes, YoloPolygons
 from copart_service.leaving_out import without_depths
 
@@ -46,6 +47,7 @@ def export_files(writer: Writer, sources: Iterable[Source]) -> Files:
             yield from _listing(_files_of(writer, source), source.image.name, listed)
         yield from _listing(writer.finish(), None, listed)
         writer.summary.unexplained_images.sort()
+        writer.summary.unoutlined_images.sort()
         summary = writer.summary.model_dump_json(indent=2, exclude_none=True).encode()
         listed.write(_row(SUMMARY_FILE, None, hashlib.sha256(summary).hexdigest()))
         yield LIST_FILE, chunks_of(listed)
@@ -54,16 +56,19 @@ def export_files(writer: Writer, sources: Iterable[Source]) -> Files:
 
 def _files_of(writer: Writer, source: Source) -> Files:
     image, summary = source.image, writer.summary
-    if writer.leaves_out([i.object_id for i in image.instances], image.unexplained):
-        summary.unexplained_images.append(image.name)
+    if why := writer.leaves_out(image.instances, image.unexplained, source.approved):
+        listed = summary.unoutlined_images if why == "unoutlined" else summary.unexplained_images
+        listed.append(image.name)
         if summary.source == "segmented":  # nothing else keeps it, and it may be a video's frame
             suffix, data = portable_file(image.name, source.read())
             yield f"images/unexplained/{flattened(source.stem)}{suffix}", data
         return
-    gone = [instance for instance in image.instances if not writer.keeps(instance.object_id)]
-    unknown = sum(instance.object_id is None for instance in gone)
-    summary.unknown_left_out += unknown
-    summary.unnamed_left_out += len(gone) - unknown
+    gone = [instance for instance in image.instances if writer.drops(instance)]
+    reasons = Counter(map(writer.drops, gone))
+    summary.unknown_left_out += reasons["unknown"]
+    summary.unnamed_left_out += reasons["unnamed"]
+    summary.doubtful_left_out += reasons["doubtful"]
+    summary.unoutlined_left_out += reasons["unoutlined"]
     summary.images += 1
     summary.instances += len(image.instances) - len(gone)
     if writer.splits:
@@ -72,6 +77,7 @@ def _files_of(writer: Writer, source: Source) -> Files:
     if gone:
         kept = without_depths(image.instances, {instance.depth for instance in gone})
         source = replace(source, image=image.model_copy(update={"instances": kept}))
+    summary.unoutlined_instances += sum(not is_outlined(i) for i in source.image.instances)
     yield from writer.add(source)
 
 

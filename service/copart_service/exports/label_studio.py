@@ -1,14 +1,15 @@
-"""Label Studio's tasks, with each instance as a predicted brush stroke."""
+"""Label Studio's tasks, with each instance as a predicted brush stroke or bare box."""
 
+from typing import Any
 from urllib.parse import quote
 from xml.etree import ElementTree
 
 import numpy as np
 from numpy.typing import NDArray
 
-from copart.models import ExportOptions
+from copart.models import ExportOptions, Instance, SegmentedImage
 from copart_service.exports.image_files import portable_file
-from copart_service.exports.writer import Files, JsonItems, Source, Vocabulary, Writer
+from copart_service.exports.writer import Files, JsonItems, Source, Vocabulary, Writer, is_outlined
 
 _LOCAL_FILES = "/data/local-files/?d="
 _LENGTH_BITS = (3, 4, 8, 16)  # a run says which of these widths its length has
@@ -37,18 +38,12 @@ class LabelStudio(Writer):
         regions = [
             {
                 "id": f"depth-{instance.depth}",
-                "type": "brushlabels",
-                "from_name": "label",
                 "to_name": "image",
                 "original_width": image.width,
                 "original_height": image.height,
                 "image_rotation": 0,
                 "score": instance.score,
-                "value": {
-                    "format": "rle",
-                    "rle": mask_to_brush(instance.mask.to_numpy()),
-                    "brushlabels": [instance.name],
-                },
+                **(_brush(instance) if is_outlined(instance) else _rectangle(instance, image)),
             }
             for instance in image.instances
         ]
@@ -61,11 +56,28 @@ class LabelStudio(Writer):
         yield self.main_file, self._tasks.between("[", "]")
         view = ElementTree.Element("View")
         ElementTree.SubElement(view, "Image", name="image", value="$image", zoom="true")
-        brush = ElementTree.SubElement(view, "BrushLabels", name="label", toName="image")
-        for name in self._labels:
-            ElementTree.SubElement(brush, "Label", value=name)
+        tools = {"BrushLabels": "label"}
+        if self.summary.unoutlined_instances:
+            tools["RectangleLabels"] = "box"
+        for tag, tool in tools.items():
+            labels = ElementTree.SubElement(view, tag, name=tool, toName="image")
+            for name in self._labels:
+                ElementTree.SubElement(labels, "Label", value=name)
         ElementTree.indent(view)
         yield "config.xml", ElementTree.tostring(view, "unicode").encode()
+
+
+def _brush(instance: Instance) -> dict[str, Any]:
+    rle = mask_to_brush(instance.mask.to_numpy())
+    value = {"format": "rle", "rle": rle, "brushlabels": [instance.name]}
+    return {"type": "brushlabels", "from_name": "label", "value": value}
+
+
+def _rectangle(instance: Instance, image: SegmentedImage) -> dict[str, Any]:
+    percents = 100 * np.divide(instance.bbox, (image.width, image.height) * 2)
+    value = dict(zip(("x", "y", "width", "height"), percents.tolist(), strict=True))
+    value |= {"rotation": 0, "rectanglelabels": [instance.name]}
+    return {"type": "rectanglelabels", "from_name": "box", "value": value}
 
 
 def mask_to_brush(mask: NDArray[np.bool_]) -> list[int]:

@@ -1,16 +1,16 @@
 """The formats that are PNG files: label images, overlays and cut-outs."""
 
 from collections.abc import Iterable
-from itertools import chain, count
+from itertools import chain, count, filterfalse
 
 import numpy as np
-from PIL import Image
+from PIL import Image, ImageDraw
 
 from copart.drawing import colour_of, draw_visible_masks, label_image
 from copart.models import ExportOptions
 from copart_service.exports.file_names import flattened, folded, safe_folder
 from copart_service.exports.image_files import encode
-from copart_service.exports.writer import Files, JsonItems, Source, Vocabulary, Writer
+from copart_service.exports.writer import Files, JsonItems, Source, Vocabulary, Writer, is_outlined
 from copart_workers.decoding import decode_image
 
 _KEY_FILE = "labels.json"
@@ -25,6 +25,7 @@ class LabelImages(_OnePictureEach):
     """A PNG for each image, where an instance is its depth plus one, and a key to those numbers."""
 
     is_for_training = True
+    needs_outlines = True
 
     def __init__(self, options: ExportOptions, vocabulary: Vocabulary) -> None:
         super().__init__(options, vocabulary)
@@ -61,11 +62,19 @@ class Overlays(_OnePictureEach):
 
     def add(self, source: Source) -> Files:
         picture = Image.fromarray(decode_image(source.read()))
-        yield f"{source.stem}.png", encode(draw_visible_masks(picture, source.image))
+        outlined = list(filter(is_outlined, source.image.instances))
+        drawn = draw_visible_masks(picture, source.image.model_copy(update={"instances": outlined}))
+        for instance in filterfalse(is_outlined, source.image.instances):
+            x, y, width, height = instance.bbox
+            corners, colour = (x, y, x + width - 1, y + height - 1), colour_of(instance.object_id)
+            ImageDraw.Draw(drawn).rectangle(corners, None, colour, max(1, max(drawn.size) // 500))
+        yield f"{source.stem}.png", encode(drawn)
 
 
 class Cutouts(Writer):
     """The visible pixels of each instance, in a folder for each name."""
+
+    needs_outlines = True
 
     def __init__(self, options: ExportOptions, vocabulary: Vocabulary) -> None:
         super().__init__(options, vocabulary)

@@ -1,13 +1,12 @@
 """Instances as rows: CSV for spreadsheets, and JSON Lines with every field."""
 
-import csv
-import io
 import json
 from collections.abc import Iterable, Sequence
 
 from copart.models import ExportOptions
+from copart.spreadsheets import rows_to_csv
 from copart.zips import chunks_of
-from copart_service.exports.writer import Files, Source, Vocabulary, Writer, fields_of
+from copart_service.exports.writer import Files, Source, Vocabulary, Writer, fields_of, is_outlined
 
 _SIDES = ("x", "y", "width", "height")
 _OF_IMAGE = ("image", "image_width", "image_height")
@@ -41,7 +40,9 @@ class Csv(Writer):
     def __init__(self, options: ExportOptions, vocabulary: Vocabulary) -> None:
         super().__init__(options, vocabulary)
         self._rows = self.new_spool()
-        self._write([(*_OF_IMAGE, *_PLAIN, *_SIDES, *(f"amodal_{s}" for s in _SIDES), *_POSE)])
+        self._write(
+            [(*_OF_IMAGE, *_PLAIN, *_SIDES, *(f"amodal_{s}" for s in _SIDES), *_POSE, "outlined")]
+        )
 
     def add(self, source: Source) -> Files:
         image = source.image
@@ -51,6 +52,7 @@ class Csv(Writer):
                 *(getattr(instance, name) for name in _PLAIN),
                 *(*instance.bbox, *instance.amodal_bbox),
                 *(getattr(instance, name) for name in _POSE),
+                is_outlined(instance),
             )
             for instance in image.instances
         )
@@ -60,14 +62,4 @@ class Csv(Writer):
         yield self.main_file, chunks_of(self._rows)
 
     def _write(self, rows: Iterable[Sequence[object]]) -> None:
-        text = io.StringIO()
-        # Text is always quoted, for spreadsheets that also part cells at semicolons.
-        csv.writer(text, quoting=csv.QUOTE_NONNUMERIC).writerows(map(_inert, row) for row in rows)
-        self._rows.write(text.getvalue().encode())
-
-
-def _inert(value: object) -> object:
-    """An apostrophe keeps a spreadsheet from running text as a formula."""
-    if isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@", "'")):
-        return f"'{value}"
-    return value
+        self._rows.write(rows_to_csv(rows).encode())

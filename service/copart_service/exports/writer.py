@@ -9,10 +9,13 @@ from typing import IO, Any, ClassVar, Literal
 from copart.models import SPLIT_FORMATS, ExportOptions, ExportSummary, Instance, SegmentedImage
 from copart.zips import Content, chunks_of, spool
 from copart_graph.classes import Numbering
+from copart_graph.exported_images import Placement
 
 Side = Literal["train", "val"]
 File = tuple[str, Content]  # its content must be used before the next file is asked for
 Files = Iterator[File]
+Shown = Instance | Placement
+Reason = Literal["unknown", "unnamed", "doubtful", "unoutlined"]
 
 
 @dataclass(frozen=True)
@@ -24,6 +27,7 @@ class Source:
     number: int
     stem: str  # as `choose_stems` gave it
     side: Side = "train"
+    approved: bool = False  # so what it has no label for is truly not wanted
 
 
 @dataclass(frozen=True)
@@ -42,6 +46,7 @@ class Writer:
     numbering: ClassVar[Numbering | None] = None  # of classes
     names_files: ClassVar[bool] = True  # so it needs each image's number and stem
     takes_unknown: ClassVar[bool] = True
+    needs_outlines: ClassVar[bool] = False  # so it cannot write a bare box
     is_for_training: ClassVar[bool] = False  # so an image without labels says "nothing is here"
 
     def __init__(self, options: ExportOptions, vocabulary: Vocabulary) -> None:
@@ -59,16 +64,28 @@ class Writer:
         """Other results of segmenting have an entry for every input."""
         return self.splits or (self.is_for_training and self.summary.source == "stored")
 
-    def keeps(self, object_id: int | None) -> bool:
-        """Whether such an instance is written."""
-        if object_id is None:
-            return self.takes_unknown and not self.options.named_only
-        return not self.options.named_only or object_id in self.vocabulary.object_ids
+    def drops(self, instance: Shown) -> Reason | None:
+        """Why this instance is not written, if it is not."""
+        if instance.object_id is None:
+            if self.options.named_only or not self.takes_unknown:
+                return "unknown"
+        elif self.options.named_only and instance.object_id not in self.vocabulary.object_ids:
+            return "unnamed"
+        if instance.score < self.options.min_score:
+            return "doubtful"
+        return "unoutlined" if self.needs_outlines and not is_outlined(instance) else None
 
-    def leaves_out(self, object_ids: Sequence[int | None], unexplained: bool) -> bool:
-        """Whether an image with these instances would pass for background, though it is not."""
-        is_blank = not any(map(self.keeps, object_ids))
-        return self.is_data_set and is_blank and (unexplained or None in object_ids)
+    def leaves_out(
+        self, instances: Sequence[Shown], unexplained: bool, approved: bool = False
+    ) -> Literal["unexplained", "unoutlined"] | None:
+        """Why an image would teach a trainer that things are background, if it would."""
+        reasons = set(map(self.drops, instances))
+        if not self.is_data_set:
+            return None
+        if "unoutlined" in reasons:
+            return "unoutlined"
+        is_unsure = unexplained or not reasons.isdisjoint(("unknown", "doubtful"))
+        return "unexplained" if is_unsure and None not in reasons and not approved else None
 
     def foresee(self, stems: Iterable[str]) -> list[str]:
         """Those of its paths that are known before any image is."""
@@ -100,6 +117,15 @@ class JsonItems:
         yield ending.encode()
 
 
+def is_outlined(instance: Shown) -> bool:
+    """False if its mask is only the box that a user gave."""
+    return getattr(instance, "outlined", True)
+
+
 def fields_of(instance: Instance, *without: str) -> dict[str, Any]:
-    """Those that every instance has, stored or not."""
-    return instance.model_dump(exclude={"id", "image_id", "vector", *without})
+    """Those that every instance has, stored or not. A bare box is marked, and has no masks."""
+    fields = instance.model_dump(
+        exclude={"id", "image_id", "confirmed", "outlined", "vector", *without}
+    )
+    bare = {"mask": None, "amodal_mask": None, "outlined": False}
+    return fields if is_outlined(instance) else fields | bare

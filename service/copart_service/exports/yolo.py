@@ -58,10 +58,12 @@ class YoloBoxes(Writer):
 
 
 class YoloPolygons(YoloBoxes):
+    needs_outlines = True
+
     def _pairs(self, instance: Instance) -> list[tuple[float, float]]:
         from copart_service.exports.polygons import mask_to_polygon  # OpenCV is slow to import
 
-        left, top, width, height = instance.bbox
+        left, top, width, height = instance.amodal_bbox  # a given `bbox` need not hold all the mask
         corners = mask_to_polygon(instance.mask.to_numpy()[top : top + height, left : left + width])
         return [(left + x, top + y) for x, y in corners.tolist()]
 

@@ -11,6 +11,7 @@ from copart_graph.errors import MissingError
 from copart_service.backend import Backend
 from copart_service.guard import GuardedRoute
 from copart_service.paging import Cursor, PageSize
+from copart_service.refits import wake_for
 from copart_service.requests import CollectionName, TheBackend
 from copart_workers.amending import configure
 
@@ -47,8 +48,7 @@ def configure_collection(
     were learned with another descriptor than the one now wanted, it relearns them.
     """
     job = configure(backend.store.graph, name, **changes.model_dump())
-    if not job.finished:
-        backend.runner.wake()
+    wake_for(backend, job)
     return models.ConfiguredCollection(**dict(summarise(backend, name)), job_id=job.key)
 
 

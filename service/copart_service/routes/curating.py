@@ -7,12 +7,11 @@ from fastapi import APIRouter, Header, Path, Query, Response
 
 from copart import models
 from copart.arguments import check_object_name
-from copart_graph import labels, objects
 from copart_graph.classes import read_classes
-from copart_graph.collection import lock_collection
 from copart_graph.database import Transaction
 from copart_service.guard import GuardedRoute, heavy
 from copart_service.paging import NumberCursor, PageSize
+from copart_service.refits import wake_for
 from copart_service.requests import CollectionName, ObjectId, TheBackend
 from copart_service.routes.objects import get_object
 from copart_service.wire import job_to_wire
@@ -29,22 +28,17 @@ def change_object(
     """Name, hide or unhide an object."""
     if changes.name is not None:
         check_object_name(changes.name)
-    with backend.store.graph.write() as tx:
-        lock_collection(tx, name)
-        (living,) = objects.living_ids(tx, name, [object_id])
-        if "name" in changes.model_fields_set:
-            labels.set_name(tx, name, living, changes.name)
-        if changes.hidden is not None:
-            labels.decide(tx, name, [living], hidden=changes.hidden)
+    called = changes.name if "name" in changes.model_fields_set else ...
+    living = curating.change_object(backend.store.graph, name, object_id, called, changes.hidden)
+    backend.runner.wake()
     return get_object(name, living, backend)
 
 
 @router.patch("/objects", status_code=204)
 def hide_objects(name: CollectionName, hiding: models.Hiding, backend: TheBackend) -> None:
     """Hide or unhide many objects: all of them, or none if an id is wrong."""
-    with backend.store.graph.write() as tx:
-        lock_collection(tx, name)
-        labels.decide(tx, name, objects.living_ids(tx, name, hiding.ids), hidden=hiding.hidden)
+    curating.hide_objects(backend.store.graph, name, hiding.ids, hiding.hidden)
+    backend.runner.wake()
 
 
 @router.post("/objects/{object_id}/merge")
@@ -55,10 +49,9 @@ def merge_objects(
 
     If it has no name, it takes the first that they have.
     """
-    graph = backend.store.graph
-    return get_object(
-        name, curating.merge_objects(graph, backend.recall, name, object_id, merging.ids), backend
-    )
+    kept = curating.merge_objects(backend.store.graph, backend.recall, name, object_id, merging.ids)
+    backend.runner.wake()
+    return get_object(name, kept, backend)
 
 
 @router.post("/objects/{object_id}/split", status_code=201)
@@ -78,6 +71,7 @@ def split_object(
     new = curating.split_object(
         backend.store.graph, backend.recall, name, object_id, splitting.view_ids, splitting.name
     )
+    backend.runner.wake()
     response.headers["Location"] = f"/v1/collections/{quote(name)}/objects/{new}"
     return get_object(name, new, backend)
 
@@ -93,15 +87,14 @@ def remove_view(
         str | None, Header(description="A request that repeats a key gets the first job back.")
     ] = None,
 ) -> models.Job:
-    """Forget a view for good. The job explains the images that showed it again.
+    """Forget a view, and never learn it again. The job explains the images that showed it again.
 
     What it showed does not pass to a look-alike, but becomes unknown. An object that loses its
     last view is retired, unless instances were labelled with it.
     """
     graph = backend.store.graph
     job = curating.remove_view(graph, backend.recall, name, object_id, view_id, idempotency_key)
-    if not job.finished:
-        backend.runner.wake()
+    wake_for(backend, job)
     response.headers["Location"] = f"/v1/jobs/{job.key}"
     return job_to_wire(job, backend.runner.hold_up())
 

@@ -6,15 +6,18 @@ from fastapi import APIRouter, Query, Request
 from fastapi.responses import StreamingResponse
 
 from copart import models
+from copart.arguments import check_tags
 from copart_graph.classes import fix_classes
 from copart_graph.collection import has_learned_images, read_collection
 from copart_graph.database import Transaction
 from copart_graph.errors import ConflictError
+from copart_graph.image_filters import ImageFilter, find_images
 from copart_service.downloads import ZIP_ANSWER, ZipDownload
 from copart_service.export_sources import stored_sources
 from copart_service.exports.formats import WRITERS, export_files, new_writer
 from copart_service.exports.writer import Vocabulary
 from copart_service.guard import GuardedRoute
+from copart_service.refits import await_refits
 from copart_service.requests import CollectionName, TheBackend
 
 router = APIRouter(route_class=GuardedRoute, tags=["export"])
@@ -36,9 +39,18 @@ def export_collection(
                 f"The collection '{name}' has no learned images to export. Learn some, or wait "
                 "for the job that does."
             )
+        chosen = ImageFilter(approved=options.approved_only or None, tags=check_tags(options.tag))
+        if not find_images(tx, name, chosen, after="", limit=1):
+            wanted = ["is approved"] * options.approved_only
+            wanted += [f"has the tag '{tag}'" for tag in chosen.tags]
+            raise ConflictError(
+                f"No image {' and '.join(wanted)}, so there is nothing to export. Approve or tag "
+                "some, or export them all."
+            )
 
     graph, numbering = backend.store.graph, WRITERS[options.format].numbering
     graph.glance(name, require_images)
+    await_refits(backend, name)
     classes = fix_classes(graph, name, named_only=options.named_only, keeping=numbering)
     labels = classes.labels
     ids = (labels.named_at if options.named_only else labels.names).keys() - labels.hidden

@@ -8,6 +8,7 @@ from copart import models
 from copart_graph import deletion, images
 from copart_graph.collection import read_collection
 from copart_graph.database import Transaction
+from copart_graph.image_filters import ImageFilter, find_images
 from copart_graph.labels import read_labels
 from copart_graph.part_graphs import read_image_parts
 from copart_graph.stored_instances import count_hidden, instances_in
@@ -15,7 +16,8 @@ from copart_service.downloads import BINARY
 from copart_service.guard import GuardedRoute
 from copart_service.leaving_out import depths_among, without_hidden
 from copart_service.paging import Cursor, NumberCursor, PageSize, page_of
-from copart_service.requests import CollectionName, ImageId, TheBackend
+from copart_service.refits import bring_up_to_date, wake_for_refit
+from copart_service.requests import CollectionName, ImageId, Tags, TheBackend
 from copart_service.wire import (
     graph_to_wire,
     image_to_wire,
@@ -30,15 +32,28 @@ router = APIRouter(prefix="/collections/{name}/images", route_class=GuardedRoute
 def list_images(
     name: CollectionName,
     backend: TheBackend,
+    tags: Tags,
     image_name: Annotated[str | None, Query(description="Only images with this name.")] = None,
+    approved: Annotated[bool | None, Query(description="Only those that are, or are not.")] = None,
+    unknowns: Annotated[
+        bool | None, Query(description="Only those with an unknown instance, or without one.")
+    ] = None,
+    object_name: Annotated[
+        str | None, Query(description="Only those with an instance of this name.")
+    ] = None,
+    max_score: Annotated[
+        float | None,
+        Query(ge=0, le=1, description="Only those with an instance (of that name) this doubtful."),
+    ] = None,
     cursor: Cursor = "",
     limit: PageSize = 100,
 ) -> models.Page[models.Image]:
-    """Stored images, in the order of their ids."""
+    """Stored images, in the order of their ids. They meet every filter, and have every tag."""
+    wanted = ImageFilter(image_name, approved, tags, unknowns, object_name, max_score)
 
     def read(tx: Transaction) -> models.Page[models.Image]:
         read_collection(tx, name)
-        found = images.list_images(tx, name, after=cursor, limit=limit + 1, name=image_name)
+        found = find_images(tx, name, wanted, after=cursor, limit=limit + 1)
         hidden = count_hidden(tx, name, found)
         return page_of(
             [image_to_wire(i, hidden[i.hash]) for i in found], limit, lambda image: image.id
@@ -62,6 +77,7 @@ def get_image(name: CollectionName, image_id: ImageId, backend: TheBackend) -> m
 def delete_image(name: CollectionName, image_id: ImageId, backend: TheBackend) -> None:
     """Delete an image, lower the counts by its instances and free its bytes. Objects stay."""
     deletion.delete_image(backend.store, name, image_id)
+    wake_for_refit(backend, name)
 
 
 @router.delete("/{image_id}/names", status_code=204)
@@ -97,7 +113,9 @@ def list_image_instances(
     cursor: NumberCursor = None,
     limit: PageSize = 100,
 ) -> models.Page[models.StoredInstance]:
-    """What was found in a learned image, nearest first."""
+    """What was found in a learned image, nearest first. It has followed every decision so far."""
+    if cursor is None:
+        bring_up_to_date(backend, name, image_id)
 
     def read(tx: Transaction) -> models.Page[models.StoredInstance]:
         image = images.read_learned_image(tx, name, image_id)

@@ -10,14 +10,16 @@ from copart.examples import EXAMPLE_ID
 from copart_graph import cancelling, jobs
 from copart_service.backend import Backend
 from copart_service.guard import GuardedRoute, heavy
+from copart_service.hang_ups import TheSender
 from copart_service.paging import CURSOR, PageSize
-from copart_service.requests import CollectionName, TheBackend, Uploads
+from copart_service.requests import CollectionName, Tags, TheBackend, Uploads
 from copart_service.wire import job_to_wire
-from copart_workers.intake import QueueFullError, accept_batch, require_room
+from copart_workers.import_plans import discard_plan
+from copart_workers.intake import QueueFullError, accept_batch, find_repeat, job_key, require_room
 from copart_workers.relearning import request_relearning
 
 
-class _QueueingRoute(GuardedRoute):
+class QueueingRoute(GuardedRoute):
     async def before_upload(self, request: Request) -> None:
         name, key = request.path_params["name"], request.headers.get("idempotency-key")
         await run_in_threadpool(_require_room, request.app.state.backend, name, key)
@@ -33,7 +35,7 @@ def _require_room(backend: Backend, name: str, idempotency_key: str | None) -> N
         raise QueueFullError(f"{error} {backend.runner.hold_up() or ''}".rstrip()) from None
 
 
-router = APIRouter(route_class=_QueueingRoute, tags=["learning"])
+router = APIRouter(route_class=QueueingRoute, tags=["learning"])
 
 JobId = Annotated[str, Path(description="As the upload returned it.", examples=[EXAMPLE_ID])]
 
@@ -43,7 +45,9 @@ JobId = Annotated[str, Path(description="As the upload returned it.", examples=[
 def learn(
     name: CollectionName,
     received: Uploads,
+    tags: Tags,
     backend: TheBackend,
+    sender: TheSender,
     response: Response,
     idempotency_key: Annotated[
         str | None, Header(description="A batch that repeats a key gets the first job back.")
@@ -55,7 +59,8 @@ def learn(
     job = accept_batch(
         backend.store,
         name,
-        received.uploads,
+        [sender.heeded_by(upload) for upload in received.uploads],
+        tags=tags,
         idempotency_key=idempotency_key,
         max_pixels=backend.settings.max_pixels,
         on_partly_used=partly_used.__setitem__,
@@ -80,6 +85,24 @@ def relearn(
     If the same request is already under way, the answer is its job.
     """
     job = request_relearning(backend.store.graph, name, choice.model if choice else None)
+    backend.runner.wake()
+    response.headers["Location"] = f"/v1/jobs/{job.key}"
+    return job_to_wire(job, backend.runner.hold_up())
+
+
+@router.post("/collections/{name}/resume", status_code=202)
+def resume(
+    name: CollectionName,
+    backend: TheBackend,
+    response: Response,
+    idempotency_key: Annotated[
+        str | None, Header(description="A request that repeats a key gets the first job back.")
+    ] = None,
+) -> models.Job:
+    """Queue a job that learns the stored images which stopped or failed jobs have left."""
+    key = job_key(name, idempotency_key)
+    with backend.store.graph.write() as tx:
+        job = find_repeat(tx, key, cancelling.RESUMING) or cancelling.resume(tx, name, key)
     backend.runner.wake()
     response.headers["Location"] = f"/v1/jobs/{job.key}"
     return job_to_wire(job, backend.runner.hold_up())
@@ -125,7 +148,9 @@ def get_job(job_id: JobId, backend: TheBackend) -> models.Job:
 def cancel_job(job_id: JobId, backend: TheBackend) -> models.Job:
     """Stop a job, keeping what it has committed. One that has ended is unchanged.
 
-    Its other images stay stored, and are not learned until they are sent again.
+    Its other images stay stored, and are not learned until they are resumed or sent again.
     """
     with backend.store.graph.write() as tx:
-        return job_to_wire(cancelling.cancel_job(tx, job_id))
+        job = cancelling.cancel_job(tx, job_id)
+    discard_plan(backend.store, job)
+    return job_to_wire(job)

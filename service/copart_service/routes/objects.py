@@ -2,14 +2,14 @@
 
 from typing import Annotated
 
-from fastapi import APIRouter, Query, Response
+from fastapi import APIRouter, HTTPException, Query, Response
 
 from copart import models
 from copart_graph import objects
 from copart_graph.database import Transaction
 from copart_graph.labels import Labels
 from copart_graph.part_graphs import read_part_graphs
-from copart_graph.stored_instances import count_images_showing, instances_of
+from copart_graph.stored_instances import count_images_showing, instances_of, least_certain_of
 from copart_service.downloads import BINARY
 from copart_service.guard import GuardedRoute
 from copart_service.leaving_out import without_hidden_behind
@@ -89,15 +89,25 @@ def list_object_instances(
     backend: TheBackend,
     cursor: Cursor = "",
     limit: PageSize = 100,
+    order: Annotated[
+        models.InstanceOrder, Query(description="Image by image, or the least certain first.")
+    ] = "image",
 ) -> models.Page[models.StoredInstance]:
-    """Where the object appears in the learned images, image by image, even if it is hidden."""
+    """Where the object appears in the learned images, even if it is hidden."""
+
+    def cursor_after(instance: models.StoredInstance) -> str:
+        place = f"{instance.image_id}/{instance.depth}"
+        return f"{instance.score!r}/{place}" if order == "score" else place
 
     def read(tx: Transaction) -> models.Page[models.StoredInstance]:
         item = objects.read_object(tx, name, object_id)
-        found = instances_of(tx, name, item.id, after=cursor, limit=limit + 1)
+        if order == "score":
+            found = least_certain_of(tx, name, item.id, after=_scored(cursor), limit=limit + 1)
+        else:
+            found = instances_of(tx, name, item.id, after=cursor, limit=limit + 1)
         labels = Labels({item.id: item.name})
         items = [stored_to_wire(s, labels) for s in without_hidden_behind(tx, name, found)]
-        return page_of(items, limit, lambda instance: f"{instance.image_id}/{instance.depth}")
+        return page_of(items, limit, cursor_after)
 
     return backend.store.graph.glance(name, read)
 
@@ -130,3 +140,11 @@ def get_object_parts(
         return graph_to_wire(read_part_graphs(tx, "View", [key])[key])
 
     return backend.store.graph.glance(name, read)
+
+
+def _scored(cursor: str) -> tuple[float, str]:
+    score, _, place = cursor.partition("/")
+    try:
+        return float(score or -1), place
+    except ValueError:
+        raise HTTPException(422, "The cursor is not of this order. Start without one.") from None

@@ -23,6 +23,7 @@ from copart_service.wire import graph_to_wire, instance_to_wire
 from copart_workers.decoding import UnreadableError, decode_upload, unused_pages
 from copart_workers.failures import describe_failure
 from copart_workers.recall import Revision
+from copart_workers.studying import with_lessons
 from copart_workers.uploads import Upload, with_windows
 
 router = APIRouter(route_class=GuardedRoute, tags=["segmenting"])
@@ -72,7 +73,7 @@ def segment(
     request: Request,
 ) -> models.Segmentation:
     """Outline what each image shows. Files that cannot be read are listed under `rejected`."""
-    revision = backend.recall.current(backend.store.graph, name)
+    revision = with_lessons(backend.store, backend.recall, name)
     region = None if options.region is None else parse_box(options.region)
     wanted = _Filter(_living(backend, name, options.objects), region, options.min_score)
     revision.prepare()  # a failure here is no image's fault

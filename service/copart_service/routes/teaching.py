@@ -7,8 +7,10 @@ from fastapi import APIRouter, File, Form, Header, Response, UploadFile
 
 from copart import models
 from copart.arguments import LONGEST_NAME, check_object_name, parse_box
+from copart_graph.blobs import content_hash
 from copart_graph.objects import read_object
 from copart_service.guard import GuardedRoute, heavy
+from copart_service.refits import wake_for
 from copart_service.requests import (
     BoxField,
     CollectionName,
@@ -52,9 +54,17 @@ def teach(
     graph, bounds = backend.store.graph, parse_box(box) if box else None
     data = read_file(file, backend.settings.max_file_bytes)
     with decoded(backend, data, window_of(backend, name, data), decode_with_alpha) as rgba:
-        job = teach_object(graph, backend.recall, name, rgba, bounds, object_name, idempotency_key)
-    if not job.finished:
-        backend.runner.wake()
+        job = teach_object(
+            graph,
+            backend.recall,
+            name,
+            rgba,
+            bounds,
+            object_name,
+            idempotency_key,
+            content_hash(data),
+        )
+    wake_for(backend, job)
     object_id = job.object_id
     assert object_id is not None
     taught = graph.glance(name, lambda tx: object_to_wire(read_object(tx, name, object_id)))

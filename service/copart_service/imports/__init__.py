@@ -1,0 +1,1 @@
+"""Reading labelled data sets, and finding the images that they are about."""

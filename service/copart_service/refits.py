@@ -1,0 +1,67 @@
+"""Letting the stored images follow users' decisions before an answer is made from them."""
+
+import time
+from itertools import takewhile
+
+from copart_graph import images, jobs
+from copart_graph.collection import lock_collection, read_collection
+from copart_graph.database import Transaction
+from copart_graph.fits import needs_refit, resume_refit
+from copart_service.backend import Backend
+from copart_workers.refreshing import refresh_image
+
+_PATIENCE_SECONDS = 300  # within the SDK's time-out
+_POLL_SECONDS = 0.1
+
+
+def wake_for_refit(backend: Backend, name: str) -> set[str]:
+    """Gives the keys of those that are due. A paused batch is not resumed for their sake."""
+    if due := _due(backend, name):
+        backend.runner.wake()
+    return due
+
+
+def wake_for(backend: Backend, job: jobs.StoredJob) -> None:
+    """One that had nothing to explain may have left a refit."""
+    if job.finished:
+        wake_for_refit(backend, job.collection)
+    else:
+        backend.runner.wake()
+
+
+def await_refits(backend: Backend, name: str) -> None:
+    """Those that are due now, unless they wait for a worker."""
+    _replace_lost_refit(backend, name)
+    awaited = wake_for_refit(backend, name)
+    deadline = time.monotonic() + _PATIENCE_SECONDS
+    while awaited and not backend.runner.hold_up() and time.monotonic() < deadline:
+        time.sleep(_POLL_SECONDS)
+        awaited &= _due(backend, name)
+
+
+def bring_up_to_date(backend: Backend, name: str, image_id: str) -> None:
+    def read(tx: Transaction) -> images.StoredImage | None:
+        image = images.read_learned_image(tx, name, image_id)
+        return image if image.is_behind(read_collection(tx, name).fit) else None
+
+    if image := backend.store.graph.glance(name, read):
+        with backend.recall.refreshing, backend.pixels.spend(image.pixels):
+            refresh_image(backend.store, backend.recall, name, image)
+
+
+def _replace_lost_refit(backend: Backend, name: str) -> None:
+    """One may have failed or been cancelled, and so may a job that would have ended with one."""
+
+    def is_lost(tx: Transaction) -> bool:
+        return not jobs.unfinished_jobs(tx, name, limit=1) and needs_refit(tx, name)
+
+    if backend.store.graph.glance(name, is_lost):
+        with backend.store.graph.write() as tx:
+            lock_collection(tx, name)
+            resume_refit(tx, name)
+
+
+def _due(backend: Backend, name: str) -> set[str]:
+    with backend.store.graph.read() as tx:
+        unfinished = jobs.unfinished_jobs(tx, name)
+    return {job.key for job in takewhile(lambda job: job.kind == "refit", unfinished)}
