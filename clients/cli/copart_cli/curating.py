@@ -2,8 +2,7 @@
 
 from collections.abc import Sequence
 
-from copart import Client, InputError, Object, StoredInstance
-from copart.arguments import parse_box
+from copart import Client, InputError, Object
 from copart_cli.amending import follow
 from copart_cli.terminal import count, note, say, say_json, say_table
 
@@ -81,36 +80,6 @@ def run_remove_view(client: Client, object_id: int, view: int, wait: bool) -> No
     say(f"Removed view {view}.")
     if job := follow(client, job_id, wait):
         say(f"Searched {count(job.total, 'stored image')} again.")
-
-
-def run_instances(client: Client, image: str, as_json: bool) -> None:
-    found = client.image_instances(image)
-    if as_json:
-        say_json([instance.model_dump() for instance in found])
-    else:
-        rows = ((i.id, i.object_id or 0, i.name, _box(i), f"{i.score:.2f}") for i in found)
-        say_table(("instance", "object", "name", "box", "score"), rows)
-
-
-def run_add_instance(client: Client, image: str, object_id: int, box: str) -> None:
-    _say_instance(client.add_instance(image, object_id, box=parse_box(box)))
-
-
-def run_relabel_instance(client: Client, image: str, instance_id: str, object_id: int) -> None:
-    _say_instance(client.relabel_instance(image, instance_id, object_id or None))
-
-
-def run_remove_instance(client: Client, image: str, instance_id: str) -> None:
-    client.remove_instance(image, instance_id)
-    say(f"Removed instance {instance_id}.")
-
-
-def _say_instance(instance: StoredInstance) -> None:
-    say(f"Instance {instance.id}, at {_box(instance)}, is '{instance.name}'.")
-
-
-def _box(instance: StoredInstance) -> str:
-    return ",".join(map(str, instance.bbox))
 
 
 def _described(item: Object) -> str:

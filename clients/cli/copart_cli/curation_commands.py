@@ -4,18 +4,12 @@ from typing import Annotated
 
 import typer
 
-from copart_cli.options import AsJson, Collection, Data, Search, Url, check_box, opened
+from copart_cli.options import AsJson, Collection, Data, Search, Url, opened
 
 app = typer.Typer()
-instances = typer.Typer(help="List or mend what one learned image shows.", no_args_is_help=True)
-app.add_typer(instances, name="instances")
 
 Id = Annotated[int, typer.Argument(metavar="ID", min=1, help="An object's id.")]
 Ids = Annotated[list[int] | None, typer.Argument(metavar="[ID]...", min=1, help="Objects' ids.")]
-Image = Annotated[str, typer.Argument(help="A learned image's name or id.")]
-InstanceId = Annotated[
-    str, typer.Argument(metavar="INSTANCE", help="As `instances list` gives it.")
-]
 
 
 @app.command()
@@ -142,72 +136,8 @@ def remove_view(
     url: Url = None,
     collection: Collection = "default",
 ) -> None:
-    """Forget a wrong view for good."""
+    """Forget a wrong view, so that it is not learned again."""
     from copart_cli import curating
 
     with opened(data, url, collection) as client:
         curating.run_remove_view(client, object_id, view, wait)
-
-
-@instances.command("list")
-def list_instances(
-    image: Image,
-    as_json: AsJson = False,
-    data: Data = None,
-    url: Url = None,
-    collection: Collection = "default",
-) -> None:
-    """List an image's instances, nearest first."""
-    from copart_cli import curating
-
-    with opened(data, url, collection) as client:
-        curating.run_instances(client, image, as_json)
-
-
-@instances.command("add")
-def add_instance(
-    image: Image,
-    object_id: Id,
-    box: Annotated[str, typer.Option(metavar="X,Y,W,H", callback=check_box, help="Where it is.")],
-    data: Data = None,
-    url: Url = None,
-    collection: Collection = "default",
-) -> None:
-    """Say that an image shows an object in a box."""
-    from copart_cli import curating
-
-    with opened(data, url, collection) as client:
-        curating.run_add_instance(client, image, object_id, box)
-
-
-@instances.command("relabel")
-def relabel_instance(
-    image: Image,
-    instance: InstanceId,
-    object_id: Annotated[
-        int, typer.Argument(metavar="ID", min=0, help="An object's id, or 0 for unknown.")
-    ],
-    data: Data = None,
-    url: Url = None,
-    collection: Collection = "default",
-) -> None:
-    """Say which object an instance is."""
-    from copart_cli import curating
-
-    with opened(data, url, collection) as client:
-        curating.run_relabel_instance(client, image, instance, object_id)
-
-
-@instances.command("remove")
-def remove_instance(
-    image: Image,
-    instance: InstanceId,
-    data: Data = None,
-    url: Url = None,
-    collection: Collection = "default",
-) -> None:
-    """Remove a wrong instance."""
-    from copart_cli import curating
-
-    with opened(data, url, collection) as client:
-        curating.run_remove_instance(client, image, instance)

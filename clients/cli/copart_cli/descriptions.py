@@ -16,6 +16,7 @@ STAGES = {
     "analysing": "Analysing the photos",
     "discovering": "Looking for what recurs",
     "explaining": "Finding objects in the images",
+    "outlining": "Outlining the boxes",
 }
 
 

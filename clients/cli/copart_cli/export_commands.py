@@ -14,6 +14,7 @@ from copart_cli.options import (
     OutputFormat,
     Overwrite,
     Seed,
+    Tags,
     Url,
     ValShare,
 )
@@ -26,6 +27,13 @@ def export(
     out: Out,
     output_format: OutputFormat = Format.coco,
     named_only: NamedOnly = False,
+    approved_only: Annotated[
+        bool, typer.Option("--approved-only", help="Write only the approved images.")
+    ] = False,
+    min_score: Annotated[
+        float, typer.Option(metavar="S", min=0, max=1, help="Leave out instances that score less.")
+    ] = 0,
+    tags: Tags = None,
     images: Annotated[
         bool, typer.Option(help="Include the images, in the formats that have them.")
     ] = True,
@@ -43,7 +51,9 @@ def export(
     from copart_cli.terminal import plain_errors
 
     with plain_errors():
-        options = export_options(output_format.value, named_only, images, val_share, seed)
+        options = export_options(
+            output_format.value, named_only, images, val_share, seed, approved_only, min_score, tags
+        )
         raise typer.Exit(run_export(choose_target(data, url, collection), out, options, overwrite))
 
 

@@ -37,15 +37,25 @@ def say_details(summary: ExportSummary) -> None:
     left_out = (
         (summary.unknown_left_out, "unknown instance", ""),
         (summary.unnamed_left_out, "instance", " of objects that nobody named"),
+        (summary.doubtful_left_out, "instance", " below --min-score"),
+        (summary.unoutlined_left_out, "instance", " with a box and no outline"),
+        (summary.unapproved_images, "unapproved image", ""),
+        (summary.untagged_images, "image", " without the tags"),
         (summary.unlearned_images, "image", " that learning has not explained"),
         (summary.lost_images, "image", " whose stored data are lost; see `copart check`"),
     )
     for number, noun, rest in left_out:
         if number:
             say(f"Left out {count(number, noun)}{rest}.")
-    if names := summary.unexplained_images:
-        listed = ", ".join(names[:_MOST_NAMED]) + ", ..." * (len(names) > _MOST_NAMED)
-        say(f"Left out {count(len(names), 'image')} with no label, though not empty: {listed}")
+    for names, why in (
+        (summary.unexplained_images, "with no label, though not empty"),
+        (summary.unoutlined_images, "with a box where this format needs an outline"),
+    ):
+        if names:
+            listed = ", ".join(names[:_MOST_NAMED]) + ", ..." * (len(names) > _MOST_NAMED)
+            say(f"Left out {count(len(names), 'image')} {why}: {listed}")
+    if summary.unoutlined_instances:
+        say(f"Wrote {count(summary.unoutlined_instances, 'instance')} with a box and no outline.")
     if summary.stale_images:
         stale = count(summary.stale_images, "image")
         say(f"Learning is unfinished for {stale}, so some instances may be missing.")

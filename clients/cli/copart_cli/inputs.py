@@ -1,5 +1,6 @@
 """The images that a command was pointed at."""
 
+import shlex
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
@@ -8,6 +9,7 @@ from pathlib import Path
 from copart import InputError, Rejection
 from copart.by_products import HIDDEN
 from copart.file_kinds import Kind
+from copart.label_files import LABELS
 from copart.sifting import NO_IMAGE, STRAY_VIDEO
 from copart.sources import Found, NamedFile, find_files, real_path
 from copart.unpacking import Unpacker, sample_evenly
@@ -58,6 +60,14 @@ def path_of(file: NamedFile) -> Path:
     return file.content
 
 
+def _data_set(paths: Sequence[Path], label_file: str) -> Path:
+    """Of the paths that were given, the folder or ZIP that holds this file."""
+    for path in paths:
+        if (path / label_file).exists() or label_file.startswith(f"{path.name}/"):
+            return path
+    return next((path.parent for path in paths if path.name == label_file), paths[0])
+
+
 def _find(inputs: Inputs, target: Target, skipped: Skipped, out: Path | None) -> list[Found]:
     """Every image and video, less the folders that this command writes to."""
     roots = [real_path(path) for path in inputs.paths]
@@ -76,10 +86,14 @@ def _find(inputs: Inputs, target: Target, skipped: Skipped, out: Path | None) ->
             passed_over.append(Rejection(name=file.name, reason="it lies where the results go"))
         else:
             kept.append(file)
-    telling = [file for file in passed_over if file.reason not in (HIDDEN, NO_IMAGE)]
+    telling = [file for file in passed_over if file.reason not in (HIDDEN, NO_IMAGE, LABELS)]
     for line in summarise(telling):
         note(f"Passed over {line}")
-    if others := len(passed_over) - len(telling):
+    if labels := [file.name for file in passed_over if file.reason == LABELS]:
+        command = target.command(f"import {shlex.quote(str(_data_set(inputs.paths, labels[0])))}")
+        note(f"Passed over {count(len(labels), 'label file')}, such as {labels[0]}.")
+        note(f"To take the labels in, run: {command}")
+    if others := len(passed_over) - len(telling) - len(labels):
         note(f"Passed over {count(others, 'file')}: hidden, or {NO_IMAGE}")
     videos = sum(file.reason == STRAY_VIDEO for file in passed_over)
     skipped.videos_passed_over += videos

@@ -5,7 +5,9 @@ from itertools import islice
 
 from copart import Client, InputError, Job
 from copart_cli.target import Target
-from copart_cli.terminal import count, note, say, say_json, say_table
+from copart_cli.terminal import count, note, progress_display, say, say_json, say_table
+
+_REFITTING = "Passing that on to the other images"
 
 
 def run_jobs(target: Target, job_id: str | None, cancel: bool, limit: int, as_json: bool) -> None:
@@ -42,6 +44,18 @@ def note_unfinished_learning(client: Client, target: Target) -> None:
             f"{count(summary.images, 'image')}, so objects and counts are partial. "
             f"For its state, run: {target.command('jobs')}"
         )
+
+
+def finish_refits(client: Client) -> None:
+    """In a data folder, a job stops when its command ends."""
+    while (job := _oldest_unfinished(client)) and job.kind == "refit" and not job.hold_up:
+        with progress_display() as show:
+            client.wait(job.id, on_progress=lambda now: show(_REFITTING, now.progress))
+
+
+def _oldest_unfinished(client: Client) -> Job | None:
+    unfinished = [*client.jobs("queued"), *client.jobs("running")]
+    return min(unfinished, key=lambda job: job.created, default=None)
 
 
 def _row(job: Job) -> tuple[str | int, ...]:

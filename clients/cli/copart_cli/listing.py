@@ -10,7 +10,7 @@ from copart import InputError, NotFoundError, Object
 from copart.arguments import parse_box
 from copart_cli.jobs import note_unfinished_learning
 from copart_cli.target import Target
-from copart_cli.terminal import note, say, say_json, say_table
+from copart_cli.terminal import note, say, say_json, say_table, say_verbatim
 
 
 def run_objects(target: Target, hidden: bool, as_json: bool) -> None:
@@ -67,7 +67,11 @@ def run_search(target: Target, image: Path, box: str | None, limit: int, as_json
         )
 
 
-def run_query(target: Target, cypher: str, assignments: Sequence[str], as_json: bool) -> None:
+def run_query(
+    target: Target, cypher: str, assignments: Sequence[str], as_json: bool, as_csv: bool
+) -> None:
+    if as_json and as_csv:
+        raise InputError("Choose one of --json and --csv.")
     parameters = dict(map(_parse_parameter, assignments))
     with target.open_existing() as client:
         result = client.query(cypher, parameters)
@@ -75,6 +79,8 @@ def run_query(target: Target, cypher: str, assignments: Sequence[str], as_json: 
             note_unfinished_learning(client, target)
     if as_json:
         say_json(result.model_dump(exclude=None if result.truncated else {"truncated"}))
+    elif as_csv:
+        say_verbatim(result.to_csv())
     else:
         say_table(result.columns, result.rows)
     if result.truncated:

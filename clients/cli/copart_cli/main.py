@@ -7,7 +7,15 @@ from typing import Annotated
 
 import typer
 
-from copart_cli import curation_commands, evaluate_command, export_commands, storage_commands
+from copart_cli import (
+    curation_commands,
+    editing_commands,
+    evaluate_command,
+    export_commands,
+    history_commands,
+    review_commands,
+    storage_commands,
+)
 from copart_cli.interrupts import stop_on_signals
 from copart_cli.options import (
     AsJson,
@@ -30,6 +38,7 @@ from copart_cli.options import (
     Sample,
     Search,
     Seed,
+    Tags,
     Url,
     ValShare,
     Wait,
@@ -88,6 +97,7 @@ def learn(
     paths: Paths,
     every: Every = None,
     sample: Sample = None,
+    tags: Tags = None,
     wait: Wait = True,
     device: Device = None,
     model: Model = None,
@@ -104,7 +114,34 @@ def learn(
     with plain_errors():
         run = run_learn if wait else run_upload
         target = choose_target(data, url, collection, device, model)
-        raise typer.Exit(run(target, Inputs(paths, every, sample)))
+        raise typer.Exit(run(target, Inputs(paths, every, sample), tags or []))
+
+
+@app.command("import")
+def import_labels(
+    path: Annotated[
+        Path,
+        typer.Argument(help="A folder, a label file, a data.yaml or a ZIP.", readable=False),
+    ],
+    partial: Annotated[
+        bool, typer.Option("--partial", help="Some things have no label: approve no image.")
+    ] = False,
+    tags: Tags = None,
+    wait: Wait = True,
+    device: Device = None,
+    model: Model = None,
+    data: Data = None,
+    url: Url = None,
+    collection: Collection = "default",
+) -> None:
+    """Take in labels of COCO, YOLO, Pascal VOC or LabelMe, and the images that lie with them."""
+    from copart_cli.importing import run_import
+    from copart_cli.target import choose_target
+    from copart_cli.terminal import plain_errors
+
+    with plain_errors():
+        target = choose_target(data, url, collection, device, model)
+        raise typer.Exit(run_import(target, path, partial, tags or [], wait))
 
 
 @app.command()
@@ -123,6 +160,23 @@ def relearn(
 
     with plain_errors():
         raise typer.Exit(run_relearn(choose_target(data, url, collection, device), model, wait))
+
+
+@app.command()
+def resume(
+    wait: Wait = True,
+    device: Device = None,
+    data: Data = None,
+    url: Url = None,
+    collection: Collection = "default",
+) -> None:
+    """Learn the stored images that a stopped or failed job has left."""
+    from copart_cli.learning import run_resume
+    from copart_cli.target import choose_target
+    from copart_cli.terminal import plain_errors
+
+    with plain_errors():
+        raise typer.Exit(run_resume(choose_target(data, url, collection, device), wait))
 
 
 @app.command()
@@ -284,6 +338,7 @@ def query(
         typer.Option(metavar="NAME=VALUE", help="A parameter: JSON, or else text. Repeatable."),
     ] = None,
     as_json: AsJson = False,
+    as_csv: Annotated[bool, typer.Option("--csv", help="Print CSV.")] = False,
     data: Data = None,
     url: Url = None,
     collection: Collection = "default",
@@ -294,7 +349,7 @@ def query(
     from copart_cli.terminal import plain_errors
 
     with plain_errors():
-        run_query(choose_target(data, url, collection), cypher, param or [], as_json)
+        run_query(choose_target(data, url, collection), cypher, param or [], as_json, as_csv)
 
 
 @app.command()
@@ -361,6 +416,9 @@ def worker(
 
 
 app.add_typer(curation_commands.app)
+app.add_typer(editing_commands.app)
+app.add_typer(history_commands.app)
+app.add_typer(review_commands.app)
 app.add_typer(export_commands.app)
 app.add_typer(evaluate_command.app)
 app.add_typer(storage_commands.app)

@@ -63,14 +63,30 @@ def check_box(text: str | None) -> str | None:
     return text
 
 
+def _check_tags(tags: list[str] | None) -> list[str]:
+    from copart import InputError
+    from copart.arguments import check_tags
+
+    try:
+        return check_tags(tags)
+    except InputError as error:
+        raise typer.BadParameter(str(error)) from None
+
+
 @contextmanager
 def opened(data: Path | None, url: str | None, collection: str) -> Iterator["Client"]:
     """A client for where the options point. What goes wrong within is told plainly."""
+    from copart_cli.jobs import finish_refits
     from copart_cli.target import choose_target
     from copart_cli.terminal import plain_errors
 
-    with plain_errors(), choose_target(data, url, collection).open_existing() as client:
-        yield client
+    with plain_errors():
+        target = choose_target(data, url, collection)
+        is_served = target.is_served
+        with target.open_existing() as client:
+            yield client
+            if not is_served:
+                finish_refits(client)
 
 
 def read_env_file() -> None:
@@ -173,5 +189,14 @@ Seed = Annotated[int, typer.Option(metavar="N", help="Another gives another spli
 Overwrite = Annotated[
     bool,
     typer.Option("--overwrite", help="Also replace files that are not Copart's, or were changed."),
+]
+Tags = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--tag",
+        metavar="TAG",
+        callback=_check_tags,
+        help="A tag of the images, such as camera=2. Repeatable.",
+    ),
 ]
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON.")]

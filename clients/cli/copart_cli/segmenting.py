@@ -96,7 +96,7 @@ def _with_sides(
     pictures = {}
     for image in images:
         waiting.write(f"{image.model_dump_json()}\n".encode())
-        if not writer.leaves_out([i.object_id for i in image.instances], image.unexplained):
+        if not writer.leaves_out(image.instances, image.unexplained):
             data, size = _file(image, paths), (image.width, image.height)
             thumbnail, boxes = thumbnail_of(data, *size), [i.bbox for i in image.instances]
             pictures[image.name] = Picture([image.name], content_hash(data), thumbnail, size, boxes)

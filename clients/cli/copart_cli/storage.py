@@ -1,18 +1,27 @@
 """What the commands of `storage_commands.py` do and say."""
 
 import sys
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 from copart import Client, Image, InputError
 from copart_cli.terminal import count, note, say, say_json, say_table
 
 
-def run_list_images(client: Client, as_json: bool) -> None:
-    images = sorted(client.images(), key=lambda image: image.names)
+def run_list_images(found: Iterable[Image], as_json: bool) -> None:
+    images = sorted(found, key=lambda image: image.names)
     if as_json:
         say_json([image.model_dump() for image in images])
     else:
-        say_table(("id", "size", "instances", "state", "names"), map(_row, images))
+        header = ("id", "size", "instances", "state", "names", "tags")
+        shown = slice(None if any(image.tags for image in images) else -1)
+        say_table(header[shown], (_row(image)[shown] for image in images))
+
+
+def run_tag(client: Client, names: Sequence[str], tags: Sequence[str], remove: bool) -> None:
+    if not tags:
+        raise InputError("Say which tag with --tag, as in: copart tag a.png b.png --tag night")
+    (client.untag if remove else client.tag)(names, tags)
+    say(f"{'Untagged' if remove else 'Tagged'} {count(len(set(names)), 'image')}.")
 
 
 def run_delete_images(client: Client, names: Sequence[str]) -> None:
@@ -61,6 +70,13 @@ def _confirm_deletion(client: Client, name: str) -> None:
 
 def _row(image: Image) -> tuple[str | int, ...]:
     state = "rejected" if image.failure else "learned" if image.learned else "waiting"
-    state = "cancelled" if image.cancelled else state
+    state = "cancelled" if image.cancelled else "approved" if image.approved else state
     size = f"{image.width}x{image.height}"
-    return image.id, size, image.instance_count, state, ", ".join(image.names)
+    return (
+        image.id,
+        size,
+        image.instance_count,
+        state,
+        ", ".join(image.names),
+        ", ".join(image.tags),
+    )

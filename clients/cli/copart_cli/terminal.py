@@ -36,6 +36,15 @@ def say_json(value: Any) -> None:
     print(json.dumps(value, indent=2))
 
 
+def say_verbatim(text: str) -> None:
+    """A file or a pipe gets it unchanged, as UTF-8. A terminal is still not to be commanded."""
+    if sys.stdout.isatty():
+        for line in text.splitlines():
+            say(line)
+    else:
+        typer.echo(text.encode(), nl=False)
+
+
 def say_table(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
     """Columns are never cut or wrapped, so the output is safe to pipe."""
     cells = [[printable(_cell(value)) for value in row] for row in (header, *rows)]

@@ -10,7 +10,7 @@ from PIL import ExifTags, Image, ImageCms, ImageFile, UnidentifiedImageError
 # Pillow knows more, but some of those run outside programs.
 _FORMATS = ("PNG", "JPEG", "WEBP", "GIF", "BMP", "TIFF", "AVIF", "PPM", "ICO", "TGA", "QOI")
 _HEIF_BRANDS = b"heic heix heim heis hevc hevx hevm hevs mif1 msf1".split()
-_TURNS = {
+TURNS = {
     2: Image.Transpose.FLIP_LEFT_RIGHT,
     3: Image.Transpose.ROTATE_180,
     4: Image.Transpose.FLIP_TOP_BOTTOM,
@@ -50,7 +50,7 @@ def displayed(image: Image.Image) -> Image.Image:
     """Upright, in 8-bit sRGB, and as RGB or RGBA. `image` is not changed, and may be the result."""
     alpha = _keyed_alpha(image)
     image.load()
-    transform, turn = colour_transform(image), _TURNS.get(orientation(image))
+    transform, turn = colour_transform(image), TURNS.get(orientation(image))
     shown = _to_eight_bits(image) if image.mode.startswith(("I", "F")) else image
     has_alpha = image.has_transparency_data and not _has_unused_alpha(image)
     if transform:
@@ -96,7 +96,7 @@ def orientation(image: Image.Image) -> int:
         number = image.getexif().get(ExifTags.Base.Orientation)
     except Exception:  # viewers pass over damaged EXIF, which surfaces as almost any exception
         return 1
-    return int(number) if number in _TURNS else 1
+    return int(number) if number in TURNS else 1
 
 
 def colour_transform(image: Image.Image) -> ImageCms.ImageCmsTransform | None:

@@ -3,11 +3,13 @@
 import math
 import re
 import unicodedata
+from collections.abc import Iterable
 
 from copart.errors import InputError
 from copart.models import Box
 
 LONGEST_NAME = 200
+MOST_TAGS = 100
 _NUMBER = r"\s*(-?[0-9]{1,9}(?:\.[0-9]{0,20})?)\s*"
 _FOUR_NUMBERS = re.compile(",".join([_NUMBER] * 4))
 
@@ -32,10 +34,26 @@ def check_object_name(name: str) -> None:
         raise InputError("The name is empty. Give the object a name, such as 'save button'.")
     if len(name) > LONGEST_NAME:
         raise InputError(f"The name has {len(name):,} characters. Use at most {LONGEST_NAME}.")
-    if any(
-        unicodedata.category(character) in ("Cc", "Cs") or character in "\ufffe\uffff"
-        for character in name
-    ):
+    if not _is_plain(name):
         raise InputError("The name holds a control character or broken text. Use one plain line.")
     if name == "unknown":
         raise InputError("'unknown' stands for what memory cannot name. Choose another name.")
+
+
+def check_tags(given: str | Iterable[str] | None) -> list[str]:
+    """One tag or several, as a sorted list without repeats."""
+    tags = [given] if isinstance(given, str) else list(given or ())
+    if isinstance(given, dict) or not all(isinstance(tag, str) and tag.strip() for tag in tags):
+        raise InputError("A tag is text that is not empty, such as 'night' or 'camera=2'.")
+    if len(set(tags)) > MOST_TAGS:
+        raise InputError(f"There are {len(set(tags)):,} tags. Give at most {MOST_TAGS}.")
+    for tag in tags:
+        if len(tag) > LONGEST_NAME:
+            raise InputError(f"A tag has {len(tag):,} characters. Use at most {LONGEST_NAME}.")
+        if not _is_plain(tag):
+            raise InputError("A tag holds a control character or broken text. Use one plain line.")
+    return sorted(set(tags))
+
+
+def _is_plain(text: str) -> bool:
+    return not any(unicodedata.category(c) in ("Cc", "Cs") or c in "\ufffe\uffff" for c in text)

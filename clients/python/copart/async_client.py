@@ -8,10 +8,22 @@ from typing import TYPE_CHECKING, Any, Self
 from copart import folders, models
 from copart.archive_files import archive_file, summarise_archive
 from copart.batch import AsyncBatch
-from copart.calls import Answer, Call, Calls, Reject, add_up, export_options, stored_to_segmented
+from copart.calls import (
+    Answer,
+    Call,
+    Calls,
+    Images,
+    Reject,
+    Texts,
+    add_up,
+    export_options,
+    stored_to_segmented,
+)
 from copart.connection import AsyncConnection, ask_limits
+from copart.edit_bodies import Clicks, Instances
 from copart.endpoint import Endpoint
 from copart.export_folders import extract_export
+from copart.label_bundles import bundle_labels, with_split
 from copart.sources import Source
 
 if TYPE_CHECKING:
@@ -48,14 +60,32 @@ class AsyncClient:
         await self._connection.close()
 
     async def learn(
-        self, images: "Source | Iterable[Source]", *, every: int | None = None
+        self,
+        images: "Source | Iterable[Source]",
+        *,
+        every: int | None = None,
+        tags: Texts | None = None,
     ) -> AsyncBatch:
         unsent: list[models.Rejection] = []
         skipped: list[models.Rejection] = []
         jobs = await self._send_each(
-            self._calls.learn(images, every, unsent, skipped), unsent.append
+            self._calls.learn(images, every, unsent, skipped, tags), unsent.append
         )
         return AsyncBatch(jobs, unsent, self.job, skipped)
+
+    async def import_labels(
+        self,
+        path: str | os.PathLike[str],
+        *,
+        partial: bool = False,
+        tags: str | Iterable[str] | None = None,
+    ) -> AsyncBatch:
+        skipped: list[models.Rejection] = []
+        with await asyncio.to_thread(bundle_labels, path, skipped.append) as bundle:
+            job = await self._send(
+                self._calls.import_labels(bundle, partial, with_split(path, tags))
+            )
+        return AsyncBatch([job], [], self.job, skipped)
 
     async def teach(
         self, image: Source, name: str, *, box: Sequence[float] | None = None
@@ -92,6 +122,9 @@ class AsyncClient:
 
     async def cancel(self, job_id: str) -> models.Job:
         return await self._send(self._calls.cancel(job_id))
+
+    async def resume(self) -> AsyncBatch:
+        return AsyncBatch([await self._send(self._calls.resume())], [], self.job)
 
     async def segment(
         self,
@@ -147,8 +180,10 @@ class AsyncClient:
     async def object_graph(self, object_id: int, view_id: int | None = None) -> "networkx.Graph":
         return (await self._send(self._calls.object_parts(object_id, view_id))).to_networkx()
 
-    def object_instances(self, object_id: int) -> AsyncIterator[models.StoredInstance]:
-        return self._pages(self._calls.object_instances(object_id))
+    def object_instances(
+        self, object_id: int, *, order: models.InstanceOrder = "image"
+    ) -> AsyncIterator[models.StoredInstance]:
+        return self._pages(self._calls.object_instances(object_id, order))
 
     async def rename(self, object_id: int, name: str | None) -> models.Object:
         return await self._send(self._calls.rename(object_id, name))
@@ -183,8 +218,18 @@ class AsyncClient:
     ) -> models.NumberedClasses:
         return await self._send(self._calls.number_classes(format, named_only))
 
-    def images(self, name: str | None = None) -> AsyncIterator[models.Image]:
-        return self._pages(self._calls.images(name))
+    def images(
+        self,
+        name: str | None = None,
+        *,
+        approved: bool | None = None,
+        tag: Texts | None = None,
+        object_name: str | None = None,
+        unknowns: bool | None = None,
+        max_score: float | None = None,
+    ) -> AsyncIterator[models.Image]:
+        shown = {"object_name": object_name, "unknowns": unknowns, "max_score": max_score}
+        return self._pages(self._calls.images(name, tag, approved=approved, **shown))
 
     async def image(self, name_or_id: str) -> models.Image:
         return await self._send(self._calls.image(await self._image_id(name_or_id)))
@@ -206,22 +251,61 @@ class AsyncClient:
             await self._send(self._calls.image_parts(await self._image_id(name_or_id)))
         ).to_networkx()
 
+    async def image_removals(self, name_or_id: str) -> list[models.Outline]:
+        call = self._calls.image_removals(await self._image_id(name_or_id))
+        return [removal async for removal in self._pages(call)]
+
+    async def outline(
+        self, name_or_id: str, *, box: Sequence[float] | None = None, clicks: Clicks | None = None
+    ) -> models.Outline:
+        return await self._send(self._calls.outline(await self._image_id(name_or_id), box, clicks))
+
     async def add_instance(
         self,
         name_or_id: str,
-        object_id: int,
+        object_id: int | str,
         *,
         box: Sequence[float] | None = None,
-        mask: "ArrayLike | None" = None,
+        mask: "ArrayLike | models.Mask | None" = None,
+        clicks: Clicks | None = None,
+        keep_box: bool = False,
+        replaces: str | None = None,
     ) -> models.StoredInstance:
         image_id = await self._image_id(name_or_id)
-        return await self._send(self._calls.add_instance(image_id, object_id, box, mask))
+        call = self._calls.add_instance(image_id, object_id, box, mask, clicks, keep_box, replaces)
+        return await self._send(call)
 
     async def relabel_instance(
-        self, name_or_id: str, instance_id: str, object_id: int | None
+        self, name_or_id: str, instance_id: str, object_id: int | str | None
     ) -> models.StoredInstance:
         image_id = await self._image_id(name_or_id)
         return await self._send(self._calls.relabel_instance(image_id, instance_id, object_id))
+
+    async def relabel_instances(self, instances: Instances, object_id: int | str | None) -> None:
+        for call in self._calls.relabel_instances(instances, object_id):
+            await self._send(call)
+
+    async def remove_instances(self, instances: Instances) -> None:
+        for call in self._calls.remove_instances(instances):
+            await self._send(call)
+
+    async def approve(
+        self,
+        images: Images,
+        undo: bool = False,
+        *,
+        instance_ids: Iterable[str] | None = None,
+    ) -> None:
+        for call in self._calls.approve(await self._image_ids(images), undo, instance_ids):
+            await self._send(call)
+
+    async def tag(self, images: Images, tags: Texts) -> None:
+        for call in self._calls.change_tags(await self._image_ids(images), "add_tags", tags):
+            await self._send(call)
+
+    async def untag(self, images: Images, tags: Texts) -> None:
+        for call in self._calls.change_tags(await self._image_ids(images), "remove_tags", tags):
+            await self._send(call)
 
     async def remove_instance(self, name_or_id: str, instance_id: str) -> None:
         await self._send(self._calls.remove_instance(await self._image_id(name_or_id), instance_id))
@@ -241,9 +325,14 @@ class AsyncClient:
         images: bool = True,
         val_share: float = 0.2,
         seed: int = 0,
+        approved_only: bool = False,
+        min_score: float = 0,
+        tag: Texts | None = None,
         overwrite: bool = False,
     ) -> models.ExportSummary:
-        options = export_options(format, named_only, images, val_share, seed)
+        options = export_options(
+            format, named_only, images, val_share, seed, approved_only, min_score, tag
+        )
         with folders.using(out) as folder, folders.scratch_near(folder) as zipped:
             await self._send(self._calls.export(options, zipped))
             return await asyncio.to_thread(extract_export, zipped, folder, overwrite=overwrite)
@@ -259,10 +348,32 @@ class AsyncClient:
         with folders.using(file) as path, path.open("rb") as zipped:
             return await self._send(self._calls.unpack(zipped))
 
+    async def history(self, image: str | None = None) -> list[models.Decision]:
+        call = self._calls.history(image and await self._image_id(image))
+        return [decision async for decision in self._pages(call)]
+
+    async def undo(self, id: int | None = None) -> models.Decision:
+        number = await self._send(self._calls.next_to("undo")) if id is None else id
+        return await self._send(self._calls.turn("undo", number))
+
+    async def redo(self, id: int | None = None) -> models.Decision:
+        number = await self._send(self._calls.next_to("redo")) if id is None else id
+        return await self._send(self._calls.turn("redo", number))
+
+    async def review(self, limit: int = 10) -> list[models.Image]:
+        return (await self._send(self._calls.review(limit))).items
+
+    async def accuracy(self) -> models.Accuracy:
+        return await self._send(self._calls.accuracy())
+
     async def query(
         self, cypher: str, parameters: Mapping[str, Any] | None = None
     ) -> models.QueryResult:
         return await self._send(self._calls.query(cypher, parameters))
+
+    async def _image_ids(self, images: Images) -> list[str]:
+        given = [images] if isinstance(images, str | models.Image) else images
+        return [i.id if isinstance(i, models.Image) else await self._image_id(i) for i in given]
 
     async def _image_id(self, name_or_id: str) -> str:
         return await self._send(self._calls.image_id(name_or_id))

@@ -1,4 +1,4 @@
-"""The handle for one call of `learn` or `relearn`, however many requests it took."""
+"""The handle for the jobs of one call, such as `learn`, however many requests it took."""
 
 import asyncio
 import logging
@@ -60,6 +60,11 @@ class _Progress:
         return sum(job.new_images for job in self.jobs)
 
     @property
+    def relearned(self) -> bool:
+        """Whether the whole collection was learned again, so that its objects may have changed."""
+        return any(job.relearned for job in self.jobs)
+
+    @property
     def rejected(self) -> list[Rejection]:
         return self._unsent + [rejection for job in self.jobs for rejection in job.rejected]
 
@@ -93,6 +98,11 @@ def _why_stopped(job: Job) -> str:
     cause = (job.error or "it was cancelled").rstrip(".")
     if job.kind == "relearn":
         return f"Relearning stopped: {cause}. Names and examples are kept, and it can be run again."
+    if job.kind == "import":
+        return (
+            f"The import stopped: {cause}. No label was changed. The images are kept, and "
+            "importing again takes up the rest."
+        )
     if job.kind == "learn":
         return (
             f"Learning stopped: {cause}. What was learned is kept, and learning the same images "

@@ -8,15 +8,17 @@ import uuid
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import IO, TYPE_CHECKING, Any, Generic, Self, TypeVar
+from typing import IO, TYPE_CHECKING, Any, Generic, Literal, Self, TypeVar
 from urllib.parse import quote
 
 import httpx
 from pydantic import BaseModel, ValidationError
 
 from copart import models, uploads
-from copart.arguments import check_object_name, parse_box
+from copart.arguments import check_object_name, check_tags, parse_box
+from copart.edit_bodies import Clicks, Instances, clicks_body, keys_body, label_body, mask_body
 from copart.errors import CopartError, InputError, NotFoundError
+from copart.label_files import LABELS
 from copart.sources import Source, find_files, list_files, require_paths
 
 if TYPE_CHECKING:
@@ -26,6 +28,8 @@ if TYPE_CHECKING:
 Answer = TypeVar("Answer")
 Model = TypeVar("Model", bound=BaseModel)
 Reject = Callable[[models.Rejection], None]
+Images = str | models.Image | Iterable[str | models.Image]  # names, ids or records
+Texts = str | Iterable[str]  # one or several
 
 _SEGMENT_FILES = 32  # few enough that an answer comes well within the time-out
 _ID = r"[0-9a-f]+"
@@ -64,12 +68,14 @@ class Calls:
         every: int | None,
         unsent: list[models.Rejection],
         skipped: list[models.Rejection],
+        tags: Texts | None,
     ) -> Iterator[Call[models.Job]]:
         """Each call has a key of its own, by which the server knows a retry of it."""
+        query = {"tag": check_tags(tags)}
         files = find_files(
             require_paths(images), unsent.append, skipped.append, all_videos=bool(every)
         )
-        uploads.warn_of_skipped(skipped)
+        uploads.warn_of_skipped(skipped, LABELS)
         if not files and not unsent:
             raise InputError("No images were found. Give image files, or folders that hold some.")
 
@@ -81,7 +87,14 @@ class Calls:
         most = models.MAX_FILES_PER_REQUEST
         for form in uploads.forms(files, every, most, self._ask_limits, unsent.append):
             options = {"headers": _retry_header(), **form.options}
-            yield Call("POST", f"{self._root}/batches", read, options=options)
+            yield Call("POST", f"{self._root}/batches", read, query, options)
+
+    def import_labels(
+        self, bundle: IO[bytes], partial: bool, tags: Sequence[str]
+    ) -> Call[models.Job]:
+        query = {"partial": partial, "tag": tags}
+        options = _whole_file(bundle, "application/zip")
+        return Call("POST", f"{self._root}/labels", _as(models.Job), query, options, bundle)
 
     def segment(
         self,
@@ -156,6 +169,10 @@ class Calls:
     def cancel(self, job_id: str) -> Call[models.Job]:
         return Call("POST", f"{_job_path(job_id)}/cancel", _as(models.Job))
 
+    def resume(self) -> Call[models.Job]:
+        options = {"headers": _retry_header()}
+        return Call("POST", f"{self._root}/resume", _as(models.Job), options=options)
+
     def collections(self) -> Call[models.Page[models.Collection]]:
         return _get(models.Page[models.Collection], "/v1/collections")
 
@@ -224,12 +241,17 @@ class Calls:
     def object_parts(self, object_id: int, view_id: int | None) -> Call[models.PartGraph]:
         return _get(models.PartGraph, f"{self._root}/objects/{object_id:d}/parts", view_id=view_id)
 
-    def object_instances(self, object_id: int) -> Call[models.Page[models.StoredInstance]]:
+    def object_instances(
+        self, object_id: int, order: str
+    ) -> Call[models.Page[models.StoredInstance]]:
         path = f"{self._root}/objects/{object_id:d}/instances"
-        return _get(models.Page[models.StoredInstance], path)
+        return _get(models.Page[models.StoredInstance], path, order=order)
 
-    def images(self, name: str | None) -> Call[models.Page[models.Image]]:
-        return _get(models.Page[models.Image], f"{self._root}/images", image_name=name)
+    def images(
+        self, name: str | None, tag: Texts | None, **filters: Any
+    ) -> Call[models.Page[models.Image]]:
+        query = {"image_name": name, "tag": check_tags(tag), **filters}
+        return _get(models.Page[models.Image], f"{self._root}/images", **query)
 
     def image_id(self, name_or_id: str) -> Call[str]:
         def read(response: httpx.Response) -> str:
@@ -254,26 +276,67 @@ class Calls:
     def image_instances(self, image_id: str) -> Call[models.Page[models.StoredInstance]]:
         return _get(models.Page[models.StoredInstance], f"{self._root}/images/{image_id}/instances")
 
+    def image_removals(self, image_id: str) -> Call[models.Page[models.Outline]]:
+        return _get(models.Page[models.Outline], f"{self._root}/images/{image_id}/removals")
+
+    def outline(
+        self, image_id: str, box: Sequence[float] | None, clicks: Clicks | None
+    ) -> Call[models.Outline]:
+        path = f"{self._root}/images/{image_id}/outline"
+        return _json(models.Outline, "POST", path, **_prompt(box, clicks))
+
     def add_instance(
-        self, image_id: str, object_id: int, box: Sequence[float] | None, mask: "ArrayLike | None"
+        self,
+        image_id: str,
+        object_id: int | str,
+        box: Sequence[float] | None,
+        mask: "ArrayLike | models.Mask | None",
+        clicks: Clicks | None,
+        keep_box: bool,
+        replaces: str | None,
     ) -> Call[models.StoredInstance]:
         return _json(
             models.StoredInstance,
             "POST",
             f"{self._root}/images/{image_id}/instances",
-            object_id=operator.index(object_id),
-            box=None if box is None else _box(box),
-            mask=None if mask is None else models.Mask.from_numpy(mask).model_dump(),
+            **label_body(object_id),
+            **_prompt(box, clicks),
+            mask=None if mask is None else mask_body(mask),
+            keep_box=bool(keep_box),
+            replaces=replaces,
         )
 
     def relabel_instance(
-        self, image_id: str, instance_id: str, object_id: int | None
+        self, image_id: str, instance_id: str, object_id: int | str | None
     ) -> Call[models.StoredInstance]:
-        path, label = (
-            self._instance_path(image_id, instance_id),
-            object_id and operator.index(object_id),
-        )
-        return _json(models.StoredInstance, "PATCH", path, object_id=label or None)
+        path = self._instance_path(image_id, instance_id)
+        return _json(models.StoredInstance, "PATCH", path, **label_body(object_id))
+
+    def relabel_instances(
+        self, instances: Instances, object_id: int | str | None
+    ) -> Iterator[Call[None]]:
+        return self._corrections(instances, label_body(object_id))
+
+    def remove_instances(self, instances: Instances) -> Iterator[Call[None]]:
+        return self._corrections(instances, {"remove": True})
+
+    def _corrections(self, instances: Instances, change: dict[str, Any]) -> Iterator[Call[None]]:
+        if keys := keys_body(instances):
+            options = {"json": {"instances": keys, **change}}
+            yield Call("POST", f"{self._root}/corrections", lambda response: None, options=options)
+
+    def approve(
+        self, ids: Sequence[str], undo: bool, instance_ids: Iterable[str] | None
+    ) -> Iterator[Call[None]]:
+        path, most = f"{self._root}/images", models.MAX_IMAGES_PER_REQUEST
+        bodies = [{"ids": ids[start : start + most]} for start in range(0, len(ids), most)]
+        if instance_ids is not None:
+            if len(ids) != 1:
+                raise InputError("`instance_ids` are those of one image. Approve it by itself.")
+            path, bodies = f"{path}/{ids[0]}", [{"instance_ids": list(instance_ids)}]
+        for body in bodies:
+            options = {"json": {"approved": not undo, **body}}
+            yield Call("PATCH", path, lambda response: None, options=options)
 
     def remove_instance(self, image_id: str, instance_id: str) -> Call[None]:
         return _delete(self._instance_path(image_id, instance_id))
@@ -303,15 +366,43 @@ class Calls:
         return Call("GET", f"{self._root}/archive", lambda response: None, query, download=file)
 
     def unpack(self, file: IO[bytes]) -> Call[models.UnpackedCollection]:
-        headers = {
-            **_retry_header(),
-            "Content-Type": "application/octet-stream",
-            "Content-Length": str(file.seek(0, io.SEEK_END)),
-        }
-        # The answer comes once all is stored, which takes as long as the collection is large.
-        options = {"headers": headers, "timeout": httpx.Timeout(600, connect=10, read=None)}
+        options = _whole_file(file, "application/octet-stream")
         read = _as(models.UnpackedCollection)
         return Call("PUT", f"{self._root}/archive", read, options=options, upload=file)
+
+    def history(self, image_id: str | None) -> Call[models.Page[models.Decision]]:
+        return _get(models.Page[models.Decision], f"{self._root}/decisions", image_id=image_id)
+
+    def next_to(self, action: Literal["undo", "redo"]) -> Call[int]:
+        """Asking first, and then naming the decision, makes both safe to repeat."""
+
+        def read(response: httpx.Response) -> int:
+            for decision in _as(models.Page[models.Decision])(response).items:
+                return decision.id
+            raise NotFoundError(f"There is no decision to {action}.", 404, "not-found")
+
+        query = {"undone": action == "redo", "limit": 1}
+        return Call("GET", f"{self._root}/decisions", read, query)
+
+    def turn(self, action: Literal["undo", "redo"], decision_id: int) -> Call[models.Decision]:
+        if not hasattr(decision_id, "__index__"):
+            raise InputError("Give a decision's `id`, which is a whole number.")
+        path = f"{self._root}/decisions/{decision_id:d}/{action}"
+        return Call("POST", path, _as(models.Decision))
+
+    def change_tags(
+        self, image_ids: Sequence[str], field: Literal["add_tags", "remove_tags"], tags: Texts
+    ) -> Iterator[Call[None]]:
+        checked, most = check_tags(tags), models.MAX_IMAGES_PER_REQUEST
+        for start in range(0, len(image_ids), most):
+            options = {"json": {"ids": image_ids[start : start + most], field: checked}}
+            yield Call("PATCH", f"{self._root}/images", lambda response: None, options=options)
+
+    def review(self, limit: int) -> Call[models.Page[models.Image]]:
+        return _get(models.Page[models.Image], f"{self._root}/review", limit=limit)
+
+    def accuracy(self) -> Call[models.Accuracy]:
+        return _get(models.Accuracy, f"{self._root}/accuracy", wait=True)
 
     def query(self, cypher: str, parameters: Mapping[str, Any] | None) -> Call[models.QueryResult]:
         body = {
@@ -328,11 +419,19 @@ class Calls:
 
 
 def export_options(
-    format: str, named_only: bool, images: bool, val_share: float, seed: int
+    format: str,
+    named_only: bool,
+    images: bool,
+    val_share: float,
+    seed: int,
+    approved_only: bool = False,
+    min_score: float = 0,
+    tag: Texts | None = None,
 ) -> models.ExportOptions:
     given = {"named_only": named_only, "images": images, "val_share": val_share, "seed": seed}
+    chosen = {"approved_only": approved_only, "min_score": min_score, "tag": check_tags(tag)}
     try:
-        return models.ExportOptions.model_validate({"format": format, **given})
+        return models.ExportOptions.model_validate({"format": format, **given, **chosen})
     except ValidationError as error:
         fault = error.errors()[0]
         raise InputError(
@@ -379,6 +478,13 @@ def _get(model: type[Model], path: str, **query: Any) -> Call[Model]:
     return Call("GET", path, _as(model), query)
 
 
+def _whole_file(file: IO[bytes], media_type: str) -> dict[str, Any]:
+    length = str(file.seek(0, io.SEEK_END))
+    headers = {**_retry_header(), "Content-Type": media_type, "Content-Length": length}
+    # The answer comes once all is stored, which takes as long as the file is large.
+    return {"headers": headers, "timeout": httpx.Timeout(600, connect=10, read=None)}
+
+
 def _retry_header() -> dict[str, str]:
     """By this the server knows a request that it has already carried out."""
     return {"Idempotency-Key": uuid.uuid4().hex}
@@ -399,6 +505,10 @@ def _ids(ids: int | Iterable[int]) -> list[int]:
         raise InputError(
             "Ids are whole numbers. Give an object's `id`, or a list of them."
         ) from None
+
+
+def _prompt(box: Sequence[float] | None, clicks: Clicks | None) -> dict[str, Any]:
+    return {"box": None if box is None else _box(box), "clicks": clicks_body(clicks)}
 
 
 def _box(box: Sequence[float]) -> models.Box:

@@ -7,10 +7,12 @@ from typing import TYPE_CHECKING, Any, Self
 from copart import folders, models
 from copart.archive_files import archive_file, summarise_archive
 from copart.batch import Batch
-from copart.calls import Calls, Reject, add_up, export_options, stored_to_segmented
+from copart.calls import Calls, Images, Reject, Texts, add_up, export_options, stored_to_segmented
 from copart.connection import Connection, ask_limits
+from copart.edit_bodies import Clicks, Instances
 from copart.endpoint import Endpoint
 from copart.export_folders import extract_export
+from copart.label_bundles import bundle_labels, with_split
 from copart.sources import Source
 
 if TYPE_CHECKING:
@@ -47,13 +49,37 @@ class Client:
         """In local mode this pauses an unfinished job, until the folder is next given work."""
         self._connection.close()
 
-    def learn(self, images: "Source | Iterable[Source]", *, every: int | None = None) -> Batch:
+    def learn(
+        self,
+        images: "Source | Iterable[Source]",
+        *,
+        every: int | None = None,
+        tags: Texts | None = None,
+    ) -> Batch:
         """Send images to be learned. Returns once they are stored; call `wait()` on the result."""
         unsent: list[models.Rejection] = []
         skipped: list[models.Rejection] = []
-        calls = self._calls.learn(images, every, unsent, skipped)
+        calls = self._calls.learn(images, every, unsent, skipped, tags)
         jobs = [job for call in calls for job in self._connection.send_files(call, unsent.append)]
         return Batch(jobs, unsent, self.job, skipped)
+
+    def import_labels(
+        self,
+        path: str | os.PathLike[str],
+        *,
+        partial: bool = False,
+        tags: str | Iterable[str] | None = None,
+    ) -> Batch:
+        """Send a COCO, YOLO, Pascal VOC or LabelMe data set; call `wait()` on the result.
+
+        `path` is a folder, a label file, a data.yaml or a ZIP. Images that lie with the labels are
+        learned, and others are found among the stored ones by name. They are approved with these
+        labels, or with `partial` only gain them. After any fault, nothing is imported.
+        """
+        skipped: list[models.Rejection] = []
+        with bundle_labels(path, skipped.append) as bundle:
+            job = self._send(self._calls.import_labels(bundle, partial, with_split(path, tags)))
+        return Batch([job], [], self.job, skipped)
 
     def teach(
         self, image: Source, name: str, *, box: Sequence[float] | None = None
@@ -107,6 +133,10 @@ class Client:
     def cancel(self, job_id: str) -> models.Job:
         """Stop a job. What it has committed is kept."""
         return self._send(self._calls.cancel(job_id))
+
+    def resume(self) -> Batch:
+        """Learn the stored images that stopped or failed jobs have left; call `wait()` on it."""
+        return Batch([self._send(self._calls.resume())], [], self.job)
 
     def segment(
         self,
@@ -182,9 +212,11 @@ class Client:
         """The part graph of one of an object's views; by default, of the most frequent."""
         return self._send(self._calls.object_parts(object_id, view_id)).to_networkx()
 
-    def object_instances(self, object_id: int) -> Iterator[models.StoredInstance]:
-        """Where an object appears in the learned images."""
-        return self._pages(self._calls.object_instances(object_id))
+    def object_instances(
+        self, object_id: int, *, order: models.InstanceOrder = "image"
+    ) -> Iterator[models.StoredInstance]:
+        """Where an object appears in the learned images; by "score", the least certain first."""
+        return self._pages(self._calls.object_instances(object_id, order))
 
     def rename(self, object_id: int, name: str | None) -> models.Object:
         """Name an object. None takes the name away. Objects that share one are one YOLO class."""
@@ -210,7 +242,7 @@ class Client:
         return self._send(self._calls.split(object_id, view_ids, name))
 
     def remove_view(self, object_id: int, view_id: int) -> models.Job:
-        """Forget a wrong view for good. The job explains the images that showed it again."""
+        """Forget a wrong view. The job explains the images that showed it again."""
         return self._send(self._calls.remove_view(object_id, view_id))
 
     def duplicates(self) -> list[models.Duplicates]:
@@ -227,9 +259,22 @@ class Client:
         """Number the classes as an export in this format does, and keep that for later ones."""
         return self._send(self._calls.number_classes(format, named_only))
 
-    def images(self, name: str | None = None) -> Iterator[models.Image]:
-        """The stored images, or those that arrived under one name."""
-        return self._pages(self._calls.images(name))
+    def images(
+        self,
+        name: str | None = None,
+        *,
+        approved: bool | None = None,
+        tag: Texts | None = None,
+        object_name: str | None = None,
+        unknowns: bool | None = None,
+        max_score: float | None = None,
+    ) -> Iterator[models.Image]:
+        """The stored images that meet every filter, and have every tag.
+
+        `max_score` keeps those with an instance that scores at most so, of `object_name` if given.
+        """
+        shown = {"object_name": object_name, "unknowns": unknowns, "max_score": max_score}
+        return self._pages(self._calls.images(name, tag, approved=approved, **shown))
 
     def image(self, name_or_id: str) -> models.Image:
         return self._send(self._calls.image(self._image_id(name_or_id)))
@@ -252,24 +297,79 @@ class Client:
         """The part graph of a learned image. For any other, use `segment(..., parts=True)`."""
         return self._send(self._calls.image_parts(self._image_id(name_or_id))).to_networkx()
 
+    def image_removals(self, name_or_id: str) -> list[models.Outline]:
+        """The places in a learned image where a user has removed an instance."""
+        call = self._calls.image_removals(self._image_id(name_or_id))
+        return list(self._pages(call))
+
+    def outline(
+        self, name_or_id: str, *, box: Sequence[float] | None = None, clicks: Clicks | None = None
+    ) -> models.Outline:
+        """The outline of what a box or clicks point at in a learned image. Nothing is stored.
+
+        A click is (x, y), or (x, y, False) to take away what lies there.
+        """
+        return self._send(self._calls.outline(self._image_id(name_or_id), box, clicks))
+
     def add_instance(
         self,
         name_or_id: str,
-        object_id: int,
+        object_id: int | str,
         *,
         box: Sequence[float] | None = None,
-        mask: "ArrayLike | None" = None,
+        mask: "ArrayLike | models.Mask | None" = None,
+        clicks: Clicks | None = None,
+        keep_box: bool = False,
+        replaces: str | None = None,
     ) -> models.StoredInstance:
-        """Say that a learned image shows an object in a box, or at a (height, width) mask."""
+        """Say that a learned image shows an object, given by its id or by any name.
+
+        Give a (height, width) mask, or a box or clicks as for `outline`. With `keep_box`, the box
+        is its `bbox` whatever the mask. `replaces` is the id of an instance that it redraws.
+        """
         image_id = self._image_id(name_or_id)
-        return self._send(self._calls.add_instance(image_id, object_id, box, mask))
+        call = self._calls.add_instance(image_id, object_id, box, mask, clicks, keep_box, replaces)
+        return self._send(call)
 
     def relabel_instance(
-        self, name_or_id: str, instance_id: str, object_id: int | None
+        self, name_or_id: str, instance_id: str, object_id: int | str | None
     ) -> models.StoredInstance:
-        """Say which object an instance in a learned image is. None makes it unknown."""
+        """Say which object an instance is, by its id or by any name. None makes it unknown."""
         image_id = self._image_id(name_or_id)
         return self._send(self._calls.relabel_instance(image_id, instance_id, object_id))
+
+    def relabel_instances(self, instances: Instances, object_id: int | str | None) -> None:
+        """Relabel instances of any images, as one decision."""
+        for call in self._calls.relabel_instances(instances, object_id):
+            self._send(call)
+
+    def remove_instances(self, instances: Instances) -> None:
+        """Remove instances of any images, as one decision."""
+        for call in self._calls.remove_instances(instances):
+            self._send(call)
+
+    def approve(
+        self,
+        images: Images,
+        undo: bool = False,
+        *,
+        instance_ids: Iterable[str] | None = None,
+    ) -> None:
+        """Say that images' labels are right and complete, so that only a user changes them.
+
+        With `instance_ids`, one image is approved only if those are still its instances.
+        """
+        for call in self._calls.approve(self._image_ids(images), undo, instance_ids):
+            self._send(call)
+
+    def tag(self, images: Images, tags: Texts) -> None:
+        """Give images one tag or several, such as "night" or "camera=2"."""
+        for call in self._calls.change_tags(self._image_ids(images), "add_tags", tags):
+            self._send(call)
+
+    def untag(self, images: Images, tags: Texts) -> None:
+        for call in self._calls.change_tags(self._image_ids(images), "remove_tags", tags):
+            self._send(call)
 
     def remove_instance(self, name_or_id: str, instance_id: str) -> None:
         self._send(self._calls.remove_instance(self._image_id(name_or_id), instance_id))
@@ -291,14 +391,20 @@ class Client:
         images: bool = True,
         val_share: float = 0.2,
         seed: int = 0,
+        approved_only: bool = False,
+        min_score: float = 0,
+        tag: Texts | None = None,
         overwrite: bool = False,
     ) -> models.ExportSummary:
         """Write the learned images' instances to a folder, as a data set.
 
+        With `tag`, only images that have every such tag are written.
         An earlier export there in the same format is replaced. If that would cost a file that was
         changed since, or is someone else's, nothing is written unless you pass `overwrite`.
         """
-        options = export_options(format, named_only, images, val_share, seed)
+        options = export_options(
+            format, named_only, images, val_share, seed, approved_only, min_score, tag
+        )
         with folders.using(out) as folder, folders.scratch_near(folder) as zipped:
             self._send(self._calls.export(options, zipped))
             return extract_export(zipped, folder, overwrite=overwrite)
@@ -319,9 +425,35 @@ class Client:
         with folders.using(file) as path, path.open("rb") as zipped:
             return self._send(self._calls.unpack(zipped))
 
+    def history(self, image: str | None = None) -> list[models.Decision]:
+        """What users have decided, newest first: all of it, or what changed one image."""
+        return list(self._pages(self._calls.history(image and self._image_id(image))))
+
+    def undo(self, id: int | None = None) -> models.Decision:
+        """Take a decision back; by default, the last. If it has a `job_id`, `wait` for that."""
+        number = self._send(self._calls.next_to("undo")) if id is None else id
+        return self._send(self._calls.turn("undo", number))
+
+    def redo(self, id: int | None = None) -> models.Decision:
+        """Make an undone decision again; by default, the one that was undone last."""
+        number = self._send(self._calls.next_to("redo")) if id is None else id
+        return self._send(self._calls.turn("redo", number))
+
+    def review(self, limit: int = 10) -> list[models.Image]:
+        """Unapproved images, those first whose correction would teach most."""
+        return self._send(self._calls.review(limit)).items
+
+    def accuracy(self) -> models.Accuracy:
+        """Precision, recall and F1 by name, on approved images, each without its own labels."""
+        return self._send(self._calls.accuracy())
+
     def query(self, cypher: str, parameters: Mapping[str, Any] | None = None) -> models.QueryResult:
         """Run read-only Cypher, with `$collection` bound to this client's collection."""
         return self._send(self._calls.query(cypher, parameters))
+
+    def _image_ids(self, images: Images) -> list[str]:
+        given = [images] if isinstance(images, str | models.Image) else images
+        return [i.id if isinstance(i, models.Image) else self._image_id(i) for i in given]
 
     def _image_id(self, name_or_id: str) -> str:
         return self._send(self._calls.image_id(name_or_id))

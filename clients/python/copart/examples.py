@@ -40,6 +40,7 @@ _OBJECT = {
     "views": [_VIEW],
 }
 _STORED = {**_INSTANCE, "id": "3fa2b81c90de", "image_id": EXAMPLE_ID}
+_SCORES = {"labelled": 10, "found": 8, "right": 8, "precision": 1.0, "recall": 0.8, "f1": 0.889}
 _COLLECTION = {
     "name": "default",
     "revision": 3,
@@ -58,6 +59,27 @@ _COLLECTION = {
 }
 
 EXAMPLES: dict[str, Any] = {
+    "Accuracy": {
+        **_SCORES,
+        "images": 5,
+        "pending_images": 0,
+        "names": [{**_SCORES, "name": "diver"}],
+        "confusions": [{"labelled": "diver", "found": None, "count": 2}],
+    },
+    "Correction": {"instances": [{"image_id": EXAMPLE_ID, "id": "3fa2b81c90de"}], "name": "diver"},
+    "Decision": {
+        "id": 7,
+        "kind": "name",
+        "summary": "Named object 1 'diver'",
+        "made": "2026-01-15T10:00:00Z",
+        "undone": False,
+        "image_ids": [],
+        "object_ids": [1],
+    },
+    "ImageChanges": {"approved": True},
+    "ImagesChanges": {"ids": [EXAMPLE_ID], "add_tags": ["camera=2"]},
+    "Outline": {"bbox": [2, 1, 3, 3], "area": 9, "mask": _MASK},
+    "Prompt": {"clicks": [{"x": 3, "y": 2, "inside": True}]},
     "CheckupStep": {
         "collection": "default",
         "images": 100,

@@ -5,6 +5,7 @@ Coordinates are pixels of the image as displayed, with x to the right and y down
 
 import io
 import math
+import os
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -15,12 +16,14 @@ from typing import TYPE_CHECKING, Annotated, Any, Generic, Literal, Self, TypeVa
 from pydantic import BaseModel, ConfigDict, Field, StrictBool, computed_field
 
 from copart.conversions import InstanceArrays, arrays_to_detections
-from copart.errors import InputError
+from copart.errors import CopartError, InputError
 from copart.examples import EXAMPLES
+from copart.spreadsheets import rows_to_csv
 
 if TYPE_CHECKING:
     import networkx
     import numpy as np
+    import pandas
     import PIL.Image
     import supervision
     from numpy.typing import ArrayLike, NDArray
@@ -28,6 +31,8 @@ if TYPE_CHECKING:
 COLLECTION_PATTERN = r"^\w[\w.-]{0,63}$"
 MAX_FILES_PER_REQUEST = 5000
 MAX_OBJECTS_PER_REQUEST = 100_000
+MAX_INSTANCES_PER_REQUEST = 10_000
+MAX_IMAGES_PER_REQUEST = 10_000
 PROBLEM_PREFIX = "urn:copart:problem:"
 _NOTEBOOK_SIDE = 768  # pixels
 
@@ -49,6 +54,7 @@ ExportFormat = Literal[
     "jsonl",
 ]
 SPLIT_FORMATS = ("cvat", "rf-detr", "yolo", "yolo-polygons")
+InstanceOrder = Literal["image", "score"]
 DescriptorChoice = Literal["auto", "exact", "soft", "ink", "photo"]
 ObjectId = Annotated[int, Field(ge=1, lt=2**63, strict=True)]
 Item = TypeVar("Item")
@@ -145,24 +151,64 @@ def _determinant(pose: Pose) -> float:
 class StoredInstance(Instance):
     """One thing in a learned image."""
 
-    id: str = Field(description="Within its image. It follows from the mask, and changes with it.")
+    id: str = Field(description="Within its image. It stays valid for edits if its mask changes.")
     image_id: str
+    confirmed: bool = Field(False, description="Whether a user gave, relabelled or approved it.")
+    outlined: bool = Field(True, description="False if its mask is only the box that a user gave.")
+
+
+class Click(_Model):
+    model_config = ConfigDict(extra="forbid")
+
+    x: float
+    y: float
+    inside: StrictBool = Field(True, description="False takes what lies there away.")
+
+
+class Prompt(_Model):
+    """A box round a thing, clicks on it, or both."""
+
+    model_config = ConfigDict(extra="forbid")
+
+    box: Box | None = None
+    clicks: list[Click] = Field([], max_length=100)
+
+
+class Outline(_Model):
+    bbox: Box
+    area: int
+    mask: Mask
 
 
 class InstanceLabel(_Model):
-    model_config = ConfigDict(extra="forbid")
-
-    object_id: ObjectId | None = Field(description="Null makes it unknown.")
-
-
-class NewInstance(_Model):
-    """Give a box or a mask."""
+    """Give an object's id or a name."""
 
     model_config = ConfigDict(extra="forbid")
 
-    object_id: ObjectId
-    box: Box | None = Field(None, description="What stands out in it becomes the mask.")
+    object_id: ObjectId | None = Field(None, description="Null makes it unknown.")
+    name: str | None = Field(None, description="If no object has it, one is made.")
+
+
+class InstanceKey(_Model):
+    image_id: str
+    id: str
+
+
+class Correction(InstanceLabel):
+    """Relabel or remove many instances, as one decision."""
+
+    instances: list[InstanceKey] = Field(min_length=1, max_length=MAX_INSTANCES_PER_REQUEST)
+    remove: StrictBool = False
+
+
+class NewInstance(Prompt):
+    """Give an object's id or a name; and a mask, or else a box or clicks to outline it from."""
+
+    object_id: ObjectId | None = None
+    name: str | None = Field(None, description="If no object has it, one is made.")
     mask: Mask | None = None
+    keep_box: StrictBool = Field(False, description="Keep `box` as its bbox, whatever the mask.")
+    replaces: str | None = Field(None, description="The id of an instance that this redraws.")
 
 
 class Part(_Model):
@@ -367,7 +413,75 @@ class Image(_Model):
     instance_count: int = Field(description="Without those of hidden objects.")
     learned: bool = Field(description="False until a job has explained it.")
     failure: str | None = Field(description="Why it was rejected after it had been stored.")
-    cancelled: bool = Field(False, description="Its job was. To learn it, send it again.")
+    cancelled: bool = Field(False, description="Its job was. Resume, or send it again.")
+    approved: bool = Field(False, description="Whether its labels are right and complete.")
+    tags: list[str] = []
+
+
+class ImageChanges(_Model):
+    """What is left out stays as it is."""
+
+    model_config = ConfigDict(extra="forbid")
+
+    approved: StrictBool | None = None
+    tags: list[str] | None = Field(None, description="All that it is to have.")
+    instance_ids: list[str] | None = Field(
+        None, description="Approve only if these are still its instances, and else answer 409."
+    )
+
+
+class ImagesChanges(_Model):
+    """The same change to many images, as one decision."""
+
+    model_config = ConfigDict(extra="forbid")
+
+    ids: list[str] = Field(min_length=1, max_length=MAX_IMAGES_PER_REQUEST)
+    approved: StrictBool | None = None
+    add_tags: list[str] = []
+    remove_tags: list[str] = []
+
+
+class Decision(_Model):
+    """Something that a user decided."""
+
+    id: int = Field(description="Later decisions have higher ones.")
+    kind: str
+    summary: str = Field(description="What was decided, in words.")
+    made: datetime
+    undone: bool
+    image_ids: list[str] = Field(description="The first few images that it concerns.")
+    object_ids: list[int] = Field(description="Likewise.")
+    job_id: str | None = Field(
+        None, description="Of an undo or a redo: the job that explains images again, if one must."
+    )
+
+
+class Scores(_Model):
+    labelled: int = Field(description="Instances that users approved.")
+    found: int = Field(description="Instances that Copart found.")
+    right: int = Field(description="Those of them with the right outline and name.")
+    precision: float | None = Field(description="Null if nothing was found.")
+    recall: float | None = Field(description="Null if nothing is labelled.")
+    f1: float | None
+
+
+class NameScores(Scores):
+    name: str
+
+
+class Confusion(_Model):
+    labelled: str | None = Field(description="Null where the image shows nothing.")
+    found: str | None = Field(description="Null where Copart missed it.")
+    count: int
+
+
+class Accuracy(Scores):
+    """How Copart does on approved images, each judged without its own labels."""
+
+    images: int = Field(description="The approved images that were measured.")
+    pending_images: int = Field(description="Approved ones that a job has yet to measure again.")
+    names: list[NameScores]
+    confusions: list[Confusion] = Field(description="Most frequent first.")
 
 
 class Collection(_Model):
@@ -375,6 +489,8 @@ class Collection(_Model):
     revision: int = Field(description="Rises with every change to memory.")
     images: int
     pending_images: int = Field(description="Yet to be searched. Until then, counts are partial.")
+    approved_images: int = 0
+    cancelled_images: int = Field(0, description="Not learned until they are resumed.")
     objects: int = Field(description="That are not hidden.")
     hidden_objects: int
     backgrounds: int
@@ -423,16 +539,24 @@ class Relearning(_Model):
 class Job(_Model):
     id: str
     collection: str
-    kind: str = Field(description="What began it: learn, teach, configure, curate or relearn.")
+    kind: str = Field(
+        description="What began it: learn, teach, configure, curate, relearn, import or refit."
+    )
     status: JobStatus
     stage: str = Field(
-        description="waiting, paused, compiling, downloading, analysing, discovering, explaining "
-        "or finished."
+        description="waiting, paused, compiling, downloading, analysing, discovering, explaining, "
+        "outlining or finished."
     )
     progress: float = Field(description="The share of the work that is done, from 0 to 1.")
     done: int
     total: int = Field(description="The files that were accepted, or the stored images to search.")
     new_images: int = Field(description="Those that the collection did not have yet.")
+    relearned: bool = Field(
+        False,
+        description="Whether it has replaced memory, as learning does by itself if the new images "
+        "call for another descriptor.",
+    )
+    changed_images: int = Field(0, description="Of a refit: those whose labels it has changed.")
     rejected: list[Rejection]
     skipped: list[Rejection] = Field(
         default=[], description="Passed over, within a ZIP. Only in the answer to the upload."
@@ -486,6 +610,11 @@ class ExportOptions(_Model):
         default=0.2, ge=0, le=1, description="In a split: the images to validate on."
     )
     seed: int = Field(default=0, description="Another seed gives another split.")
+    approved_only: bool = Field(default=False, description="Write only the approved images.")
+    min_score: float = Field(
+        default=0, ge=0, le=1, description="Leave out instances that score less."
+    )
+    tag: list[str] = Field(default=[], description="Write only images with this tag. Repeatable.")
 
 
 class ExportSummary(_Model):
@@ -499,6 +628,14 @@ class ExportSummary(_Model):
     instances: int = 0
     unknown_left_out: int = Field(default=0, description="Instances that memory cannot name.")
     unnamed_left_out: int = Field(default=0, description="Instances of objects that nobody named.")
+    doubtful_left_out: int = Field(default=0, description="Instances below `min_score`.")
+    unoutlined_left_out: int = Field(default=0, description="Boxes that cannot be cut out.")
+    unoutlined_instances: int = Field(default=0, description="Written as boxes without outlines.")
+    unapproved_images: int = Field(default=0, description="Left out by `approved_only`.")
+    untagged_images: int = Field(default=0, description="Others, left out by `tag`.")
+    unoutlined_images: list[str] = Field(
+        default=[], description="Left out, as the format needs an outline where they have a box."
+    )
     unlearned_images: int = Field(
         default=0, description="Left out, as they are waiting or were rejected."
     )
@@ -567,6 +704,23 @@ class QueryResult(_Model):
     columns: list[str]
     rows: list[list[Any]]
     truncated: bool = Field(description="Whether the server's cap on rows cut the answer short.")
+
+    def to_pandas(self) -> "pandas.DataFrame":
+        try:
+            import pandas
+        except ModuleNotFoundError as error:
+            raise CopartError("This needs pandas. Run: pip install pandas") from error
+        return pandas.DataFrame(self.rows, columns=self.columns)
+
+    def to_csv(self, file: str | os.PathLike[str] | None = None) -> str:
+        """The CSV, which is also written to `file`, as UTF-8. Lists and maps become JSON.
+
+        Text that a spreadsheet would run as a formula gets an apostrophe in front.
+        """
+        text = rows_to_csv([self.columns, *self.rows])
+        if file is not None:
+            Path(file).expanduser().write_text(text, "utf-8", newline="")
+        return text
 
 
 class Limits(_Model):

@@ -5,12 +5,13 @@ import os
 import stat
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path, PurePosixPath
 from typing import IO
 
-from copart import by_products
+from copart import by_products, label_files
 from copart.file_kinds import HEAD_BYTES, IMAGE_SUFFIXES, Kind, kind_of
+from copart.folders import LIST_FILE
 from copart.zipped_images import ZippedFiles
 
 NO_IMAGE = "not an image, a video or a ZIP"
@@ -32,6 +33,7 @@ class Sifted:
 def sift_folder(root: Path, on_error: Callable[[OSError], None]) -> list[Sifted]:
     paths, pruned = _walk(root, on_error)
     sifted = _sift(paths, lambda path: kind_on_disk(root / path), lambda path: _open(root / path))
+    sifted = _with_labels_told(sifted, lambda path: head_on_disk(root / path))
     if objection := _objection_to_folder(root):  # as the shell's * would name it
         sifted = [
             each if each.objection else Sifted(each.path, each.kind, objection, asked_for=True)
@@ -47,7 +49,8 @@ def sift_zip(zipped: ZippedFiles) -> list[Sifted]:
         except OSError:  # reading it will report the cause
             return kind_of(path, b"")
 
-    return _sift(zipped.paths, kind, lambda path: io.BytesIO(zipped.read(path)))
+    sifted = _sift(zipped.paths, kind, lambda path: io.BytesIO(zipped.read(path)))
+    return _with_labels_told(sifted, lambda path: zipped.read(path, label_files.HEAD_BYTES))
 
 
 def sift_named(files: Iterable[Path]) -> dict[Path, Sifted]:
@@ -56,10 +59,12 @@ def sift_named(files: Iterable[Path]) -> dict[Path, Sifted]:
     kinds = {path: kind_on_disk(file) for path, file in named.items()}
     thumbnails = dict.fromkeys(by_products.thumbnails_among(named), by_products.THUMBNAIL)
     objections = _objections_by_kind(kinds) | thumbnails
-    return {
-        named[path]: Sifted(path, kind, objections.get(path), asked_for=kind != Kind.OTHER)
+    sifted = [
+        Sifted(path, kind, objections.get(path), asked_for=kind != Kind.OTHER)
         for path, kind in kinds.items()
-    }
+    ]
+    told = _with_labels_told(sifted, lambda path: head_on_disk(named[path]))
+    return {named[each.path]: each for each in told}
 
 
 def kind_on_disk(path: Path) -> Kind:
@@ -86,6 +91,34 @@ def real_path(path: Path) -> Path:
 
 def _open(path: Path) -> IO[bytes]:
     return path.open("rb") if path.is_file() else io.BytesIO()  # a pipe might never end
+
+
+def head_on_disk(path: Path) -> bytes:
+    with _open(path) as file:
+        return file.read(label_files.HEAD_BYTES)
+
+
+def _with_labels_told(
+    sifted: Iterable[Sifted], head: Callable[[PurePosixPath], bytes]
+) -> list[Sifted]:
+    """But for those of an export that lies within, which a user would not want back."""
+    sifted = list(sifted)
+    exports = {each.path.parent for each in sifted if each.path.name == LIST_FILE}
+    exports.discard(PurePosixPath())
+
+    def holds_labels(path: PurePosixPath) -> bool:
+        with suppress(OSError):
+            is_text = path.suffix.lower() in label_files.SUFFIXES
+            is_users = exports.isdisjoint(path.parents)
+            return is_text and is_users and label_files.holds_labels(path, head(path))
+        return False
+
+    return [
+        replace(each, objection=label_files.LABELS)
+        if each.objection == NO_IMAGE and holds_labels(each.path)
+        else each
+        for each in sifted
+    ]
 
 
 def _sift(

@@ -88,7 +88,9 @@ def list_files(
         faults: list[Rejection] = []
         found = _files_of(source, number, faults.append, all_videos, {})
         if not faults and all(file.objection and not file.asked_for for file in found):
-            faults.append(Rejection(name=_text(str(source)), reason="the folder holds no images"))
+            faults.append(
+                Rejection(name=name_as_text(str(source)), reason="the folder holds no images")
+            )
         for fault in faults:
             reject(fault)
         files += found
@@ -127,7 +129,7 @@ def require_paths(sources: "Source | Iterable[Source]") -> list[Source]:
         try:
             Path(path).stat()
         except OSError as error:
-            name = _text(os.fspath(path))
+            name = name_as_text(os.fspath(path))
             raise InputError(f"{name}: {reason_for(error)}. Check the path.") from error
     return listed
 
@@ -135,7 +137,7 @@ def require_paths(sources: "Source | Iterable[Source]") -> list[Source]:
 def find_one_file(source: Source, check_size: Callable[[int], None] | None = None) -> NamedFile:
     """One image, read now. A file is taken whatever it is called, since it was chosen by name."""
     if isinstance(source, str | os.PathLike):
-        source = NamedFile(_text(os.fspath(source)), Path(source))
+        source = NamedFile(name_as_text(os.fspath(source)), Path(source))
     elif isinstance(source, bytes):
         source = NamedFile("image", source)
     elif not isinstance(source, NamedFile):
@@ -201,7 +203,7 @@ def _files_of(
     path = Path(source)
 
     def unreadable(error: OSError) -> None:
-        reject(Rejection(name=_text(str(error.filename)), reason=reason_for(error)))
+        reject(Rejection(name=name_as_text(str(error.filename)), reason=reason_for(error)))
 
     try:
         path.stat()
@@ -210,10 +212,17 @@ def _files_of(
         return []
     if not path.is_dir():
         each = named.get(path) or Sifted(PurePosixPath(), kind_on_disk(path))
-        return [Found(_text(path.name), path, each.kind, None, each.objection, each.asked_for)]
+        return [
+            Found(name_as_text(path.name), path, each.kind, None, each.objection, each.asked_for)
+        ]
     found = [
         Found(
-            _text(str(each.path)), path / each.path, each.kind, None, each.objection, each.asked_for
+            name_as_text(str(each.path)),
+            path / each.path,
+            each.kind,
+            None,
+            each.objection,
+            each.asked_for,
         )
         for each in sift_folder(path, unreadable)
     ]
@@ -260,7 +269,7 @@ def _with_parent(file: Found) -> Found:
     if isinstance(file.content, bytes):
         return file
     parts = Path(os.path.abspath(file.content)).parts[1:]  # noqa: PTH100 (keeps links' own names)
-    return replace(file, name=_text("/".join(parts[-(file.name.count("/") + 2) :])))
+    return replace(file, name=name_as_text("/".join(parts[-(file.name.count("/") + 2) :])))
 
 
 def _encoded(source: Any) -> bytes:
@@ -292,6 +301,6 @@ def _encoded(source: Any) -> bytes:
     return file.getvalue()
 
 
-def _text(name: str) -> str:
+def name_as_text(name: str) -> str:
     """A file's name may hold bytes that are not UTF-8. They are spelled out."""
     return os.fsencode(name).decode(errors="backslashreplace")

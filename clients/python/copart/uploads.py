@@ -118,9 +118,10 @@ def summarise(files: Iterable[Rejection]) -> list[str]:
     return lines
 
 
-def warn_of_skipped(files: Iterable[Rejection]) -> None:
-    """Of those that the caller may have meant."""
-    for line in summarise(file for file in files if file.reason in (OWN_OUTPUT, STRAY_VIDEO)):
+def warn_of_skipped(files: Iterable[Rejection], *others: str) -> None:
+    """Of those that the caller may have meant. `others` are further such reasons."""
+    reasons = OWN_OUTPUT, STRAY_VIDEO, *others
+    for line in summarise(file for file in files if file.reason in reasons):
         _log.warning("Passed over %s", line)  # reaches stderr even if logging is not set up
 
 
