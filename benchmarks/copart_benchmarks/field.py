@@ -14,10 +14,12 @@ import numpy as np
 from copart import Client, CopartError, InputError
 from copart_benchmarks.field_coco import read_coco_set
 from copart_benchmarks.field_split import Sample, split
-from copart_benchmarks.field_user import name_objects, score, teach_kinds
+from copart_benchmarks.field_user import correct_next, name_objects, score, teach_kinds
+
+_CORRECTED = 5  # images
 
 
-def measure(train: Sample, test: Sample, folder: Path, *, taught: bool) -> dict[str, float]:
+def measure(train: Sample, test: Sample, folder: Path, also: Sequence[str]) -> dict[str, float]:
     """Makes the data folders `data/` and, if asked, `taught/` in `folder`."""
     figures: dict[str, float] = {"learned": len(train.truths), "tested": len(test.truths)}
     started = time.process_time()
@@ -25,14 +27,18 @@ def measure(train: Sample, test: Sample, folder: Path, *, taught: bool) -> dict[
         if rejected := client.learn(train.folder).wait().rejected:
             raise InputError(f"{train.truths[rejected[0].name].path}: {rejected[0].reason}")
     figures["learn_cpu_s"] = round(time.process_time() - started)
-    if taught:
+    if "taught" in also:
         shutil.copytree(folder / "data", folder / "taught")
     with Client(path=folder / "data") as client:
         figures["decisions"] = name_objects(client, train)
         started = time.process_time()
         figures["named"] = score(client, test)
         figures["segment_cpu_s"] = round((time.process_time() - started) / len(test.truths), 2)
-    if taught:  # last, so that the timed segmenting finds no cache warm
+        if "corrected" in also:
+            rounds = range(min(_CORRECTED, len(train.truths)))
+            figures["edits"] = sum(correct_next(client, train)[0] for _ in rounds)
+            figures["corrected"] = score(client, test)
+    if "taught" in also:  # last, so that the timed segmenting finds no cache warm
         with Client(path=folder / "taught") as client:
             teach_kinds(client, train)
             figures["taught"] = score(client, test)
@@ -50,7 +56,7 @@ def _run(arguments: argparse.Namespace, work: Path) -> None:
         sets[name] = split(coco, work / name, arguments.seed, arguments.learned, arguments.tested)
     results = []
     for name, (train, test) in sets.items():
-        results.append(measure(train, test, work / name, taught="taught" in arguments.also))
+        results.append(measure(train, test, work / name, arguments.also))
         print(f"{name}: {json.dumps(results[-1])}", flush=True)
     steps = ("named", *arguments.also)
     means = {step: round(float(np.mean([r[step] for r in results])), 1) for step in steps}
@@ -67,7 +73,11 @@ def main(words: Sequence[str] | None = None) -> None:
     parser.add_argument("--learned", type=int, default=30, help="most images to learn")
     parser.add_argument("--tested", type=int, default=20, help="most images to score")
     parser.add_argument(
-        "--also", action="append", choices=["taught"], default=[], help="teach one box a kind"
+        "--also",
+        action="append",
+        choices=["taught", "corrected"],
+        default=[],
+        help="further figures",
     )
     parser.add_argument("--keep", type=Path, metavar="DIR", help="work in this new folder")
     arguments = parser.parse_args(words)

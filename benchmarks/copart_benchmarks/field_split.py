@@ -37,6 +37,14 @@ def split(
     return _copy(coco, train, folder / "train"), _copy(coco, test, folder / "test")
 
 
+def whole(coco: CocoSet, folder: Path, seed: int, most: int) -> Sample:
+    order = np.random.default_rng(seed).permutation(len(coco.entries))
+    truths = [read_truth(coco.entries[n], coco.kinds) for n in order[:most]]
+    if not any(truth.things for truth in truths):
+        raise InputError(f"{coco.file} labels nothing in these images. Take more of them.")
+    return _copy(coco, truths, folder)
+
+
 def _copy(coco: CocoSet, truths: list[Truth], folder: Path) -> Sample:
     names = [truth.path.name for truth in truths]
     # Subfolders may share names, and Copart passes over hidden files.

@@ -32,17 +32,21 @@ class Truth:
     things: list[Thing]
     crowds: list[Thing]
 
+    def pairs(self, instances: Sequence[Instance]) -> dict[int, Thing]:
+        """By the number of each instance that outlines one, its thing."""
+        iou = _overlaps(instances, self.things, crowds=False).T
+        return {
+            found: self.things[true]
+            for true, found in zip(*linear_sum_assignment(-iou), strict=True)
+            if iou[true, found] >= _LEAST_IOU
+        }
+
     def judge(self, instances: Sequence[Instance]) -> list[tuple[Instance, str | None]]:
         """Each instance with the kind of the thing that it outlines, or None. Pairs are one to one.
 
         As in COCO's own scoring, a stray instance that lies mostly in a crowd is left out.
         """
-        iou = _overlaps(instances, self.things, crowds=False).T
-        kinds = {
-            found: self.things[true].kind
-            for true, found in zip(*linear_sum_assignment(-iou), strict=True)
-            if iou[true, found] >= _LEAST_IOU
-        }
+        kinds = {found: thing.kind for found, thing in self.pairs(instances).items()}
         crowded = [any(row >= _LEAST_IOU) for row in _overlaps(instances, self.crowds, crowds=True)]
         return [(i, kinds.get(n)) for n, i in enumerate(instances) if n in kinds or not crowded[n]]
 
