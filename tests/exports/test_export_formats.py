@@ -3,6 +3,7 @@
 import csv
 import io
 import json
+from typing import get_args
 from xml.etree import ElementTree
 
 import cv2
@@ -17,7 +18,8 @@ from PIL import Image, ImageOps
 from pycocotools import mask as coco_mask
 from pycocotools.coco import COCO
 
-from copart import Instance
+from copart import Instance, StoredInstance
+from copart.models import ExportFormat
 from copart_service.exports.label_studio import mask_to_brush
 from copart_service.exports.polygons import mask_to_polygon, mask_to_polygons
 
@@ -215,3 +217,46 @@ def test_every_name_gets_a_safe_file_of_its_own(tmp_path, output_format):
         assert not set(part) & set('<>:"\\|?*\0\n')
         assert part == part.strip(".").rstrip()
         assert part.partition(".")[0] not in ("nul", "com1", "aux")
+
+
+def with_given_box(box, **changes):
+    """An image whose first instance has a user's box."""
+    image, data, side = source()
+    given = image.instances[0].model_dump() | {"id": "0", "image_id": "0", "bbox": box} | changes
+    image.instances[0] = StoredInstance.model_validate(given)
+    return image, data, side
+
+
+def test_a_given_box_is_exact_and_does_not_cut_its_outline(tmp_path):
+    export(tmp_path, "cvat", [with_given_box((4, 3, 30, 9))])
+    coco = COCO(tmp_path / "annotations/instances_train.json")
+    assert coco.anns[1]["bbox"] == [4, 3, 30, 9]
+    np.testing.assert_array_equal(coco.annToMask(coco.anns[1]), shapes()[1])
+
+
+def test_a_bare_box_is_no_mask_in_any_format(tmp_path):
+    bare = [with_given_box((14, 10, 28, 20), outlined=False)]
+    summaries = {name: export(tmp_path / name, name, bare) for name in get_args(ExportFormat)}
+    assert [name for name, s in summaries.items() if s.unoutlined_images] == [
+        "yolo-polygons",
+        "png",
+    ]
+    assert [name for name, s in summaries.items() if s.unoutlined_left_out] == ["cutouts"]
+    assert sum(summary.unoutlined_instances for summary in summaries.values()) == 8
+    assert load_yolo(tmp_path / "yolo")[0][2].xyxy[0].round(3).tolist() == [14, 10, 42, 30]
+    row = json.loads((tmp_path / "jsonl/instances.jsonl").read_text().splitlines()[0])
+    assert (row["outlined"], row["mask"]) == (False, None)
+    [task] = json.loads((tmp_path / "label-studio/tasks.json").read_text())
+    config = LabelInterface((tmp_path / "label-studio/config.xml").read_text("utf-8"))
+    assert config.validate_prediction(task["predictions"][0])
+    box = task["predictions"][0]["result"][0]["value"]
+    assert [box[side] for side in ("x", "y", "width", "height")] == [25, 25, 50, 50]
+
+
+def test_an_image_with_only_doubtful_instances_is_no_empty_example(tmp_path):
+    sure = with_given_box((2, 2, 22, 18), score=0.8)
+    summary = export(
+        tmp_path, "yolo", [sure, source("b.png", masks={2: shapes()[2]})], min_score=0.8
+    )
+    assert (summary.instances, summary.doubtful_left_out, summary.unknown_left_out) == (1, 2, 1)
+    assert summary.unexplained_images == ["b.png"]

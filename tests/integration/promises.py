@@ -107,6 +107,8 @@ def losses(old, new, place=""):
     elif isinstance(old, list) and isinstance(new, list) and len(old) == len(new):
         for number, pair in enumerate(zip(old, new, strict=True)):
             yield from losses(*pair, f"{place}/{number}")
+    elif place.endswith(("/needed", "/required")) and isinstance(old, str):
+        yield from (f"{place} has {name}" for name in set(new.split()) - set(old.split()))
     elif old != new:
         yield f"{place} was {old!r}, and is {new!r}"
 
@@ -122,6 +124,9 @@ def contract(document):
         if "$ref" in node:
             *_, group, name = node["$ref"].split("/")
             return plain(document["components"][group][name], sent)
+        if sent and node.get("anyOf", ())[1:] == [{"type": "null"}]:  # it may come to take null
+            rest = {key: value for key, value in node.items() if key != "anyOf"}
+            return plain(rest, sent) | plain(node["anyOf"][0], sent) | {"takes null": True}
         result = {key: plain(value, sent) for key, value in node.items() if key not in _PROSE}
         if "properties" in node:
             result["properties"] = {n: plain(p, sent) for n, p in node["properties"].items()}

@@ -6,6 +6,7 @@ import os
 import pytest
 from circuits import ZIGZAG, circuit
 from deployments import KEY
+from PIL import Image
 
 from copart import AsyncClient, RequestError
 from copart_graph import images, jobs
@@ -68,13 +69,18 @@ def test_a_relearning_that_can_still_follow_the_wish_is_not_queued_twice(tmp_pat
         assert (second.kind, second.key != first.key) == ("relearn", True)
 
 
-def test_an_odd_first_batch_does_not_bind_the_collection(deployment, scenes):
+def test_an_odd_first_batch_does_not_bind_the_collection(copart, deployment, scenes, tmp_path):
     wired = [circuit((ZIGZAG, 40 + 8 * n, 55 + 11 * n)) for n in range(4)]
     with deployment.client("outgrown") as client:
-        client.learn(wired).wait()
+        assert not client.learn(wired).wait().relearned
         assert client.summary().descriptor == "ink"
         kept = client.rename(client.objects()[0].id, "resistor")
-        client.learn([scene.pixels for scene in scenes[:40]]).wait()
+        for number, scene in enumerate(scenes[:40]):
+            Image.fromarray(scene.pixels).save(tmp_path / f"{number}.png")
+        where = "--url", deployment.urls[0], "--collection", "outgrown"
+        said = copart("learn", tmp_path, *where, env=os.environ | {"COPART_API_KEY": KEY}).stdout
+        assert "the whole collection was learned again" in said
+        assert sum(job.relearned for job in client.jobs()) == 1
         assert client.summary().descriptor == "exact"
         assert client.object(kept.id).name == "resistor"
         assert client.object(kept.id).count == kept.count

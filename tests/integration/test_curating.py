@@ -152,7 +152,8 @@ def test_removed_views_and_edited_instances_last(client, contents):
     )
     for _ in learn_more(client):
         assert sorted((i.object_id, i.bbox) for i in client.image_instances(image)) == expected
-        assert len(contents(client)[0]) == 4
+        # The other images follow: three kinds are one, the first is gone, and the fifth is new.
+        assert sorted(item.count for item in contents(client)[0] if item.count) == [1, 6, 48]
 
 
 def test_the_commands_curate(copart, learned, tmp_path):

@@ -11,6 +11,7 @@ from PIL import Image
 from pycocotools import mask as coco_mask
 
 from copart import Client, Mask
+from copart_benchmarks import decisions
 from copart_benchmarks.art import random_cutouts
 from copart_benchmarks.field import main
 from copart_benchmarks.field_coco import read_coco_set
@@ -59,19 +60,32 @@ def test_a_user_is_played_and_scored(tmp_path, capsys):
 
     folders, kept = [str(tmp_path / "masks"), str(tmp_path / "boxes")], tmp_path / "kept"
     options = ["--seed", "3", "--learned", "14", "--tested", "5", "--keep", str(kept)]
-    main([*options, "--also", "taught", *folders])
+    main([*options, "--also", "taught", "--also", "corrected", *folders])
 
     lines = (line.split(": ", 1) for line in capsys.readouterr().out.splitlines())
     figures = {name: json.loads(text) for name, text in lines}
     steps = ("learned", "tested", "decisions", "named", "taught")
     assert [figures["masks"][step] for step in steps] == [14, 5, 4, 100, 100]
     assert [figures["boxes"][step] for step in steps] == [14, 5, 4, 86.7, 86.7]  # 13 of 15
-    assert figures["mean"] == pytest.approx({"named": 93.35, "taught": 93.35}, abs=0.06)
+    assert figures["mean"] == pytest.approx(
+        dict.fromkeys(("named", "taught", "corrected"), 93.35), abs=0.06
+    )
     assert {file.name for file in (kept / "boxes/test").iterdir()} == set(tested)
     with Client(path=kept / "boxes/data") as client:
         assert sorted(o.name for o in client.objects()) == sorted(KINDS[1:])
         assert client.summary().hidden_objects == 1
         assert not {image.names[0] for image in client.images()} & set(tested)
+
+
+def test_decisions_are_counted_until_every_label_is_right(tmp_path, capsys):
+    coco = write_sprites(tmp_path)
+    coco["annotations"][0]["category_id"] = (coco["annotations"][0]["category_id"] + 1) % 4
+    (tmp_path / "truth.json").write_text(json.dumps(coco))
+    decisions.main([str(tmp_path), "--images", "20"])
+    first, *_, last, totals = map(json.loads, capsys.readouterr().out.splitlines())
+    assert (first["decisions"], first["f1"], first["estimate"]) == (4, 98.8, None)
+    assert (last["approved"], last["f1"], totals["boxes"]) == (20, 100, 80)
+    assert 5 <= last["decisions"] <= 6  # the odd label misleads at most once
 
 
 def test_naming_goes_by_priority_until_patience_ends(tmp_path):

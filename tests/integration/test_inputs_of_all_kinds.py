@@ -15,7 +15,7 @@ from deployments import KEY
 from footage import write_video
 from PIL import Image
 from playwright.sync_api import expect
-from test_page import PATIENCE, browser  # noqa: F401
+from web_page.browsers import PATIENCE, browser  # noqa: F401
 
 from copart import AsyncClient, Client
 from copart_cli.demo.output import Output
@@ -179,8 +179,9 @@ def test_the_page_chooses_the_same_files(browser, start, cluttered, tmp_path):  
         page.get_by_role("button", name="Choose a folder").click()
     with page.expect_response("**/batches"):
         chooser.value.set_files(cluttered)
-    for words in ("COPART_MAX_FILE_BYTES", "a video needs the command"):
-        expect(page.get_by_text(words)).to_be_visible(timeout=PATIENCE)
+        page.get_by_role("button", name="Skip").click()
+    for words in ("COPART_MAX_FILE_BYTES", "a video that you skipped"):
+        expect(page.locator(".report")).to_contain_text(words)
     page.close()
     with Client(url) as client:
         assert sorted(image.names[0] for image in client.images()) == ["a.png", "more.zip/b.png"]

@@ -18,7 +18,7 @@ import httpx
 import pytest
 from deployments import KEY, until
 from playwright.sync_api import expect
-from test_page import PATIENCE, browser  # noqa: F401
+from web_page.browsers import PATIENCE, browser  # noqa: F401
 
 from copart import AsyncClient, Client, InputError, RequestError, ServerError
 from copart_graph.jobs import queue_depth
@@ -312,7 +312,7 @@ def test_the_page_waits_and_halves(server, http, browser, few_files):  # noqa: F
     with announced(url, "POST", f"{ROOT}/batches", FORM, 1000) as status:
         assert status == 100
         with page.expect_file_chooser() as chooser:
-            page.get_by_role("button", name="Choose images").click()
+            page.get_by_role("button", name="Choose files").click()
         chooser.value.set_files(few_files[:4])
         expect(page.locator(".notice")).to_contain_text("COPART_MAX_REQUESTS_PER_KIND")
 

@@ -190,9 +190,29 @@ def test_teaching_editing_and_relearning_segment_only_the_example(client, passes
     client.relabel_instance("0.jpg", stored_at(client, 0, "cat").id, cup.id)
     client.remove_instance("1.jpg", stored_at(client, 1, "cup").id)
     assert client.relearn().wait().done == 6
-    assert (stored_at(client, 0, "cat").name, client.object(cup.id).count) == ("cup", 5)
+    assert stored_at(client, 0, "cat").name == "cup"
+    assert client.object(cup.id).count > 5  # since other cats follow that one
     assert len(passes) == 1
     contents(client)
+
+
+def test_a_photo_is_outlined_and_stays_approved(client, passes):
+    image, cat = "0.jpg", stored_at(client, 0, "cat")
+    client.remove_instance(image, cat.id)
+    x, y, width, height = cat.bbox
+    boxed = client.add_instance(image, "pet", box=cat.bbox, keep_box=True)
+    assert (boxed.bbox, boxed.outlined, passes) == (cat.bbox, True, [])  # from its analysis
+    clicks = [(x + width / 2, y + height / 2)]
+    for _ in range(2):
+        clicked = client.outline(image, box=cat.bbox, clicks=clicks).mask.to_numpy()
+    true = cat.mask.to_numpy()
+    assert (clicked & true).sum() > 0.8 * (clicked | true).sum()
+    assert len(passes) == 1
+    client.approve(image)
+    approved = [i.model_dump(exclude={"view_id"}) for i in client.image_instances(image)]
+    client.relearn().wait()
+    assert [i.model_dump(exclude={"view_id"}) for i in client.image_instances(image)] == approved
+    assert client.check().faults == []
 
 
 def test_later_batches_keep_names_and_count_a_late_object_in_earlier_photos(
@@ -309,3 +329,16 @@ def test_another_model_than_the_collections_is_refused(data, monkeypatch):
     with Client(path=data) as client, pytest.raises(RequestError, match="relearn") as refused:
         client.segment(NEW.jpeg)
     assert (refused.value.status, refused.value.kind) == (409, "other-model")
+
+
+def test_names_and_corrections_reach_other_photos_without_the_models(client, analysed):
+    def shown():
+        client.accuracy()  # which waits for the refit
+        return [[(i.name, i.score) for i in client.image_instances(f"{n}.jpg")] for n in range(6)]
+
+    cat, cup = (stored_at(client, 0, thing) for thing in ("cat", "cup"))
+    client.rename(cat.object_id, "cat"), client.rename(cup.object_id, "cup")
+    for number in (0, 1):
+        client.relabel_instance(f"{number}.jpg", stored_at(client, number, "cup").id, "mug")
+    assert sum(name == "mug" for image in shown() for name, _ in image) == 5
+    assert (client.summary().pending_images, analysed) == (0, [])

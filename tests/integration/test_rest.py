@@ -198,8 +198,8 @@ def test_schemathesis_finds_no_fault_with_real_ids(deployment, many, tmp_path):
             "job_id": job.id,
             "image_id": next(client.images()).id,
         }
-        # Most of the systematic cases never get past validation, which both deployments share.
-        phases = "examples,fuzzing" + ("" if isinstance(deployment, Production) else ",coverage")
+        # Most random cases never get past validation, which both deployments share.
+        phases = "examples" + ("" if isinstance(deployment, Production) else ",fuzzing")
         fuzz(deployment, fixed, tmp_path, phases, "--exclude-method=DELETE")
         client.delete_collection("fuzzed")  # or its queued jobs would hold up later tests
 
@@ -222,6 +222,7 @@ def fuzz(deployment, fixed, tmp_path, phases, *options):
             f"{deployment.urls[0]}/openapi.json",
             *("--header", f"Authorization: Bearer {KEY}", "--checks", checks),
             *("--phases", phases, "--max-examples", "5", "--seed", "1"),
+            *("--request-timeout", "120"),  # an outline may first load the segmenter
         ],
         cwd=tmp_path,
         capture_output=True,

@@ -174,7 +174,7 @@ def test_a_shape_is_stored_alike_on_both_kinds_of_part(client):
 def test_stored_instances_are_those_that_segmenting_finds(client, scene_folder):
     [segmented] = client.segment(scene_folder / "00.png")
     stored = client.image_instances("00.png")
-    assert [i.model_dump(exclude={"id", "image_id"}) for i in stored] == [
+    assert [i.model_dump(exclude={"id", "image_id", "confirmed", "outlined"}) for i in stored] == [
         i.model_dump() for i in segmented.instances
     ]
     assert client.image_file(stored[0].image_id) == (scene_folder / "00.png").read_bytes()

@@ -33,16 +33,18 @@ def counts(client):
     return {item.name: item.count for item in client.objects() if item.named}
 
 
-def label(client, image, was, object_id):
-    instance = next(i for i in client.image_instances(image) if i.object_id == was)
-    return client.relabel_instance(image, instance.id, object_id)
+def label(client, image, object_id):
+    """A bare corner, so that it teaches nothing of the other images."""
+    corner = np.zeros((64, 224), bool)
+    corner[61:, :5] = True
+    return client.add_instance(image, object_id, mask=corner)
 
 
 def test_undoing_a_merge_gives_names_and_labels_back(client, copy_of):
     views = {item.id: [view.id for view in item.views] for item in client.objects()}
     for object_id, name in enumerate(["cat", "dog", "fox"], 1):
         client.rename(object_id, name)
-    label(client, "image-0.png", 4, 1), label(client, "image-1.png", 4, 2)
+    label(client, "image-0.png", 1), label(client, "image-1.png", 2)
     before, classes = counts(client), client.classes(named_only=True)
     assert before == {"cat": 11, "dog": 11, "fox": 10}
     client.merge(2, [3])
@@ -80,13 +82,13 @@ def test_a_name_is_neither_doubled_nor_lost_by_a_split(client):
 def test_labels_outlive_their_objects_last_view(client, copy_of):
     cat, picture = client.rename(1, "cat"), client.object_picture(1)
     client.merge(1, [2])
-    label(client, "image-0.png", 3, 2)  # by its old id
+    label(client, "image-0.png", 2)  # by its old id
     for view in client.object(1).views:
         client.wait(client.remove_view(1, view.id).id)
     assert (counts(client), client.object(1).views) == ({"cat": 1}, [])
     with pytest.raises(NotFoundError, match="teach an example"):
         client.object_picture(1)
-    label(client, "image-1.png", 3, 1)
+    label(client, "image-1.png", 1)
     client.relearn().wait()
     assert (counts(client), client.classes(named_only=True)) == ({"cat": 2}, ["cat"])
     with copy_of(client, "viewless-copy") as copy:

@@ -54,7 +54,7 @@ def test_a_link_to_a_folder_above_brings_in_no_neighbours(tmp_path):
 
 
 def test_the_page_chooses_files_by_the_same_rules():
-    script = (package_files("copart_service") / "page" / "files.js").read_text("utf-8")
+    script = (package_files("copart_service") / "page/adding/files.js").read_text("utf-8")
     assert f"/^({file_kinds.IMAGE_SIGNATURE.pattern.decode()})/s" in script
     for name, suffixes in (
         ("SUFFIX", file_kinds.IMAGE_SUFFIXES),
@@ -63,13 +63,13 @@ def test_the_page_chooses_files_by_the_same_rules():
     ):
         suffix = re.search(rf"const {name} =\s+/(.*)/i;", script)[1]
         assert all(re.fullmatch(suffix, each) for each in suffixes)
-    script = (package_files("copart_service") / "page" / "leftovers.js").read_text("utf-8")
+    script = (package_files("copart_service") / "page/adding/leftovers.js").read_text("utf-8")
     for rule in (
         by_products.SYSTEM_FOLDERS,
         by_products.THUMBNAIL_PATHS,
         by_products.THUMBNAIL_MARKS,
     ):
-        assert rule.pattern.replace("/", "\\/") in script
+        assert rule.pattern in script.replace("\\/", "/")
 
 
 def test_a_pipe_is_never_waited_for(tmp_path):
