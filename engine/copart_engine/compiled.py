@@ -4,7 +4,7 @@ import hashlib
 import os
 import re
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from functools import cache
 from importlib.metadata import version
@@ -20,9 +20,7 @@ _IMPORT = re.compile(r"^from copart_engine([\w.]*) import ([\w, ]*)", re.MULTILI
 
 def kernel(function: Function) -> Function:
     """Compile on first call, keep the result on disk, and release the GIL."""
-    from numba import njit
-
-    return cast(Function, njit(cache=True, nogil=True)(function))
+    return _compiled(function)
 
 
 def inner_kernel(function: Function) -> Function:
@@ -30,25 +28,51 @@ def inner_kernel(function: Function) -> Function:
 
     In a function that is called for every pixel or part, that counting is most of the time.
     """
+    return _compiled(function, _nrt=False)
+
+
+def _compiled(function: Function, **options: bool) -> Function:
     from numba import njit
 
-    return cast(Function, njit(cache=True, nogil=True, _nrt=False)(function))
+    dispatcher = njit(cache=True, nogil=True, **options)(function)
+    _drop_outdated(Path(function.__code__.co_filename), Path(dispatcher.stats.cache_path))
+    return cast(Function, dispatcher)
+
+
+@cache
+def _drop_outdated(source: Path, folder: Path) -> None:
+    """Numba notices changes only in a kernel's own file, and not in what that imports."""
+    texts = "".join(map(_text_of, sorted(_with_imports([source]))))
+    stamp = folder / f"{source.stem}.{hashlib.sha256(texts.encode()).hexdigest()[:16]}.sources"
+    if not stamp.exists():
+        with suppress(OSError):
+            for suffix in ("nbi", "nbc", "sources"):
+                for outdated in set(folder.glob(f"{source.stem}.*.{suffix}")) - {stamp}:
+                    outdated.unlink(missing_ok=True)
+            stamp.touch()
+
+
+@cache
+def _text_of(source: Path) -> str:
+    return source.read_text("utf-8")
+
+
+def _with_imports(sources: Iterable[Path]) -> set[Path]:
+    """These files, and all of the engine that they import."""
+    waiting = list(sources)
+    found = set(waiting)
+    while waiting:
+        for module, names in _IMPORT.findall(_text_of(waiting.pop())):
+            base = _SOURCE.joinpath(*module.split("."))
+            files = {base.with_suffix(".py"), *(base / f"{n}.py" for n in names.split(", "))}
+            waiting += (new := {file for file in files - found if file.is_file()})
+            found |= new
+    return found
 
 
 def is_cached() -> bool:
     """Whether `warm_up` has run for this source, Python and Numba."""
     return _stamp().exists()
-
-
-def drop_outdated() -> None:
-    """Delete what was compiled in a checkout whose source has changed since.
-
-    Numba notices changes only in a kernel's own file, and not in what that imports.
-    """
-    outdated = set(_SOURCE.glob("__pycache__/copart-*.compiled")) - {_stamp()}
-    with suppress(OSError):
-        for path in [*_SOURCE.rglob("*.nb[ic]"), *outdated] if outdated else []:
-            path.unlink(missing_ok=True)
 
 
 def note_cached() -> None:
@@ -60,16 +84,7 @@ def note_cached() -> None:
 @cache
 def _kernel_sources() -> set[Path]:
     """The files that have kernels, and all that those import."""
-    texts = {path: path.read_text("utf-8") for path in _SOURCE.rglob("*.py")}
-    waiting = [path for path, text in texts.items() if _KERNEL.search(text)]
-    found = set(waiting)
-    while waiting:
-        for module, names in _IMPORT.findall(texts[waiting.pop()]):
-            base = _SOURCE.joinpath(*module.split("."))
-            files = {base.with_suffix(".py"), *(base / f"{n}.py" for n in names.split(", "))}
-            waiting += (new := (files & texts.keys()) - found)
-            found |= new
-    return found
+    return _with_imports(p for p in _SOURCE.rglob("*.py") if _KERNEL.search(_text_of(p)))
 
 
 def _stamp() -> Path:

@@ -108,6 +108,9 @@ class Calibration:
     evidence: Floats  # (n,) log odds that a region which looks like each is a thing
     partness: Floats  # (n,) 0 to 1: how often such regions are parts of a like whole
     flatness: Floats  # (n,) 0 to 1: how far such regions keep their pattern when they turn
+    # Both are empty unless a search for views finds most things, as it does on captured screens.
+    ground: Pixels = field(default_factory=lambda: np.zeros((0, 0), np.uint8))  # bare patches
+    searchable: Integers = field(default_factory=lambda: np.zeros(0, np.int64))  # ids of views
 
 
 @dataclass(frozen=True, eq=False)
@@ -187,6 +190,17 @@ class Explanation:
     background_id: int | None  # the learned background that the image shows
 
 
+@dataclass(frozen=True)
+class Focus:
+    """The instances that a caller wants. An explanation may leave the others out, to save time."""
+
+    objects: frozenset[int] | None = None  # their ids, with 0 for the unknown
+    region: Box | None = None  # in which they have a visible pixel
+
+
+EVERYTHING = Focus()
+
+
 class Report(Protocol):
     """Is told the share of the work that is done, and may raise to stop it."""
 
@@ -212,8 +226,13 @@ class Source:
 class Recogniser(Protocol):
     """The index over one revision of memory. Threads may share it."""
 
-    def explain(self, pixels: Pixels, shelf: Shelf | None = None) -> Explanation:
-        """Find the instances in a (height, width, 3) RGB image."""
+    def explain(
+        self, pixels: Pixels, shelf: Shelf | None = None, focus: Focus = EVERYTHING
+    ) -> Explanation:
+        """Find the instances in a (height, width, 3) RGB image.
+
+        With a focus, the leftover and the background say nothing.
+        """
 
     def features_of(self, rgba: Pixels) -> Floats | None:
         """What `Instance.features` would be for the opaque pixels of a crop."""

@@ -15,10 +15,12 @@ from copart_engine.edits import apply_edits, seen_in, shows_the_same
 from copart_engine.masks import padded
 from copart_engine.methods import method_for, method_of
 from copart_engine.records import (
+    EVERYTHING,
     Box,
     Edit,
     Explanation,
     Floats,
+    Focus,
     Instance,
     Memory,
     Pixels,
@@ -54,12 +56,15 @@ class _Wary:
     def _without_removed(self) -> Recogniser:
         return self._index(self._memory)
 
-    def explain(self, pixels: Pixels, shelf: Shelf | None = None) -> Explanation:
+    def explain(
+        self, pixels: Pixels, shelf: Shelf | None = None, focus: Focus = EVERYTHING
+    ) -> Explanation:
         shelf = shelf or HeldShelf()  # so that models run once
-        before = self._with_removed.explain(pixels, shelf)
+        focus = replace(focus, objects=None)  # any object may inherit
+        before = self._with_removed.explain(pixels, shelf, focus)
         if not (lost := [i for i in before.instances if i.view_id in self._removed]):
             return before
-        after = self._without_removed.explain(pixels, shelf)
+        after = self._without_removed.explain(pixels, shelf, focus)
         kept = [i for i in before.instances if i.view_id and i.view_id not in self._removed]
         gained = [
             new

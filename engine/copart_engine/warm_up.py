@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from copart_engine.compiled import drop_outdated, note_cached
+from copart_engine.compiled import note_cached
 from copart_engine.discovery import discover
 from copart_engine.image_parts import image_parts
 from copart_engine.pixel.ink.strokes import DRAWN
@@ -16,7 +16,6 @@ from copart_engine.searching.searcher import Query, Searcher
 
 def warm_up() -> None:
     """Learn and explain a few tiny images."""
-    drop_outdated()
     images = np.zeros((4, 16, 16, 3), np.uint8)
     for n, image in enumerate(images):
         image[2 * n : 2 * n + 4, 3 * n : 3 * n + 3] = 200, 40, 40

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field, replace
 from copart_engine.judging.lessons import Guidance
 from copart_engine.models.catalogue import Models
 from copart_engine.recognition import recogniser_of
-from copart_engine.records import Explanation, Memory, Pixels, Recogniser, Shelf
+from copart_engine.records import EVERYTHING, Explanation, Focus, Memory, Pixels, Recogniser, Shelf
 from copart_graph.collection import Collection, read_collection
 from copart_graph.database import Database, Transaction
 from copart_graph.errors import UnavailableError
@@ -57,9 +57,11 @@ class Revision:
         key = (self.fit.number, *checksums) if checksums else tuple(namesakes)
         return self._recogniser(key, guidance)
 
-    def explain(self, pixels: Pixels, shelf: Shelf | None = None, own: str = "") -> Explanation:
+    def explain(
+        self, pixels: Pixels, shelf: Shelf | None = None, own: str = "", focus: Focus = EVERYTHING
+    ) -> Explanation:
         """`own` is the hash of a stored image, which must hold still while a user corrects it."""
-        return self.fit.scaling.apply(self.without([own]).explain(pixels, shelf))
+        return self.fit.scaling.apply(self.without([own]).explain(pixels, shelf, focus))
 
     def _recogniser(self, key: tuple[object, ...], guidance: Guidance) -> Recogniser:
         with self._building:

@@ -8,9 +8,11 @@ import numpy as np
 from copart_engine.edits import apply_edits
 from copart_engine.judging.lessons import Guidance, Lesson
 from copart_engine.records import (
+    EVERYTHING,
     Edit,
     Explanation,
     Floats,
+    Focus,
     Instance,
     Memory,
     Pixels,
@@ -40,10 +42,13 @@ class Voting:
         self._weights = np.where((weights < 1) & ~is_named, 0, weights)
         found = zip(self._found_views.tolist(), guidance.joined("found").tolist(), strict=True)
         owners = [self._views[view].object_id if view in self._views else n for view, n in found]
-        self._wrong = self._kinds != guidance.kinds_of(np.array(owners, int))
+        self._owners = np.array(owners, int)
+        self._wrong = self._kinds != guidance.kinds_of(self._owners)
 
-    def explain(self, pixels: Pixels, shelf: Shelf | None = None) -> Explanation:
-        found = self._inner.explain(pixels, shelf)
+    def explain(
+        self, pixels: Pixels, shelf: Shelf | None = None, focus: Focus = EVERYTHING
+    ) -> Explanation:
+        found = self._inner.explain(pixels, shelf, self._widened(focus))
         instances = [i if i.view_id in self._views else _viewless(i) for i in found.instances]
         disputed = set(self._found_views[self._wrong].tolist())
         if not (doubted := [i for i in instances if (i.view_id or 0) in disputed]):
@@ -58,6 +63,14 @@ class Voting:
 
     def features_of(self, rgba: Pixels) -> Floats | None:
         return self._inner.features_of(rgba)
+
+    def _widened(self, focus: Focus) -> Focus:
+        """With the objects whose things users have given to the wanted ones."""
+        if focus.objects is None:
+            return focus
+        wanted = self._guidance.kinds_of(np.array(list(focus.objects), int))
+        givers = self._owners[self._wrong & np.isin(self._kinds, wanted)]
+        return replace(focus, objects=focus.objects.union(givers.tolist()))
 
     def _verdict(self, instance: Instance, look: Floats, shape: tuple[int, ...]) -> Instance | None:
         """None if it is unwanted."""

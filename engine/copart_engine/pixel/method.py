@@ -44,6 +44,12 @@ class PixelMethod:
     def could_show(self, leftover: bytes, views: Sequence[View]) -> bool:
         return could_show(leftover, views)
 
+    def needs_analysis(self, memory: Memory) -> bool:
+        return False
+
+    def analyse(self, image: Source, memory: Memory, models: object) -> None:
+        return None
+
     def discover(
         self,
         images: Sequence[Source],

@@ -17,7 +17,16 @@ from copart_engine.pixel.observation import Observation
 from copart_engine.pixel.outgrowths import with_outgrowths
 from copart_engine.pixel.searching import Searched, ViewSearch, is_whole_copy
 from copart_engine.pixel.unknowns import find_unknowns
-from copart_engine.records import Explanation, Instance, Memory, Pixels, Reach, View
+from copart_engine.records import (
+    EVERYTHING,
+    Explanation,
+    Focus,
+    Instance,
+    Memory,
+    Pixels,
+    Reach,
+    View,
+)
 from copart_engine.templates import Template, view_to_template
 
 _PLAINLY_BETTER = 1.3  # times the saving; a view that is a little too large earns a little more
@@ -33,7 +42,9 @@ class PixelRecogniser:
         name = memory.descriptor or ("soft" if memory.views else "exact")
         self._as_seen = _Matching(self._views, descriptor_named(name, memory), memory)
 
-    def explain(self, pixels: Pixels, shelf: object = None) -> Explanation:
+    def explain(
+        self, pixels: Pixels, shelf: object = None, focus: Focus = EVERYTHING
+    ) -> Explanation:
         """Views are matched as they have been seen; failing that, loosely at other sizes."""
         matching = self._as_seen
         observation, arrangement = matching.run(pixels)

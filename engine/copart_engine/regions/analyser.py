@@ -7,11 +7,12 @@ import numpy as np
 
 from copart_engine.models.catalogue import Models
 from copart_engine.models.protocols import Encoder
-from copart_engine.records import Floats, Memory, Pixels, Shelf, View
+from copart_engine.records import Floats, Memory, Pixels, Shelf, Source, View
 from copart_engine.regions.analysis import Analysis, analysis_of
 from copart_engine.regions.describing import describe, shrunk
 from copart_engine.regions.proposing import propose
 from copart_engine.regions.settings import SETTINGS
+from copart_engine.regions.sizes import to_working_size
 
 _VERSION = 2  # raise it with any change to what an analysis holds
 
@@ -28,6 +29,9 @@ class Analyser:
     def stored(self, shelf: Shelf | None) -> Analysis | None:
         data = shelf.get() if shelf else None
         return Analysis.from_bytes(data, self._key) if data else None
+
+    def analysis(self, photo: Source) -> Analysis:
+        return self.stored(photo.shelf) or self.analyse(to_working_size(photo.read()), photo.shelf)
 
     def analyse(self, pixels: Pixels, shelf: Shelf | None) -> Analysis:
         """Run the models on a photo at its working size, and keep the result."""

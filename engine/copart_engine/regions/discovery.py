@@ -38,9 +38,7 @@ class _Photos:
         self.sources, self._analyser = sources, analyser
 
     def analysis(self, photo: int) -> Analysis:
-        source = self.sources[photo]
-        stored = self._analyser.stored(source.shelf)
-        return stored or self._analyser.analyse(to_working_size(source.read()), source.shelf)
+        return self._analyser.analysis(self.sources[photo])
 
     def analyse_all(self, report: Report) -> list[int]:
         """Gives the number of each one's regions."""

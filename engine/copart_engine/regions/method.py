@@ -35,6 +35,14 @@ class PhotoMethod:
     def could_show(self, leftover: bytes, views: Sequence[View]) -> bool:
         return True  # asking the judge costs little, and colours would mislead
 
+    def needs_analysis(self, memory: Memory) -> bool:
+        return not (memory.calibration and len(memory.calibration.searchable))
+
+    def analyse(self, image: Source, memory: Memory, models: Models) -> None:
+        from copart_engine.regions.analyser import Analyser
+
+        Analyser(memory, models).analysis(image)
+
     def discover(
         self,
         images: Sequence[Source],

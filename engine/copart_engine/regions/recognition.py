@@ -7,7 +7,16 @@ from copart_engine.aligning.aligner import Aligner
 from copart_engine.judging.lessons import Guidance
 from copart_engine.masks import box_to_window, mask_to_box
 from copart_engine.models.catalogue import Models
-from copart_engine.records import Explanation, Floats, Memory, Pixels, Shelf, View
+from copart_engine.records import (
+    EVERYTHING,
+    Explanation,
+    Floats,
+    Focus,
+    Memory,
+    Pixels,
+    Shelf,
+    View,
+)
 from copart_engine.regions.adopting import adopted, stand_ins
 from copart_engine.regions.analyser import Analyser
 from copart_engine.regions.analysis import Analysis
@@ -48,7 +57,9 @@ class PhotoRecogniser:
         self._search = ViewSearch(views, memory.mirroring)
         self._stand_ins = self._adopting(memory) if any(view.taught for view in views) else {}
 
-    def explain(self, pixels: Pixels, shelf: Shelf | None = None) -> Explanation:
+    def explain(
+        self, pixels: Pixels, shelf: Shelf | None = None, focus: Focus = EVERYTHING
+    ) -> Explanation:
         small = to_working_size(pixels)
         analysis = self._analyser.stored(shelf) or self._analyser.analyse(small, shelf)
         sightings = self._sightings(analysis, small)
