@@ -3,14 +3,14 @@
 from itertools import product
 
 import numpy as np
-from skimage.segmentation import felzenszwalb
 
 from copart_engine.compiled import kernel
+from copart_engine.felzenszwalb import felzenszwalb
 from copart_engine.masks import pieces
 from copart_engine.records import Floats, Integers, Mask, PartGraph, Pixels
 from copart_engine.settings import DEFAULTS, Settings
 
-_TILE = 512  # pixels a side; on larger pictures, Felzenszwalb slows and takes gigabytes
+_TILE = 512  # pixels a side; on larger pictures, Felzenszwalb outgrows the processor's cache
 
 
 def find_parts(pixels: Pixels, keep: Mask | None = None, settings: Settings = DEFAULTS) -> Integers:
@@ -20,7 +20,7 @@ def find_parts(pixels: Pixels, keep: Mask | None = None, settings: Settings = DE
     for top, left in product(range(0, keep.shape[0], _TILE), range(0, keep.shape[1], _TILE)):
         tile = np.s_[top : top + _TILE, left : left + _TILE]
         if keep[tile].any():
-            parts = felzenszwalb(pixels[tile], scale=settings.part_scale, sigma=0, min_size=1)
+            parts = felzenszwalb(pixels[tile], settings.part_scale)
             labels[tile] = np.where(keep[tile], parts + count, -1)
             count += int(parts.max()) + 1
     return _largest(labels, settings)

@@ -43,7 +43,7 @@ class Settings(NamedTuple):
     parts_of_the_rest: int = 12
     parts_per_image: int = 256
     sliver: int = 4  # pixels; smaller parts are merged before storing
-    stored_graph_pixels: int = 120_000  # Felzenszwalb takes 1.7 s a megapixel, so shrink beyond
+    stored_graph_pixels: int = 120_000  # a larger image is shrunk, as few of its parts are kept
 
     # Co-part discovery
     discovery_pixels: int = 8_000_000  # in one call, which bounds its memory

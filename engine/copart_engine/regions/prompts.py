@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import cv2
 import numpy as np
-from skimage.segmentation import felzenszwalb
 
+from copart_engine.felzenszwalb import felzenszwalb
 from copart_engine.records import Floats, Pixels
 
 
