@@ -14,7 +14,7 @@ RUN pip install --no-cache-dir -c /src/constraints.txt "/src[$EXTRAS]" \
 USER copart
 WORKDIR /home/copart
 # Compile the engine's inner loops now, so that a container on a like processor need not.
-RUN python -c "from copart_engine.warm_up import warm_up; warm_up()"
+RUN python -m copart_engine.warm_up
 
 EXPOSE 8000
 CMD ["copart", "serve", "--host", "0.0.0.0"]

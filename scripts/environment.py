@@ -65,8 +65,8 @@ def set_up(extra: str = "") -> None:
 
 def compile_engine() -> None:
     """Once and beforehand, or every process that the tests start would compile at the same time."""
-    code = "from copart_workers.compilation import ensure_compiled; ensure_compiled()"
-    _run_step("Preparing the engine", "Mend that error first.", str(_program("python")), "-c", code)
+    command = str(_program("python")), "-m", "copart_engine.warm_up"
+    _run_step("Preparing the engine", "Mend that error first.", *command)
 
 
 def hand_over(program: str, *arguments: str) -> NoReturn:

@@ -24,8 +24,8 @@ from copart_engine.parallel import each
 from copart_engine.records import Memory
 from copart_engine.regions.analyser import Analyser
 from copart_engine.regions.sizes import to_working_size
+from copart_engine.warm_up import warm_up
 from copart_service.settings import read_settings
-from copart_workers.compilation import ensure_compiled
 from copart_workers.decoding import decode_image
 
 _SUFFIXES = (".jpg", ".jpeg", ".png", ".webp")
@@ -102,7 +102,7 @@ def main() -> None:
     if arguments.learned < 1 or min(arguments.compared, arguments.large) < 0:
         parser.error("--learned must be at least 1, and --compared and --large at least 0")
     os.environ |= {"COPART_LOG_FORMAT": "json", "COPART_LOG_LEVEL": "info"}
-    ensure_compiled()
+    warm_up()
     print(f"The load average is {os.getloadavg()[0]:.1f}")
     if arguments.compared:
         measure_segmenting(photos[: arguments.learned], arguments.compared)

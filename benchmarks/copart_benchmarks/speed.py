@@ -31,8 +31,8 @@ from copart_benchmarks.scenes import Scene, composed_scenes
 from copart_benchmarks.services import Service, run_service
 from copart_benchmarks.template_matching import ERRORS, Match, match_templates
 from copart_engine.settings import DEFAULTS
+from copart_engine.warm_up import warm_up
 from copart_graph.encoding import pixels_to_png
-from copart_workers.compilation import ensure_compiled
 
 Result = TypeVar("Result")
 
@@ -205,7 +205,7 @@ def main() -> None:
         if not all((folder / name).exists() for name in ("train", "test", "truth.json")):
             parser.error(f"{folder} must hold train/, test/ and truth.json")
     os.environ |= {"COPART_LOG_FORMAT": "json", "COPART_LOG_LEVEL": "info"}
-    ensure_compiled()
+    warm_up()
     with tempfile.TemporaryDirectory() as scratch:
         for folder in arguments.folders or draw_scene_sets(Path(scratch)):
             measure_scene_set(read_scene_set(folder), arguments.compared, arguments.rounds)

@@ -1,26 +1,30 @@
-"""Compiling kernels, and knowing whether that has been done. Importing this is cheap."""
+"""Compiling each kernel when it is first needed, and saying so. Importing this is cheap."""
 
 import hashlib
-import os
+import logging
 import re
-import sys
+import time
 from collections.abc import Callable, Iterable
 from contextlib import suppress
-from functools import cache
-from importlib.metadata import version
+from functools import cache, update_wrapper
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+_log = logging.getLogger("copart")
+
 _SOURCE = Path(__file__).parent
-_KERNEL = re.compile(r"^@\w*kernel", re.MULTILINE)
 _IMPORT = re.compile(r"^from copart_engine([\w.]*) import ([\w, ]*)", re.MULTILINE)
+_NOTICEABLE = 1.5  # seconds of compiling, and of a pause in it
 
 
 def kernel(function: Function) -> Function:
-    """Compile on first call, keep the result on disk, and release the GIL."""
-    return _compiled(function)
+    """Compile on first call, keep the result on disk, and release the GIL.
+
+    Sorting, array expressions and assigning arrays to slices each take seconds to compile.
+    """
+    return cast(Function, _Kernel(function))
 
 
 def inner_kernel(function: Function) -> Function:
@@ -28,15 +32,85 @@ def inner_kernel(function: Function) -> Function:
 
     In a function that is called for every pixel or part, that counting is most of the time.
     """
-    return _compiled(function, _nrt=False)
+    return cast(Function, _Kernel(function, _nrt=False))
 
 
-def _compiled(function: Function, **options: bool) -> Function:
-    from numba import njit
+def is_compiling() -> bool:
+    """Whether work in this process is being held up by compiling, or was a moment ago."""
+    return _COMPILING.is_noticeable()
 
-    dispatcher = njit(cache=True, nogil=True, **options)(function)
-    _drop_outdated(Path(function.__code__.co_filename), Path(dispatcher.stats.cache_path))
-    return cast(Function, dispatcher)
+
+class _Kernel:
+    """Python and other kernels each call a version of their own.
+
+    That of the kernels needs no code to unpack Python's objects, which is often the larger part.
+    """
+
+    def __init__(self, function: Callable[..., Any], **options: bool) -> None:
+        from numba import njit, types
+
+        _listen()
+        update_wrapper(self, function)
+        self._outer = njit(cache=True, nogil=True, no_cfunc_wrapper=True, **options)(function)
+        _drop_outdated(Path(function.__code__.co_filename), Path(self._outer.stats.cache_path))
+        inner = njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **options)(function)
+        typed = inner.get_call_template
+        # Or it would be compiled again for each constant that it is called with.
+        inner.get_call_template = lambda args, named: typed([*map(types.unliteral, args)], named)
+        self._numba_type_ = types.Dispatcher(inner)
+        self._inner = inner  # a type refers to it only weakly
+
+    def __call__(self, *args: Any, **named: Any) -> Any:
+        try:
+            return self._outer(*args, **named)
+        except OSError as error:  # it is compiled by now, and the image is not to blame
+            _warn_once(f"Compiled code cannot be kept for the next run: {error.strerror}.")
+            return self._outer(*args, **named)
+
+
+class _Compiling:
+    """Numba compiles under one lock, so its events come one at a time, and nest."""
+
+    def __init__(self) -> None:
+        self._depth, self._seconds, self._last = 0, 0.0, 0.0
+
+    def note(self, step: int) -> None:
+        now = time.monotonic()
+        self._seconds += now - self._last if self._depth else 0
+        self._depth, self._last = self._depth + step, now
+        if self.is_noticeable():
+            _warn_once("First run: compiling the inner loops that this work needs. They are kept.")
+
+    def is_noticeable(self) -> bool:
+        recent = self._depth > 0 or time.monotonic() - self._last < _NOTICEABLE
+        return recent and self._seconds >= _NOTICEABLE
+
+
+_COMPILING = _Compiling()
+
+
+@cache
+def _listen() -> None:
+    from numba.core import event
+
+    class Listener(event.Listener):  # type: ignore[misc]
+        def on_start(self, started: Any) -> None:
+            self._note(started, 1)
+
+        def on_end(self, ended: Any) -> None:
+            self._note(ended, -1)
+
+        def _note(self, told: Any, step: int) -> None:
+            if str(told.data["dispatcher"].py_func.__module__).startswith("copart"):
+                _COMPILING.note(step)
+
+    event.register("numba:compile", Listener())
+
+
+@cache
+def _warn_once(message: str) -> None:
+    """A warning, since that reaches stderr in a script that never set logging up."""
+    _log.warning(message)
 
 
 @cache
@@ -68,29 +142,3 @@ def _with_imports(sources: Iterable[Path]) -> set[Path]:
             waiting += (new := {file for file in files - found if file.is_file()})
             found |= new
     return found
-
-
-def is_cached() -> bool:
-    """Whether `warm_up` has run for this source, Python and Numba."""
-    return _stamp().exists()
-
-
-def note_cached() -> None:
-    with suppress(OSError):  # without a stamp, the next run merely announces compiling again
-        _stamp().parent.mkdir(parents=True, exist_ok=True)
-        _stamp().touch()
-
-
-@cache
-def _kernel_sources() -> set[Path]:
-    """The files that have kernels, and all that those import."""
-    return _with_imports(p for p in _SOURCE.rglob("*.py") if _KERNEL.search(_text_of(p)))
-
-
-def _stamp() -> Path:
-    """A file that lies where Numba's cache does, so that they are wiped together."""
-    sources = [(str(path), path.stat().st_mtime_ns) for path in sorted(_kernel_sources())]
-    digest = hashlib.sha256(repr((sources, sys.version, version("numba"))).encode()).hexdigest()
-    beside = _SOURCE / "__pycache__" if os.access(_SOURCE, os.W_OK) else None
-    folder = os.environ.get("NUMBA_CACHE_DIR") or beside or Path.home() / ".cache" / "numba"
-    return Path(folder) / f"copart-{digest[:16]}.compiled"

@@ -1,10 +1,9 @@
-"""Compiling every kernel now, so that the first real work does not stall unexplained."""
+"""Compiling every kernel ahead of its use, as for a container image or before timing."""
 
 from dataclasses import replace
 
 import numpy as np
 
-from copart_engine.compiled import note_cached
 from copart_engine.discovery import discover
 from copart_engine.image_parts import image_parts
 from copart_engine.pixel.ink.strokes import DRAWN
@@ -31,4 +30,7 @@ def warm_up() -> None:
         view = replace(memory.views[0], rgba=whole, descriptor=name, noise=DRAWN)
         recogniser_of(replace(memory, views=(view,))).explain(images[2])
     Searcher([whole]).find(Pyramid(images[2]), [Query(0, 1.0)])
-    note_cached()
+
+
+if __name__ == "__main__":
+    warm_up()

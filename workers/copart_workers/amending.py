@@ -18,7 +18,6 @@ from copart_graph.errors import MissingError
 from copart_graph.fits import refit_after, resume_refit
 from copart_graph.memory import commit_switches
 from copart_graph.recording import deciding
-from copart_workers.compilation import ensure_compiled
 from copart_workers.intake import find_repeat, job_key
 from copart_workers.recall import Recall, Revision
 
@@ -39,7 +38,6 @@ def teach_object(
     """
     if fault := fault_of_box(box, rgba):
         raise TeachingError(fault)
-    ensure_compiled()
     key = job_key(collection, idempotency_key)
     fingerprint = hashlib.sha256(repr((name, box, rgba.shape)).encode() + rgba.data).hexdigest()
     while True:  # the engine works outside the lock, so memory may move on meanwhile

@@ -15,7 +15,6 @@ from copart_graph.store import Store
 from copart_graph.stored_instances import StoredInstance, instances_in
 from copart_workers.amending import fault_of_box
 from copart_workers.analyses import StoredShelf
-from copart_workers.compilation import ensure_compiled
 from copart_workers.decoding import decode_image
 from copart_workers.recall import Recall
 
@@ -91,7 +90,6 @@ class Canvas:
         self._check(prompt)
         if not prompt.box and not any(click.inside for click in prompt.clicks):
             raise EditError("Say where it is with a box, or with a click inside it.")
-        ensure_compiled()
         from copart_engine.outlining import Outliner  # takes seconds to import
 
         image, models = self.image, self.revision.models

@@ -21,7 +21,6 @@ from copart_graph.errors import MissingError
 from copart_graph.images import read_learned_image, require_learned
 from copart_graph.recording import deciding
 from copart_graph.stored_instances import StoredInstance, instances_in
-from copart_workers.compilation import ensure_compiled
 from copart_workers.drawing import Canvas
 
 InstanceKey = tuple[str, str]  # an image's hash and an instance's id
@@ -45,7 +44,6 @@ def add_instance(
     graph: Database, canvas: Canvas, label: StoredEdit, naming: Naming, replaces: str | None
 ) -> StoredInstance:
     collection, image, pixels = canvas.collection, canvas.image, canvas.pixels
-    ensure_compiled()
     new, ids = instance_of(image, label, {}), list[str]()
     rgba = np.dstack([pixels[box_to_window(new.amodal_box)], new.visible.astype(np.uint8) * 255])
     describe = partial(_describe, pixels, ids, canvas.revision.prepare().features_of(rgba))

@@ -23,7 +23,6 @@ from copart_graph.recording import deciding
 from copart_graph.stored_instances import StoredInstance, read_instances
 from copart_graph.tags import change_tags
 from copart_workers.analyses import StoredShelf
-from copart_workers.compilation import ensure_compiled
 from copart_workers.decoding import decode_image
 from copart_workers.import_classes import Overlaps, objects_for
 from copart_workers.import_plans import Label, Plan, PlannedImage, read_plan, save_plan
@@ -110,7 +109,6 @@ def _with_masks(
         boxes := {n: label.box for n, label in enumerate(done) if label.box and not label.mask}
     ):
         return done
-    ensure_compiled()
     from copart_engine.outlining import Outliner  # takes seconds to import
 
     shapes = Outliner(

@@ -8,7 +8,6 @@ from contextlib import suppress
 from functools import partial
 from itertools import takewhile
 
-from copart_engine.compiled import is_cached
 from copart_engine.discovery import is_settled
 from copart_engine.methods import method_for
 from copart_engine.models.catalogue import EncoderError
@@ -21,7 +20,6 @@ from copart_graph.errors import MissingError, StoreError, UnavailableError
 from copart_graph.fits import resume_refit
 from copart_graph.images import StoredImage
 from copart_graph.store import Store
-from copart_workers.compilation import ensure_compiled
 from copart_workers.discovering import foresee_descriptor, outgrown_for
 from copart_workers.explaining import CallHelpers, Explainer
 from copart_workers.heap import trim_heap
@@ -105,13 +103,15 @@ class Learner:
         try:
             with tenure.snapshot() as tx:
                 hashes = jobs.read_job_hashes(tx, job.key)
-            run = _Run(tenure, job, self._recall, self._explainer, self._wave_pixels)
-            run.recover()
-            if job.kind == "relearn" or job.rebuilt:
-                run.relearn()
-            else:
-                run.learn(hashes)
-            run.refit(self._pool)
+            progress = JobProgress(tenure, job)
+            run = _Run(tenure, job, progress, self._recall, self._explainer, self._wave_pixels)
+            with progress.telling_of_compiling():
+                run.recover()
+                if job.kind == "relearn" or job.rebuilt:
+                    run.relearn()
+                else:
+                    run.learn(hashes)
+                run.refit(self._pool)
             commit = prepare_import(tenure, self._recall, job) if job.kind == "import" else None
             with tenure.last_commit() as tx:
                 if commit:
@@ -142,12 +142,13 @@ class _Run:
         self,
         tenure: Tenure,
         job: jobs.StoredJob,
+        progress: JobProgress,
         recall: Recall,
         explainer: Explainer,
         wave_pixels: int | None,
     ) -> None:
         self._tenure, self._collection, self._job = tenure, tenure.collection, job
-        self._recall, self._explainer, self._progress = recall, explainer, JobProgress(tenure, job)
+        self._recall, self._explainer, self._progress = recall, explainer, progress
         self._usual = wave_pixels or DEFAULTS.discovery_pixels
         self._rebuilt = bool(job.rebuilt)
         self._settled = False  # whether memory explained the last wave, as it then may the next
@@ -158,7 +159,6 @@ class _Run:
 
     def relearn(self, descriptor: str | None = None) -> None:
         if not self._rebuilt:
-            self._compile()
             with self._tenure.snapshot() as tx:
                 self._progress.expect(i.hash for i in images.usable_images(tx, self._collection))
             advance = self._progress.span("discovering", 0, _REBUILDING)
@@ -175,7 +175,6 @@ class _Run:
             return
         own = batch if hashes else stale  # a job without a batch follows up a user's change
         self._progress.expect(image.hash for image in own if image.stale or not image.wave)
-        self._compile()
         start = self._progress.share
         if stale:  # from a user's change, or an interrupted job
             end = start + (1 - start) * len(stale) / (len(stale) + 2 * len(fresh))
@@ -223,11 +222,6 @@ class _Run:
     def _considered(self) -> int:
         with self._tenure.snapshot() as tx:
             return images.count_considered(tx, self._collection)
-
-    def _compile(self) -> None:
-        if not is_cached():
-            self._progress.span("compiling", 0, 0)
-            ensure_compiled()
 
     def _learn_fresh(self, fresh: Sequence[StoredImage], start: float) -> None:
         memory = self._recall.current(self._tenure.store.graph, self._collection).memory

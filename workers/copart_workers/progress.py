@@ -1,11 +1,15 @@
 """A running job's reports to the graph."""
 
-from collections.abc import Iterable
+import threading
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
 
+from copart_engine.compiled import is_compiling
 from copart_engine.records import Report
 from copart_graph import jobs
+from copart_graph.errors import StoreError
 from copart_workers.tenure import Stopped, Tenure
-from copart_workers.throttling import Throttle
+from copart_workers.throttling import SECONDS_BETWEEN_ASKS, Throttle
 
 LEARNING_OF_IMPORT = 0.6  # the share of such a job that comes before outlining
 
@@ -22,6 +26,7 @@ class JobProgress:
         self._length = end - start
         self._remaining: set[str] = set()
         self._stage: jobs.Stage = "waiting"
+        self._compiling = False  # whether the graph says that in place of the stage
         self.share = min(max((job.progress - self._start) / self._length, 0), 1)
         self._throttle = Throttle()
         self.companions: list[str] = []  # queued jobs whose images are learned with this one's
@@ -45,6 +50,25 @@ class JobProgress:
         advance(0)
         return advance
 
+    @contextmanager
+    def telling_of_compiling(self) -> Iterator[None]:
+        """A thread that compiles may be anywhere, even in a transaction. So another one tells."""
+        ended = threading.Event()
+
+        def watch() -> None:
+            with suppress(Stopped, StoreError):  # the throttle raises it again in the job
+                while not ended.wait(SECONDS_BETWEEN_ASKS):
+                    if is_compiling() != self._compiling:
+                        self._throttle.run(lambda: self._store(self._stage, self.share))
+
+        watcher = threading.Thread(target=watch, name="copart-compiling", daemon=True)
+        watcher.start()
+        try:
+            yield
+        finally:
+            ended.set()
+            watcher.join()
+
     def _report(self, stage: jobs.Stage, share: float) -> None:
         if self._tenure.stopping():
             raise Stopped
@@ -54,7 +78,9 @@ class JobProgress:
         self._stage, self.share = stage, max(self.share, min(share, 1))
         done = max(self._job.total - len(self._remaining), 0)
         whole = max(self._start + self.share * self._length, self._job.progress)
+        self._compiling = is_compiling()
+        shown = "compiling" if self._compiling else stage
         with self._tenure.store.graph.write() as tx:
-            if not jobs.report_progress(tx, self._job.key, stage, whole, done):
+            if not jobs.report_progress(tx, self._job.key, shown, whole, done):
                 raise Stopped  # it was cancelled, or its collection deleted
             jobs.share_progress(tx, self.companions, self.share)

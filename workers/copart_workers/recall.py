@@ -15,7 +15,6 @@ from copart_graph.errors import UnavailableError
 from copart_graph.fits import judge_state
 from copart_graph.labels import Labels, read_labels
 from copart_graph.memory import read_curated, read_memory
-from copart_workers.compilation import ensure_compiled
 from copart_workers.fits import Fit, read_fit
 
 _COLLECTIONS_KEPT = 8
@@ -66,7 +65,6 @@ class Revision:
     def _recogniser(self, key: tuple[object, ...], guidance: Guidance) -> Recogniser:
         with self._building:
             if (recogniser := self._recognisers.pop(key, None)) is None:
-                ensure_compiled()
                 recogniser = recogniser_of(self.memory, self.models, guidance)
             self._recognisers[key] = recogniser
             for old in [each for each in self._recognisers if each][:-_FITS_KEPT]:

@@ -14,7 +14,6 @@ from copart_engine.teaching import teach
 from copart_graph.changes import Change, ObjectState
 from copart_graph.memory import successor_of
 from copart_graph.merges import Merges
-from copart_workers.compilation import ensure_compiled
 from copart_workers.unmerging import origins_of
 
 
@@ -31,7 +30,6 @@ def rediscovered(memory: Memory, change: Change, models: Models) -> set[int]:
     found = set[int]()
     if any(view.id >= change.next_view_id and not view.taught for view in memory.views):
         for view in (record.to_view() for record in change.dropped_views if record.taught):
-            ensure_compiled()
             cut_out = np.pad(view.rgba, ((2, 2), (2, 2), (0, 0)))
             with suppress(TeachingError):
                 found |= teach(memory, cut_out, None, view.object_id, models).retired.keys()

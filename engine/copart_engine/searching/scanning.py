@@ -8,9 +8,14 @@ from copart_engine.records import Floats
 _RUN, _FIRST = 128, 8  # pixels that are scored together, and anchors that are tried first
 
 
-@kernel
 def scan(edges: Floats, anchors: Floats, least: float, most: int) -> Floats:
     """(n, 3) x, y and score of the best peaks, in (2, height, width) pooled edges."""
+    peaks = _peaks(edges, anchors, least)
+    return peaks[np.argsort(-peaks[:, 2], kind="stable")[:most]]
+
+
+@kernel
+def _peaks(edges: Floats, anchors: Floats, least: float) -> Floats:
     height, width = edges.shape[1:]
     scores = np.zeros((height + 2, width + 2), np.float32)
     for y in range(height):
@@ -25,7 +30,7 @@ def scan(edges: Floats, anchors: Floats, least: float, most: int) -> Floats:
                 peaks[count, 0] = x + _summit(scores[y + 1, x], own, scores[y + 1, x + 2])
                 peaks[count, 1] = y + _summit(scores[y, x + 1], own, scores[y + 2, x + 1])
                 count += 1
-    return peaks[np.argsort(-peaks[:count, 2], kind="mergesort")[:most]]
+    return peaks[:count]
 
 
 @inner_kernel

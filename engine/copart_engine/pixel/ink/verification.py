@@ -37,9 +37,11 @@ def weigh(
     settings: Settings,
 ) -> Hypotheses:
     """The placements whose ink mostly matches. (n, 4) `boxes` bound them within the image."""
-    areas = boxes[:, 2] * boxes[:, 3]
-    found, count = room_for(len(placements), areas.sum()), 0
-    pairs, fit = np.empty((areas.max(), 2, 5)), np.empty(4)
+    total = largest = 0
+    for n in range(len(boxes)):
+        total, largest = total + boxes[n, 2] * boxes[n, 3], max(largest, boxes[n, 2] * boxes[n, 3])
+    found, count = room_for(len(placements), total), 0
+    pairs, fit = np.empty((largest, 2, 5)), np.empty(4)
     nats = settings.most_surprise / look.looseness**0.5  # a closer match says more
     for n, placement in enumerate(placements):
         where, gains = found.pixels[found.starts[count] :], found.gains[found.starts[count] :]
@@ -51,7 +53,8 @@ def weigh(
             continue  # an icon in another grey is a look-alike
         size, hope, matches = _compare(look, pairs[:size], fit, where, gains)
         if matches > settings.least_score * size:
-            gains[:size] *= nats
+            for p in range(size):
+                gains[p] *= nats
             turned = placement[A] < 0 or placement[D] < 0 or abs(placement[B]) > 0.1
             share = _OWN_SHARE + _POSE_COST * turned / look.looseness**1.5
             cost = settings.instance_cost + share * (hope * nats)
