@@ -60,6 +60,7 @@ class Neo4jTransaction:
 
 class Neo4jDatabase:
     engine: Engine = "neo4j"
+    commits: int | None = None
 
     def __init__(self, url: str, user: str, password: str, name: str = "neo4j") -> None:
         self._name = name

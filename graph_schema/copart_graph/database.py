@@ -47,6 +47,7 @@ Write = Callable[[], AbstractContextManager[Transaction]]  # begins a transactio
 
 class Database(Protocol):
     engine: Engine
+    commits: int | None  # rises before any write shows. None where other processes write too
 
     def read(self) -> AbstractContextManager[Transaction]:
         """A transaction that changes nothing. Others may commit between its statements."""

@@ -61,6 +61,7 @@ class EmbeddedTransaction:
 
 class EmbeddedDatabase:
     engine: Engine = "ladybug"
+    commits: int | None = 0
 
     def __init__(self, file: Path, buffer_bytes: int) -> None:
         self._database = DurableDatabase(file, buffer_bytes)
@@ -89,6 +90,7 @@ class EmbeddedDatabase:
         with self._one_writer, self._transaction("BEGIN TRANSACTION", turn) as connection:
             yield EmbeddedTransaction(self._database, connection, turn)
             with turn():
+                self.commits = (self.commits or 0) + 1
                 self._database.commit(connection)
 
     def query(

@@ -1,7 +1,6 @@
 """Bounding the work in hand, so that a crowd takes neither all the memory nor all the threads."""
 
 import asyncio
-import threading
 from collections.abc import AsyncIterator, Callable, Iterator
 from contextlib import asynccontextmanager, contextmanager
 from typing import Literal
@@ -91,27 +90,6 @@ class Admission:
             yield widen
         finally:
             self._bytes -= share
-
-
-class PixelBudget:
-    """Lets threads work on many small images at once, but on few large ones."""
-
-    def __init__(self, pixels: int) -> None:
-        self._all = self._free = pixels
-        self._first_in_line, self._freed = threading.Lock(), threading.Condition()
-
-    @contextmanager
-    def spend(self, pixels: int) -> Iterator[None]:
-        pixels = min(pixels, self._all)
-        with self._first_in_line, self._freed:  # small ones must not keep overtaking a large one
-            self._freed.wait_for(lambda: self._free >= pixels)
-            self._free -= pixels
-        try:
-            yield
-        finally:
-            with self._freed:
-                self._free += pixels
-                self._freed.notify()
 
 
 def _overloaded(limit: str, variable: str) -> RefusalError:

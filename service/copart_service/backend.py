@@ -3,14 +3,15 @@
 from collections.abc import Iterator
 from concurrent.futures import Executor, ThreadPoolExecutor
 from contextlib import closing, contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
+from weakref import WeakValueDictionary
 
 from copart_graph.store import Store, open_folder
-from copart_service.admission import PixelBudget
+from copart_service.pixel_budget import PixelBudget
 from copart_service.settings import Settings
 from copart_workers.learning import Learner
-from copart_workers.recall import Recall
+from copart_workers.recall import Recall, Revision
 from copart_workers.runner import LocalRunner, Runner
 
 
@@ -22,6 +23,10 @@ class Backend:
     recall: Recall
     segmenters: Executor  # apart from learning's pool, so that a long job keeps no request waiting
     pixels: PixelBudget  # of the images that requests have in hand
+    # By the collection and the graph's `commits`. Only `recall` keeps a revision alive.
+    segmented_with: WeakValueDictionary[tuple[str, int], Revision] = field(
+        default_factory=WeakValueDictionary
+    )
 
 
 @contextmanager

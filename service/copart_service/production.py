@@ -17,9 +17,9 @@ from copart_graph.errors import UnavailableError
 from copart_graph.s3 import S3Blobs
 from copart_graph.schema import migrate
 from copart_graph.store import Store
-from copart_service.admission import PixelBudget
 from copart_service.backend import Backend
 from copart_service.logs import configure_logs
+from copart_service.pixel_budget import PixelBudget
 from copart_service.settings import Servers, Settings, SettingsError
 from copart_workers.broker import Broker, CeleryRunner, Queue
 from copart_workers.recall import Recall

@@ -1,10 +1,9 @@
 """What routes take from a request: the backend, a collection's name, and files."""
 
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from typing import Annotated, TypeVar
+from typing import Annotated
 
 import starlette.datastructures
 from fastapi import Depends, File, Form, HTTPException, Path, Query, Request, UploadFile
@@ -19,16 +18,14 @@ from copart_service.backend import Backend
 from copart_service.bodies import SpooledFile, too_large
 from copart_service.settings import Settings
 from copart_service.zip_uploads import is_zip, uploads_in_zip
-from copart_workers.decoding import UnreadableError, count_pixels
+from copart_workers.decoding import UnreadableError
 from copart_workers.uploads import Upload, with_windows
-
-Decoded = TypeVar("Decoded")
 
 _NAMES = TypeAdapter(list[str])
 _LEVELS = TypeAdapter(dict[str, Levels])
 
 
-def _backend(request: Request) -> Backend:
+async def _backend(request: Request) -> Backend:
     backend: Backend = request.app.state.backend
     return backend
 
@@ -142,19 +139,6 @@ def read_file(file: starlette.datastructures.UploadFile, limit: int) -> bytes:
 
 
 Uploads = Annotated[Received, Depends(_received)]
-
-
-@contextmanager
-def decoded(
-    backend: Backend,
-    data: bytes,
-    window: Window | None,
-    decode: Callable[[bytes, int, Window | None], Decoded],
-) -> Iterator[Decoded]:
-    """An upload's pixels. From before they are decoded, they count against the budget."""
-    limit = backend.settings.max_pixels
-    with backend.pixels.spend(count_pixels(data, limit)):
-        yield decode(data, limit, window)
 
 
 def window_of(backend: Backend, collection: str | None, data: bytes) -> Window | None:

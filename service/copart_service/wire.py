@@ -1,5 +1,6 @@
 """From the engine's records and the graph's to the wire models."""
 
+from collections.abc import Container
 from dataclasses import asdict
 
 import numpy as np
@@ -49,11 +50,17 @@ def image_to_wire(image: StoredImage, hidden_instances: int) -> models.Image:
 
 
 def instance_to_wire(
-    instance: records.Instance, labels: Labels, width: int, height: int
+    instance: records.Instance,
+    labels: Labels,
+    size: tuple[int, int],
+    shown: Container[int],
+    masks: bool,
 ) -> models.Instance:
+    """`size` is the image's width and height, and `shown` the depths that the answer has."""
     box, area = instance.amodal_box, int(np.count_nonzero(instance.visible))
-    mask = _mask(instance.visible, box, width, height)
-    hidden = np.count_nonzero(instance.whole) > area
+    mask = whole = _mask(instance.visible, box, *size) if masks else None
+    if masks and np.count_nonzero(instance.whole) > area:
+        whole = _mask(instance.whole, box, *size)
     return models.Instance(
         object_id=instance.object_id,
         view_id=instance.view_id,
@@ -63,11 +70,12 @@ def instance_to_wire(
         area=area,
         mask=mask,
         amodal_bbox=box,
-        amodal_mask=_mask(instance.whole, box, width, height) if hidden else mask,
+        amodal_mask=whole,
         visible_fraction=instance.visible_fraction,
         depth=instance.depth,
-        occludes=list(instance.occludes),
+        occludes=[depth for depth in instance.occludes if depth in shown],
         pose=None if instance.pose is None else instance.pose.tolist(),
+        vector=None,
     )
 
 

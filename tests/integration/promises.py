@@ -124,6 +124,10 @@ def contract(document):
         if "$ref" in node:
             *_, group, name = node["$ref"].split("/")
             return plain(document["components"][group][name], sent)
+        if "x-null-only-if" in node:  # an earlier program never asks for that
+            return plain(node["anyOf"][0], sent)
+        if sent and node.get("anyOf") == [{"type": "integer"}, {"type": "string"}]:
+            return {"type": "integer", "takes text": True}
         if sent and node.get("anyOf", ())[1:] == [{"type": "null"}]:  # it may come to take null
             rest = {key: value for key, value in node.items() if key != "anyOf"}
             return plain(rest, sent) | plain(node["anyOf"][0], sent) | {"takes null": True}

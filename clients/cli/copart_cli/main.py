@@ -42,6 +42,7 @@ from copart_cli.options import (
     Url,
     ValShare,
     Wait,
+    check_box,
     read_env_file,
 )
 
@@ -262,6 +263,15 @@ def segment(
     paths: Paths,
     out: Out,
     output_format: OutputFormat = Format.coco,
+    objects: Annotated[
+        list[str] | None,
+        typer.Option("--object", metavar="ID|NAME", help="Find only this object. Repeatable."),
+    ] = None,
+    region: Annotated[
+        str | None,
+        typer.Option(metavar="X,Y,W,H", callback=check_box, help="Find only what shows there."),
+    ] = None,
+    masks: Annotated[bool, typer.Option(help="Write masks, or only boxes.")] = True,
     named_only: NamedOnly = False,
     val_share: ValShare = 0.2,
     seed: Seed = 0,
@@ -277,7 +287,7 @@ def segment(
     """Outline remembered objects in images."""
     from copart.calls import export_options
     from copart_cli.inputs import Inputs
-    from copart_cli.segmenting import run_segment
+    from copart_cli.segmenting import Wanted, run_segment
     from copart_cli.target import choose_target
     from copart_cli.terminal import plain_errors
 
@@ -285,7 +295,8 @@ def segment(
         target = choose_target(data, url, collection, device, model)
         images = output_format != Format.coco  # whose file names are those of the inputs
         options = export_options(output_format.value, named_only, images, val_share, seed)
-        raise typer.Exit(run_segment(target, Inputs(paths, every, sample), out, options, overwrite))
+        inputs, wanted = Inputs(paths, every, sample), Wanted(objects or [], region, masks)
+        raise typer.Exit(run_segment(target, inputs, wanted, out, options, overwrite))
 
 
 @app.command()

@@ -2,11 +2,13 @@
 
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 from typing import IO
 
 from copart import Client, InputError, SegmentedImage
+from copart.arguments import parse_box, parse_object
 from copart.export_folders import check_folder, extract_export
 from copart.folders import scratch_near
 from copart.models import ExportOptions
@@ -28,8 +30,20 @@ from copart_workers.decoding import rendered_file
 _FILES_BETWEEN_REPORTS = 32
 
 
+@dataclass(frozen=True)
+class Wanted:
+    objects: Sequence[str]  # ids and names; if empty, all
+    region: str | None
+    masks: bool
+
+
 def run_segment(
-    target: Target, inputs: Inputs, out: Path, options: ExportOptions, overwrite: bool
+    target: Target,
+    inputs: Inputs,
+    wanted: Wanted,
+    out: Path,
+    options: ExportOptions,
+    overwrite: bool,
 ) -> int:
     skipped = Skipped()
     tally: Counter[str] = Counter()
@@ -49,13 +63,15 @@ def run_segment(
     ):
         writer = new_writer(options, _vocabulary(client, options))
         writer.summary.source = "segmented"
+        if writer.needs_outlines and not wanted.masks:
+            raise InputError(f"The format {options.format} is made of masks. Drop --no-masks.")
         note_unfinished_learning(client, target)
         paths = {file.name: path_of(file) for file in files}
         stems = dict(zip(paths, choose_stems(list(paths)), strict=True))
         # As far as it can be known, before the work and not after it.
         foreseen = dict.fromkeys(writer.foresee(stems.values()))
         check_folder(out, writer.summary, foreseen, overwrite=overwrite, inputs=paths.values())
-        images = counted(_segment(client, files, skipped, show))
+        images = counted(_segment(client, files, wanted, skipped, show))
         sided = _with_sides(images, paths, writer, waiting)
         sources = (
             Source(image, partial(_file, image, paths), number, stems[image.name], side)
@@ -111,11 +127,16 @@ def _with_sides(
 def _segment(
     client: Client,
     files: Sequence[NamedFile],
+    wanted: Wanted,
     skipped: Skipped,
     show: Callable[[str, float], None],
 ) -> Iterator[SegmentedImage]:
     for start in range(0, len(files), _FILES_BETWEEN_REPORTS):
         show(f"Segmenting {count(len(files), 'file')}", start / len(files))
         yield from client.segment(
-            files[start : start + _FILES_BETWEEN_REPORTS], on_rejected=skipped
+            files[start : start + _FILES_BETWEEN_REPORTS],
+            objects=[parse_object(text) for text in wanted.objects] or None,
+            region=None if wanted.region is None else parse_box(wanted.region),
+            masks=wanted.masks,
+            on_rejected=skipped,
         )

@@ -29,6 +29,25 @@ def parse_box(text: str) -> Box:
     return left, top, math.ceil(round(x + width, 6)) - left, math.ceil(round(y + height, 6)) - top
 
 
+def parse_object(text: str) -> int | str:
+    """An id or a name, as a URL or a command gives it. In double quotes, anything is a name."""
+    if re.fullmatch(r"-?[0-9]{1,19}", text):
+        return int(text)
+    return text[1:-1] if re.fullmatch('".*"', text, re.DOTALL) else text
+
+
+def object_to_text(wanted: int | str) -> str:
+    """What `parse_object` reads."""
+    if isinstance(wanted, str):
+        return wanted if parse_object(wanted) == wanted else f'"{wanted}"'
+    try:
+        return str(int(wanted))
+    except (TypeError, ValueError):
+        raise InputError(
+            f"A {type(wanted).__name__} cannot stand for an object. Give its id or its name."
+        ) from None
+
+
 def check_object_name(name: str) -> None:
     if not name.strip():
         raise InputError("The name is empty. Give the object a name, such as 'save button'.")

@@ -13,6 +13,7 @@ from copart.calls import (
     Call,
     Calls,
     Images,
+    Objects,
     Reject,
     Texts,
     add_up,
@@ -130,16 +131,17 @@ class AsyncClient:
         self,
         images: "Source | Iterable[Source]",
         *,
-        objects: Sequence[int] | None = None,
+        objects: Objects | None = None,
         region: Sequence[float] | None = None,
         min_score: float | None = None,
+        masks: bool = True,
         parts: bool = False,
         vectors: bool = False,
         on_rejected: Reject | None = None,
         every: int | None = None,
     ) -> list[models.SegmentedImage]:
         calls = self._calls.segment(
-            images, objects, region, min_score, parts, vectors, on_rejected, every
+            images, objects, region, min_score, masks, parts, vectors, on_rejected, every
         )
         return [image for found in await self._send_each(calls, on_rejected) for image in found]
 

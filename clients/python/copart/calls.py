@@ -15,7 +15,7 @@ import httpx
 from pydantic import BaseModel, ValidationError
 
 from copart import models, uploads
-from copart.arguments import check_object_name, check_tags, parse_box
+from copart.arguments import check_object_name, check_tags, object_to_text, parse_box
 from copart.edit_bodies import Clicks, Instances, clicks_body, keys_body, label_body, mask_body
 from copart.errors import CopartError, InputError, NotFoundError
 from copart.label_files import LABELS
@@ -29,6 +29,7 @@ Answer = TypeVar("Answer")
 Model = TypeVar("Model", bound=BaseModel)
 Reject = Callable[[models.Rejection], None]
 Images = str | models.Image | Iterable[str | models.Image]  # names, ids or records
+Objects = int | str | Iterable[int | str]  # ids and names
 Texts = str | Iterable[str]  # one or several
 
 _SEGMENT_FILES = 32  # few enough that an answer comes well within the time-out
@@ -99,21 +100,25 @@ class Calls:
     def segment(
         self,
         images: "Source | Iterable[Source]",
-        objects: Sequence[int] | None,
+        objects: Objects | None,
         region: Sequence[float] | None,
         min_score: float | None,
+        masks: bool,
         parts: bool,
         vectors: bool,
         on_rejected: Reject | None,
         every: int | None,
     ) -> Iterator[Call[list[models.SegmentedImage]]]:
         reject = on_rejected or _raise_rejection
-        if objects is not None and not objects:
+        wanted = [objects] if isinstance(objects, str | int) else objects
+        wanted = None if wanted is None else list(map(object_to_text, wanted))
+        if wanted == []:
             raise InputError("`objects` is empty, so nothing would match. Pass None for all.")
         filters = {
-            "objects": objects and [int(object_id) for object_id in objects],
+            "objects": wanted,
             "region": None if region is None else ",".join(map(str, _box(region))),
             "min_score": min_score,
+            "masks": None if masks else False,
             "parts": parts,
             "vectors": vectors,
         }

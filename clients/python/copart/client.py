@@ -7,7 +7,16 @@ from typing import TYPE_CHECKING, Any, Self
 from copart import folders, models
 from copart.archive_files import archive_file, summarise_archive
 from copart.batch import Batch
-from copart.calls import Calls, Images, Reject, Texts, add_up, export_options, stored_to_segmented
+from copart.calls import (
+    Calls,
+    Images,
+    Objects,
+    Reject,
+    Texts,
+    add_up,
+    export_options,
+    stored_to_segmented,
+)
 from copart.connection import Connection, ask_limits
 from copart.edit_bodies import Clicks, Instances
 from copart.endpoint import Endpoint
@@ -142,9 +151,10 @@ class Client:
         self,
         images: "Source | Iterable[Source]",
         *,
-        objects: Sequence[int] | None = None,
+        objects: Objects | None = None,
         region: Sequence[float] | None = None,
         min_score: float | None = None,
+        masks: bool = True,
         parts: bool = False,
         vectors: bool = False,
         on_rejected: Reject | None = None,
@@ -154,10 +164,12 @@ class Client:
 
         There is one result for each image, in order. An unreadable file raises `InputError`; with
         `on_rejected`, that is told of it instead and the file has no result.
+        Only `objects`, by id or by name, and the (x, y, width, height) `region` are searched for.
+        Without `masks`, instances have only their boxes.
         `parts` adds each image's part graph, and `vectors` each instance's `vector`.
         """
         calls = self._calls.segment(
-            images, objects, region, min_score, parts, vectors, on_rejected, every
+            images, objects, region, min_score, masks, parts, vectors, on_rejected, every
         )
         parted = (self._connection.send_files(call, on_rejected) for call in calls)
         return [image for answers in parted for found in answers for image in found]

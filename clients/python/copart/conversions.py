@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from copart.errors import CopartError
 
@@ -20,7 +20,7 @@ class InstanceArrays:
     names: "NDArray[np.str_]"  # (n,)
     scores: "NDArray[np.float64]"  # (n,)
     boxes: "NDArray[np.int64]"  # (n, 4): x, y, width and height
-    masks: "NDArray[np.bool_]"  # (n, height, width)
+    masks: "NDArray[np.bool_] | Any"  # (n, height, width); None if the masks were declined
 
 
 def arrays_to_detections(
@@ -39,7 +39,7 @@ def arrays_to_detections(
     corners, kept = arrays.boxes[:, :2], numbers >= 0
     return supervision.Detections(
         xyxy=np.hstack([corners, corners + arrays.boxes[:, 2:]]).astype(np.float32)[kept],
-        mask=arrays.masks[kept],
+        mask=None if arrays.masks is None else arrays.masks[kept],
         confidence=arrays.scores.astype(np.float32)[kept],
         class_id=numbers[kept],
         data={"class_name": arrays.names[kept], "object_id": arrays.object_ids[kept]},

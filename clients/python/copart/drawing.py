@@ -35,10 +35,15 @@ def font(size: int) -> ImageFont.FreeTypeFont | ImageFont.ImageFont:
 
 
 def label_image(image: SegmentedImage) -> NDArray[np.int32]:
-    """(height, width): each visible pixel's depth plus one, and 0 elsewhere."""
+    """(height, width): each visible pixel's depth plus one, and 0 elsewhere.
+
+    An instance without a mask fills its box.
+    """
     labels = np.zeros((image.height, image.width), np.int32)
     for instance in reversed(image.instances):
-        labels[instance.mask.to_numpy()] = instance.depth + 1
+        x, y, width, height = instance.bbox
+        box = slice(y, y + height), slice(x, x + width)
+        labels[instance.mask.to_numpy() if instance.mask else box] = instance.depth + 1
     return labels
 
 

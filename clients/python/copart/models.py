@@ -101,8 +101,14 @@ class Mask(_Model):
         return mask
 
 
+if TYPE_CHECKING:
+    MaskIfAsked = Mask | Any  # so that code which never passes `masks=False` need not check
+else:
+    MaskIfAsked = Annotated[Mask | None, Field(json_schema_extra={"x-null-only-if": "masks=false"})]
+
+
 class Instance(_Model):
-    """One thing in an image."""
+    """One thing in an image. Its masks are null only if they were declined."""
 
     object_id: int | None = Field(description="Null where memory cannot name it.")
     view_id: int | None
@@ -110,9 +116,9 @@ class Instance(_Model):
     score: float = Field(description="From 0 to 1.")
     bbox: Box = Field(description="x, y, width and height of the visible mask.")
     area: int = Field(description="Pixels in the visible mask.")
-    mask: Mask
+    mask: MaskIfAsked
     amodal_bbox: Box
-    amodal_mask: Mask = Field(description="The whole thing, hidden pixels included.")
+    amodal_mask: MaskIfAsked = Field(description="The whole thing, hidden pixels included.")
     visible_fraction: float
     depth: int = Field(description="0 is nearest.")
     occludes: list[int] = Field(description="The depths of the instances that it partly hides.")
@@ -151,6 +157,8 @@ def _determinant(pose: Pose) -> float:
 class StoredInstance(Instance):
     """One thing in a learned image."""
 
+    mask: Mask
+    amodal_mask: Mask = Field(description="The whole thing, hidden pixels included.")
     id: str = Field(description="Within its image. It stays valid for edits if its mask changes.")
     image_id: str
     confirmed: bool = Field(False, description="Whether a user gave, relabelled or approved it.")
@@ -266,7 +274,8 @@ class SegmentedImage(_Model):
     parts: PartGraph | None = Field(default=None, description="Given only when asked for.")
     unexplained: bool = Field(
         default=False,
-        description="Whether segmenting found nothing, though it is not mere background.",
+        description="Whether segmenting found nothing, though it is not mere background. "
+        "False if only some objects or a region were searched.",
     )
     rendering: str | None = Field(
         default=None, description="The levels or the backdrop that were chosen for it, if any."
@@ -278,13 +287,18 @@ class SegmentedImage(_Model):
         return self
 
     def to_numpy(self, *, amodal: bool = False) -> InstanceArrays:
-        """The instances as arrays; with `amodal`, their whole masks and boxes."""
+        """The instances as arrays; with `amodal`, their whole masks and boxes.
+
+        If they came without masks, `masks` is None.
+        """
         import numpy as np
 
         found = self.instances
-        masks = np.empty((len(found), self.height, self.width), bool)
-        for mask, instance in zip(masks, found, strict=True):
-            mask[:] = (instance.amodal_mask if amodal else instance.mask).to_numpy()
+        masks = None
+        if all(instance.mask for instance in found):
+            masks = np.empty((len(found), self.height, self.width), bool)
+            for mask, instance in zip(masks, found, strict=True):
+                mask[:] = (instance.amodal_mask if amodal else instance.mask).to_numpy()
         boxes = [instance.amodal_bbox if amodal else instance.bbox for instance in found]
         return InstanceArrays(
             object_ids=np.array([instance.object_id or 0 for instance in found], np.int64),

@@ -172,8 +172,10 @@ def _outlined(annotations: list[dict[str, Any]], source: Source) -> list[dict[st
     outlined = []
     for annotation, instance in zip(annotations, source.image.instances, strict=True):
         x, y, width, height = instance.amodal_bbox  # a given `bbox` need not hold all the mask
-        window = instance.mask.to_numpy()[y : y + height, x : x + width]
-        polygons = mask_to_polygons(window) if is_outlined(instance) else []
+        window = slice(y, y + height), slice(x, x + width)
+        polygons = (
+            mask_to_polygons(instance.mask.to_numpy()[window]) if is_outlined(instance) else []
+        )
         flat = [(polygon + instance.amodal_bbox[:2]).ravel().tolist() for polygon in polygons]
         outlined.append({name: annotation[name] for name in kept} | {"segmentation": flat})
     return outlined

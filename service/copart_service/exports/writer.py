@@ -118,8 +118,8 @@ class JsonItems:
 
 
 def is_outlined(instance: Shown) -> bool:
-    """False if its mask is only the box that a user gave."""
-    return getattr(instance, "outlined", True)
+    """False if it has no mask, or that is only the box that a user gave."""
+    return getattr(instance, "outlined", True) and getattr(instance, "mask", True) is not None
 
 
 def fields_of(instance: Instance, *without: str) -> dict[str, Any]:

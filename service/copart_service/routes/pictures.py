@@ -11,11 +11,11 @@ from copart.models import Box
 from copart_graph import images
 from copart_service.downloads import BINARY
 from copart_service.guard import GuardedRoute, heavy
+from copart_service.pixel_budget import decoded
 from copart_service.requests import (
     CollectionName,
     ImageId,
     TheBackend,
-    decoded,
     read_file,
     window_of,
 )

@@ -12,11 +12,11 @@ from copart_graph.objects import read_objects
 from copart_graph.stored_instances import read_instances, vector_pages
 from copart_service.guard import GuardedRoute, heavy
 from copart_service.leaving_out import without_hidden_behind
+from copart_service.pixel_budget import decoded
 from copart_service.requests import (
     BoxField,
     CollectionName,
     TheBackend,
-    decoded,
     read_file,
     window_of,
 )

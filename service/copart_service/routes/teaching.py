@@ -10,12 +10,12 @@ from copart.arguments import LONGEST_NAME, check_object_name, parse_box
 from copart_graph.blobs import content_hash
 from copart_graph.objects import read_object
 from copart_service.guard import GuardedRoute, heavy
+from copart_service.pixel_budget import decoded
 from copart_service.refits import wake_for
 from copart_service.requests import (
     BoxField,
     CollectionName,
     TheBackend,
-    decoded,
     read_file,
     window_of,
 )
