@@ -1,4 +1,4 @@
-"""Segmenting against template matching, the cost of a large memory, learning, and peak RAM.
+"""Segmenting against template matching, learning, and peak RAM.
 
 python -m copart_benchmarks.speed [FOLDER ...]
 """
@@ -12,7 +12,6 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
-from itertools import islice
 from pathlib import Path
 from typing import TypeVar
 
@@ -32,14 +31,10 @@ from copart_benchmarks.services import Service, run_service
 from copart_benchmarks.template_matching import ERRORS, Match, match_templates
 from copart_engine.settings import DEFAULTS
 from copart_engine.warm_up import warm_up
-from copart_graph.encoding import pixels_to_png
 
 Result = TypeVar("Result")
 
 _PARTS = {"scale": DEFAULTS.part_scale, "sigma": 0, "min_size": 1}  # as the engine calls it
-_GROWTH = 10  # the large memory has this many times the objects of the small one
-_SCENES_PER_KIND = 3
-_SCENES_TO_TIME = 100
 
 
 def timed(work: Callable[[], Result]) -> tuple[Result, float]:
@@ -143,32 +138,6 @@ def measure_scene_set(scenes: SceneSet, compared: int, rounds: int) -> None:
     )
 
 
-def measure_growth(kinds: int, rounds: int) -> None:
-    """Time the same scenes, of the first kinds, against a small memory and a large one."""
-    cutouts = random_cutouts(_GROWTH * kinds, 32, seed=0)
-    groups = [cutouts[start : start + kinds] for start in range(0, len(cutouts), kinds)]
-
-    def draw(group: Sequence[NDArray[np.uint8]], seed: int, size: int) -> list[bytes]:
-        return [pixels_to_png(s.pixels) for s in islice(_small_scenes(group, seed), size)]
-
-    test = draw(groups[0], _GROWTH, _SCENES_TO_TIME)
-    print("Memory size, on drawn scenes")
-    medians = []
-    with tempfile.TemporaryDirectory() as data, serve(data) as (client, _):
-        for number, group in enumerate(groups):
-            client.learn(draw(group, number, _SCENES_PER_KIND * kinds)).wait()
-            if number in (0, _GROWTH - 1):
-                found = sum(bool(i.object_id) for f in client.segment(test) for i in f.instances)
-                times = [timed(lambda: client.segment(test))[1] for _ in range(rounds)]
-                medians.append(statistics.median(times) / len(test))
-                print(
-                    f"  {client.summary().objects} objects: {1000 * medians[-1]:.1f} ms an image, "
-                    f"{found} instances named",
-                    flush=True,
-                )
-    print(f"  The large memory takes {medians[1] / medians[0]:.2f} times as long")
-
-
 def draw_scene_sets(folder: Path) -> list[Path]:
     screens = composed_scenes(
         random_cutouts(40, 48, seed=1),
@@ -197,10 +166,9 @@ def main() -> None:
     )
     parser.add_argument("--rounds", type=int, default=3)
     parser.add_argument("--compared", type=int, default=40, help="most images for matchTemplate")
-    parser.add_argument("--kinds", type=int, default=100, help="in the small memory; 0 skips it")
     arguments = parser.parse_args()
-    if min(arguments.rounds, arguments.compared) < 1 or arguments.kinds < 8 * bool(arguments.kinds):
-        parser.error("--rounds and --compared must be at least 1, and --kinds 0 or at least 8")
+    if min(arguments.rounds, arguments.compared) < 1:
+        parser.error("--rounds and --compared must be at least 1")
     for folder in arguments.folders:
         if not all((folder / name).exists() for name in ("train", "test", "truth.json")):
             parser.error(f"{folder} must hold train/, test/ and truth.json")
@@ -209,8 +177,6 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as scratch:
         for folder in arguments.folders or draw_scene_sets(Path(scratch)):
             measure_scene_set(read_scene_set(folder), arguments.compared, arguments.rounds)
-    if arguments.kinds:
-        measure_growth(arguments.kinds, arguments.rounds)
 
 
 if __name__ == "__main__":
