@@ -4,7 +4,7 @@ import os
 import threading
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from functools import cache
+from functools import cache, partial
 from typing import TypeVar
 
 Item = TypeVar("Item")
@@ -14,13 +14,15 @@ _MOST_BY_DEFAULT = 8  # beyond this, the Python between kernels is the limit
 _NAME = "copart-each"
 
 _chosen: int | None = None
+_own = threading.local()
 
 
 def each(function: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
     """`map` on threads, which suffice because kernels release the GIL."""
     if threading.current_thread().name.startswith(_NAME):  # every core is at work already
         return [function(item) for item in items]
-    with ThreadPoolExecutor(thread_count(), _NAME) as pool:
+    share = max(library_threads() // max(min(len(items), thread_count()), 1), 1)
+    with ThreadPoolExecutor(thread_count(), _NAME, partial(setattr, _own, "cores", share)) as pool:
         return list(pool.map(function, items))
 
 
@@ -42,8 +44,8 @@ def thread_count() -> int:
 
 
 def library_threads() -> int:
-    """The most for one call of OpenCV, BLAS or torch."""
-    return _chosen or usable_cores()
+    """The most for one call of OpenCV, BLAS or torch. The threads of `each` share them out."""
+    return getattr(_own, "cores", None) or _chosen or usable_cores()
 
 
 def limit_threads(chosen: int | None) -> None:

@@ -140,10 +140,9 @@ class Prompter:
             size = np.minimum(size, np.maximum(wanted, _LEAST_WINDOW))
         corner = np.clip(np.rint((first + last - size) / 2), 0, embedding.tokens - size).astype(int)
         window = int(size[0]), int(size[1])
-        (logits,), (expected,) = embedding.picture.masks(places[None], corner[None], window)
+        _, logits, ious, stabilities = embedding.picture.masks(places[None], corner[None], window)
         start = embedding.box[:2] + corner * TOKEN / embedding.scales
-        firmness = (logits > 1).sum((1, 2)) / (logits > -1).sum((1, 2)).clip(1)
-        qualities = expected.clip(0) ** 0.5 * firmness
+        qualities = ious**0.5 * stabilities
         guesses = [self._enlarged(own, start, STRIDE / embedding.scales, prompt) for own in logits]
 
         def worth(number: int) -> tuple[int, float]:

@@ -1,11 +1,15 @@
 """What every model's work on a device shares."""
 
+import threading
+from concurrent.futures import ThreadPoolExecutor
+
 import numpy as np
 import pytest
 import torch
 
+from copart_engine.models.batching import Runner
 from copart_engine.models.catalogue import EncoderError
-from copart_engine.models.devices import as_input, find_device, in_batches, running
+from copart_engine.models.devices import as_input, find_device
 
 
 def test_pictures_are_scaled_as_in_training_although_they_are_read_only():
@@ -17,39 +21,61 @@ def test_pictures_are_scaled_as_in_training_although_they_are_read_only():
     assert given[1, :, 3, 5].tolist() == pytest.approx([2.25, 0, -1.8], abs=0.01)
 
 
-def test_running_out_of_memory_halves_the_batch_and_goes_on():
-    done = []
+@pytest.fixture(params=["cpu", "cuda"])
+def runner(request):
+    """It only schedules, so it needs no real GPU."""
+    return Runner("giant", torch.device(request.param))
 
+
+def test_running_out_of_memory_halves_the_batch_and_goes_on(runner):
     def work(batch):
-        if batch.stop - batch.start > 3:
+        if len(batch) > 3:
             torch.empty(1 << 60, dtype=torch.uint8)
-        done.append(list(range(10)[batch]))
+        return [list(batch)] * len(batch)
 
-    in_batches(work, 10, 16)
-    assert done == [[n, n + 1] for n in range(0, 10, 2)]
+    assert runner.run(work, "any", range(10), 16)[::2] == [[n, n + 1] for n in range(0, 10, 2)]
 
 
-def test_only_a_lack_of_memory_is_taken_for_one():
+def test_only_a_lack_of_memory_is_taken_for_one(runner):
     sizes = []
 
     def mistaken(batch):
-        sizes.append(batch.stop)
+        sizes.append(len(batch))
         torch.ones(2) @ torch.ones(3)
 
-    with pytest.raises(RuntimeError, match="size"):
-        in_batches(mistaken, 4, 4)
+    with pytest.raises(EncoderError, match="size"):
+        runner.run(mistaken, "any", range(4), 4)
     assert sizes == [4]
 
 
-def test_a_device_that_is_too_small_is_named_and_is_free_afterwards():
+def test_a_device_that_is_too_small_is_named_and_is_free_afterwards(runner):
     def exhausted(batch):
         raise torch.OutOfMemoryError("CUDA out of memory. Tried to allocate 2.00 GiB")
 
-    device = find_device("cpu")
-    with pytest.raises(EncoderError, match=r"giant .* cpu .*--device"), running("giant", device):
-        in_batches(exhausted, 4, 4)
-    with running("small", device):
-        assert torch.is_inference_mode_enabled()
+    with pytest.raises(EncoderError, match=r"giant .* (cpu|cuda) .*--device"):
+        runner.run(exhausted, "any", range(4), 4)
+    assert runner.run(lambda _: [torch.is_inference_mode_enabled()], "any", [0], 4) == [True]
+
+
+def test_threads_that_wait_for_a_gpu_share_a_batch_of_their_kind():
+    runner, batches = Runner("any", torch.device("cuda")), []
+    asked = [("small", [0]), ("small", [1, 2]), ("large", [3]), ("small", [4]), ("large", [5])]
+    begun = threading.Event()
+
+    def work(batch):
+        begun.set()
+        while not batches and len(runner._waiting) < len(asked) - 1:
+            threading.Event().wait(0.001)
+        batches.append(sorted(batch))
+        return [10 * item for item in batch]
+
+    with ThreadPoolExecutor(len(asked)) as pool:
+        answers = []
+        for kind, items in asked:
+            answers.append(pool.submit(runner.run, work, kind, items, 100))
+            begun.wait()
+    assert [answer.result() for answer in answers] == [[0], [10, 20], [30], [40], [50]]
+    assert sorted(batches) == [[0], [1, 2, 4], [3, 5]]
 
 
 def test_a_gpu_that_torch_has_no_code_for_is_passed_over(monkeypatch, caplog):

@@ -69,8 +69,8 @@ def test_the_segmenter_outlines_alike_in_a_window_and_in_the_whole():
     disc = cv2.circle(np.zeros((128, 192), np.uint8), (130, 60), 22, 1, -1)
     embedded = Models().segmenter().embed(np.uint8([(200, 190, 170), (160, 30, 30)])[disc])
     for corner, window in ((0, 0), (12, 8)), ((5, 1), (6, 6)):
-        logits, ious = embedded.masks(np.array([[[130.0, 60, POINT]]]), np.array([corner]), window)
-        found = cv2.resize(logits[0, ious[0].argmax()], None, fx=STRIDE, fy=STRIDE) > 0
+        masks = embedded.masks(np.array([[[130.0, 60, POINT]]]), np.array([corner]), window)
+        found = cv2.resize(masks.logits[masks.ious.argmax()], None, fx=STRIDE, fy=STRIDE) > 0
         true = disc[TOKEN * corner[1] :, TOKEN * corner[0] :][: len(found), : found.shape[1]] > 0
         assert (found & true).sum() / (found | true).sum() > 0.9
 

@@ -26,9 +26,9 @@ def count(_):
     counts = {"opencv": cv2.getNumThreads()}
     if sys.argv[1] == "with torch":  # which is slow to import
         import torch
-        from copart_engine.models.devices import running
+        from copart_engine.models.batching import Runner
 
-        with running("any", torch.device("cpu")):
+        with Runner("any", torch.device("cpu")).running():
             counts["torch"] = torch.get_num_threads()
     return counts | {"blas": max(pool["num_threads"] for pool in threadpool_info())}
 

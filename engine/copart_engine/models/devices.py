@@ -1,23 +1,18 @@
-"""Where a model runs, at what precision, and in turn with whom."""
+"""Where a model runs, at what precision, and how arrays get there and back."""
 
 import logging
-import threading
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Sequence
+from functools import cache
 
 import numpy as np
 import torch
 
 from copart_engine.models.catalogue import Device, EncoderError
-from copart_engine.parallel import library_threads
-from copart_engine.records import Pixels
+from copart_engine.records import Floats, Pixels
 
 _log = logging.getLogger("copart")
 
 _MEAN, _DEVIATION = (0.485, 0.456, 0.406), (0.229, 0.224, 0.225)  # ImageNet's, for both models
-
-_turn = threading.Lock()  # one pass takes every core, or the whole GPU
-_next = threading.Lock()  # held while waiting, so that no thread goes twice in a row
 
 
 def find_device(device: Device) -> torch.device:
@@ -57,43 +52,22 @@ def precision_of(device: torch.device) -> torch.dtype:
     return torch.bfloat16 if native else torch.float32
 
 
-@contextmanager
-def running(model: str, device: torch.device) -> Iterator[None]:
-    """A model's turn at the device. Its faults are no image's."""
-    with _next:
-        _turn.acquire()
-    try:
-        if torch.get_num_threads() > library_threads():  # each calling thread has its own count
-            torch.set_num_threads(library_threads())
-        with torch.inference_mode():
-            yield
-    except RuntimeError as error:
-        raise EncoderError(
-            f"The model {model} failed on the {device} device: {error}. "
-            "Try another --device, or a smaller model."
-        ) from error
-    finally:
-        _turn.release()
+def to_device(array: Floats | Pixels, device: torch.device) -> torch.Tensor:
+    """Every transfer to a GPU goes through here, and every one back through `to_host`."""
+    return torch.from_numpy(array).to(device, non_blocking=device.type == "cuda")
 
 
-def as_input(pictures: Pixels, device: torch.device, dtype: torch.dtype) -> torch.Tensor:
-    """(n, height, width, 3) RGB as the (n, 3, height, width) that a model takes."""
-    levels = torch.from_numpy(np.array(pictures)).to(device) / 255
-    scaled = (levels - levels.new_tensor(_MEAN)) / levels.new_tensor(_DEVIATION)
+def to_host(tensor: torch.Tensor) -> Floats:
+    return tensor.float().cpu().numpy()
+
+
+def as_input(pictures: Sequence[Pixels], device: torch.device, dtype: torch.dtype) -> torch.Tensor:
+    """(height, width, 3) RGB pictures as the (n, 3, height, width) that a model takes."""
+    mean, deviation = _usual_levels(device)
+    scaled = (to_device(np.stack(pictures), device) - mean) / deviation
     return scaled.permute(0, 3, 1, 2).to(dtype)
 
 
-def in_batches(work: Callable[[slice], None], count: int, size: int) -> None:
-    """Do `work` on slices of `count` items, halving them when memory runs out."""
-    start = 0
-    while start < count:
-        end = min(start + size, count)
-        try:
-            work(slice(start, end))
-            start = end
-        except RuntimeError as error:
-            # Only CUDA has a class of error for it.
-            full = any(words in str(error) for words in ("out of memory", "can't allocate memory"))
-            if not full or end - start == 1:
-                raise
-            size = (end - start) // 2
+@cache
+def _usual_levels(device: torch.device) -> torch.Tensor:
+    return 255 * torch.tensor([_MEAN, _DEVIATION], device=device)

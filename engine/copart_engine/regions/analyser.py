@@ -14,7 +14,7 @@ from copart_engine.regions.proposing import propose
 from copart_engine.regions.settings import SETTINGS
 from copart_engine.regions.sizes import to_working_size
 
-_VERSION = 2  # raise it with any change to what an analysis holds
+_VERSION = 3  # raise it with any change to what an analysis holds
 
 
 class Analyser:

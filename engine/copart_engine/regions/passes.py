@@ -11,18 +11,18 @@ from copart_engine.masks import box_to_window, clipped, mask_to_box, padded
 from copart_engine.models.protocols import (
     BOX_END,
     BOX_START,
+    CANVAS,
     POINT,
     STRIDE,
     TOKEN,
     EmbeddedPicture,
     Segmenter,
+    quality_of,
 )
 from copart_engine.records import Box, Floats, Integers, Pixels
 from copart_engine.regions.matting import snapped
 from copart_engine.regions.settings import SETTINGS
 from copart_engine.shapes import Shape, boxes_meet, pieces_of, shape_of
-
-_LONGEST = 64 * TOKEN  # pixels of a side that the segmenter takes
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,7 +44,7 @@ class Guess:
 class Pass:
     def __init__(self, photo: Pixels, box: Box, scale: float, segmenter: Segmenter) -> None:
         self._photo, self._origin, self._segmenter = photo, np.array(box[:2]), segmenter
-        scale = min(scale, _LONGEST / max(box[2:]))
+        scale = min(scale, CANVAS / max(box[2:]))
         size = [max(round(side * scale / (2 * TOKEN)), 1) * 2 * TOKEN for side in box[2:]]
         method = cv2.INTER_AREA if scale < 1 else cv2.INTER_CUBIC
         self.pixels = np.asarray(
@@ -83,12 +83,12 @@ class Pass:
         size = self.tokens if window is None else np.minimum(self.tokens, window)
         middles = prompts[..., :2].mean(1) / TOKEN
         corners = np.clip(np.rint(middles - size / 2).astype(int), 0, self.tokens - size)
-        logits, expected = self._embedded.masks(prompts, corners, (int(size[0]), int(size[1])))
-        stabilities = (logits > 1).sum((2, 3)) / (logits > -1).sum((2, 3)).clip(1)
-        qualities = expected**0.5 * stabilities**2
-        guesses = (
-            self._guess(logits[n, k], corners[n] * (TOKEN // STRIDE), float(qualities[n, k]))
-            for n, k in np.argwhere(qualities > SETTINGS.least_quality).tolist()
+        masks = self._embedded.masks(
+            prompts, corners, (int(size[0]), int(size[1])), SETTINGS.least_quality
+        )
+        qualities = quality_of(masks.ious, masks.stabilities).tolist()
+        guesses = map(
+            self._guess, masks.logits, corners[masks.prompts] * (TOKEN // STRIDE), qualities
         )
         return [guess for guess in guesses if guess]
 

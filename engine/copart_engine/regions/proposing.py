@@ -39,7 +39,8 @@ def propose(pixels: Pixels, segmenter: Segmenter) -> list[Proposal]:
         return float(proposal.quality * (1 - 0.3 / proposal.votes) * large_enough)
 
     found = distinct([p for p in found if p.shape.area < SETTINGS.most_area * side**2])
-    return sorted(found, key=worth, reverse=True)[: SETTINGS.most_regions]
+    best = sorted(found, key=worth, reverse=True)[: SETTINGS.most_regions]
+    return [proposal for proposal in best if worth(proposal) > SETTINGS.least_worth]
 
 
 def outline_box(pixels: Pixels, box: Box, segmenter: Segmenter) -> list[Proposal]:
@@ -66,7 +67,9 @@ def _overview(view: Pass) -> list[Proposal]:
 def _details(view: Pass) -> list[Proposal]:
     points, sides, contrasts = find_prompts(view.pixels)
     order = np.argsort(-np.minimum(sides, TOKEN) * contrasts, kind="stable")
-    order = order[sides[order] < SETTINGS.window * TOKEN / 2]
+    order = order[
+        ((sides < SETTINGS.window * TOKEN / 2) & (contrasts > SETTINGS.detail_contrast))[order]
+    ]
     return view.proposals(_prompted(view, points[order], SETTINGS.detail_prompts, SETTINGS.window))
 
 
