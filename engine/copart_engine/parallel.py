@@ -1,10 +1,13 @@
 """Threads for work that is done image by image, and the bound on those of every library."""
 
 import os
+import sys
 import threading
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from functools import cache, partial
+from pathlib import Path
 from typing import TypeVar
 
 Item = TypeVar("Item")
@@ -12,6 +15,8 @@ Result = TypeVar("Result")
 
 _MOST_BY_DEFAULT = 8  # beyond this, the Python between kernels is the limit
 _NAME = "copart-each"
+_CGROUP = Path("/sys/fs/cgroup")
+_QUOTAS = ("cpu.max",), ("cpu/cpu.cfs_quota_us", "cpu/cpu.cfs_period_us")  # versions 2 and 1
 
 _chosen: int | None = None
 _own = threading.local()
@@ -29,9 +34,13 @@ def each(function: Callable[[Item], Result], items: Sequence[Item]) -> list[Resu
 @cache
 def usable_cores() -> int:
     """Those of the machine, less what affinity or a container's quota withholds."""
-    import joblib
-
-    return int(joblib.cpu_count())
+    cores = len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
+    for files in _QUOTAS:
+        with suppress(OSError, ValueError):  # as where there is none, or it is "max"
+            quota, period = map(int, " ".join((_CGROUP / f).read_text() for f in files).split())
+            if quota > 0:
+                return min(cores, -(-quota // period))
+    return cores
 
 
 def default_threads() -> int:

@@ -8,8 +8,6 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
-import numpy as np
-
 from copart_graph.database import Row, Transaction
 
 
@@ -97,6 +95,8 @@ def _like_rows(tx: Transaction, rows: Iterable[Row]) -> Iterator[tuple[dict[str,
 
     Yields the Cypher for each property's value, and the rows as parameters.
     """
+    import numpy as np  # a quick command that only reads does without it
+
     groups: dict[tuple[Any, ...], list[Row]] = defaultdict(list)
     for row in rows:
         groups[tuple((name, value is None) for name, value in row.items())].append(row)

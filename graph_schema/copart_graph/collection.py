@@ -98,8 +98,12 @@ def read_totals(tx: Transaction, name: str) -> Totals:
         name=name,
     )
     fit = read_collection(tx, name).fit or 0
-    behind = f"(coalesce(n.fit, 0) < {fit:d} AND NOT coalesce(n.approved, false))"
-    pending = f"(n.stale OR n.wave = 0 OR {behind}) AND n.failure IS NULL AND n.cancelled IS NULL"
+    behind = f"coalesce(n.fit, 0) < {fit:d} AND NOT coalesce(n.approved, false)"
+    # A process's first brackets in a condition would cost Ladybug's parser 20 ms.
+    pending = (
+        "n.failure IS NULL AND n.cancelled IS NULL "
+        f"WITH n WHERE n.stale OR n.wave = 0 OR {behind}"
+    )
     return Totals(
         images=count("Image"),
         pending_images=count("Image", pending),

@@ -5,9 +5,10 @@ import math
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
-from typing import Any, Literal, Protocol, TypeVar
+from typing import TYPE_CHECKING, Any, Literal, Protocol, TypeVar
 
-from copart_engine.records import Floats
+if TYPE_CHECKING:  # opening a graph needs no NumPy
+    from copart_engine.records import Floats
 
 Result = TypeVar("Result")
 Row = dict[str, Any]
@@ -35,7 +36,7 @@ class Transaction(Protocol):
     def lock(self, label: str, key: str) -> None:
         """Wait for other writers of this node, if it exists, and keep them out until the end."""
 
-    def pack_numbers(self, numbers: Floats) -> Any:
+    def pack_numbers(self, numbers: "Floats") -> Any:
         """Turn an array into the parameter that this engine takes fastest."""
 
     def unpack_numbers(self, expression: str) -> str:

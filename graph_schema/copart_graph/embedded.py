@@ -7,11 +7,10 @@ from contextlib import AbstractContextManager, contextmanager, suppress
 from decimal import Decimal
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import ladybug
 
-from copart_engine.records import Floats
 from copart_graph.branching import safe_form
 from copart_graph.crashes import without_crashes
 from copart_graph.database import Engine, Result, Row, Table, Transaction, to_json
@@ -19,6 +18,9 @@ from copart_graph.durability import DurableDatabase
 from copart_graph.errors import QueryError, QueryTimeoutError
 from copart_graph.row_text import rows_to_text
 from copart_graph.turns import Turns
+
+if TYPE_CHECKING:
+    from copart_engine.records import Floats
 
 _Turn = Callable[[], AbstractContextManager[None]]
 _ROWS_AT_ONCE = 4096  # their text must fit in the smallest buffer pool
@@ -51,7 +53,7 @@ class EmbeddedTransaction:
     def lock(self, label: str, key: str) -> None:
         """There is only ever one writer."""
 
-    def pack_numbers(self, numbers: Floats) -> str:
+    def pack_numbers(self, numbers: "Floats") -> str:
         # Ladybug binds a list one number at a time, some twenty times slower than it parses text.
         return ",".join(map(repr, numbers.ravel().tolist()))
 

@@ -9,7 +9,6 @@ from copart_graph.collection import read_collection
 from copart_graph.database import Row, Transaction
 from copart_graph.errors import MissingError, RetiredError
 from copart_graph.keys import key_in
-from copart_graph.memory import read_retired, successor_of
 
 
 @dataclass(frozen=True)
@@ -69,6 +68,8 @@ def read_object(tx: Transaction, collection: str, object_id: int) -> StoredObjec
 
 def living_ids(tx: Transaction, collection: str, ids: Sequence[int]) -> list[int]:
     """What these ids stand for now, in order and each once."""
+    from copart_graph.memory import read_retired  # listing objects needs no NumPy
+
     read_collection(tx, collection)
     retired = read_retired(tx, collection)
     living = [_successor(object_id, retired) for object_id in ids]
@@ -82,6 +83,8 @@ def living_ids(tx: Transaction, collection: str, ids: Sequence[int]) -> list[int
 
 
 def _successor(object_id: int, retired: Mapping[int, int | None]) -> int:
+    from copart_graph.memory import successor_of
+
     living = successor_of(object_id, retired)
     if living is None:
         raise RetiredError(

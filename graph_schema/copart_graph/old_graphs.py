@@ -9,7 +9,6 @@ These statements read format 1 as it was, so they do not use the modules that fo
 import json
 
 from copart_graph import bulk
-from copart_graph.checksums import digest_of_ids
 from copart_graph.database import Row, Transaction, Write
 from copart_graph.keys import key_in, numbered_keys
 
@@ -79,6 +78,8 @@ def _digest(tx: Transaction, name: str) -> str:
     )
     parts = {row["id"]: row["n"] for row in counted}
     views = _all(tx, "View", name, "object_id")
+    from copart_graph.checksums import digest_of_ids  # opening a graph needs no NumPy
+
     return digest_of_ids(
         ((row["id"], row["object_id"], parts.get(row["id"], 0)) for row in views),
         (row["id"] for row in _all(tx, "Background", name)),

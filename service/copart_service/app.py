@@ -74,6 +74,7 @@ def create_app(backend: Backend, token: str | None = None, *, loopback: bool) ->
     api_key = backend.settings.api_key
     app.state.backend, app.state.metrics = backend, Metrics(backend)
     app.state.admission = Admission(backend.settings)
+    app.state.is_stopping = lambda: False  # whoever runs the app knows better
     app.state.keys = [key for key in (api_key and api_key.get_secret_value(), token) if key]
     problems.answer_errors_as_problems(app)
     hosts = backend.settings.allowed_hosts.lower().replace(",", " ").split()

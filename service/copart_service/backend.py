@@ -4,10 +4,9 @@ from collections.abc import Iterator
 from concurrent.futures import Executor, ThreadPoolExecutor
 from contextlib import closing, contextmanager
 from dataclasses import dataclass, field
-from pathlib import Path
 from weakref import WeakValueDictionary
 
-from copart_graph.store import Store, open_folder
+from copart_graph.store import Store
 from copart_service.pixel_budget import PixelBudget
 from copart_service.settings import Settings
 from copart_workers.learning import Learner
@@ -30,11 +29,10 @@ class Backend:
 
 
 @contextmanager
-def embedded_backend(folder: Path, settings: Settings) -> Iterator[Backend]:
+def embedded_backend(store: Store, settings: Settings) -> Iterator[Backend]:
     settings.limit_threads()
     recall = Recall(settings.models())
     with (
-        open_folder(folder, settings.graph_buffer_bytes) as store,
         ThreadPoolExecutor(settings.threads, "copart-explain") as explainers,
         ThreadPoolExecutor(settings.threads, "copart-segment") as segmenters,
         closing(LocalRunner(store, Learner(store, recall, explainers))) as runner,

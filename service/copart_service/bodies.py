@@ -22,7 +22,8 @@ from copart_service.settings import Settings
 from copart_workers.decoding import UnreadableError
 
 SILENCE_SECONDS = 120  # or a client that has vanished would keep its place for good
-_RAM_BYTES = 1 << 20  # of one request's files; the rest is on disk
+_RAM_BYTES = 4 << 20  # of one request's files; the rest is on disk
+_AT_ONCE_BYTES = 64 << 10  # so little is parsed sooner than another thread could take it
 _MOST_FIELDS = 100
 _HEADER_BYTES = 16 << 10
 _MOST_FIELD_BYTES = 64 << 10  # beside a route's one file: a name, a box, and their headers
@@ -157,7 +158,10 @@ class Multipart:
                     "on_end": self._end,
                 },
             )
-            await drain(request, parser.write, self._spool)
+            if 0 < self._stated_bytes <= _AT_ONCE_BYTES:
+                parser.write(await request.body())
+            else:
+                await drain(request, parser.write, self._spool)
         except (FormParserError, KeyError):
             self._ended = False
         if not self._ended:

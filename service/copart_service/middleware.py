@@ -1,6 +1,5 @@
 """What every request passes through: checks on where it comes from, and a record of it."""
 
-import ipaddress
 import logging
 import time
 from collections.abc import Collection
@@ -9,6 +8,7 @@ from urllib.parse import urlsplit
 from starlette.datastructures import Headers
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
+from copart_service.listening import is_loopback
 from copart_service.metrics import Metrics
 from copart_service.problems import problem
 
@@ -18,13 +18,6 @@ _ROUTINE = (
     *("health", "ready", "metrics", "get_job"),
     *("page_file", "get_object_picture", "get_image_picture", "list_object_instances"),
 )
-
-
-def is_loopback(host: str) -> bool:
-    try:
-        return ipaddress.ip_address(host).is_loopback
-    except ValueError:
-        return host == "localhost"
 
 
 class SameOriginOnly:

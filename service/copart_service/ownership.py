@@ -10,13 +10,17 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from filelock import FileLock, Timeout
+
+if TYPE_CHECKING:
+    from copart_service.owner import Owner
 
 ADDRESS_FILE = "owner.json"
 _PATIENCE_SECONDS = 120  # an owner that is closing first ends the step that it is in
 
-_served: list[Path] = []  # by this process
+_served: dict["Address", "Owner"] = {}  # by this process
 
 
 class FolderError(Exception):
@@ -48,12 +52,12 @@ def join_or_own(folder: Path) -> Iterator[Address]:
     deadline = time.monotonic() + _PATIENCE_SECONDS
     with ExitStack() as stack:
         while (address := find_owner(folder)) is None:
-            from copart_service.serving import serve_in_background  # a guest needs none of it
+            from copart_service.owner import own_in_background  # a guest needs none of it
 
             try:
-                address = stack.enter_context(serve_in_background(folder))
-                _served.append(folder)
-                stack.callback(_served.remove, folder)
+                owner = stack.enter_context(own_in_background(folder))
+                _served[address := owner.address] = owner
+                stack.callback(_served.pop, address)
                 break
             except FolderOwnedError:  # its owner is starting or closing
                 if time.monotonic() > deadline:
@@ -74,10 +78,17 @@ def serves_here() -> bool:
     return bool(_served)
 
 
+def owner_at(address: Address) -> "Owner | None":
+    """If it is this process."""
+    return _served.get(address)
+
+
 def find_owner(folder: Path) -> Address | None:
     """The recorded address, if a process holds the folder and listens there."""
     try:
         address = Address(**json.loads((folder / ADDRESS_FILE).read_bytes()))
+        if (owner := owner_at(address)) and owner.is_here:
+            return address
         if not _is_locked(folder):  # its owner was killed, and the port may be another's by now
             return None
         socket.create_connection((address.host, address.port), timeout=5).close()

@@ -8,10 +8,10 @@ from copart_graph.collection import lock_collection, read_collection
 from copart_graph.database import Transaction
 from copart_graph.fits import needs_refit, resume_refit
 from copart_service.backend import Backend
+from copart_service.following import Watch
 from copart_workers.refreshing import refresh_image
 
 _PATIENCE_SECONDS = 300  # within the SDK's time-out
-_POLL_SECONDS = 0.1
 
 
 def wake_for_refit(backend: Backend, name: str) -> set[str]:
@@ -32,11 +32,14 @@ def wake_for(backend: Backend, job: jobs.StoredJob) -> None:
 def await_refits(backend: Backend, name: str) -> None:
     """Those that are due now, unless they wait for a worker."""
     _replace_lost_refit(backend, name)
+    watch = Watch(backend.store.graph, _PATIENCE_SECONDS)
     awaited = wake_for_refit(backend, name)
-    deadline = time.monotonic() + _PATIENCE_SECONDS
-    while awaited and not backend.runner.hold_up() and time.monotonic() < deadline:
-        time.sleep(_POLL_SECONDS)
-        awaited &= _due(backend, name)
+    for pause in watch.pauses(time.time()):
+        if not awaited or backend.runner.hold_up():
+            return
+        time.sleep(pause)
+        if watch.may_have_changed():
+            awaited &= _due(backend, name)
 
 
 def bring_up_to_date(backend: Backend, name: str, image_id: str) -> None:

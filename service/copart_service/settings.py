@@ -1,15 +1,17 @@
 """The service's settings. Each comes from the variable COPART_ plus its name in capitals."""
 
+import os
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
-from pydantic import Field, PositiveInt, SecretStr, ValidationError, field_validator
-from pydantic_settings import BaseSettings, SettingsConfigDict
+from pydantic import BaseModel, Field, PositiveInt, SecretStr, ValidationError, field_validator
 
-from copart_engine.models.catalogue import Device, Models
 from copart_engine.parallel import default_threads, limit_threads
 from copart_service.env_file import EnvFileError, describe_variable, file_variables, is_empty
+
+if TYPE_CHECKING:
+    from copart_engine.models.catalogue import Models
 
 
 class SettingsError(ValueError):
@@ -28,9 +30,7 @@ class Servers:
     image_store: str
 
 
-class Settings(BaseSettings):
-    model_config = SettingsConfigDict(env_prefix="COPART_", env_ignore_empty=True)
-
+class Settings(BaseModel):
     api_key: SecretStr | None = None  # an empty one is false, like none
     allow_no_key: bool = False
     allowed_hosts: str = ""  # further names of a server on loopback, with commas between
@@ -49,7 +49,7 @@ class Settings(BaseSettings):
     # The database's own default would be 80% of RAM.
     graph_buffer_bytes: int = Field(default=1 << 30, ge=64 << 20)
     threads: PositiveInt = Field(default_factory=default_threads)
-    device: Device = "auto"
+    device: Literal["auto", "cpu", "cuda", "mps"] = "auto"
     model: str | None = None  # for photos; by default a collection's own
     segmenter: str | None = None  # that outlines the regions of photos
     log_format: Literal["json", "text"] | None = None
@@ -81,7 +81,9 @@ class Settings(BaseSettings):
     def limit_threads(self) -> None:
         limit_threads(self.threads if "threads" in self.model_fields_set else None)
 
-    def models(self) -> Models:
+    def models(self) -> "Models":
+        from copart_engine.models.catalogue import Models  # which imports NumPy
+
         return Models(self.model, self.device, self.segmenter)
 
     def servers(self) -> Servers:
@@ -106,9 +108,9 @@ class Settings(BaseSettings):
 def read_settings() -> Settings:
     """From the variables, and from `.env` where one is not set. The variables are not changed."""
     try:
-        added = file_variables()
+        found = {name.upper(): value for name, value in os.environ.items()} | file_variables()
         given: dict[str, Any] = {
-            name: value for name in Settings.model_fields if (value := added.get(_variable(name)))
+            name: value for name in Settings.model_fields if (value := found.get(_variable(name)))
         }
         if is_empty("COPART_API_KEY"):
             given["api_key"] = ""

@@ -13,7 +13,6 @@ from copart_graph.images import StoredImage
 from copart_graph.jobs import StoredJob
 from copart_graph.labels import Labels
 from copart_graph.memory import default_name
-from copart_graph.objects import StoredObject
 from copart_graph.stored_instances import StoredInstance
 from copart_service.time_left import seconds_left
 
@@ -30,10 +29,6 @@ def job_to_wire(job: StoredJob, hold_up: str | None = None) -> models.Job:
     return models.Job.model_validate(
         asdict(job) | derived | {"hold_up": hold_up if job.status == "queued" else None}
     )
-
-
-def object_to_wire(stored: StoredObject) -> models.Object:
-    return models.Object.model_validate(asdict(stored) | {"priority": stored.priority})
 
 
 def image_to_wire(image: StoredImage, hidden_instances: int) -> models.Image:

@@ -17,8 +17,7 @@ if sys.argv[1] == "one core":
 import cv2
 from threadpoolctl import threadpool_info
 from copart_engine.parallel import each
-from copart_service.backend import embedded_backend
-from copart_service.settings import read_settings
+from copart_service.owner import own_in_background
 
 def count(_):
     import scipy.linalg
@@ -32,7 +31,8 @@ def count(_):
             counts["torch"] = torch.get_num_threads()
     return counts | {"blas": max(pool["num_threads"] for pool in threadpool_info())}
 
-with embedded_backend(Path("data"), read_settings()) as backend:
+with own_in_background(Path("data")) as owner:
+    backend = owner.backend()
     threads = set(each(lambda _: time.sleep(0.01) or threading.get_ident(), range(16)))
     [counts] = each(count, [None])
     print(json.dumps(counts | {"discovery": len(threads), "explaining": backend.settings.threads}))

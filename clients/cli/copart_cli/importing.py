@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from copart import Batch
 from copart.by_products import HIDDEN
 from copart.uploads import summarise
+from copart_cli.jobs import finish_refits
 from copart_cli.learning import report_memory, require_server, wait_for
 from copart_cli.target import Target
 from copart_cli.terminal import Skipped, count, note, progress_display, say
@@ -27,10 +27,8 @@ def run_import(target: Target, path: Path, partial: bool, tags: Sequence[str], w
                 note(f"Partly used {line}")
             if wait:
                 wait_for(batch, show, "The labels are checked and kept")
-                # The other images follow the labels, and nothing else would run that job.
-                following = [job for job in client.jobs() if job.kind == "refit"][:1]
-                following = [job for job in following if serves_here() and not job.finished]
-                wait_for(Batch(following, [], client.job), show, "The labels are imported")
+        if wait and serves_here():
+            finish_refits(client)
         for rejection in batch.rejected:
             skipped(rejection)
         if not wait:

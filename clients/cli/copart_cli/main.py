@@ -45,8 +45,9 @@ from copart_cli.options import (
     check_box,
     read_env_file,
 )
+from copart_cli.quick_start import QuickTyper
 
-app = typer.Typer(
+app = QuickTyper(
     help="Find the objects that recur in unlabelled images, and outline them in new ones.",
     epilog="New here? Run: copart demo",
     no_args_is_help=True,
@@ -61,8 +62,6 @@ def prepare(context: typer.Context) -> None:
     read_env_file()
     if context.invoked_subcommand not in ("serve", "worker"):  # which stop in their own ways
         stop_on_signals()
-    # Imports and graph rows make many small objects, which the collector would keep walking.
-    gc.set_threshold(50_000)
     atexit.register(gc.freeze)
 
 

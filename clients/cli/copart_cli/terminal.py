@@ -117,16 +117,22 @@ def progress_display() -> Iterator[Callable[[str, float], None]]:
     from rich.console import Console
 
     columns = (
-        progress.SpinnerColumn(),
         progress.TextColumn("{task.description}", markup=False),
         progress.BarColumn(),
         progress.TaskProgressColumn(),
         progress.TimeElapsedColumn(),
     )
     console = Console(stderr=True, markup=False, emoji=False, highlight=False)
-    with progress.Progress(*columns, console=console, transient=True, redirect_stdout=False) as bar:
+    with progress.Progress(
+        *columns, console=console, transient=True, redirect_stdout=False, refresh_per_second=1
+    ) as bar:
         task = bar.add_task("", total=1)
-        yield lambda stage, share: bar.update(task, description=stage, completed=share)
+
+        def show(stage: str, share: float) -> None:
+            is_new = stage != bar.tasks[0].description
+            bar.update(task, description=stage, completed=share, refresh=is_new)
+
+        yield show
 
 
 class _ProgressLines:

@@ -20,7 +20,7 @@ from copart.calls import (
     export_options,
     stored_to_segmented,
 )
-from copart.connection import AsyncConnection, ask_limits
+from copart.connection import AsyncConnection, KnownLimits
 from copart.edit_bodies import Clicks, Instances
 from copart.endpoint import Endpoint
 from copart.export_folders import extract_export
@@ -47,7 +47,8 @@ class AsyncClient:
         retries: int = 4,
     ) -> None:
         endpoint = Endpoint(url, path, api_key)
-        self._calls = Calls(collection, lambda: ask_limits(endpoint))
+        self._calls = Calls(collection, KnownLimits(endpoint), endpoint.is_near)
+        self._longest_wait = timeout / 2
         self._connection = AsyncConnection(endpoint, timeout, retries)
         self._send, self._pages = self._connection.send, self._connection.pages
 
@@ -72,7 +73,7 @@ class AsyncClient:
         jobs = await self._send_each(
             self._calls.learn(images, every, unsent, skipped, tags), unsent.append
         )
-        return AsyncBatch(jobs, unsent, self.job, skipped)
+        return AsyncBatch(jobs, unsent, self._await_job, skipped)
 
     async def import_labels(
         self,
@@ -86,7 +87,7 @@ class AsyncClient:
             job = await self._send(
                 self._calls.import_labels(bundle, partial, with_split(path, tags))
             )
-        return AsyncBatch([job], [], self.job, skipped)
+        return AsyncBatch([job], [], self._await_job, skipped)
 
     async def teach(
         self, image: Source, name: str, *, box: Sequence[float] | None = None
@@ -94,7 +95,7 @@ class AsyncClient:
         return await self._send(await asyncio.to_thread(self._calls.teach, image, name, box))
 
     async def relearn(self, model: str | None = None) -> AsyncBatch:
-        return AsyncBatch([await self._send(self._calls.relearn(model))], [], self.job)
+        return AsyncBatch([await self._send(self._calls.relearn(model))], [], self._await_job)
 
     async def configure(
         self,
@@ -111,7 +112,7 @@ class AsyncClient:
         timeout: float | None = None,
         on_progress: Callable[[models.Job], None] | None = None,
     ) -> models.Job:
-        batch = AsyncBatch([await self.job(job_id)], [], self.job)
+        batch = AsyncBatch([await self.job(job_id)], [], self._await_job)
         await batch.wait(timeout, on_progress and (lambda now: on_progress(now.jobs[0])))
         return batch.jobs[0]
 
@@ -125,7 +126,7 @@ class AsyncClient:
         return await self._send(self._calls.cancel(job_id))
 
     async def resume(self) -> AsyncBatch:
-        return AsyncBatch([await self._send(self._calls.resume())], [], self.job)
+        return AsyncBatch([await self._send(self._calls.resume())], [], self._await_job)
 
     async def segment(
         self,
@@ -372,6 +373,9 @@ class AsyncClient:
         self, cypher: str, parameters: Mapping[str, Any] | None = None
     ) -> models.QueryResult:
         return await self._send(self._calls.query(cypher, parameters))
+
+    async def _await_job(self, job_id: str, wait: float) -> models.Job:
+        return await self._send(self._calls.job(job_id, min(wait, self._longest_wait)))
 
     async def _image_ids(self, images: Images) -> list[str]:
         given = [images] if isinstance(images, str | models.Image) else images

@@ -1,7 +1,7 @@
 """The handle for the jobs of one call, such as `learn`, however many requests it took."""
 
-import asyncio
 import logging
+import math
 import time
 from collections.abc import Awaitable, Callable, Iterator, Sequence
 
@@ -10,8 +10,8 @@ from copart.models import Job, Rejection
 
 _log = logging.getLogger("copart")
 
-_FIRST_POLL_SECONDS = 0.02
-_SHORT_POLL_SECONDS, _LONGEST_POLL_SECONDS = 0.25, 1.0
+# The server answers when a job ends, or else after so many seconds.
+_FIRST_WAIT, _WAIT_FOR_PROGRESS, _LONGEST_WAIT = 0.1, 1.0, 10.0
 
 
 class _Progress:
@@ -68,9 +68,10 @@ class _Progress:
     def rejected(self) -> list[Rejection]:
         return self._unsent + [rejection for job in self.jobs for rejection in job.rejected]
 
-    def _pauses(self, timeout: float | None) -> Iterator[float]:
-        """How long to sleep before each look, until all has ended. Raises unless it ended well."""
-        started, pause = time.monotonic(), _FIRST_POLL_SECONDS
+    def _waits(self, timeout: float | None, for_progress: bool) -> Iterator[float]:
+        """How long each look may wait, until all has ended. Raises unless it ended well."""
+        started, wait = time.monotonic(), _FIRST_WAIT
+        deadline = math.inf if timeout is None else started + timeout
         told = None
         yield 0
         while not all(job.finished for job in self.jobs):
@@ -78,14 +79,12 @@ class _Progress:
             if hold_up and hold_up != told:
                 _log.warning("Waiting. %s", hold_up)  # reaches stderr even if logging is not set up
             told = hold_up
-            if timeout is not None and time.monotonic() - started > timeout:
+            if (left := deadline - time.monotonic()) <= 0:
                 raise WaitTimeoutError(
                     f"Not done after {timeout:g} s. {told or 'Call wait() again.'}"
                 )
-            yield pause
-            # Each look costs the server time, and after a long wait a delay matters less.
-            longest = max((time.monotonic() - started) / 50, _SHORT_POLL_SECONDS)
-            pause = min(2 * pause, longest, _LONGEST_POLL_SECONDS)
+            yield min(wait, left)
+            wait = min(2 * wait, _WAIT_FOR_PROGRESS if for_progress else _LONGEST_WAIT)
         for job in self.jobs:
             if job.status != "succeeded":
                 raise JobError(_why_stopped(job))
@@ -119,26 +118,31 @@ class Batch(_Progress):
         self,
         jobs: Sequence[Job],
         unsent: Sequence[Rejection],
-        fetch: Callable[[str], Job],
+        fetch: Callable[[str, float], Job],
         skipped: Sequence[Rejection] = (),
     ) -> None:
         super().__init__(jobs, unsent, skipped)
         self._fetch = fetch
 
     def refresh(self) -> "Batch":
-        self.jobs = [job if job.finished else self._fetch(job.id) for job in self.jobs]
+        self._look(0)
         return self
 
     def wait(
         self, timeout: float | None = None, on_progress: Callable[["Batch"], None] | None = None
     ) -> "Batch":
         """Return once all is learned. Raises `JobError`, or `WaitTimeoutError` after `timeout`."""
-        for pause in self._pauses(timeout):
-            time.sleep(pause)
-            self.refresh()
+        for wait in self._waits(timeout, on_progress is not None):
+            self._look(wait)
             if on_progress:
                 on_progress(self)
         return self
+
+    def _look(self, wait: float) -> None:
+        """Jobs run in turn, so only the first is waited for."""
+        for place, job in enumerate(self.jobs):
+            if not job.finished:
+                self.jobs[place], wait = self._fetch(job.id, wait), 0
 
 
 class AsyncBatch(_Progress):
@@ -146,14 +150,14 @@ class AsyncBatch(_Progress):
         self,
         jobs: Sequence[Job],
         unsent: Sequence[Rejection],
-        fetch: Callable[[str], Awaitable[Job]],
+        fetch: Callable[[str, float], Awaitable[Job]],
         skipped: Sequence[Rejection] = (),
     ) -> None:
         super().__init__(jobs, unsent, skipped)
         self._fetch = fetch
 
     async def refresh(self) -> "AsyncBatch":
-        self.jobs = [job if job.finished else await self._fetch(job.id) for job in self.jobs]
+        await self._look(0)
         return self
 
     async def wait(
@@ -162,9 +166,13 @@ class AsyncBatch(_Progress):
         on_progress: Callable[["AsyncBatch"], None] | None = None,
     ) -> "AsyncBatch":
         """Return once all is learned. Raises `JobError`, or `WaitTimeoutError` after `timeout`."""
-        for pause in self._pauses(timeout):
-            await asyncio.sleep(pause)
-            await self.refresh()
+        for wait in self._waits(timeout, on_progress is not None):
+            await self._look(wait)
             if on_progress:
                 on_progress(self)
         return self
+
+    async def _look(self, wait: float) -> None:
+        for place, job in enumerate(self.jobs):
+            if not job.finished:
+                self.jobs[place], wait = await self._fetch(job.id, wait), 0

@@ -1,5 +1,7 @@
 """Each request of the API, and how to read its answer. The two clients differ only in sending."""
 
+from __future__ import annotations  # or each generic model would be made on import
+
 import io
 import json
 import operator
@@ -11,17 +13,19 @@ from functools import partial
 from typing import IO, TYPE_CHECKING, Any, Generic, Literal, Self, TypeVar
 from urllib.parse import quote
 
-import httpx
 from pydantic import BaseModel, ValidationError
 
 from copart import models, uploads
 from copart.arguments import check_object_name, check_tags, object_to_text, parse_box
 from copart.edit_bodies import Clicks, Instances, clicks_body, keys_body, label_body, mask_body
 from copart.errors import CopartError, InputError, NotFoundError
+from copart.in_memory import QuickEncoder
 from copart.label_files import LABELS
+from copart.local import Owner
 from copart.sources import Source, find_files, list_files, require_paths
 
 if TYPE_CHECKING:
+    import httpx
     import PIL.Image
     from numpy.typing import ArrayLike
 
@@ -48,6 +52,9 @@ class Call(Generic[Answer]):
     upload: IO[bytes] | None = None  # a body that may be too large for memory
     download: IO[bytes] | None = None  # and where such an answer goes
     deletes: bool = False  # so a repeat that finds nothing there has succeeded
+    # For a call that only reads: how to ask an owner in this process, and what to make of that.
+    direct: Callable[[Owner, Mapping[str, Any]], Any] | None = None
+    finish: Callable[[Any], Answer] = field(default=lambda answer: answer)
 
     @property
     def arguments(self) -> dict[str, Any]:
@@ -59,13 +66,15 @@ class Call(Generic[Answer]):
 
 
 class Calls:
-    def __init__(self, collection: str, ask_limits: uploads.AskLimits = lambda: None) -> None:
+    def __init__(
+        self, collection: str, ask_limits: uploads.AskLimits = lambda: None, is_near: bool = False
+    ) -> None:
         self._collection, self._root = collection, _collection_path(collection)
-        self._ask_limits = ask_limits
+        self._ask_limits, self._is_near = ask_limits, is_near
 
     def learn(
         self,
-        images: "Source | Iterable[Source]",
+        images: Source | Iterable[Source],
         every: int | None,
         unsent: list[models.Rejection],
         skipped: list[models.Rejection],
@@ -99,7 +108,7 @@ class Calls:
 
     def segment(
         self,
-        images: "Source | Iterable[Source]",
+        images: Source | Iterable[Source],
         objects: Objects | None,
         region: Sequence[float] | None,
         min_score: float | None,
@@ -123,8 +132,7 @@ class Calls:
             "vectors": vectors,
         }
 
-        def read(form: uploads.Form, response: httpx.Response) -> list[models.SegmentedImage]:
-            answer = _as(models.Segmentation)(response)
+        def finish(form: uploads.Form, answer: models.Segmentation) -> list[models.SegmentedImage]:
             for rejection in answer.rejected:
                 reject(rejection)
             uploads.warn_of_partly_used(answer.partly_used)
@@ -134,11 +142,28 @@ class Calls:
                 image._with_file(form.lasting.get(image.name, data))
             return answer.images
 
+        def read(form: uploads.Form, response: httpx.Response) -> list[models.SegmentedImage]:
+            return finish(form, _as(models.Segmentation)(response))
+
+        def direct(form: uploads.Form, owner: Owner, query: Mapping[str, Any]) -> Any:
+            if any(name.lower().endswith(".zip") for name, _ in form.files):
+                return None  # the route unpacks it
+            return owner.segment(self._collection, form.files, form.levels, query)
+
         skipped: list[models.Rejection] = []
-        files = list_files(images, reject, skipped.append, all_videos=bool(every))
+        encode = QuickEncoder(self._is_near, self._ask_limits)
+        files = list_files(images, reject, skipped.append, all_videos=bool(every), encode=encode)
         uploads.warn_of_skipped(skipped)
         for form in uploads.forms(files, every, _SEGMENT_FILES, self._ask_limits, reject):
-            yield Call("POST", f"{self._root}/segment", partial(read, form), filters, form.options)
+            yield Call(
+                "POST",
+                f"{self._root}/segment",
+                partial(read, form),
+                filters,
+                form.options,
+                direct=partial(direct, form),
+                finish=partial(finish, form),
+            )
 
     def teach(
         self, image: Source, name: str, box: Sequence[float] | None
@@ -165,11 +190,12 @@ class Calls:
         options = {"json": {name: value for name, value in given.items() if value is not None}}
         return Call("PATCH", self._root, _as(models.ConfiguredCollection), options=options)
 
-    def job(self, job_id: str) -> Call[models.Job]:
-        return _get(models.Job, _job_path(job_id))
+    def job(self, job_id: str, wait: float = 0) -> Call[models.Job]:
+        return _get(models.Job, _job_path(job_id), wait=round(wait, 3) or None)
 
     def jobs(self, status: models.JobStatus | None) -> Call[models.Page[models.Job]]:
-        return _get(models.Page[models.Job], "/v1/jobs", collection=self._collection, status=status)
+        call = _get(models.Page[models.Job], "/v1/jobs", collection=self._collection, status=status)
+        return replace(call, direct=lambda owner, query: owner.jobs(**query))
 
     def cancel(self, job_id: str) -> Call[models.Job]:
         return Call("POST", f"{_job_path(job_id)}/cancel", _as(models.Job))
@@ -182,7 +208,8 @@ class Calls:
         return _get(models.Page[models.Collection], "/v1/collections")
 
     def summary(self) -> Call[models.Collection]:
-        return _get(models.Collection, self._root)
+        call = _get(models.Collection, self._root)
+        return replace(call, direct=lambda owner, _: owner.summary(self._collection))
 
     def check(self, cursor: str | None) -> Call[models.CheckupStep]:
         return _get(models.CheckupStep, f"{self._root}/check", cursor=cursor)
@@ -191,9 +218,9 @@ class Calls:
         return _delete(_collection_path(name))
 
     def objects(self, include_hidden: bool) -> Call[models.Page[models.Object]]:
-        return _get(
-            models.Page[models.Object], f"{self._root}/objects", include_hidden=include_hidden
-        )
+        path = f"{self._root}/objects"
+        call = _get(models.Page[models.Object], path, include_hidden=include_hidden)
+        return replace(call, direct=lambda owner, query: owner.objects(self._collection, **query))
 
     def rename(self, object_id: int, name: str | None) -> Call[models.Object]:
         if name is not None:
@@ -235,7 +262,7 @@ class Calls:
     def object_spread(self, object_id: int) -> Call[models.ObjectSpread]:
         return _get(models.ObjectSpread, f"{self._root}/objects/{object_id:d}/spread")
 
-    def object_picture(self, object_id: int, view_id: int | None) -> "Call[PIL.Image.Image]":
+    def object_picture(self, object_id: int, view_id: int | None) -> Call[PIL.Image.Image]:
         import PIL.Image
 
         path = f"{self._root}/objects/{object_id:d}/picture"
@@ -295,7 +322,7 @@ class Calls:
         image_id: str,
         object_id: int | str,
         box: Sequence[float] | None,
-        mask: "ArrayLike | models.Mask | None",
+        mask: ArrayLike | models.Mask | None,
         clicks: Clicks | None,
         keep_box: bool,
         replaces: str | None,
@@ -484,6 +511,8 @@ def _get(model: type[Model], path: str, **query: Any) -> Call[Model]:
 
 
 def _whole_file(file: IO[bytes], media_type: str) -> dict[str, Any]:
+    import httpx
+
     length = str(file.seek(0, io.SEEK_END))
     headers = {**_retry_header(), "Content-Type": media_type, "Content-Length": length}
     # The answer comes once all is stored, which takes as long as the file is large.

@@ -1,4 +1,4 @@
-"""The client: every call is one or more requests to the REST API."""
+"""The client: every call stands for one or more requests to the REST API."""
 
 import os
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
@@ -17,7 +17,7 @@ from copart.calls import (
     export_options,
     stored_to_segmented,
 )
-from copart.connection import Connection, ask_limits
+from copart.connection import Connection, KnownLimits
 from copart.edit_bodies import Clicks, Instances
 from copart.endpoint import Endpoint
 from copart.export_folders import extract_export
@@ -44,7 +44,8 @@ class Client:
         retries: int = 4,
     ) -> None:
         endpoint = Endpoint(url, path, api_key)
-        self._calls = Calls(collection, lambda: ask_limits(endpoint))
+        self._calls = Calls(collection, KnownLimits(endpoint), endpoint.is_near)
+        self._longest_wait = timeout / 2
         self._connection = Connection(endpoint, timeout, retries)
         self._send, self._pages = self._connection.send, self._connection.pages
 
@@ -70,7 +71,7 @@ class Client:
         skipped: list[models.Rejection] = []
         calls = self._calls.learn(images, every, unsent, skipped, tags)
         jobs = [job for call in calls for job in self._connection.send_files(call, unsent.append)]
-        return Batch(jobs, unsent, self.job, skipped)
+        return Batch(jobs, unsent, self._await_job, skipped)
 
     def import_labels(
         self,
@@ -88,7 +89,7 @@ class Client:
         skipped: list[models.Rejection] = []
         with bundle_labels(path, skipped.append) as bundle:
             job = self._send(self._calls.import_labels(bundle, partial, with_split(path, tags)))
-        return Batch([job], [], self.job, skipped)
+        return Batch([job], [], self._await_job, skipped)
 
     def teach(
         self, image: Source, name: str, *, box: Sequence[float] | None = None
@@ -106,7 +107,7 @@ class Client:
         Objects that a user taught or curated keep their ids. For photos, `model` is a name on the
         Hugging Face Hub, or a folder on the machine that learns.
         """
-        return Batch([self._send(self._calls.relearn(model))], [], self.job)
+        return Batch([self._send(self._calls.relearn(model))], [], self._await_job)
 
     def configure(
         self,
@@ -129,7 +130,7 @@ class Client:
         on_progress: Callable[[models.Job], None] | None = None,
     ) -> models.Job:
         """Return once a job has succeeded. Raises as `Batch.wait` does."""
-        batch = Batch([self.job(job_id)], [], self.job)
+        batch = Batch([self.job(job_id)], [], self._await_job)
         return batch.wait(timeout, on_progress and (lambda now: on_progress(now.jobs[0]))).jobs[0]
 
     def job(self, job_id: str) -> models.Job:
@@ -145,7 +146,7 @@ class Client:
 
     def resume(self) -> Batch:
         """Learn the stored images that stopped or failed jobs have left; call `wait()` on it."""
-        return Batch([self._send(self._calls.resume())], [], self.job)
+        return Batch([self._send(self._calls.resume())], [], self._await_job)
 
     def segment(
         self,
@@ -462,6 +463,9 @@ class Client:
     def query(self, cypher: str, parameters: Mapping[str, Any] | None = None) -> models.QueryResult:
         """Run read-only Cypher, with `$collection` bound to this client's collection."""
         return self._send(self._calls.query(cypher, parameters))
+
+    def _await_job(self, job_id: str, wait: float) -> models.Job:
+        return self._send(self._calls.job(job_id, min(wait, self._longest_wait)))
 
     def _image_ids(self, images: Images) -> list[str]:
         given = [images] if isinstance(images, str | models.Image) else images

@@ -1,56 +1,39 @@
-"""Sending calls over HTTP, with retries: once for plain code, and once for asyncio."""
+"""Getting calls answered: once for plain code, and once for asyncio.
+
+If this process owns the data folder, it answers what it can directly. The rest goes over HTTP, and
+so does a direct call that failed: it only read, and so every error is worded in one place.
+"""
 
 import asyncio
-import logging
-import random
 import time
 from collections.abc import AsyncIterator, Iterator
-from datetime import UTC, datetime
-from email.utils import parsedate_to_datetime
-from typing import IO, Any, TypeVar
-
-import httpx
-from pydantic import ValidationError
+from contextlib import suppress
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from copart.calls import Answer, Call, Reject
-from copart.endpoint import Address, Endpoint
-from copart.errors import NotFoundError, RequestError, ServerError, UnreachableError
-from copart.models import PROBLEM_PREFIX, Limits, Page, Problem
+from copart.endpoint import Endpoint
+from copart.errors import RequestError
+from copart.models import Limits, Page
 from copart.splitting import smaller_calls
-from copart.zips import chunks_of
+
+if TYPE_CHECKING:
+    from copart.transport import Transport
 
 Item = TypeVar("Item")
 
-_log = logging.getLogger("copart")
-
-_FIRST_PAUSE_SECONDS = 0.25
-_LONGEST_PAUSE_SECONDS = 60
-_LONGEST_PAUSE_IN_LINE_SECONDS = 15
-_LIMITS_SECONDS = 10
-_PROXY_FAULTS = (502, 504)
+_LIMITS_KEPT_SECONDS = 10
 
 
 class Connection:
     def __init__(self, endpoint: Endpoint, timeout: float, retries: int) -> None:
         self._endpoint, self._retries, self._timeout = endpoint, retries, timeout
         endpoint.address()
-        self._http = httpx.Client(**_client_options(endpoint, timeout))
 
     def send(self, call: Call[Answer]) -> Answer:
-        attempts = _Attempts(self._retries, self._timeout)
-        while True:
-            address = self._endpoint.address()
-            try:
-                response = self._request(call, address)
-            except httpx.TransportError as error:
-                _raise_if_timed_out(error, address)
-                self._endpoint.forget(address)
-                pause = attempts.pause_after_error(error, address)
-            else:
-                if (wait := attempts.pause_after_answer(response)) is None:
-                    return call.read(attempts.checked(response, call))
-                pause = wait
-            time.sleep(pause)
+        if call.direct and (answer := _directly(call, self._endpoint)) is not None:
+            return call.finish(answer)
+        return self._transport.send(call)
 
     def send_files(self, call: Call[Answer], reject: Reject | None) -> list[Answer]:
         """The answers to as many requests as the files need in order to fit."""
@@ -60,7 +43,7 @@ class Connection:
             parts = smaller_calls(call, error, reject)
         return [answer for part in parts for answer in self.send_files(part, reject)]
 
-    def pages(self, call: Call[Page[Item]]) -> Iterator[Item]:
+    def pages(self, call: "Call[Page[Item]]") -> Iterator[Item]:
         cursor = None
         while True:
             page = self.send(call.page(cursor))
@@ -69,39 +52,29 @@ class Connection:
                 return
 
     def close(self) -> None:
-        self._http.close()
+        if "_transport" in vars(self):
+            self._transport.close()
         self._endpoint.close()
 
-    def _request(self, call: Call[Any], address: Address) -> httpx.Response:
-        body: dict[str, Any] = {"content": chunks_of(call.upload)} if call.upload else {}
-        with self._http.stream(**_arguments(call, address), **body) as response:
-            if call.download and response.is_success:
-                _rewind(call.download).writelines(response.iter_bytes())
-            else:
-                response.read()
-        return response
+    @cached_property
+    def _transport(self) -> "Transport":
+        from copart.transport import Transport  # httpx is slow to import
+
+        return Transport(self._endpoint, self._timeout, self._retries)
 
 
 class AsyncConnection:
     def __init__(self, endpoint: Endpoint, timeout: float, retries: int) -> None:
-        self._endpoint, self._retries, self._timeout = endpoint, retries, timeout
-        self._http = httpx.AsyncClient(**_client_options(endpoint, timeout))
+        from copart.transport import AsyncTransport
+
+        self._endpoint, self._transport = endpoint, AsyncTransport(endpoint, timeout, retries)
 
     async def send(self, call: Call[Answer]) -> Answer:
-        attempts = _Attempts(self._retries, self._timeout)
-        while True:
-            address = await asyncio.to_thread(self._endpoint.address)
-            try:
-                response = await self._request(call, address)
-            except httpx.TransportError as error:
-                _raise_if_timed_out(error, address)
-                await asyncio.to_thread(self._endpoint.forget, address)
-                pause = attempts.pause_after_error(error, address)
-            else:
-                if (wait := attempts.pause_after_answer(response)) is None:
-                    return call.read(attempts.checked(response, call))
-                pause = wait
-            await asyncio.sleep(pause)
+        if call.direct and self._endpoint.is_folder:
+            answer = await asyncio.to_thread(_directly, call, self._endpoint)
+            if answer is not None:
+                return call.finish(answer)
+        return await self._transport.send(call)
 
     async def send_files(self, call: Call[Answer], reject: Reject | None) -> list[Answer]:
         try:
@@ -110,7 +83,7 @@ class AsyncConnection:
             parts = smaller_calls(call, error, reject)
         return [answer for part in parts for answer in await self.send_files(part, reject)]
 
-    async def pages(self, call: Call[Page[Item]]) -> AsyncIterator[Item]:
+    async def pages(self, call: "Call[Page[Item]]") -> AsyncIterator[Item]:
         cursor = None
         while True:
             page = await self.send(call.page(cursor))
@@ -120,161 +93,33 @@ class AsyncConnection:
                 return
 
     async def close(self) -> None:
-        await self._http.aclose()
+        await self._transport.close()
         await asyncio.to_thread(self._endpoint.close)
 
-    async def _request(self, call: Call[Any], address: Address) -> httpx.Response:
-        body: dict[str, Any] = {"content": _chunks_off_loop(call.upload)} if call.upload else {}
-        async with self._http.stream(**_arguments(call, address), **body) as response:
-            if call.download and response.is_success:
-                file = _rewind(call.download)
-                async for chunk in response.aiter_bytes():
-                    await asyncio.to_thread(file.write, chunk)
-            else:
-                await response.aread()
-        return response
+
+class KnownLimits:
+    """Gives None if the server does not say. The upload that follows will then meet the cause."""
+
+    def __init__(self, endpoint: Endpoint) -> None:
+        self._endpoint, self._until = endpoint, 0.0
+        self._limits: Limits | None = None
+
+    def __call__(self) -> Limits | None:
+        if self._limits is None or time.monotonic() > self._until:
+            self._limits, self._until = self._ask(), time.monotonic() + _LIMITS_KEPT_SECONDS
+        return self._limits
+
+    def _ask(self) -> Limits | None:
+        if (owner := self._endpoint.address().owner) and owner.is_here:
+            return owner.limits()
+        from copart.transport import ask_limits
+
+        return ask_limits(self._endpoint)
 
 
-def ask_limits(endpoint: Endpoint) -> Limits | None:
-    """None if the server does not say. The upload that follows will then meet the cause."""
-    address = endpoint.address()
-    try:
-        options = _client_options(endpoint, _LIMITS_SECONDS)
-        response = httpx.get(f"{address.url}/v1/limits", headers=address.headers, **options)
-        return Limits.model_validate_json(response.content)
-    except (httpx.TransportError, ValidationError):
-        return None
-
-
-class _Attempts:
-    """Whether to try one call again, and how soon."""
-
-    def __init__(self, retries: int, timeout: float) -> None:
-        self._retries, self._failed, self._turned_away = retries, 0, 0
-        self._timeout, self._began = timeout, time.monotonic()
-        self._told: str | None = None
-
-    def pause_after_error(self, error: httpx.TransportError, address: Address) -> float:
-        if self._failed >= self._retries:
-            raise UnreachableError(
-                f"{address.url} cannot be reached: {error}. Check the URL, and that "
-                "`copart serve` is running."
-            ) from error
-        return self._pause_after_failure(0)
-
-    def pause_after_answer(self, response: httpx.Response) -> float | None:
-        """None if the answer stands."""
-        status, asked = response.status_code, _retry_after(response)
-        passing = status in (429, *_PROXY_FAULTS) or (status == 503 and asked is not None)
-        if not passing or not self._retries:
-            return None
-        problem = _problem_in(response)
-        kind = problem.type.removeprefix(PROBLEM_PREFIX) if problem else None
-        in_time = time.monotonic() - self._began < self._timeout
-        # A server that is only busy has not failed. A full queue lasts as long as learning does.
-        if problem and (kind == "queue-full" or (kind == "overloaded" and in_time)):
-            if problem.detail != self._told:
-                _log.warning("Waiting. %s", problem.detail)
-            self._told, self._turned_away = problem.detail, self._turned_away + 1
-            return _pause(self._turned_away, asked or 0, _LONGEST_PAUSE_IN_LINE_SECONDS)
-        if kind == "overloaded" or self._failed >= self._retries or (asked or 0) > self._timeout:
-            return None
-        return self._pause_after_failure(asked or 0)
-
-    def checked(self, response: httpx.Response, call: Call[Any]) -> httpx.Response:
-        if response.is_success:
-            return response
-        status, problem = response.status_code, _problem_in(response)
-        kind = problem.type.removeprefix(PROBLEM_PREFIX) if problem else None
-        if kind == "not-found" and self._failed and call.deletes:
-            return response  # an earlier try deleted it
-        if problem is None and status == 413:
-            message = "A proxy before the server finds the request too large. Raise its limit."
-        elif problem is None and status in (429, 503, *_PROXY_FAULTS):
-            message = (
-                f"A proxy at {response.url.copy_with(query=None)} answered {status}. Try again "
-                "later, and check that the server behind it runs."
-            )
-        elif problem is None or kind == "no-such-route":
-            message = (
-                f"{response.url.copy_with(query=None)} answered {status}, which Copart's API would "
-                "not. Check the URL: it is the server's own, like http://localhost:8000, "
-                "without /v1."
-            )
-        else:
-            message = problem.detail
-        if kind in ("not-found", "retired"):
-            raise NotFoundError(message, status, kind)
-        raise (ServerError if response.is_server_error else RequestError)(message, status, kind)
-
-    def _pause_after_failure(self, at_least: float) -> float:
-        self._failed += 1
-        return _pause(self._failed, at_least, _LONGEST_PAUSE_SECONDS)
-
-
-def _raise_if_timed_out(error: httpx.TransportError, address: Address) -> None:
-    if isinstance(error, httpx.ReadTimeout | httpx.WriteTimeout):
-        raise UnreachableError(
-            f"{address.url} did not answer in time. Check that it runs and is not overloaded, or "
-            "raise the client's timeout."
-        ) from error
-
-
-def _pause(tries: int, at_least: float, longest: float) -> float:
-    """Spread out, so that clients which were refused together do not return together."""
-    doubled = min(_FIRST_PAUSE_SECONDS * (1 << min(tries - 1, 16)), longest)
-    return max(at_least, doubled) + random.uniform(0, doubled / 2)
-
-
-def _retry_after(response: httpx.Response) -> float | None:
-    """The seconds to wait. A date is taken by the server's clock, where the answer shows that."""
-    text = response.headers.get("Retry-After", "").strip()
-    if text.isdecimal():
-        return float(text)
-    if (then := _date(text)) is None:
-        return None
-    now = _date(response.headers.get("Date", "")) or datetime.now(UTC)
-    return max((then - now).total_seconds(), 0)
-
-
-def _date(text: str) -> datetime | None:
-    try:
-        date = parsedate_to_datetime(text)
-    except (ValueError, OverflowError):
-        return None
-    return date if date.tzinfo else date.replace(tzinfo=UTC)
-
-
-def _rewind(file: IO[bytes]) -> IO[bytes]:
-    """An earlier try may have broken off."""
-    file.seek(0)
-    file.truncate()
-    return file
-
-
-async def _chunks_off_loop(file: IO[bytes]) -> AsyncIterator[bytes]:
-    chunks = chunks_of(file)
-    while chunk := await asyncio.to_thread(next, chunks, b""):
-        yield chunk
-
-
-def _problem_in(response: httpx.Response) -> Problem | None:
-    """Copart's own account of an error. A proxy or another server gives none."""
-    try:
-        problem = Problem.model_validate_json(response.content)
-    except ValidationError:
-        return None
-    return problem if problem.type.startswith(PROBLEM_PREFIX) else None
-
-
-def _client_options(endpoint: Endpoint, timeout: float) -> dict[str, Any]:
-    return {
-        "timeout": httpx.Timeout(timeout, connect=min(timeout, 10)),
-        "trust_env": endpoint.may_use_proxy,
-    }
-
-
-def _arguments(call: Call[Any], address: Address) -> dict[str, Any]:
-    arguments = call.arguments
-    headers = {**arguments.get("headers", {}), **address.headers}
-    return arguments | {"url": address.url + call.path, "headers": headers}
+def _directly(call: Call[Any], endpoint: Endpoint) -> Any:
+    """None if it must go over HTTP."""
+    if call.direct and (owner := endpoint.address().owner) and owner.is_here:
+        with suppress(Exception):
+            return call.direct(owner, call.query)
+    return None

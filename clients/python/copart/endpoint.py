@@ -7,11 +7,13 @@ import threading
 from contextlib import ExitStack
 from dataclasses import dataclass
 from pathlib import Path
-
-import httpx
+from typing import TYPE_CHECKING
 
 from copart.errors import CopartError, InputError
-from copart.local import reach_folder
+from copart.local import Owner, prepare_http, reach_folder
+
+if TYPE_CHECKING:
+    import httpx
 
 _LOOPBACK = ("localhost", "127.0.0.1", "::1")
 
@@ -20,6 +22,7 @@ _LOOPBACK = ("localhost", "127.0.0.1", "::1")
 class Address:
     url: str
     headers: dict[bytes, bytes]
+    owner: Owner | None  # if it is in this process
 
 
 class Endpoint:
@@ -31,8 +34,10 @@ class Endpoint:
         self._folder = None if path is None else Path(path).expanduser().absolute()
         self._ownership, self._lock, self._closed = ExitStack(), threading.Lock(), False
         self._address: Address | None = None
-        # A proxy cannot reach this machine's loopback.
-        self.may_use_proxy = url is not None and parse_url(url).host not in _LOOPBACK
+        parsed = None if url is None else parse_url(url)
+        self.is_folder = parsed is None
+        self.is_near = parsed is None or parsed.host in _LOOPBACK
+        self.may_use_tls = parsed is not None and (parsed.scheme == "https" or not self.is_near)
         if url is not None:
             self._address = _address(url, api_key or os.environ.get("COPART_API_KEY"))
 
@@ -46,6 +51,12 @@ class Endpoint:
                 self._address = _address(*self._ownership.enter_context(reach_folder(self._folder)))
                 atexit.register(self.close)  # an open graph must not be torn down mid-write
             return self._address
+
+    def http_address(self) -> Address:
+        address = self.address()
+        if address.owner and address.owner.is_here:
+            prepare_http(address.owner)
+        return address
 
     def forget(self, broken: Address) -> None:
         """Nothing answers there. A data folder may have a new owner, or need one."""
@@ -61,12 +72,14 @@ class Endpoint:
             self._ownership.close()
 
 
-def _address(url: str, key: str | None) -> Address:
+def _address(url: str, key: str | None, owner: Owner | None = None) -> Address:
     headers = {b"Authorization": f"Bearer {key.strip()}".encode()} if key else {}
-    return Address(url.rstrip("/"), headers)
+    return Address(url.rstrip("/"), headers, owner)
 
 
-def parse_url(text: str) -> httpx.URL:
+def parse_url(text: str) -> "httpx.URL":
+    import httpx
+
     try:
         url = httpx.URL(text)
         if url.scheme in ("http", "https") and url.host:

@@ -68,7 +68,7 @@ def _add_example(schema: dict[str, Any], model: type) -> None:
 
 
 class _Model(BaseModel):
-    model_config = ConfigDict(json_schema_extra=_add_example)
+    model_config = ConfigDict(json_schema_extra=_add_example, defer_build=True)  # for quick starts
 
 
 class Mask(_Model):

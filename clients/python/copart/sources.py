@@ -1,7 +1,6 @@
 """From what callers have (paths, folders, bytes, PIL images, arrays) to named files."""
 
 import errno
-import io
 import os
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -11,6 +10,7 @@ from typing import TYPE_CHECKING, Any, TypeAlias, TypeGuard
 
 from copart.errors import InputError
 from copart.file_kinds import CAMERA_RAW_REMEDY, Kind
+from copart.in_memory import to_file
 from copart.models import Rejection
 from copart.sifting import STRAY_VIDEO, Sifted, kind_on_disk, sift_folder, sift_named, sift_zip
 from copart.sifting import real_path as real_path
@@ -81,12 +81,13 @@ def list_files(
     skip: Reject = lambda skipped: None,
     *,
     all_videos: bool = False,
+    encode: Callable[[Any], bytes] = to_file,
 ) -> list[Found]:
     """One file for each source, in order and with repeats. A folder stands for its images."""
     files = []
     for number, source in enumerate(_as_iterable(sources)):
         faults: list[Rejection] = []
-        found = _files_of(source, number, faults.append, all_videos, {})
+        found = _files_of(source, number, faults.append, all_videos, {}, encode)
         if not faults and all(file.objection and not file.asked_for for file in found):
             faults.append(
                 Rejection(name=name_as_text(str(source)), reason="the folder holds no images")
@@ -141,7 +142,7 @@ def find_one_file(source: Source, check_size: Callable[[int], None] | None = Non
     elif isinstance(source, bytes):
         source = NamedFile("image", source)
     elif not isinstance(source, NamedFile):
-        source = NamedFile("image.png", _encoded(source))
+        source = NamedFile("image.png", to_file(source))
     try:
         if check_size:
             check_size(source.size)
@@ -190,7 +191,12 @@ def _is_path(source: object) -> "TypeGuard[str | os.PathLike[str]]":
 
 
 def _files_of(
-    source: Any, number: int, reject: Reject, all_videos: bool, named: dict[Path, Sifted]
+    source: Any,
+    number: int,
+    reject: Reject,
+    all_videos: bool,
+    named: dict[Path, Sifted],
+    encode: Callable[[Any], bytes] = to_file,
 ) -> list[Found]:
     if isinstance(source, Found):
         return [source]
@@ -199,7 +205,7 @@ def _files_of(
     if isinstance(source, bytes):
         return [Found(f"image-{number}", source)]
     if not _is_path(source):
-        return [Found(f"image-{number}.png", _encoded(source))]
+        return [Found(f"image-{number}.png", encode(source))]
     path = Path(source)
 
     def unreadable(error: OSError) -> None:
@@ -270,35 +276,6 @@ def _with_parent(file: Found) -> Found:
         return file
     parts = Path(os.path.abspath(file.content)).parts[1:]  # noqa: PTH100 (keeps links' own names)
     return replace(file, name=name_as_text("/".join(parts[-(file.name.count("/") + 2) :])))
-
-
-def _encoded(source: Any) -> bytes:
-    import numpy as np
-    from PIL import Image
-
-    from copart.appearance import displayed, has_bare_levels
-
-    if isinstance(source, np.ndarray):
-        if source.dtype != np.uint8 or source.shape[2:] not in ((), (3,), (4,)) or source.ndim < 2:
-            raise InputError(
-                f"An array of {source.dtype} with shape {source.shape} is not an image. Pass uint8 "
-                "with shape (height, width), (height, width, 3) or (height, width, 4)."
-            )
-        source = Image.fromarray(source)
-    if not isinstance(source, Image.Image):
-        raise InputError(
-            f"A {type(source).__name__} is not an image. "
-            "Pass a path, bytes, a PIL image or an array."
-        )
-    file = io.BytesIO()
-    try:
-        if has_bare_levels(source):  # its scale is yet to be chosen
-            Image.fromarray(np.asarray(source)).save(file, "TIFF")
-        else:
-            displayed(source).save(file, "PNG")
-    except (OSError, ValueError, SystemError) as error:
-        raise InputError(f"The image cannot be encoded: {error}.") from error
-    return file.getvalue()
 
 
 def name_as_text(name: str) -> str:

@@ -35,4 +35,4 @@ def _part(call: Call[Answer], names: list[str], part: slice, suffix: str) -> Cal
     options = {"data": data, "files": call.options["files"][part]}
     if key := call.options.get("headers", {}).get("Idempotency-Key"):
         options["headers"] = {"Idempotency-Key": key + suffix}
-    return replace(call, options=options)
+    return replace(call, options=options, direct=None)

@@ -6,10 +6,9 @@ from fastapi import APIRouter
 
 from copart import models
 from copart_graph import collection, deletion
-from copart_graph.database import Transaction
 from copart_graph.errors import MissingError
-from copart_service.backend import Backend
 from copart_service.guard import GuardedRoute
+from copart_service.overviews import summarise
 from copart_service.paging import Cursor, PageSize
 from copart_service.refits import wake_for
 from copart_service.requests import CollectionName, TheBackend
@@ -28,14 +27,14 @@ def list_collections(
     items = []
     for name in names[:limit]:
         with suppress(MissingError):  # deleted meanwhile
-            items.append(summarise(backend, name))
+            items.append(summarise(backend.store, name))
     return models.Page(items=items, next=names[limit - 1] if len(names) > limit else None)
 
 
 @router.get("/{name}")
 def get_collection(name: CollectionName, backend: TheBackend) -> models.Collection:
     """How many images, objects and instances a collection holds, and how it compares things."""
-    return summarise(backend, name)
+    return summarise(backend.store, name)
 
 
 @router.patch("/{name}")
@@ -49,19 +48,10 @@ def configure_collection(
     """
     job = configure(backend.store.graph, name, **changes.model_dump())
     wake_for(backend, job)
-    return models.ConfiguredCollection(**dict(summarise(backend, name)), job_id=job.key)
+    return models.ConfiguredCollection(**dict(summarise(backend.store, name)), job_id=job.key)
 
 
 @router.delete("/{name}", status_code=204)
 def delete_collection(name: CollectionName, backend: TheBackend) -> None:
     """Delete a collection with its images, memory and jobs. A job that is running stops."""
     deletion.delete_collection(backend.store, name)
-
-
-def summarise(backend: Backend, name: str) -> models.Collection:
-    def read(tx: Transaction) -> models.Collection:
-        stored = collection.read_collection(tx, name)
-        totals = collection.read_totals(tx, name)
-        return models.Collection.model_validate(vars(stored) | vars(totals))
-
-    return backend.store.graph.glance(name, read)

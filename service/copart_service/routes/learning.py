@@ -1,5 +1,6 @@
 """Batches and their jobs."""
 
+import asyncio
 from typing import Annotated
 
 from fastapi import APIRouter, Header, Path, Query, Request, Response
@@ -8,6 +9,7 @@ from fastapi.concurrency import run_in_threadpool
 from copart import models
 from copart.examples import EXAMPLE_ID
 from copart_graph import cancelling, jobs
+from copart_service import following
 from copart_service.backend import Backend
 from copart_service.guard import GuardedRoute, heavy
 from copart_service.hang_ups import TheSender
@@ -121,27 +123,33 @@ def list_jobs(
     limit: PageSize = 100,
 ) -> models.Page[models.Job]:
     """Jobs, newest first."""
-    created, _, key = (cursor or "").partition("-")
-    after = (float(created), key) if cursor else None
-    with backend.store.graph.read() as tx:
-        found = jobs.list_jobs(
-            tx, collection=collection, status=status, after=after, limit=limit + 1
-        )
-        found = jobs.as_they_stand(tx, found)
-    last = found[limit - 1] if len(found) > limit else None
-    hold_up = backend.runner.hold_up()
-    items = [job_to_wire(job, hold_up) for job in found[:limit] if status in (None, job.status)]
-    return models.Page(items=items, next=f"{last.created!r}-{last.key}" if last else None)
+    return following.list_jobs(
+        backend, collection=collection, status=status, cursor=cursor, limit=limit
+    )
 
 
 @router.get("/jobs/{job_id}")
-def get_job(job_id: JobId, backend: TheBackend) -> models.Job:
+async def get_job(
+    job_id: JobId,
+    backend: TheBackend,
+    request: Request,
+    wait: Annotated[
+        float, Query(ge=0, le=30, description="Answer when it ends, or after so many seconds.")
+    ] = 0,
+) -> models.Job:
     """A job's state and progress, and the files that it rejected."""
-    with backend.store.graph.read() as tx:
-        [job] = jobs.as_they_stand(tx, [jobs.read_job(tx, job_id)])
-    if not job.finished:
-        backend.runner.wake()  # the process that began it may have gone
-    return job_to_wire(job, backend.runner.hold_up())
+    graph = backend.store.graph
+    watch = following.Watch(graph, wait)
+    job = await run_in_threadpool(following.read_job, backend, job_id)
+    if job.finished or not wait:
+        return job
+    for pause in watch.pauses(job.created.timestamp()):
+        await asyncio.sleep(pause)
+        if request.app.state.is_stopping():
+            return job
+        if watch.may_have_changed() and await run_in_threadpool(following.has_ended, graph, job_id):
+            break
+    return await run_in_threadpool(following.read_job, backend, job_id)
 
 
 @router.post("/jobs/{job_id}/cancel")

@@ -10,12 +10,14 @@ from copart_graph.database import Transaction
 from copart_graph.labels import Labels
 from copart_graph.part_graphs import read_part_graphs
 from copart_graph.stored_instances import count_images_showing, instances_of, least_certain_of
+from copart_service import overviews
 from copart_service.downloads import BINARY
 from copart_service.guard import GuardedRoute
 from copart_service.leaving_out import without_hidden_behind
+from copart_service.overviews import object_to_wire
 from copart_service.paging import CURSOR, Cursor, NumberCursor, PageSize, page_of
 from copart_service.requests import CollectionName, ObjectId, TheBackend
-from copart_service.wire import graph_to_wire, object_to_wire, stored_to_wire
+from copart_service.wire import graph_to_wire, stored_to_wire
 
 router = APIRouter(prefix="/collections/{name}/objects", route_class=GuardedRoute, tags=["memory"])
 
@@ -33,16 +35,9 @@ def list_objects(
     include_hidden: Annotated[bool, Query(description="Also list the hidden ones.")] = False,
 ) -> models.Page[models.Object]:
     """Remembered objects, most frequent first."""
-    after = None
-    if cursor:
-        count, object_id = cursor.split("-")
-        after = int(count), int(object_id)
-
-    def read(tx: Transaction) -> models.Page[models.Object]:
-        found = objects.list_objects(tx, name, after=after, limit=limit + 1, hidden=include_hidden)
-        return page_of([object_to_wire(o) for o in found], limit, lambda o: f"{o.count}-{o.id}")
-
-    return backend.store.graph.glance(name, read)
+    return overviews.list_objects(
+        backend.store, name, cursor=cursor, limit=limit, include_hidden=include_hidden
+    )
 
 
 @router.get("/{object_id}")

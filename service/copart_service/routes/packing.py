@@ -14,9 +14,9 @@ from copart_service.backend import Backend
 from copart_service.bodies import drain, open_spool
 from copart_service.downloads import BINARY, ZIP_ANSWER, ZipDownload
 from copart_service.guard import GuardedRoute, heavy
+from copart_service.overviews import summarise
 from copart_service.refits import wake_for_refit
 from copart_service.requests import CollectionName, TheBackend
-from copart_service.routes.collections import summarise
 from copart_workers.intake import find_repeat, job_key
 
 router = APIRouter(prefix="/collections/{name}/archive", route_class=GuardedRoute, tags=["export"])
@@ -61,7 +61,7 @@ def _unpack(backend: Backend, name: str, file: IO[bytes], key: str) -> models.Un
         restore_collection(
             store, name, archive.memory, archive.images(), job_key=key, upload=archive.fingerprint
         )
-    unpacked = models.UnpackedCollection(**dict(summarise(backend, name)), job_id=key)
+    unpacked = models.UnpackedCollection(**dict(summarise(backend.store, name)), job_id=key)
     if unpacked.pending_images:
         backend.runner.wake()
     else:

@@ -12,6 +12,7 @@ from copart_graph.objects import read_objects
 from copart_graph.stored_instances import read_instances, vector_pages
 from copart_service.guard import GuardedRoute, heavy
 from copart_service.leaving_out import without_hidden_behind
+from copart_service.overviews import object_to_wire
 from copart_service.pixel_budget import decoded
 from copart_service.requests import (
     BoxField,
@@ -20,7 +21,7 @@ from copart_service.requests import (
     read_file,
     window_of,
 )
-from copart_service.wire import object_to_wire, stored_to_wire
+from copart_service.wire import stored_to_wire
 from copart_workers.amending import fault_of_box
 from copart_workers.decoding import decode_with_alpha
 from copart_workers.searching import SearchError, crop_vectors, example_vectors, rank

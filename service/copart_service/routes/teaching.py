@@ -10,6 +10,7 @@ from copart.arguments import LONGEST_NAME, check_object_name, parse_box
 from copart_graph.blobs import content_hash
 from copart_graph.objects import read_object
 from copart_service.guard import GuardedRoute, heavy
+from copart_service.overviews import object_to_wire
 from copart_service.pixel_budget import decoded
 from copart_service.refits import wake_for
 from copart_service.requests import (
@@ -19,7 +20,6 @@ from copart_service.requests import (
     read_file,
     window_of,
 )
-from copart_service.wire import object_to_wire
 from copart_workers.amending import teach_object
 from copart_workers.decoding import decode_with_alpha
 

@@ -4,7 +4,7 @@ import { pause } from "../ui/loading.js";
 import { computed, ref, shallowReactive } from "../ui/vue.js";
 import { call, get, getAll, hasStatus } from "./api.js";
 
-const POLL_SECONDS = 0.5;
+const [WAIT_SECONDS, UNSEEN_WAIT_SECONDS] = [1, 10]; // the server answers sooner if the job ends
 const REFRESH_SECONDS = 2;
 const [FIRST_LOOK, LATER_LOOKS] = [100, 5]; // at the newest jobs
 
@@ -72,15 +72,15 @@ export class Jobs {
     let refreshed = Date.now();
     for (let job = this.#next(); job; job = this.#next()) {
       try {
+        const wait = document.hidden ? UNSEEN_WAIT_SECONDS : WAIT_SECONDS;
         /** @type {Wire.Job} */
-        const now = await get(`v1/jobs/${job.id}`);
+        const now = await get(`v1/jobs/${job.id}`, { wait });
         if (isFinished(now) || Date.now() - refreshed > REFRESH_SECONDS * 1000) {
           await (isFinished(now) ? this.#collection.catchUp() : this.#collection.refresh());
           refreshed = Date.now();
         }
         this.#known.set(job.id, now);
         this.trouble.value = "";
-        if (!isFinished(now)) await pause(POLL_SECONDS);
       } catch (error) {
         if (hasStatus(error, 404))
           this.#known.delete(job.id); // with its collection
