@@ -18,7 +18,6 @@ from copart_engine.models.protocols import (
     EmbeddedPicture,
 )
 from copart_engine.records import Box, Floats, Integers, Pixels
-from copart_engine.regions.analysis import outline_evidence
 from copart_engine.regions.matting import snapped
 from copart_engine.regions.passes import Pass
 from copart_engine.regions.settings import SETTINGS
@@ -160,6 +159,8 @@ class Prompter:
         if prompt.box:
             return box_iou(shape.box, prompt.box) ** 2
         share = shape.area / self._side**2
+        from copart_engine.regions.analysis import outline_evidence  # SciPy is slow to import
+
         return float(share**0.3 * (1 - outline_evidence(self._pixels, shape)[1]) * (1 - share))
 
     def _enlarged(

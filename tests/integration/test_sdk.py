@@ -59,6 +59,35 @@ def test_filters_choose_among_the_instances(client, scenes):
     assert client.segment(pixels, region=(-5, -5.5, 500, 500))[0].instances == [first, *others]
 
 
+def test_an_object_is_found_by_its_present_name(client, scenes):
+    pixels = scenes[0].pixels
+    first, second, *_ = client.segment(pixels)[0].instances
+
+    def ids(*objects):
+        return {i.object_id for i in client.segment(pixels, objects=objects)[0].instances}
+
+    try:
+        for name in ("a & b", str(second.object_id), '"quoted"'):
+            client.rename(first.object_id, name)
+            assert ids(name) == {first.object_id}
+        assert ids(name, second.object_id) == {first.object_id, second.object_id}
+        client.rename(second.object_id, name)
+        assert ids(name) == {first.object_id, second.object_id}
+        with pytest.raises(NotFoundError, match="no object named 'a & b'"):
+            ids("a & b")
+    finally:
+        for instance in (first, second):
+            client.rename(instance.object_id, None)
+
+
+def test_boxes_come_without_masks(client, overlapping):
+    [full], [bare] = (client.segment(overlapping[0].pixels, masks=masks) for masks in (True, False))
+    without = {"mask": None, "amodal_mask": None}
+    assert bare.instances == [instance.model_copy(update=without) for instance in full.instances]
+    assert bare.to_numpy().masks is None
+    assert bare.draw().size == (96, 96)
+
+
 def test_instances_have_vectors_when_asked_for(client, scenes):
     pixels = scenes[0].pixels.copy()
     pixels[:12, :12] = 255, 0, 255
