@@ -71,6 +71,14 @@ class _Model(BaseModel):
     model_config = ConfigDict(json_schema_extra=_add_example, defer_build=True)  # for quick starts
 
 
+def build_all(kind: type[_Model] = _Model) -> None:
+    """Each is otherwise built when it is first used, which FastAPI does not expect."""
+    kind.model_config["defer_build"] = False
+    kind.model_rebuild()
+    for child in kind.__subclasses__():
+        build_all(child)
+
+
 class Mask(_Model):
     """A mask in COCO's compressed run-length encoding."""
 
