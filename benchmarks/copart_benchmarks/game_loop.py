@@ -75,7 +75,7 @@ def measure(client: Client, frames: Sequence[Frame], rounds: int) -> None:
         way(frames[0])
     # In turn, so that a noisy machine slows all alike, and no frame follows itself.
     times: dict[str, list[tuple[float, float]]] = {name: [] for name in ("matchTemplate", *ways)}
-    greys = [np.asarray(cv2.cvtColor(frame, cv2.COLOR_RGB2GRAY)) for frame in frames]
+    greys = [np.asarray(cv2.cvtColor(frame, cv2.COLOR_RGB2GRAY), np.uint8) for frame in frames]
     for _ in range(rounds):
         times["matchTemplate"] += (seconds_of(partial(match_grey, g, template)) for g in greys)
         for name, way in ways.items():

@@ -7,6 +7,7 @@ from typing import Annotated
 
 import starlette.datastructures
 from fastapi import Depends, File, Form, HTTPException, Path, Query, Request, UploadFile
+from fastapi.concurrency import run_in_threadpool
 from pydantic import TypeAdapter, ValidationError
 
 from copart.arguments import check_tags
@@ -70,7 +71,7 @@ class Received:
     skipped: list[Rejection]
 
 
-def _received(
+async def _received(
     backend: TheBackend,
     files: Annotated[list[UploadFile], File(description="The images, or ZIPs of images.")],
     names: FileNames = None,
@@ -90,7 +91,15 @@ def _received(
         raise HTTPException(
             422, "levels: give a JSON object with low, high, median and blank under each name."
         ) from None
-    settings, received = backend.settings, Received([], [])
+    if any(name.lower().endswith(".zip") for name, _ in named):  # which is read from the disk
+        return await run_in_threadpool(_unpacked, named, surveyed, backend.settings)
+    return _unpacked(named, surveyed, backend.settings)
+
+
+def _unpacked(
+    named: list[tuple[str, UploadFile]], surveyed: dict[str, Levels], settings: Settings
+) -> Received:
+    received = Received([], [])
     count = unpacked_counter(settings)
     for name, file in named:
         assert isinstance(file, SpooledFile)

@@ -128,8 +128,8 @@ class Calls:
             "region": None if region is None else ",".join(map(str, _box(region))),
             "min_score": min_score,
             "masks": None if masks else False,
-            "parts": parts,
-            "vectors": vectors,
+            "parts": parts or None,
+            "vectors": vectors or None,
         }
 
         def finish(form: uploads.Form, answer: models.Segmentation) -> list[models.SegmentedImage]:

@@ -9,6 +9,7 @@ from collections.abc import AsyncIterator
 from contextlib import aclosing, closing
 from datetime import UTC, datetime
 from email.utils import parsedate_to_datetime
+from functools import lru_cache
 from typing import IO, Any
 
 import httpx
@@ -28,6 +29,7 @@ _LONGEST_PAUSE_IN_LINE_SECONDS = 15
 _LIMITS_SECONDS = 10
 _ONE_PIECE_BYTES = 8 << 20
 _PROXY_FAULTS = (502, 504)
+_parsed = lru_cache(64)(httpx.URL)  # a loop asks for the same one again and again
 
 
 class Transport:
@@ -245,7 +247,10 @@ def _build(
 ) -> httpx.Request:
     arguments = call.arguments | ({"content": upload} if upload else {})
     headers = {**arguments.get("headers", {}), **address.headers}
-    request = http.build_request(**arguments | {"url": address.url + call.path, "headers": headers})
+    query = httpx.QueryParams(arguments.pop("params"))
+    url = _parsed(address.url + call.path + (f"?{query}" if query else ""))
+    arguments.update(url=url, headers=headers)
+    request = http.build_request(**arguments)
     if not upload and int(request.headers.get("Content-Length", 0)) <= _ONE_PIECE_BYTES:
         request.read()  # or each scrap of a form would be sent by itself, and wake the server
     return request
