@@ -12,7 +12,8 @@ import secrets
 import selectors
 import socket
 import threading
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing, contextmanager
 from functools import partial
 from pathlib import Path
@@ -47,11 +48,18 @@ class Owner:
         self._making, self._made = threading.RLock(), ExitStack()
         self._backend: Backend | None = None
         self._server: uvicorn.Server | None = None
+        self._stand_ins = ThreadPoolExecutor(thread_name_prefix="copart-direct")
 
     @property
     def is_here(self) -> bool:
         """False once it has stopped, and in a forked process, which must not touch the graph."""
         return not self._stopped and os.getpid() == self._process
+
+    def run(self, work: Callable[[], Any]) -> Any:
+        """Never on the main thread, where Ctrl-C could land amid a transaction or an import."""
+        if threading.current_thread() is threading.main_thread():
+            return self._stand_ins.submit(work).result()
+        return work()
 
     def limits(self) -> models.Limits:
         return models.Limits.model_validate(self._settings, from_attributes=True)
@@ -140,6 +148,7 @@ class Owner:
 
     def close(self) -> None:
         self._stop()
+        self._stand_ins.shutdown()
         self._made.close()
 
     def _serve(self, bell: socket.socket) -> None:

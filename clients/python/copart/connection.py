@@ -8,7 +8,7 @@ import asyncio
 import time
 from collections.abc import AsyncIterator, Iterator
 from contextlib import suppress
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from copart.calls import Answer, Call, Reject
@@ -121,5 +121,5 @@ def _directly(call: Call[Any], endpoint: Endpoint) -> Any:
     """None if it must go over HTTP."""
     if call.direct and (owner := endpoint.address().owner) and owner.is_here:
         with suppress(Exception):
-            return call.direct(owner, call.query)
+            return owner.run(partial(call.direct, owner, call.query))
     return None

@@ -2,7 +2,7 @@
 
 from __future__ import annotations  # or each generic model would be made on import
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any, Protocol
@@ -18,6 +18,8 @@ class Owner(Protocol):
     def is_here(self) -> bool: ...
 
     def prepare_http(self) -> None: ...
+
+    def run(self, work: Callable[[], Any]) -> Any: ...
 
     def limits(self) -> models.Limits: ...
 
