@@ -34,6 +34,7 @@ _PAUSES_AFTER_FAULTS = (0.01, 0.05, 0.1, 0.2, 0.4, 0.8)  # seconds for a commit 
 
 class Neo4jTransaction:
     engine: Engine = "neo4j"
+    ends_job = False
 
     def __init__(self, transaction: neo4j.Transaction) -> None:
         self._transaction = transaction
@@ -61,6 +62,7 @@ class Neo4jTransaction:
 class Neo4jDatabase:
     engine: Engine = "neo4j"
     commits: int | None = None
+    job_endings: int | None = None
 
     def __init__(self, url: str, user: str, password: str, name: str = "neo4j") -> None:
         self._name = name

@@ -101,8 +101,7 @@ def read_totals(tx: Transaction, name: str) -> Totals:
     behind = f"coalesce(n.fit, 0) < {fit:d} AND NOT coalesce(n.approved, false)"
     # A process's first brackets in a condition would cost Ladybug's parser 20 ms.
     pending = (
-        "n.failure IS NULL AND n.cancelled IS NULL "
-        f"WITH n WHERE n.stale OR n.wave = 0 OR {behind}"
+        f"n.failure IS NULL AND n.cancelled IS NULL WITH n WHERE n.stale OR n.wave = 0 OR {behind}"
     )
     return Totals(
         images=count("Image"),

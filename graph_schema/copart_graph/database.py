@@ -26,6 +26,7 @@ class Table:
 
 class Transaction(Protocol):
     engine: Engine
+    ends_job: bool  # set by the statement that does, for `Database.job_endings`
 
     def run(self, statement: str, /, **parameters: Any) -> list[Row]:
         """Run one statement. After an error the transaction must be left."""
@@ -49,6 +50,7 @@ Write = Callable[[], AbstractContextManager[Transaction]]  # begins a transactio
 class Database(Protocol):
     engine: Engine
     commits: int | None  # rises before any write shows. None where other processes write too
+    job_endings: int | None  # likewise, but only for writes that end a job
 
     def read(self) -> AbstractContextManager[Transaction]:
         """A transaction that changes nothing. Others may commit between its statements."""

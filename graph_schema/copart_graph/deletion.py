@@ -62,6 +62,7 @@ def _condemn(tx: Transaction, stored: Collection) -> None:
     row = {"key": stored.name, "deleting": True, "frees": stored.frees + 1}
     bulk.update_nodes(tx, "Collection", [row])
     _delete_all(tx, stored.name, "Job", "Chunk")
+    tx.ends_job = True
 
 
 def _empty(store: Store, name: str, uid: str) -> None:

@@ -29,6 +29,7 @@ _FEWEST_ROWS_AS_TEXT = 16
 
 class EmbeddedTransaction:
     engine: Engine = "ladybug"
+    ends_job = False
 
     def __init__(
         self, database: DurableDatabase, connection: ladybug.Connection, turn: _Turn
@@ -64,6 +65,7 @@ class EmbeddedTransaction:
 class EmbeddedDatabase:
     engine: Engine = "ladybug"
     commits: int | None = 0
+    job_endings: int | None = 0
 
     def __init__(self, file: Path, buffer_bytes: int) -> None:
         self._database = DurableDatabase(file, buffer_bytes)
@@ -90,9 +92,10 @@ class EmbeddedDatabase:
     def write(self) -> Iterator[Transaction]:
         turn = self._turns.writing
         with self._one_writer, self._transaction("BEGIN TRANSACTION", turn) as connection:
-            yield EmbeddedTransaction(self._database, connection, turn)
+            yield (tx := EmbeddedTransaction(self._database, connection, turn))
             with turn():
                 self.commits = (self.commits or 0) + 1
+                self.job_endings = (self.job_endings or 0) + tx.ends_job
                 self._database.commit(connection)
 
     def query(

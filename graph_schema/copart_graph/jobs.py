@@ -283,6 +283,7 @@ def _update(tx: Transaction, key: str, **properties: str | float) -> bool:
     if job is None or job.finished:
         return False
     bulk.update_nodes(tx, "Job", [{"key": key, "updated": time.time(), **properties}])
+    tx.ends_job |= properties.get("stage") == "finished"
     return True
 
 

@@ -24,6 +24,7 @@ from copart_workers.decoding import UnreadableError
 SILENCE_SECONDS = 120  # or a client that has vanished would keep its place for good
 _RAM_BYTES = 4 << 20  # of one request's files; the rest is on disk
 _AT_ONCE_BYTES = 64 << 10  # so little is parsed sooner than another thread could take it
+_PIECE_BYTES = 1 << 20
 _MOST_FIELDS = 100
 _HEADER_BYTES = 16 << 10
 _MOST_FIELD_BYTES = 64 << 10  # beside a route's one file: a name, a box, and their headers
@@ -71,10 +72,20 @@ def open_spool() -> Iterator[IO[bytes]]:
 
 async def drain(request: Request, write: Callable[[bytes], object], spool: IO[bytes]) -> None:
     """Pass the body on in pieces, off the event loop, until all of it is in the spool."""
+
+    def finish(rest: bytes) -> None:
+        write(rest)
+        spool.flush()
+
     try:
+        waiting, passed = bytearray(), 0
         async for chunk in request.stream():
-            await run_in_threadpool(write, chunk)
-        await run_in_threadpool(spool.flush)
+            waiting += chunk
+            # The start goes at once, since it may be refused. Each piece costs a thread's turn.
+            if passed < _AT_ONCE_BYTES or len(waiting) >= _PIECE_BYTES:
+                await run_in_threadpool(write, bytes(waiting))
+                waiting, passed = bytearray(), passed + len(waiting)
+        await run_in_threadpool(finish, bytes(waiting))
     except OSError as error:
         place = tempfile.gettempdir()
         raise lack_of_room(error, f"{place}, the server's TMPDIR") or StoreError(

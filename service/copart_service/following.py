@@ -10,7 +10,8 @@ from copart_graph.database import Database
 from copart_service.backend import Backend
 from copart_service.wire import job_to_wire
 
-_SHORTEST_SECONDS, _LONGEST_SECONDS = 0.05, 1.0  # between two looks at the graph
+_SHORTEST_SECONDS, _LONGEST_SECONDS = 0.05, 1.0  # of a pause
+_LONGEST_COUNTING_SECONDS = 0.25
 _DELAY = 1 / 25  # of the work's age so far, by which its end may be seen late
 
 
@@ -53,19 +54,22 @@ def has_ended(graph: Database, job_id: str) -> bool:
 
 
 class Watch:
-    """Says when the graph is worth another look. Make it before the first."""
+    """Says when a job may have ended. Make it before the first look at the graph.
+
+    A data folder counts the endings, so its graph is left alone until there is one. Neo4j must be
+    asked, and the longer a job has run, the more seldom it is.
+    """
 
     def __init__(self, graph: Database, seconds: float) -> None:
-        self._graph, self._commits = graph, graph.commits
+        self._graph, self._endings = graph, graph.job_endings
         self._deadline = time.monotonic() + seconds
 
     def pauses(self, begun: float) -> Iterator[float]:
         """Until the time is up. `begun` is when the work that is awaited began, as a time stamp."""
+        longest = _LONGEST_SECONDS if self._endings is None else _LONGEST_COUNTING_SECONDS
         while (left := self._deadline - time.monotonic()) > 0:
-            pause = max((time.time() - begun) * _DELAY, _SHORTEST_SECONDS)
-            yield min(pause, _LONGEST_SECONDS, left)
+            yield min(max((time.time() - begun) * _DELAY, _SHORTEST_SECONDS), longest, left)
 
-    def may_have_changed(self) -> bool:
-        """Since this was last asked."""
-        before, self._commits = self._commits, self._graph.commits
-        return before is None or before != self._commits
+    def is_worth_a_look(self) -> bool:
+        before, self._endings = self._endings, self._graph.job_endings
+        return before is None or before != self._endings

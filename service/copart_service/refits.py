@@ -38,7 +38,7 @@ def await_refits(backend: Backend, name: str) -> None:
         if not awaited or backend.runner.hold_up():
             return
         time.sleep(pause)
-        if watch.may_have_changed():
+        if watch.is_worth_a_look():
             awaited &= _due(backend, name)
 
 

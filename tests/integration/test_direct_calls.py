@@ -11,6 +11,7 @@ import pytest
 from PIL import Image
 
 from copart import Client, NamedFile, RequestError
+from copart_service.following import Watch
 from copart_service.ownership import find_owner
 
 QUICK = """
@@ -106,4 +107,11 @@ def test_a_request_for_a_job_waits_for_its_end(clients, overlapping):
     guest = clients[1]
     [job] = guest.learn([scene.pixels for scene in overlapping]).jobs
     assert not job.finished
+    graph = clients[0]._connection._endpoint.address().owner.backend().store.graph
     assert guest._await_job(job.id, 30).status == "succeeded"
+    watch = Watch(graph, 0)
+    with graph.write():  # which ends no job
+        pass
+    assert not watch.is_worth_a_look()
+    guest.learn(overlapping[0].pixels[::-1]).wait()
+    assert watch.is_worth_a_look()

@@ -2,18 +2,23 @@
 
 from dataclasses import replace
 from functools import cache
+from typing import TYPE_CHECKING
 
-from copart_engine.duplicates import Offer, find_duplicates
 from copart_graph.database import Database
 from copart_graph.memory import successor_of
 from copart_graph.stored_instances import count_places
 from copart_workers.recall import Recall
 
+if TYPE_CHECKING:
+    from copart_engine.duplicates import Offer
+
 _MOVES = 1.5  # places for each root of its instances; a digit of a score has a few in all
 
 
-def offer_duplicates(graph: Database, recall: Recall, collection: str) -> list[Offer]:
+def offer_duplicates(graph: Database, recall: Recall, collection: str) -> "list[Offer]":
     """Never those that a user has hidden, split, or given two names."""
+    from copart_engine.duplicates import find_duplicates  # SciPy is slow to import
+
     revision = recall.current(graph, collection)
     memory, said = revision.memory, revision.labels
     seen = graph.glance(collection, lambda tx: count_places(tx, collection))

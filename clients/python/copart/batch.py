@@ -11,7 +11,7 @@ from copart.models import Job, Rejection
 _log = logging.getLogger("copart")
 
 # The server answers when a job ends, or else after so many seconds.
-_FIRST_WAIT, _WAIT_FOR_PROGRESS, _LONGEST_WAIT = 0.1, 1.0, 10.0
+_FIRST_WAIT, _WAIT_FOR_PROGRESS, _LONGEST_WAIT = 0.25, 2.0, 10.0
 
 
 class _Progress:

@@ -147,7 +147,7 @@ async def get_job(
         await asyncio.sleep(pause)
         if request.app.state.is_stopping():
             return job
-        if watch.may_have_changed() and await run_in_threadpool(following.has_ended, graph, job_id):
+        if watch.is_worth_a_look() and await run_in_threadpool(following.has_ended, graph, job_id):
             break
     return await run_in_threadpool(following.read_job, backend, job_id)
 

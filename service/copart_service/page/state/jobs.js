@@ -4,7 +4,7 @@ import { pause } from "../ui/loading.js";
 import { computed, ref, shallowReactive } from "../ui/vue.js";
 import { call, get, getAll, hasStatus } from "./api.js";
 
-const [WAIT_SECONDS, UNSEEN_WAIT_SECONDS] = [1, 10]; // the server answers sooner if the job ends
+const [WAIT_SECONDS, UNSEEN_WAIT_SECONDS] = [2, 10]; // the server answers sooner if the job ends
 const REFRESH_SECONDS = 2;
 const [FIRST_LOOK, LATER_LOOKS] = [100, 5]; // at the newest jobs
 
