@@ -62,10 +62,10 @@ def drawings(kinds: int, shown: int, scenes: int) -> Case:
         picture = np.repeat(np.where(ink, 0, 255).astype(np.uint8)[..., None], 3, 2)
         template = cut_out(picture, paper_around(ink), DRAWN, _SUPPORT)
         templates.append(replace(template, reach=Reach.SQUARE, descriptor="ink"))
-    things = [
-        np.rot90(draw_symbol(s + rng.normal(0, 0.7, s.shape), rng.integers(2, 5)), rng.integers(4))
-        for s in symbols[:shown]
-    ]
+    things = []
+    for symbol in symbols[:shown]:
+        redrawn = draw_symbol(symbol + rng.normal(0, 0.7, symbol.shape), int(rng.integers(2, 5)))
+        things.append(np.rot90(redrawn, int(rng.integers(4))))
     drawn = composed_scenes(things, 0, size=(384, 384), objects=(4, 8), backdrop=ruled_paper)
     return Case(_memory(templates), list(islice(drawn, scenes)))
 
@@ -133,7 +133,7 @@ def _posed(cutout: Pixels, rng: np.random.Generator) -> Pixels:
     room = np.pad(cutout[:, :: rng.choice([1, -1])], ((20, 20), (20, 20), (0, 0)))
     height, width = room.shape[:2]
     pose = cv2.getRotationMatrix2D((width / 2, height / 2), *rng.uniform((0, 0.7), (360, 1.3)))
-    posed = cv2.warpAffine(room.astype(np.float32), pose, (width, height))
+    posed = np.asarray(cv2.warpAffine(room.astype(np.float32), pose, (width, height)), np.float32)
     posed[..., :3] *= 255 / np.maximum(posed[..., 3:], 1)  # what was clear is black
     return np.asarray(
         posed[box_to_window(mask_to_box(posed[..., 3] >= 128))].clip(0, 255), np.uint8

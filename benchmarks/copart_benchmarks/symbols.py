@@ -21,7 +21,7 @@ def draw_symbol(corners: Floats, width: int) -> Pixels:
     """Cropped RGBA, in black."""
     rgba = np.zeros((_SIDE + 2 * _MARGIN, _SIDE + 2 * _MARGIN, 4), np.uint8)
     stroke = np.rint(corners + _MARGIN).astype(np.int32)
-    cv2.polylines(rgba, [stroke], False, (0, 0, 0, 255), int(width))
+    cv2.polylines(rgba, [stroke], False, (0, 0, 0, 255), width)
     return rgba[box_to_window(mask_to_box(rgba[..., 3] > 0))]
 
 

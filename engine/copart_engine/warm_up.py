@@ -7,10 +7,13 @@ import numpy as np
 from copart_engine.discovery import discover
 from copart_engine.image_parts import image_parts
 from copart_engine.pixel.ink.strokes import DRAWN
+from copart_engine.pixel.shortlist.index import PatchIndex
 from copart_engine.recognition import recogniser_of
 from copart_engine.records import Memory
 from copart_engine.searching.pyramid import Pyramid
 from copart_engine.searching.searcher import Query, Searcher
+from copart_engine.settings import SOFT
+from copart_engine.templates import Template
 
 
 def warm_up() -> None:
@@ -30,6 +33,9 @@ def warm_up() -> None:
         view = replace(memory.views[0], rgba=whole, descriptor=name, noise=DRAWN)
         recogniser_of(replace(memory, views=(view,))).explain(images[2])
     Searcher([whole]).find(Pyramid(images[2]), [Query(0, 1.0)])
+    opaque = np.dstack([detail[..., :3], whole[:9, :9, 3]]).repeat(4, 0).repeat(4, 1)
+    frames, vectors = np.ones((1, 5), np.float32), np.zeros((1, 1), np.int8)
+    PatchIndex([Template(opaque, 0, 1)], SOFT).votes([(frames, vectors)])
 
 
 if __name__ == "__main__":

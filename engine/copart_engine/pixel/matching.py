@@ -10,8 +10,9 @@ from copart_engine.hypotheses import TEMPLATE, Hypotheses, joined, renumbered
 from copart_engine.pixel.exact.matcher import ExactMatcher
 from copart_engine.pixel.ink.matcher import InkMatcher
 from copart_engine.pixel.observation import Observation
+from copart_engine.pixel.shortlist.choosing import FEWEST, Shortlist
 from copart_engine.pixel.soft.matcher import SoftMatcher
-from copart_engine.records import Floats
+from copart_engine.records import Floats, Integers
 from copart_engine.settings import SETTINGS, Settings
 from copart_engine.templates import Template
 
@@ -26,14 +27,18 @@ class Matcher(Protocol):
         """Weigh each placement's pixels."""
 
 
+_Make = Callable[[Sequence[Template], Settings], Matcher]
+
+
 def matcher_of(
     templates: Sequence[Template], settings: Settings, exhaustive: bool = False
 ) -> Matcher:
     """Each template is compared under its descriptor's settings, at the poses that these allow.
 
     Segmenting must be `exhaustive` where an image is full of one thing. Learning need not be.
+    It also searches with the same templates often enough for an index over many to pay.
     """
-    matchers: dict[str, Callable[[Sequence[Template], Settings], Matcher]] = {
+    matchers: dict[str, _Make] = {
         "exact": ExactMatcher,
         "soft": partial(SoftMatcher, exhaustive=exhaustive),
         "ink": InkMatcher,
@@ -43,8 +48,31 @@ def matcher_of(
     for name in sorted(set(names.tolist())):
         numbers = np.flatnonzero(names == name)
         own = SETTINGS[name]._replace(rotation=settings.rotation, mirroring=settings.mirroring)
-        members.append((matchers[name]([templates[n] for n in numbers.tolist()], own), numbers))
+        make = matchers[name]
+        if exhaustive and own.soft and len(numbers) >= FEWEST:
+            make = partial(_Shortlisted, make)
+        members.append((make([templates[n] for n in numbers.tolist()], own), numbers))
     return members[0][0] if len(members) == 1 else _Mixed(members, len(templates))
+
+
+class _Shortlisted:
+    """Gives each image a matcher of its own, over the few templates that it may show."""
+
+    def __init__(self, make: _Make, templates: Sequence[Template], settings: Settings) -> None:
+        self._make, self._templates, self._settings = make, templates, settings
+        self._shortlist = Shortlist(templates, settings)
+
+    def propose(self, observation: Observation) -> Floats:
+        salient = observation.surprise >= self._settings.salient
+        return self._over(self._shortlist.of(observation.pixels, salient)).propose(observation)
+
+    def verify(self, observation: Observation, placements: Floats) -> Hypotheses:
+        numbers = np.unique(placements[:, TEMPLATE]).astype(int)
+        return self._over(numbers).verify(observation, placements)
+
+    def _over(self, numbers: Integers) -> Matcher:
+        matcher = self._make([self._templates[n] for n in numbers.tolist()], self._settings)
+        return _Mixed([(matcher, numbers)], len(self._templates))
 
 
 class _Mixed:

@@ -10,12 +10,15 @@ import numpy as np
 from copart_engine.masks import box_to_window, colour_distance, dilated, steps
 from copart_engine.pixel.outgrowths import visible_depths
 from copart_engine.pixel.poses import SCALES
+from copart_engine.pixel.shortlist.choosing import FEWEST, Shortlist
 from copart_engine.records import Floats, Instance, Memory, Pixels, View
 from copart_engine.recurrence import BOLD
 from copart_engine.searching.pyramid import Pyramid
 from copart_engine.searching.searcher import Hit, Query, Searcher
 from copart_engine.searching.settings import SETTINGS
+from copart_engine.settings import SOFT
 from copart_engine.shapes import posed
+from copart_engine.templates import Template
 
 _ZOOMS = tuple(2 ** (step / 4) for step in range(-4, 13))  # of a capture, from a half to eight
 _SCOUTS = 12  # views with which an image's zoom is found
@@ -55,6 +58,7 @@ class ViewSearch:
             for scene in memory.backgrounds
             if scene.kind == "fixed"
         ]
+        self._is_large = memory.descriptor == "soft" and len(self._views) >= FEWEST
         self._numbers = {view.id: n for n, view in enumerate(self._views)}
         self._taught = [n for n, view in enumerate(self._views) if view.taught]
         worth = [view.support**0.5 * np.count_nonzero(view.rgba[..., 3]) for view in self._views]
@@ -120,9 +124,9 @@ class ViewSearch:
 
     def _everything(self, image: Searched) -> list[Hit]:
         """All views, at the zoom and under the filter that the surest hits show."""
-        numbers = range(len(self._views))
+        likely = set(self._likely(image.pixels, 1))
         queries = {
-            *self._queries(self._telling, [1.0]),
+            *self._queries([n for n in self._telling if n in likely], [1.0]),
             *self._queries(self._telling[:_SCOUTS], _ZOOMS),
         }
         sure = self._searcher.find(image.pyramid, sorted(queries), SETTINGS.sure_match)
@@ -131,8 +135,24 @@ class ViewSearch:
         zooms, weights = np.array([(h.pose[1, 1], h.shape.area * h.match**8) for h in sure]).T
         zoom = float(np.quantile(zooms, 0.5, weights=weights, method="inverted_cdf"))
         zoom = round(zoom) if abs(zoom - round(zoom)) < 0.06 * zoom else zoom
-        pyramid = Pyramid(self._unfiltered(image.pixels, sure))
-        return self._searcher.find(pyramid, self._queries(numbers, [zoom]), at_known_size=True)
+        pixels = self._unfiltered(image.pixels, sure)
+        everything = self._queries(self._likely(pixels, zoom), [zoom])
+        return self._searcher.find(Pyramid(pixels), everything, at_known_size=True)
+
+    def _likely(self, pixels: Pixels, zoom: float) -> Sequence[int]:
+        """The numbers of the views that the image may show at this zoom."""
+        if not self._is_large or pixels[..., 0].size > _MOST_PIXELS * zoom**2:
+            return range(len(self._views))
+        size = np.maximum(np.rint(np.array(pixels.shape[1::-1]) / zoom), 1).astype(int).tolist()
+        small = np.asarray(cv2.resize(pixels, size, interpolation=cv2.INTER_AREA), np.uint8)
+        chosen = self._shortlist.of(small, np.ones(small.shape[:2], bool))
+        return list(np.unique(chosen % len(self._views)).tolist())
+
+    @cached_property
+    def _shortlist(self) -> Shortlist:
+        """Of the views as they are, and then of their mirror images."""
+        facings = [view.rgba[:, ::step] for step in (1, -1) for view in self._views]
+        return Shortlist([Template(rgba, 0, 1) for rgba in facings], SOFT)
 
     def _unfiltered(self, pixels: Pixels, hits: Sequence[Hit]) -> Pixels:
         """With each channel scaled so that the hits have their views' colours, as far as it may."""

@@ -64,20 +64,25 @@ def signs(template: Template) -> tuple[int, ...]:
     return (1, -1) if is_stencil(template) else (1,)
 
 
+def inks_of(template: Template) -> list[Floats]:
+    """For each of its `signs`: (height, width, 4) its colours less the paper's, and its mask."""
+    colours, mask = rgb_to_ycc(template.rgba[..., :3]), template.mask
+    if is_stencil(template):
+        ink, mask = template.rgba[..., 3:] / 255 * [_STENCIL_CONTRAST, 0, 0], paper_around(mask, 2)
+    else:
+        ink = (colours - np.median(colours[mask & near_outside(mask)], axis=0)) * mask[..., None]
+    return [np.dstack([sign * ink, mask]).astype(np.float32) for sign in signs(template)]
+
+
 @per_template
 def _looks(template: Template) -> Callable[[int, float], Look]:
-    colours, mask = rgb_to_ycc(template.rgba[..., :3]), template.mask
-    rim = mask & near_outside(mask)
-    ink = (colours - np.median(colours[rim], axis=0)) * mask[..., None]
-    stencil, looseness = np.empty(0), template.noise / DRAWN
-    if is_stencil(template):
-        ink = template.rgba[..., 3:] / 255 * [_STENCIL_CONTRAST, 0, 0]
-        stencil, mask = colours[0, 0].astype(float), paper_around(mask, 2)
+    inks: dict[float, Floats] = dict(zip(signs(template), inks_of(template), strict=True))
+    colour, looseness = rgb_to_ycc(template.rgba[0, 0, :3]), template.noise / DRAWN
+    stencil = colour.astype(float) if is_stencil(template) else np.empty(0)
 
     @cache
     def look(quarters: int, sign: float) -> Look:
-        planes = np.dstack([sign * ink, mask]).astype(np.float32)
-        return _look(planes, 2 ** (quarters / 4), looseness, stencil)
+        return _look(inks[sign], 2 ** (quarters / 4), looseness, stencil)
 
     return look
 

@@ -45,16 +45,10 @@ class AnchorTable(NamedTuple):
 def templates_to_anchors(
     templates: Sequence[Template], scales: Sequence[float], settings: Settings
 ) -> AnchorTable:
-    numbers, level_reaches, maps, anchors = [], [], [], []
-    for number, template in enumerate(templates):
-        if len(_anchors_at(template, 1.0)) < _LEAST_ANCHORS:
-            continue
-        for reach, scale, turn in _levels(template.reach, scales, settings):
-            if len(_anchors_at(template, scale)) >= _LEAST_ANCHORS:
-                numbers.append(number)
-                level_reaches.append(reach)
-                maps.append(scale * turn)
-                anchors.append(_turned(_anchors_at(template, scale), turn))
+    own = [_levels_of(template, tuple(scales), settings) for template in templates]
+    numbers = [number for number, levels in enumerate(own) for _ in levels]
+    rows = [row for levels in own for row in levels]
+    level_reaches, maps, anchors = [r[0] for r in rows], [r[1] for r in rows], [r[2] for r in rows]
     centres = (np.array([t.mask.shape[::-1] for t in templates]).reshape(-1, 2) - 1) / 2
     linear = np.array(maps, float).reshape(-1, 2, 2)
     return AnchorTable(
@@ -77,6 +71,25 @@ def is_distinctive(template: Template) -> bool:
     colours = template.rgba[template.mask][:, :3]
     apart = np.abs(colours - np.median(colours, axis=0)).max(1)
     return bool(thickness > SOFT.wire_width or np.mean(apart > 2 * SOFT.plainly_different) >= 0.05)
+
+
+@per_template
+def _known_searches(template: Template) -> dict[object, list[tuple[Reach, Floats, Floats]]]:
+    return {}
+
+
+def _levels_of(
+    template: Template, scales: tuple[float, ...], settings: Settings
+) -> list[tuple[Reach, Floats, Floats]]:
+    """Each level's reach, map and anchors."""
+    known, key = _known_searches(template), (scales, settings.rotation, settings.mirroring)
+    if key not in known:
+        known[key] = [
+            (reach, scale * turn, _turned(_anchors_at(template, scale), turn))
+            for reach, scale, turn in _levels(template.reach, scales, settings)
+            if all(len(_anchors_at(template, s)) >= _LEAST_ANCHORS for s in (1.0, scale))
+        ]
+    return known[key]
 
 
 def _levels(

@@ -1,0 +1,1 @@
+"""Which of very many templates an image may show, found without visiting each in turn."""
