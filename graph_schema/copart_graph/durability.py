@@ -25,10 +25,16 @@ from copart_graph.log_numbers import last_number
 _log = logging.getLogger("copart")
 
 _CHECKPOINT_BYTES = 16 << 20  # of log
-# A checkpoint's time grows with the graph, so a large one makes fewer. Its log is held in RAM.
-_GRAPH_BYTES_PER_LOG_BYTE = 12
+# A checkpoint's time grows with the graph, so a large one makes fewer. But its log takes
+# five times its size in RAM.
+_GRAPH_BYTES_PER_LOG_BYTE = 32
 # While a reader is open, a checkpoint frees neither the log nor the pages that it replaces.
 _MOST_CHECKPOINT_BYTES = 64 << 20
+# Until a checkpoint, each change of a property holds 25 kB of RAM, for a few bytes of log.
+_CHECKPOINT_COMMITS, _MOST_CHECKPOINT_COMMITS = 200, 800
+# Ladybug keeps every page that it has touched until its pool is full, and only closing frees them.
+# The system caches them too, so reading them again costs little.
+_KEPT_CACHE_BYTES = 64 << 20
 # A checkpoint that runs out of room can keep the graph from opening, even to be read.
 _CHECKPOINT_ROOM_BYTES = 64 << 20
 _CHECKPOINT_ROOM_PER_LOG_BYTE = 4
@@ -52,7 +58,7 @@ class DurableDatabase:
         self._files, self._buffer_bytes = GraphFiles(file), buffer_bytes
         self._changed, self._connections = threading.Condition(), 0
         self._failure: str | None = None
-        self._closed = self._numbered = False
+        self._closed = self._numbered = self._swollen = False
         self._database = self._open(drop_damage)
 
     @contextmanager
@@ -66,9 +72,11 @@ class DurableDatabase:
                 raise UnavailableError("The data folder is being closed. Try again.")
             if self._failure and self._connections:
                 raise UnavailableError(self._failure)
+            if self._swollen and not self._connections:
+                self._failure = self._failure or "The graph database could not be opened again."
             if self._failure:
                 self._database.close()
-                self._database, self._failure = self._open(), None
+                self._database, self._failure, self._swollen = self._open(), None, False
             self._connections += 1
         try:
             # One thread each, or a heavy read takes them all and stalls the writer.
@@ -81,7 +89,7 @@ class DurableDatabase:
 
     def commit(self, connection: ladybug.Connection) -> None:
         """No other statement may run meanwhile."""
-        files = self._files
+        files, before = self._files, self._files.acknowledged
         try:
             if files.acknowledged and not self._numbered:
                 self._number_log(connection)
@@ -95,8 +103,13 @@ class DurableDatabase:
                 files.note_commit()
         except (RuntimeError, OSError) as error:
             raise self._fail(error) from error
-        due = self._due if self._connections == 1 else _MOST_CHECKPOINT_BYTES
-        if files.acknowledged - self._checkpointed > due:
+        if files.acknowledged > before:
+            self._commits += 1
+            self._swollen = False  # opening would have to replay this, so it waits for next time
+        alone = self._connections == 1
+        due = self._due if alone else _MOST_CHECKPOINT_BYTES
+        commits = _CHECKPOINT_COMMITS if alone else _MOST_CHECKPOINT_COMMITS
+        if files.acknowledged - self._checkpointed > due or self._commits >= commits:
             self._checkpoint(connection)
 
     def explain(self, error: Exception) -> StoreError:
@@ -147,12 +160,14 @@ class DurableDatabase:
                 files.expect_checkpoint()
                 connection.execute("CHECKPOINT")
                 self._start_log(connection)
+                self._swollen = not files.acknowledged and _cached(connection) > _KEPT_CACHE_BYTES
         except (RuntimeError, OSError) as error:
             _log.warning("A checkpoint failed, which loses nothing. %s", self._fail(error))
         self._schedule_checkpoint()
 
     def _schedule_checkpoint(self) -> None:
         self._checkpointed, self._due = self._files.acknowledged, _CHECKPOINT_BYTES
+        self._commits = 0
         with suppress(OSError):
             share = self._files.graph.stat().st_size // _GRAPH_BYTES_PER_LOG_BYTE
             self._due = min(max(share, _CHECKPOINT_BYTES), _MOST_CHECKPOINT_BYTES)
@@ -241,6 +256,13 @@ def _sequences(connection: ladybug.Connection) -> list[str]:
     assert isinstance(result, ladybug.QueryResult)
     with result:
         return [str(name) for (name,) in result]
+
+
+def _cached(connection: ladybug.Connection) -> int:
+    result = connection.execute("CALL bm_info() RETURN mem_usage")
+    assert isinstance(result, ladybug.QueryResult)
+    with result:
+        return sum(int(size) for (size,) in result)
 
 
 def _says(error: Exception, phrases: tuple[str, ...]) -> bool:

@@ -68,6 +68,25 @@ def test_a_commit_that_was_torn_is_dropped_unasked(history, folder_with):
     assert transactions_in(folder_with(history[2], after)) == 3  # the receipt may lag
 
 
+def test_small_changes_and_old_pages_do_not_pile_up_in_ram(tmp_path, monkeypatch):
+    def held():
+        with store.graph.read() as tx:
+            return tx.run("CALL bm_info() RETURN mem_usage")[0]["mem_usage"]
+
+    monkeypatch.setattr(durability, "_CHECKPOINT_COMMITS", 10)
+    monkeypatch.setattr(durability, "_KEPT_CACHE_BYTES", 0)
+    data, killed = tmp_path / "data", tmp_path / "killed"
+    assert transactions_in(data) == 0
+    with open_folder(data, BUFFER) as store:
+        at_first, later = held(), []
+        for number in range(25):
+            add(store, number)
+            later.append(held())
+        assert min(later[-10:]) < at_first + 100_000 < max(later[-10:])
+        shutil.copytree(data, killed)
+    assert transactions_in(killed) == transactions_in(data) == 25
+
+
 def test_a_log_that_a_reader_keeps_past_a_checkpoint_is_replayed(tmp_path, monkeypatch):
     data, killed = tmp_path / "data", tmp_path / "killed"
     with open_folder(data, BUFFER) as store, store.graph.read():
