@@ -86,6 +86,6 @@ def _queue_refit(tx: Transaction, collection: str) -> None:
         f"RETURN j.key AS key, j.created AS created ORDER BY created DESC SKIP {_JOBS_KEPT:d}",
         collection=collection,
     )
-    bulk.delete_nodes(tx, "Job", [row["key"] for row in old])
+    jobs.delete_jobs(tx, [row["key"] for row in old])
     total = images.count_usable(tx, collection)
     jobs.create_job(tx, uuid.uuid4().hex, collection, kind="refit", total=total, upload="")

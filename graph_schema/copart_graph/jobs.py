@@ -55,6 +55,7 @@ class StoredJob:
 
 _PROPERTIES = [name for name in StoredJob.__annotations__ if name != "key"]
 _UNFINISHED = "j.status IN ['queued', 'running']"
+_PRUNED_AT_ONCE = 1000
 
 
 def create_job(
@@ -100,7 +101,10 @@ def find_job(tx: Transaction, key: str) -> StoredJob | None:
 def read_job(tx: Transaction, key: str) -> StoredJob:
     if job := find_job(tx, key):
         return job
-    raise MissingError(f"There is no job '{key}'. Use the id that the upload returned.")
+    raise MissingError(
+        f"There is no job '{key}'. Use the id that the upload returned. "
+        "A job may be forgotten a week after its end."
+    )
 
 
 def read_job_hashes(tx: Transaction, key: str) -> list[str]:
@@ -200,6 +204,30 @@ def read_job_times(tx: Transaction) -> list[tuple[float, float]]:
         "RETURN j.started - j.created AS waited, j.updated - j.started AS ran"
     )
     return [(row["waited"], row["ran"]) for row in rows if row["ran"] is not None]
+
+
+def expired_jobs(
+    tx: Transaction, collection: str, newest_kept: int, ended_before: float
+) -> list[StoredJob]:
+    """Some of those that nothing depends on. `is_relearning_unfinished` needs the last rebuild."""
+    own = "MATCH (j:Job {collection: $collection})"
+    newest = "RETURN j.key AS key, j.created AS created ORDER BY created DESC LIMIT"
+    rows = tx.run(
+        f"{own} WHERE j.updated < $before AND NOT {_UNFINISHED} "
+        f"RETURN {bulk.columns('j', 'key', *_PROPERTIES)} ORDER BY created LIMIT {_PRUNED_AT_ONCE}",
+        collection=collection,
+        before=ended_before,
+    )
+    if not rows:
+        return []
+    spared = tx.run(f"{own} {newest} {newest_kept:d}", collection=collection)
+    spared += tx.run(f"{own} WHERE j.rebuilt {newest} 1", collection=collection)
+    keys = {row["key"] for row in spared}
+    return [job for job in _rows_to_jobs(rows) if job.key not in keys]
+
+
+def delete_jobs(tx: Transaction, keys: Sequence[str]) -> None:
+    bulk.delete_nodes(tx, "Job", keys)
 
 
 def mark_started(tx: Transaction, job: StoredJob) -> None:

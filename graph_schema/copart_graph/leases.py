@@ -7,10 +7,16 @@ so a wrong clock can delay or repeat work but never corrupt it. Callers lock the
 import time
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Literal
 
 from copart_graph import bulk, suspects
 from copart_graph.database import Row, Transaction
 from copart_graph.keys import key_in
+
+Task = Literal["explain", "analyse"]  # that a chunk's images wait for; a part of its key
+
+_CHUNKS = "MATCH (n:Chunk) WHERE n.key >= $first AND n.key <= $last"
+_AFTER_ALL_HASHES = "~"
 
 
 @dataclass(frozen=True)
@@ -41,14 +47,15 @@ def become_writer(tx: Transaction, lease: Lease) -> None:
     takeovers = int(row["takeovers"]) + (row["holder"] is not None)
     bulk.update_nodes(tx, "Collection", [lease.on(name) | {"takeovers": takeovers}])
     if row["holder"] is not None:
-        chunks = bulk.read_nodes(tx, "Chunk", list(open_chunks(tx, name)), "holder", "hashes")
+        chunks = bulk.read_nodes(tx, "Chunk", open_chunks(tx, name, "explain"), "holder", "hashes")
         if claimed := [digest for n in chunks.values() if n["holder"] for digest in n["hashes"]]:
             suspects.take_in_hand(tx, name, claimed, "explaining")
     drop_chunks(tx, name)
 
 
 def is_writer(tx: Transaction, lease: Lease) -> bool:
-    return _holds(tx, lease, "Collection", lease.collection)
+    rows = bulk.read_nodes(tx, "Collection", [lease.collection], "holder")
+    return bool(rows.get(lease.collection, {}).get("holder") == lease.holder)
 
 
 def note_headway(tx: Transaction, collection: str) -> None:
@@ -64,9 +71,12 @@ def release(tx: Transaction, lease: Lease) -> None:
     if is_writer(tx, lease):
         drop_chunks(tx, lease.collection)
         note_headway(tx, lease.collection)
-    for label in ("Collection", "Chunk"):
-        rows = [{"key": k, "holder": None, "held_until": None} for k in _held(tx, lease, label)]
-        bulk.update_nodes(tx, label, rows)
+    _let_go(tx, lease, "Collection")
+    release_chunks(tx, lease)
+
+
+def release_chunks(tx: Transaction, lease: Lease) -> None:
+    _let_go(tx, lease, "Chunk")
 
 
 def release_writer(tx: Transaction, collection: str) -> None:
@@ -81,52 +91,82 @@ def lapse_all(tx: Transaction) -> None:
     tx.run("MATCH (c:Collection) WHERE c.held_until IS NOT NULL SET c.held_until = NULL")
 
 
-def post_chunks(tx: Transaction, lease: Lease, groups: Sequence[Sequence[str]]) -> list[str]:
-    """Offer groups of images, by hash, to whoever will explain them. Returns their keys."""
-    keys = [key_in(lease.collection, hashes[0]) for hashes in groups]
+def post_chunks(
+    tx: Transaction, lease: Lease, task: Task, groups: Sequence[Sequence[str]]
+) -> list[str]:
+    """Offer groups of images, by hash, to whoever will take them. Returns their keys."""
+    keys = [_chunk_key(lease.collection, task, hashes[0]) for hashes in groups]
     rows = [{"key": key, "hashes": list(hashes)} for key, hashes in zip(keys, groups, strict=True)]
     bulk.create_nodes(tx, "Chunk", lease.collection, rows)
     return keys
 
 
-def open_chunks(tx: Transaction, collection: str) -> dict[str, bool]:
-    """The keys of the chunks that are not committed yet, each with whether it can be claimed."""
-    rows = tx.run(
-        "MATCH (n:Chunk {collection: $collection}) "
-        f"RETURN {bulk.columns('n', 'key', 'held_until')} ORDER BY key",
-        collection=collection,
-    )
-    return {row["key"]: _is_free(row) for row in rows}
+def open_chunks(tx: Transaction, collection: str, task: Task) -> list[str]:
+    """The keys of the chunks that are not committed yet."""
+    rows = tx.run(f"{_CHUNKS} RETURN n.key AS key", **_range(collection, task))
+    return [row["key"] for row in rows]
+
+
+def count_open(tx: Transaction, collection: str, task: Task, last: str | None = None) -> int:
+    """With `last`, only of the chunks that begin at or before that hash."""
+    return int(tx.run(f"{_CHUNKS} RETURN count(*) AS n", **_range(collection, task, last))[0]["n"])
 
 
 def count_chunks(tx: Transaction) -> int:
     return int(tx.run("MATCH (n:Chunk) RETURN count(*) AS n")[0]["n"])
 
 
-def claim_chunk(tx: Transaction, lease: Lease) -> Chunk | None:
-    key = next((key for key, free in open_chunks(tx, lease.collection).items() if free), None)
-    if key is None:
-        return None
-    bulk.update_nodes(tx, "Chunk", [lease.on(key)])
-    return Chunk(**bulk.read_nodes(tx, "Chunk", [key], "hashes")[key])
+def free_chunks(
+    tx: Transaction, collection: str, task: Task, most: int = 1, last: str | None = None
+) -> list[Chunk]:
+    """The first that can be claimed."""
+    rows = tx.run(
+        f"{_CHUNKS} AND (n.held_until IS NULL OR n.held_until < $now) "
+        f"RETURN {bulk.columns('n', 'key', 'hashes')} ORDER BY key LIMIT {most:d}",
+        now=time.time(),
+        **_range(collection, task, last),
+    )
+    return [Chunk(**row) for row in rows]
 
 
-def finish_chunk(tx: Transaction, lease: Lease, chunk: Chunk) -> bool:
-    """False if the chunk is no longer this holder's, whose results must then be dropped."""
-    if not _holds(tx, lease, "Chunk", chunk.key):
-        return False
-    bulk.delete_nodes(tx, "Chunk", [chunk.key])
-    note_headway(tx, lease.collection)
-    return True
+def claim_chunks(
+    tx: Transaction, lease: Lease, task: Task, most: int, last: str | None = None
+) -> list[Chunk]:
+    chunks = free_chunks(tx, lease.collection, task, most, last) if most > 0 else []
+    bulk.update_nodes(tx, "Chunk", [lease.on(chunk.key) for chunk in chunks])
+    return chunks
+
+
+def held_chunks(tx: Transaction, lease: Lease, chunks: Sequence[Chunk]) -> list[Chunk]:
+    """Those that are still this holder's."""
+    rows = bulk.read_nodes(tx, "Chunk", [chunk.key for chunk in chunks], "holder")
+    return [chunk for chunk in chunks if rows.get(chunk.key, {}).get("holder") == lease.holder]
+
+
+def finish_chunks(tx: Transaction, lease: Lease, chunks: Sequence[Chunk]) -> list[Chunk]:
+    """Gives those that were still this holder's. The results of the others must be dropped."""
+    held = held_chunks(tx, lease, chunks)
+    bulk.delete_nodes(tx, "Chunk", [chunk.key for chunk in held])
+    return held
 
 
 def drop_chunks(tx: Transaction, collection: str) -> None:
-    bulk.delete_nodes(tx, "Chunk", list(open_chunks(tx, collection)))
+    tx.run("MATCH (n:Chunk {collection: $collection}) DELETE n", collection=collection)
 
 
-def _holds(tx: Transaction, lease: Lease, label: str, key: str) -> bool:
-    rows = bulk.read_nodes(tx, label, [key], "holder")
-    return key in rows and rows[key]["holder"] == lease.holder
+def _chunk_key(collection: str, task: Task, digest: str) -> str:
+    return key_in(key_in(collection, task), digest)
+
+
+def _range(collection: str, task: Task, last: str | None = None) -> Row:
+    """Keys are indexed, so a claim does not go through the thousands of chunks that may wait."""
+    first = _chunk_key(collection, task, "")
+    return {"first": first, "last": first + (last or _AFTER_ALL_HASHES)}
+
+
+def _let_go(tx: Transaction, lease: Lease, label: str) -> None:
+    rows = [{"key": key, "holder": None, "held_until": None} for key in _held(tx, lease, label)]
+    bulk.update_nodes(tx, label, rows)
 
 
 def _held(tx: Transaction, lease: Lease, label: str) -> list[str]:

@@ -1,11 +1,12 @@
 """What the routes work with. A deployment chooses the store and the runner."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import Executor, ThreadPoolExecutor
 from contextlib import closing, contextmanager
 from dataclasses import dataclass, field
 from weakref import WeakValueDictionary
 
+from copart_engine.records import Memory, Pixels, Shelf
 from copart_graph.store import Store
 from copart_service.pixel_budget import PixelBudget
 from copart_service.settings import Settings
@@ -22,6 +23,8 @@ class Backend:
     recall: Recall
     segmenters: Executor  # apart from learning's pool, so that a long job keeps no request waiting
     pixels: PixelBudget  # of the images that requests have in hand
+    # For an image in a batch of that size: what another process's models made of it, if any did.
+    shelf_for: Callable[[Memory, Pixels, int], Shelf | None] = lambda *_: None
     # By the collection and the graph's `commits`. Only `recall` keeps a revision alive.
     segmented_with: WeakValueDictionary[tuple[str, int], Revision] = field(
         default_factory=WeakValueDictionary
@@ -35,6 +38,8 @@ def embedded_backend(store: Store, settings: Settings) -> Iterator[Backend]:
     with (
         ThreadPoolExecutor(settings.threads, "copart-explain") as explainers,
         ThreadPoolExecutor(settings.threads, "copart-segment") as segmenters,
-        closing(LocalRunner(store, Learner(store, recall, explainers))) as runner,
+        closing(
+            LocalRunner(store, Learner(store, recall, explainers, threads=settings.threads))
+        ) as runner,
     ):
         yield Backend(settings, store, runner, recall, segmenters, PixelBudget(settings.max_pixels))

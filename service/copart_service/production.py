@@ -23,6 +23,7 @@ from copart_service.pixel_budget import PixelBudget
 from copart_service.settings import Servers, Settings, SettingsError
 from copart_workers.broker import Broker, CeleryRunner, Queue
 from copart_workers.recall import Recall
+from copart_workers.remote_analyses import RemoteAnalyses
 from copart_workers.supervisor import supervise
 from copart_workers.worker import run_worker
 
@@ -47,6 +48,7 @@ def production_backend(settings: Settings) -> Iterator[Backend]:
                 Recall(settings.models()),
                 segmenters,
                 PixelBudget(settings.max_pixels),
+                RemoteAnalyses(broker, settings.models()).shelf_for,
             )
 
 
@@ -56,7 +58,7 @@ def work(settings: Settings, queues: Sequence[Queue], processes: int | None) -> 
     settings.limit_threads()
     models = settings.models()
     on_gpu = "gpu" in queues
-    if on_gpu:  # it takes all the work, so it must not start unless it can do that
+    if on_gpu:  # it is preferred for photos, so it must not start unless it can take them
         models = replace(models, device=models.find_device())
     elif models.device not in ("auto", "cpu"):
         raise SettingsError(

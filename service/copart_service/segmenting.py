@@ -9,7 +9,7 @@ from pydantic import BaseModel, Field
 from copart import models
 from copart.arguments import parse_box, parse_object
 from copart_engine.models.catalogue import EncoderError
-from copart_engine.records import EVERYTHING, Box, Focus, Instance, Pixels
+from copart_engine.records import EVERYTHING, Box, Focus, Instance, Pixels, Shelf
 from copart_graph.errors import MissingError
 from copart_graph.labels import Labels
 from copart_graph.memory import successor_of
@@ -64,7 +64,8 @@ def segment_uploads(
     def attempt(upload: Upload) -> models.SegmentedImage | models.Rejection:
         try:
             with timed(), _opened(backend, upload) as (pixels, rendering, remark):
-                image = _segment(upload.name, pixels, revision, focus, options)
+                shelf = backend.shelf_for(revision.memory, pixels, len(uploads))
+                image = _segment(upload.name, pixels, shelf, revision, focus, options)
             image.rendering = rendering
             if remark:
                 partly_used.append(models.Rejection(name=upload.name, reason=remark))
@@ -141,11 +142,16 @@ def _opened(backend: Backend, upload: Upload) -> Iterator[tuple[Pixels, str | No
 
 
 def _segment(
-    name: str, pixels: Pixels, revision: Revision, focus: Focus, options: Options
+    name: str,
+    pixels: Pixels,
+    shelf: Shelf | None,
+    revision: Revision,
+    focus: Focus,
+    options: Options,
 ) -> models.SegmentedImage:
     height, width, _ = pixels.shape
     searched = EVERYTHING if options.parts else focus  # a part graph is of all instances
-    explanation = revision.explain(pixels, focus=searched)
+    explanation = revision.explain(pixels, shelf, focus=searched)
     labels, instances = revision.labels, explanation.instances
     asked = [
         instance

@@ -15,6 +15,7 @@ from copart_engine.models.catalogue import ENCODER, Models
 from copart_engine.models.sam import SamSegmenter
 from copart_engine.regions import analyser
 from copart_graph import jobs
+from copart_workers import learning
 
 WITHOUT_TORCH = """
 from importlib.machinery import PathFinder
@@ -234,6 +235,16 @@ def test_later_batches_keep_names_and_count_a_late_object_in_earlier_photos(
     assert face not in {None, *known}
     assert client.object(face).count == 4
     contents(client)
+
+
+def test_between_reviews_only_a_new_kind_changes_memory(client, monkeypatch):
+    monkeypatch.setattr(learning, "is_review_due", lambda *counts: False)
+    revision = client.summary().revision
+    client.learn(FIRST[0].jpeg + b"again").wait()
+    assert (client.summary().revision, client.summary().pending_images) == (revision, 0)
+    assert client.object(stored_at(client, 0, "cat").object_id).count == 7
+    client.learn([snapshot.jpeg for snapshot in LATER]).wait()
+    assert stored_at(client, 5, "face").object_id is not None
 
 
 def test_a_lost_or_damaged_analysis_is_made_again(client, data, analysed):

@@ -11,6 +11,7 @@ import psutil
 import pytest
 from deployments import COMPOSE, KEY, ROOT, need, until
 from programs import find
+from redis import Redis
 from servers import NEO4J_SAFEGUARDS
 
 from copart import Client, ServerError
@@ -64,15 +65,23 @@ def queue_depth(production, queue):
     return float(text.partition(f'copart_queue_depth{{queue="{queue}"}} ')[2].split()[0])
 
 
-def test_a_gpu_worker_takes_all_work_until_it_dies(production, snapshots, scenes):
+def test_a_gpu_worker_leads_with_help_until_it_dies(production, snapshots, scenes):
     gpu = start_gpu_worker(production)
+    photos = [snapshot.jpeg for snapshot in snapshots[:6]]
     try:
         with production.client("on-gpu") as client:
-            client.learn([snapshot.jpeg for snapshot in snapshots[:6]]).wait(timeout=300)
+            client.learn(photos).wait(timeout=300)
             assert (client.summary().model, bool(client.objects())) == (ENCODER.default, True)
+            assert client.segment(photos[0])[0].instances
         assert gpu.events("Discovery committed", collection="on-gpu")
-        assert sum(event["images"] for event in chunks_of(gpu, "on-gpu")) == 6
-        assert not any(w.events(collection="on-gpu") for w in production.workers)
+        assert len(gpu.events("Photo analysed for the API")) == 1
+        chunks = [event for w in (gpu, *production.workers) for event in chunks_of(w, "on-gpu")]
+        assert sum(event["images"] for event in chunks) == 6
+        until(
+            lambda: any(
+                w.events("Photos analysed", collection="on-gpu") for w in production.workers
+            )
+        )
         for worker in production.workers:
             worker.kill()
         with production.client("gpu-alone") as client:
@@ -89,6 +98,28 @@ def test_a_gpu_worker_takes_all_work_until_it_dies(production, snapshots, scenes
         assert not queue_depth(production, "gpu")
     finally:
         gpu.kill()
+
+
+def check_segmenting(production, client, photos):
+    """Workers analyse a batch and keep nothing of it. Without any, the API gives the same."""
+
+    def answered():
+        return sum(len(w.events("Photo analysed for the API")) for w in production.workers)
+
+    before = answered()
+    helped = client.segment(photos)
+    assert all(image.instances for image in helped)
+    assert answered() == before + len(photos)
+    with Redis.from_url(production.stack.variables()["COPART_REDIS_URL"]) as redis:
+        assert not redis.keys("copart:*photo[s:]*") + redis.keys("copart:analysis:*")
+        for worker in production.workers:
+            worker.kill()
+        redis.delete("copart:cpu-analyst", "copart:gpu-analyst")  # as they would expire
+    alone = client.segment(photos)
+    assert [[i.object_id for i in image.instances] for image in alone] == [
+        [i.object_id for i in image.instances] for image in helped
+    ]
+    assert production.apis[0].events("The API runs the models")
 
 
 def test_workers_share_the_analyses_of_photos(production, snapshots):
@@ -112,6 +143,7 @@ def test_workers_share_the_analyses_of_photos(production, snapshots):
         assert client.object(cup.id).count == 4
         assert [key for key in marked if blobs.get(key) != marked[key]] == [keys["image-0"]]
         assert blobs.get(keys["image-0"]).startswith(b"PK")
+        check_segmenting(production, client, [snapshot.jpeg for snapshot in snapshots[:2]])
         client.delete_image("image-1")
         with pytest.raises(LostBytesError):
             blobs.get(keys["image-1"])

@@ -1,3 +1,5 @@
+from itertools import pairwise
+
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -5,7 +7,14 @@ from hypothesis import strategies as st
 from copart_engine.methods import method_for
 from copart_engine.regions.settings import SETTINGS
 from copart_graph.images import StoredImage
-from copart_workers.waves import Budget, budget_for, opening_wave, split_into_waves, top_up
+from copart_workers.waves import (
+    Budget,
+    budget_for,
+    is_review_due,
+    opening_wave,
+    split_into_waves,
+    top_up,
+)
 
 PIXELS = method_for("exact")
 
@@ -63,3 +72,14 @@ def test_even_one_new_photo_is_grouped_with_the_whole_collection():
 )
 def test_a_long_wave_opens_with_a_few_images(waiting, learned, opening):
     assert opening_wave(range(waiting), learned) == list(range(opening))
+
+
+@pytest.mark.parametrize("batch", [1, 10, 100])
+def test_reviews_cost_a_few_times_the_images_however_they_arrive(batch):
+    counts = range(0, 20_000, batch)
+    reviews = [n for n in counts if is_review_due(n, batch, min(n, 2000))]
+    assert reviews[: 128 // batch] == list(counts[: 128 // batch])
+    assert sum(min(n, 2000) for n in reviews) < 5 * 20_000
+    assert all(
+        later - n <= max(min(later, 2000) // 2 + batch, batch) for n, later in pairwise(reviews)
+    )

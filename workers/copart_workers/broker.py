@@ -4,7 +4,7 @@ import logging
 import os
 import re
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from typing import Literal, cast, get_args
 
@@ -23,8 +23,11 @@ Queue = Literal["cpu", "gpu"]
 LEAD, ASSIST = "copart.lead", "copart.assist"
 
 _SWEEP_SECONDS = 2
+_ALIVE_SECONDS = 5 * _SWEEP_SECONDS
+_IDLE_GPU = "copart:idle-gpu-worker"
 _CALL_SECONDS = 30  # before a collection whose message is still queued gets another
 _MOST_HELPERS = 64
+_POP_SECONDS = 1
 _NO_WORKER = "No worker is running. Start one on the server with `copart worker`."
 
 
@@ -51,7 +54,7 @@ class Broker:
 
     def call_writer(self, collection: str) -> None:
         with _explained():
-            queue = self.choose_queue()
+            queue = self._queue_for_writer()
             first = self._redis.set(_called(queue, collection), 1, nx=True, ex=_CALL_SECONDS)
             if first or not self._redis.llen(queue_key(queue)):
                 self.app.send_task(LEAD, [collection], queue=queue_key(queue))
@@ -63,25 +66,85 @@ class Broker:
     def call_helpers(self, collection: str, count: int) -> None:
         """The writer takes whatever nobody else does, so no job depends on an answer."""
         with suppress(UnavailableError), _explained():
-            queue = self.choose_queue()
-            for _ in range(min(count, _MOST_HELPERS)):
-                self.app.send_task(ASSIST, [collection], queue=queue_key(queue))
+            for queue in filter(self.has_worker, ("gpu", "cpu")):
+                for _ in range(min(count, _MOST_HELPERS)):
+                    self.app.send_task(ASSIST, [collection], queue=queue_key(queue))
 
-    def choose_queue(self) -> Queue:
-        """The GPU's while it has a worker. What a dead one left there is dropped, and sent anew."""
-        if self.has_worker("gpu"):
-            return "gpu"
+    def call_to_own(self, queue: Queue, collections: Sequence[str]) -> None:
+        """For an idle worker that has found chunks on offer, whose calls it missed."""
         with _explained():
+            if not self._redis.llen(queue_key(queue)):
+                for collection in collections:
+                    self.app.send_task(ASSIST, [collection], queue=queue_key(queue))
+
+    def _queue_for_writer(self) -> Queue:
+        """The GPU's, unless it is busy and others could start the job. It will help them later.
+
+        What a dead GPU worker left in its queue is dropped, and sent anew.
+        """
+        if not self.has_worker("gpu"):
             self._redis.delete(queue_key("gpu"))
-        return "cpu"
+            return "cpu"
+        return "gpu" if self._redis.exists(_IDLE_GPU) or not self.has_worker("cpu") else "cpu"
 
-    def note_worker(self, queue: Queue) -> None:
+    def note_worker(self, queue: Queue, *, idle: bool) -> None:
         with _explained():
-            self._redis.set(f"copart:{queue}-worker", 1, ex=5 * _SWEEP_SECONDS)
+            self._redis.set(f"copart:{queue}-worker", 1, ex=_ALIVE_SECONDS)
+            if queue == "gpu" and idle:
+                self._redis.set(_IDLE_GPU, 1, ex=_ALIVE_SECONDS)
+            elif queue == "gpu":
+                self._redis.delete(_IDLE_GPU)  # another that is idle soon sets it again
 
     def has_worker(self, queue: Queue) -> bool:
         with _explained():
             return bool(self._redis.exists(f"copart:{queue}-worker"))
+
+    def note_analyst(self, queue: Queue) -> None:
+        """A worker that can run the models."""
+        with _explained():
+            self._redis.set(f"copart:{queue}-analyst", 1, ex=_ALIVE_SECONDS)
+
+    def has_analyst(self, queue: Queue) -> bool:
+        with _explained():
+            return bool(self._redis.exists(f"copart:{queue}-analyst"))
+
+    def send_photo(self, queue: Queue, ticket: str, photo: bytes, seconds: int) -> None:
+        """It expires, in case its sender dies."""
+        with _explained(), self._redis.pipeline() as steps:
+            steps.set(_photo(ticket), photo, ex=seconds)
+            steps.rpush(_tickets(queue), ticket)
+            steps.execute()
+
+    def withdraw_photo(self, queue: Queue, ticket: str) -> None:
+        with _explained(), self._redis.pipeline() as steps:
+            steps.delete(_photo(ticket), _analysis(ticket))
+            steps.lrem(_tickets(queue), 0, ticket)
+            steps.execute()
+
+    def take_photo(self, queues: Sequence[Queue]) -> tuple[str, bytes] | None:
+        """With its ticket. Waits a moment for one."""
+        if (popped := self._pop([_tickets(queue) for queue in queues])) is None:
+            return None
+        with _explained(), self._redis.pipeline() as steps:
+            steps.get(_photo(ticket := popped.decode()))
+            steps.delete(_photo(ticket))
+            photo, _ = steps.execute()
+        return (ticket, photo) if photo else None
+
+    def send_analysis(self, ticket: str, analysis: bytes, seconds: int) -> None:
+        with _explained(), self._redis.pipeline() as steps:
+            steps.rpush(_analysis(ticket), analysis)
+            steps.expire(_analysis(ticket), seconds)
+            steps.execute()
+
+    def take_analysis(self, ticket: str) -> bytes | None:
+        """Waits a moment for it."""
+        return self._pop([_analysis(ticket)])
+
+    def _pop(self, lists: list[str]) -> bytes | None:
+        with _explained():
+            found = cast(tuple[bytes, bytes] | None, self._redis.blpop(lists, _POP_SECONDS))
+        return found[1] if found else None
 
     def queue_depths(self) -> dict[str, int]:
         with _explained():
@@ -146,12 +209,24 @@ class CeleryRunner:
             self._broker.call_writer(collection)
         if self._after_sweep:
             self._after_sweep()
-        self._hold_up = None if self._broker.has_worker(self._broker.choose_queue()) else _NO_WORKER
+        self._hold_up = None if any(map(self._broker.has_worker, get_args(Queue))) else _NO_WORKER
 
 
 def queue_key(queue: Queue) -> str:
     """Other programs may use the same Redis."""
     return f"copart:{queue}"
+
+
+def _tickets(queue: Queue) -> str:
+    return f"copart:{queue}-photos"
+
+
+def _photo(ticket: str) -> str:
+    return f"copart:photo:{ticket}"
+
+
+def _analysis(ticket: str) -> str:
+    return f"copart:analysis:{ticket}"
 
 
 def _called(queue: Queue, collection: str) -> str:

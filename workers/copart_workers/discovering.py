@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 
 from copart_engine.discovery import discover
-from copart_engine.methods import method_for
+from copart_engine.methods import method_for, ready_for
 from copart_engine.models.catalogue import EncoderError, Models, has_torch
 from copart_engine.parallel import each
 from copart_engine.records import Memory, Pixels, Report, Source, Stage
@@ -16,6 +16,7 @@ from copart_graph.errors import StoreError
 from copart_graph.images import StoredImage, count_considered, usable_images
 from copart_graph.memory import read_view_counts
 from copart_workers.analyses import StoredShelf
+from copart_workers.analysing import Analyst
 from copart_workers.decoding import UnreadableError, decode_image
 from copart_workers.failures import Failure, describe_failure, read_stored
 from copart_workers.tenure import Stopped, Tenure
@@ -25,7 +26,7 @@ _FEWEST_TRIED = 8  # a wave of large images may be too few to tell photos from d
 _MOST_TRIED = 64
 _MILESTONES = 16, 64, 256  # images
 _MOST_REPORTS, _FEWEST_BETWEEN_REPORTS = 16, 16  # while images are read
-_READING = 0.02  # of discovery's time
+_READING, _ANALYSED = 0.02, 0.9  # where these steps end, as shares of discovery's time
 
 
 class Overtaken(Exception):
@@ -113,9 +114,12 @@ def discover_in(
     foreseen: str | None,
     elsewhere: Mapping[int, int],
     models: Models,
+    analyst: Analyst,
     report: Report,
 ) -> Discovery:
     """If nothing changes, the result's memory is the one that was given."""
+    from copart_engine.choice import choose_descriptor  # takes seconds to import
+
     descriptor = memory.settled_descriptor or foreseen
     sources, lost = _read(tenure, shown, part_of(report, 0, _READING), "discovering", descriptor)
     progress = part_of(report, _READING, 1)
@@ -123,12 +127,22 @@ def discover_in(
     # A wrong example says nothing against the thing that it was cut from.
     given = replace(memory, removed=tuple(view for view in memory.removed if not view.taught))
 
-    def learn(images: Sequence[Source], report: Report) -> Memory:
-        found = discover(images, given, elsewhere, report, models, descriptor)
+    def learn(images: Sequence[Source], report: Report, chosen: str | None = descriptor) -> Memory:
+        found = discover(images, given, elsewhere, report, models, chosen)
         return memory if found is given else replace(found, removed=memory.removed)
 
+    def learn_all() -> Memory:
+        images = list(sources.values())
+        chosen = descriptor or (choose_descriptor([i.read() for i in images]) if images else None)
+        if not (method := method_for(chosen)).has_features:
+            return learn(images, progress, chosen)
+        ready = ready_for(given, method)
+        new = [i for i in shown if i.hash in sources and not (i.wave and ready.weights)]
+        analyst.analyse(new, ready, models, part_of(progress, 0, _ANALYSED))
+        return learn(images, part_of(progress, _ANALYSED, 1), chosen)
+
     try:
-        return Discovery(learn(list(sources.values()), progress), lost)
+        return Discovery(learn_all(), lost)
     except _NO_IMAGES_FAULT:
         raise
     except Exception:

@@ -5,6 +5,7 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import FIRST_EXCEPTION, Executor, Future, wait
 from dataclasses import dataclass, replace
+from itertools import takewhile
 
 import numpy as np
 
@@ -35,6 +36,7 @@ _log = logging.getLogger("copart")
 _CHUNK_IMAGES = 64
 _CHUNK_PIXELS = 1_000_000
 _POLL_SECONDS = 0.1
+_LISTED_CHEAPLY = 64  # chunks
 
 CallHelpers = Callable[[str, int], None]  # a collection, and how many workers could help with it
 _Claim = tuple[leases.Chunk, list[StoredImage]]
@@ -46,10 +48,19 @@ class _Running:
     revision: int
     results: list[Future[ExplainedImage | Failure | None]]
 
+    def can_join(self, other: "_Running") -> bool:
+        """Whether the other is ready to be committed with this one."""
+        return other.revision == self.revision and all(future.done() for future in other.results)
+
 
 class Explainer:
-    def __init__(self, recall: Recall, pool: Executor, call_helpers: CallHelpers | None) -> None:
+    def __init__(
+        self, recall: Recall, pool: Executor, threads: int, call_helpers: CallHelpers | None
+    ) -> None:
         self._recall, self._pool, self._call_helpers = recall, pool, call_helpers
+        # Working ahead keeps threads from waiting for a large image or a commit. One thread among
+        # several workers does not, since it would hold back what another could take.
+        self._room = 1 if call_helpers and threads == 1 else max(threads // 2, 2)
 
     def explain(self, tenure: Tenure, images: Sequence[StoredImage]) -> Iterator[list[str]]:
         """The writer's part: offer the images, and take on all that no other worker does.
@@ -62,18 +73,20 @@ class Explainer:
         chunks = split_into_chunks(images, method_for(memory.descriptor))
         groups = [[image.hash for image in chunk] for chunk in chunks]
         with tenure.commit() as tx:
-            pending = dict(zip(leases.post_chunks(tx, tenure.lease, groups), groups, strict=True))
+            keys = leases.post_chunks(tx, tenure.lease, "explain", groups)
+        pending = dict(zip(keys, groups, strict=True))
         if self._call_helpers and len(groups) > 1:
             self._call_helpers(tenure.collection, len(groups) - 1)
 
         def committed() -> list[str]:
             with tenure.store.graph.read() as tx:
-                still_open = leases.open_chunks(tx, tenure.collection)
+                still_open = set(leases.open_chunks(tx, tenure.collection, "explain"))
             return [h for key in list(pending) if key not in still_open for h in pending.pop(key)]
 
         while True:
-            for _ in self.take_chunks(tenure):
-                yield committed()
+            for count, _ in enumerate(self.take_chunks(tenure)):
+                # Listing a thousand chunks takes as long as committing one.
+                yield [] if count % (len(pending) // _LISTED_CHEAPLY + 1) else committed()
             yield committed()
             if not pending:
                 return
@@ -81,42 +94,39 @@ class Explainer:
 
     def take_chunks(self, tenure: Tenure) -> Iterator[None]:
         """Explain chunks until none is free. Yields after each commit."""
-        # A lone process works one chunk ahead, so that no thread waits for a large image or a
-        # commit. One of several does not, since it would hold back what another could take.
-        alone = self._call_helpers is None
-        running, following = self._claim_and_start(tenure), None
+        with tenure.commit() as tx:
+            claims = _claim(tx, tenure, self._room)
+        running: list[_Running] = []
         try:
-            while running:
-                following = self._claim_and_start(tenure) if alone else None
+            while claims or running:
+                running.extend(self._start(tenure, claim) for claim in claims)
                 began = time.perf_counter()
-                _wait_for(tenure, running)
-                results = [future.result() for future in running.results]
+                _wait_for(tenure, running[0])
+                # Those that ended during the last commit share this one, which costs less.
+                ready = [running[0], *takewhile(running[0].can_join, running[1:])]
+                results = {each.chunk.key: [f.result() for f in each.results] for each in ready}
                 explained = time.perf_counter()
                 with tenure.commit() as tx:
-                    kept = _store(tx, tenure, running, results)
-                    claim = None if alone else _claim(tx, tenure)
+                    held = leases.finish_chunks(tx, tenure.lease, [each.chunk for each in ready])
+                    kept = [result for chunk in held for result in results[chunk.key]]
+                    if held:
+                        _store(tx, tenure, ready[0].revision, kept)
+                    del running[: len(ready)]
+                    claims = _claim(tx, tenure, self._room - len(running))
                 facts = {
                     "collection": tenure.collection,
-                    "images": len(results),
+                    "images": len(kept) or sum(map(len, results.values())),
                     "explain_seconds": round(explained - began, 3),
                     "graph_seconds": round(time.perf_counter() - explained, 3),
                 }
-                _log.info("Chunk committed" if kept else "Chunk dropped", extra=facts)
-                running = following or self._start(tenure, claim)
+                _log.info("Chunk committed" if held else "Chunk dropped", extra=facts)
                 yield
         finally:
-            for unfinished in filter(None, (running, following)):
+            for unfinished in running:
                 for future in unfinished.results:
                     future.cancel()
 
-    def _claim_and_start(self, tenure: Tenure) -> _Running | None:
-        with tenure.commit() as tx:
-            claim = _claim(tx, tenure)
-        return self._start(tenure, claim)
-
-    def _start(self, tenure: Tenure, claim: _Claim | None) -> _Running | None:
-        if claim is None:
-            return None
+    def _start(self, tenure: Tenure, claim: _Claim) -> _Running:
         chunk, images = claim
         for _ in study(tenure.store, self._recall, tenure.collection, outdated_lessons):
             tenure.check()
@@ -155,13 +165,13 @@ def _wait_for(tenure: Tenure, running: _Running) -> None:
         tenure.check()
         if tenure.job_key is None:  # a helper knows of no job, but cancelling one drops its chunks
             with tenure.store.graph.read() as tx:
-                if running.chunk.key not in leases.open_chunks(tx, tenure.collection):
+                if not leases.held_chunks(tx, tenure.lease, [running.chunk]):
                     raise Stopped
 
 
-def _claim(tx: Transaction, tenure: Tenure) -> _Claim | None:
-    chunk = None if tenure.stopping() else leases.claim_chunk(tx, tenure.lease)
-    return (chunk, read_images(tx, tenure.collection, chunk.hashes)) if chunk else None
+def _claim(tx: Transaction, tenure: Tenure, most: int) -> list[_Claim]:
+    chunks = [] if tenure.stopping() else leases.claim_chunks(tx, tenure.lease, "explain", most)
+    return [(chunk, read_images(tx, tenure.collection, chunk.hashes)) for chunk in chunks]
 
 
 def _explain(
@@ -217,16 +227,14 @@ def _edited(
 def _store(
     tx: Transaction,
     tenure: Tenure,
-    running: _Running,
+    revision: int,
     results: Sequence[ExplainedImage | Failure | None],
-) -> bool:
-    if not leases.finish_chunk(tx, tenure.lease, running.chunk):
-        return False
+) -> None:
+    leases.note_headway(tx, tenure.collection)
     explained = [result for result in results if isinstance(result, ExplainedImage)]
     changed = store_explanations(
-        tx, tenure.collection, *carried_over(tx, tenure.collection, running.revision, explained)
+        tx, tenure.collection, *carried_over(tx, tenure.collection, revision, explained)
     )
     note_changed(tx, tenure.collection, changed)
     failures = {result.hash: result.reason for result in results if isinstance(result, Failure)}
     store_failures(tx, tenure.collection, failures)
-    return True

@@ -10,8 +10,9 @@ from itertools import takewhile
 
 from copart_engine.discovery import is_settled
 from copart_engine.methods import method_for
-from copart_engine.models.catalogue import EncoderError
+from copart_engine.models.catalogue import EncoderError, has_torch
 from copart_engine.records import Report, TeachingError
+from copart_engine.regions.settings import SETTINGS
 from copart_engine.settings import DEFAULTS
 from copart_graph import images, jobs, leases
 from copart_graph.cancelling import cancelled_hashes
@@ -20,19 +21,21 @@ from copart_graph.errors import MissingError, StoreError, UnavailableError
 from copart_graph.fits import resume_refit
 from copart_graph.images import StoredImage
 from copart_graph.store import Store
+from copart_workers.analysing import Analyst
 from copart_workers.discovering import foresee_descriptor, outgrown_for
 from copart_workers.explaining import CallHelpers, Explainer
 from copart_workers.heap import trim_heap
 from copart_workers.import_plans import discard_plan
 from copart_workers.importing import prepare_import
 from copart_workers.progress import JobProgress
+from copart_workers.pruning import prune_jobs
 from copart_workers.recall import Recall, Revision
-from copart_workers.relearning import rebuild_memory
-from copart_workers.revising import bound_candidates, is_empty, revise_memory
+from copart_workers.relearning import learning_with, rebuild_memory
+from copart_workers.revising import bound_candidates, is_empty, revise_memory, shows_new_kind
 from copart_workers.studying import outdated_lessons, study, try_judge
 from copart_workers.tenure import Stopped, Tenure
 from copart_workers.trials import look_into_deaths
-from copart_workers.waves import Budget, budget_for, opening_wave, split_into_waves
+from copart_workers.waves import Budget, budget_for, is_review_due, opening_wave, split_into_waves
 
 _log = logging.getLogger("copart")
 
@@ -43,10 +46,14 @@ _PHOTO_STEPS = (0.0, 0.0, 0.9, 1.0)
 _SETTLED_STEPS = (0.0, 0.9, 0.95, 1.0)
 _REBUILDING = 0.5  # of a job that relearns
 _TRYING = 0.3  # of a refit
+_REST_SECONDS = 60  # of a helper whose models have failed
 
 
 class Learner:
-    """A process's share of learning. Without `call_helpers`, it must be the only such process."""
+    """A process's share of learning. `threads` is the size of the pool.
+
+    Without `call_helpers`, it must be the only such process.
+    """
 
     def __init__(
         self,
@@ -54,12 +61,15 @@ class Learner:
         recall: Recall,
         pool: Executor,
         *,
+        threads: int = 1,
         call_helpers: CallHelpers | None = None,
         lease_seconds: float = 20,
         wave_pixels: int | None = None,
     ) -> None:
         self._store, self._recall, self._alone = store, recall, call_helpers is None
-        self._pool, self._explainer = pool, Explainer(recall, pool, call_helpers)
+        self._pool, self._explainer = pool, Explainer(recall, pool, threads, call_helpers)
+        self._analyst = partial(Analyst, threads=threads, call_helpers=call_helpers)
+        self._no_analyses_until = 0.0
         self._lease_seconds, self._wave_pixels = lease_seconds, wave_pixels
 
     def lead(self, collection: str, stopping: Callable[[], bool]) -> None:
@@ -80,16 +90,50 @@ class Learner:
                 self._work(tenure, partial(self._run, tenure, job))
 
     def assist(self, collection: str, stopping: Callable[[], bool]) -> None:
-        """Explain chunks that the collection's writer has on offer.
+        """Take the chunks that the collection's writer has on offer.
 
         After an error the chunk is free again, and it is for the writer to fail the job.
         """
         tenure = Tenure(self._store, collection, self._lease_seconds, stopping)
+        with suppress(Stopped, MissingError):
+            while not stopping() and (task := self._task_in(collection)):
+                work = self._analyse if task == "analyse" else self._explain
+                with tenure.kept_alive():
+                    self._work(tenure, partial(work, tenure))
+
+    def could_assist(self) -> list[str]:
+        """The collections that have something on offer for this process."""
         with self._store.graph.read() as tx:
-            if not any(leases.open_chunks(tx, collection).values()):
-                return
-        with suppress(Stopped, MissingError), tenure.kept_alive():
-            self._work(tenure, lambda: list(self._explainer.take_chunks(tenure)))
+            busy = jobs.busy_collections(tx)
+        return [collection for collection in busy if self._task_in(collection)]
+
+    def _task_in(self, collection: str) -> leases.Task | None:
+        """Analyses can last for hours, so they give way to a job that no worker has begun."""
+        with self._store.graph.read() as tx:
+            if leases.free_chunks(tx, collection, "explain"):
+                return "explain"
+            able = has_torch() and time.monotonic() >= self._no_analyses_until
+            if able and leases.free_chunks(tx, collection, "analyse"):
+                return None if leases.without_writer(tx, jobs.busy_collections(tx)) else "analyse"
+        return None
+
+    def _explain(self, tenure: Tenure) -> None:
+        for _ in self._explainer.take_chunks(tenure):
+            pass
+
+    def _analyse(self, tenure: Tenure) -> None:
+        collection = tenure.collection
+        with self._store.graph.read() as tx:
+            if (job := jobs.next_job(tx, collection)) is None:
+                raise Stopped
+        try:
+            memory, models = learning_with(job, self._recall.current(self._store.graph, collection))
+            self._analyst(tenure).assist(
+                memory, models, lambda: self._task_in(collection) == "analyse"
+            )
+        except EncoderError:
+            self._no_analyses_until = time.monotonic() + _REST_SECONDS
+            raise
 
     def _work(self, tenure: Tenure, work: Callable[[], object]) -> None:
         if self._alone:  # its graph is closed next, so nothing may be left running
@@ -103,8 +147,10 @@ class Learner:
         try:
             with tenure.snapshot() as tx:
                 hashes = jobs.read_job_hashes(tx, job.key)
-            progress = JobProgress(tenure, job)
-            run = _Run(tenure, job, progress, self._recall, self._explainer, self._wave_pixels)
+            progress, analyst = JobProgress(tenure, job), self._analyst(tenure)
+            run = _Run(
+                tenure, job, progress, self._recall, self._explainer, analyst, self._wave_pixels
+            )
             with progress.telling_of_compiling():
                 run.recover()
                 if job.kind == "relearn" or job.rebuilt:
@@ -133,6 +179,7 @@ class Learner:
             seconds = round(time.monotonic() - began, 3)
             _log.info("Job succeeded", extra=facts | {"seconds": seconds})
         discard_plan(self._store, job)
+        prune_jobs(self._store, job.collection)
 
 
 class _Run:
@@ -145,13 +192,15 @@ class _Run:
         progress: JobProgress,
         recall: Recall,
         explainer: Explainer,
+        analyst: Analyst,
         wave_pixels: int | None,
     ) -> None:
         self._tenure, self._collection, self._job = tenure, tenure.collection, job
         self._recall, self._explainer, self._progress = recall, explainer, progress
-        self._usual = wave_pixels or DEFAULTS.discovery_pixels
+        self._analyst, self._usual = analyst, wave_pixels or DEFAULTS.discovery_pixels
         self._rebuilt = bool(job.rebuilt)
         self._settled = False  # whether memory explained the last wave, as it then may the next
+        self._reviewing = False  # once this job has run discovery, all its photos get it
 
     def recover(self) -> None:
         show_life = partial(self._progress.span, "explaining", 0, 0)
@@ -162,7 +211,15 @@ class _Run:
             with self._tenure.snapshot() as tx:
                 self._progress.expect(i.hash for i in images.usable_images(tx, self._collection))
             advance = self._progress.span("discovering", 0, _REBUILDING)
-            rebuild_memory(self._tenure, self._recall, self._job, self._usual, descriptor, advance)
+            rebuild_memory(
+                self._tenure,
+                self._recall,
+                self._analyst,
+                self._job,
+                self._usual,
+                descriptor,
+                advance,
+            )
             self._rebuilt = True
         with self._tenure.snapshot() as tx:
             hashes = [image.hash for image in images.usable_images(tx, self._collection)]
@@ -230,6 +287,7 @@ class _Run:
         )
         fresh = self._with_queued(fresh, budget_for(fresh, self._usual, chosen))
         waves = split_into_waves(fresh, budget := budget_for(fresh, self._usual, chosen))
+        self._analyst.expect(fresh if budget.method.has_features else ())
         if budget.method.has_features and (few := opening_wave(waves[0], self._considered())):
             end = start + (1 - start) * len(few) / len(fresh)
             self._learn_wave([image.hash for image in few], chosen, (start, end))
@@ -269,21 +327,34 @@ class _Run:
         steps = _FIRST_STEPS if first else _SETTLED_STEPS if self._settled else _STEPS
         steps = _PHOTO_STEPS if method_for(chosen).has_features else steps
         marks = [span[0] + (span[1] - span[0]) * step for step in steps]
-        self._settled = not first and self._explains(revision, hashes, marks[:2])
+        if method_for(chosen).has_features and self._may_skip_review(revision, hashes):
+            advance, wave = self._progress.span("discovering", *marks[1:3]), self._usable(hashes)
+            self._settled = not shows_new_kind(self._tenure, revision, self._analyst, wave, advance)
+        else:
+            self._settled = not first and self._explains(revision, hashes, marks[:2])
         if self._settled:
             with self._tenure.commit() as tx:
                 wanted = set(hashes) - cancelled_hashes(tx, self._collection)
                 images.mark_considered(tx, self._collection, sorted(wanted))
         else:
             advance = self._progress.span("discovering", marks[1], marks[2])
-            began, wave = time.monotonic(), self._usable(hashes)
+            began, wave, self._reviewing = time.monotonic(), self._usable(hashes), True
             trim_heap()
-            revise_memory(self._tenure, self._recall, wave, self._usual, chosen, advance)
+            revise_memory(
+                self._tenure, self._recall, self._analyst, wave, self._usual, chosen, advance
+            )
             trim_heap()
             facts = {"collection": self._collection, "seconds": round(time.monotonic() - began, 3)}
             _log.info("Discovery committed", extra=facts)
         self._explain_stale(marks[2:])
         self._progress.finish(hashes)
+
+    def _may_skip_review(self, revision: Revision, hashes: Sequence[str]) -> bool:
+        """Discovery in photos changes a little of everything, so all are then explained again."""
+        if self._reviewing or self._rebuilt or is_empty(revision.memory):
+            return False
+        considered = self._considered()
+        return not is_review_due(considered, len(hashes), min(considered, SETTINGS.photos_per_wave))
 
     def _explains(self, revision: Revision, hashes: Sequence[str], span: Sequence[float]) -> bool:
         """Explain new images from memory, and say whether that leaves discovery nothing to do."""

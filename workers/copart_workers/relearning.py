@@ -9,6 +9,7 @@ from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 
+from copart_engine.methods import method_for, ready_for
 from copart_engine.models.catalogue import EncoderError, Models, model_name
 from copart_engine.records import Memory, Report
 from copart_graph import images, instances, jobs, leases, memory
@@ -18,6 +19,7 @@ from copart_graph.database import Database
 from copart_graph.errors import ConflictError
 from copart_graph.images import StoredImage
 from copart_graph.stored_instances import looks_by_image
+from copart_workers.analysing import Analyst
 from copart_workers.discovering import Overtaken, discover_in, foresee_descriptor, part_of
 from copart_workers.inheritance import Overlaps, inherit
 from copart_workers.intake import job_key
@@ -58,6 +60,7 @@ def request_relearning(graph: Database, collection: str, model: str | None) -> j
 def rebuild_memory(
     tenure: Tenure,
     recall: Recall,
+    analyst: Analyst,
     job: jobs.StoredJob,
     usual_pixels: int,
     descriptor: str | None,
@@ -67,12 +70,15 @@ def rebuild_memory(
     while True:
         revision = recall.current(tenure.store.graph, tenure.collection)
         with suppress(Overtaken):  # a user has taught meanwhile, or cancelled a waiting job
-            return _rebuild(tenure, recall, revision, job, usual_pixels, descriptor, report)
+            return _rebuild(
+                tenure, recall, analyst, revision, job, usual_pixels, descriptor, report
+            )
 
 
 def _rebuild(
     tenure: Tenure,
     recall: Recall,
+    analyst: Analyst,
     revision: Revision,
     job: jobs.StoredJob,
     usual_pixels: int,
@@ -103,6 +109,7 @@ def _rebuild(
         foreseen=foreseen,
         elsewhere={},
         models=models,
+        analyst=analyst,
         report=part_of(report, 0, _DISCOVERING),
     )
     considered = {image.hash for image in wave}
@@ -130,6 +137,13 @@ def _rebuild(
             jobs.mark_rebuilt(tx, job.key)
             leases.note_headway(tx, collection)
             return
+
+
+def learning_with(job: jobs.StoredJob, revision: Revision) -> tuple[Memory, Models]:
+    """What says which models this job's photos are for."""
+    if job.kind == "relearn" and not job.rebuilt:
+        return Memory(), _models_for(job.model, revision.memory, revision.models)
+    return ready_for(revision.memory, method_for("photo")), revision.models
 
 
 def _with_later_ids(new: Memory, old: Memory, current: Memory) -> Memory:

@@ -12,6 +12,7 @@ from copart_graph.cancelling import cancelled_hashes
 from copart_graph.collection import read_collection
 from copart_graph.database import Transaction
 from copart_graph.images import StoredImage
+from copart_workers.analysing import Analyst
 from copart_workers.discovering import Overtaken, discover_in
 from copart_workers.recall import Recall, Revision
 from copart_workers.tenure import Tenure
@@ -19,11 +20,13 @@ from copart_workers.throttling import Throttle
 from copart_workers.waves import Budget, budget_for, take_within, top_up
 
 _RESTARTS = 3
+_TRIED_WITH = 32  # earlier photos, so that a thing which arrives one at a time can recur
 
 
 def revise_memory(
     tenure: Tenure,
     recall: Recall,
+    analyst: Analyst,
     wave: Sequence[StoredImage],
     usual_pixels: int,
     foreseen: str | None,
@@ -42,13 +45,15 @@ def revise_memory(
         revision = recall.current(tenure.store.graph, tenure.collection)
         budget = budget_for(wave, usual_pixels, revision.memory.settled_descriptor or foreseen)
         with suppress(Overtaken):
-            _revise(tenure, revision, wave, budget, foreseen, progress, joins=tries >= _RESTARTS)
+            joins = tries >= _RESTARTS
+            _revise(tenure, revision, analyst, wave, budget, foreseen, progress, joins=joins)
             return
 
 
 def _revise(
     tenure: Tenure,
     revision: Revision,
+    analyst: Analyst,
     wave: Sequence[StoredImage],
     budget: Budget,
     foreseen: str | None,
@@ -60,7 +65,9 @@ def _revise(
     with tenure.snapshot() as tx:
         waiting = images.waiting_images(tx, collection)
         recent = images.recent_images(tx, collection, lambda i: budget.cost(*i) >= budget.amount)
-        shown = top_up(wave, [*waiting, *recent], budget)
+        # Photos are grouped afresh, so an object could be lost among a few of them.
+        considered = None if budget.method.has_features else images.count_considered(tx, collection)
+        shown = top_up(wave, [*waiting, *recent], budget, considered)
         here = instances.count_views_in(tx, collection, shown)
         counts = memory.read_view_counts(tx, collection)
     found = discover_in(
@@ -70,6 +77,7 @@ def _revise(
         foreseen=foreseen,
         elsewhere={view: n - here[view] for view, n in counts.items() if n > here[view]},
         models=revision.models,
+        analyst=analyst,
         report=watching(tenure, None if joins else revision, wave, report),
     )
     with tenure.commit() as tx:
@@ -152,6 +160,34 @@ def bound_candidates(tenure: Tenure, usual_pixels: int) -> None:
         kept = {image.hash for image in take_within(waiting, budget)}
         dropped = {image.hash: False for image in waiting if image.hash not in kept}
         images.set_waiting(tx, tenure.collection, dropped)
+
+
+def shows_new_kind(
+    tenure: Tenure,
+    revision: Revision,
+    analyst: Analyst,
+    wave: Sequence[StoredImage],
+    report: Report,
+) -> bool:
+    """Try discovery on these photos and the few before them, and commit nothing."""
+    from copart_engine.regions.novelty import has_new_kind  # takes seconds to import
+
+    with tenure.snapshot() as tx:
+        recent = images.recent_images(tx, tenure.collection, lambda _: True)[:_TRIED_WITH]
+    try:
+        found = discover_in(
+            tenure,
+            sorted([*wave, *recent], key=lambda image: image.hash),
+            revision.memory,
+            foreseen=None,
+            elsewhere={},
+            models=revision.models,
+            analyst=analyst,
+            report=report,
+        )
+    except Overtaken:
+        return True
+    return bool(found.failures) or has_new_kind(revision.memory, found.memory)
 
 
 def is_empty(remembered: Memory) -> bool:

@@ -9,6 +9,7 @@ from copart_engine.pixel.method import MOST_PIXELS
 from copart_graph.images import StoredImage
 
 _OPENING = 8  # images, and the factor by which each early wave enlarges the collection
+_ALWAYS_REVIEWED = 128  # earlier images
 
 
 @dataclass(frozen=True)
@@ -61,9 +62,29 @@ def take_within(images: Iterable[StoredImage], budget: Budget, spent: int = 0) -
     return list(taken.values())
 
 
+def is_review_due(considered: int, arriving: int, reviewed: int) -> bool:
+    """Whether discovery should go through so many earlier images again.
+
+    It does once a quarter to a half as many have arrived, or many small batches would take time
+    that grows with the square of their number.
+    """
+    if reviewed <= _ALWAYS_REVIEWED:
+        return True
+    stride = 1 << (reviewed.bit_length() - 2)
+    return considered // stride != (considered + arriving) // stride
+
+
 def top_up(
-    wave: Sequence[StoredImage], earlier: Iterable[StoredImage], budget: Budget
+    wave: Sequence[StoredImage],
+    earlier: Iterable[StoredImage],
+    budget: Budget,
+    considered: int | None = None,
 ) -> list[StoredImage]:
-    """The wave with as many earlier images as fit, in an order that depends on content alone."""
+    """The wave with as many earlier images as fit, in an order that depends on content alone.
+
+    Given the number that discovery has `considered`, it takes only the first few between reviews.
+    """
     added = take_within(earlier, budget, budget.cost(*wave))
+    if considered is not None and not is_review_due(considered, len(wave), len(added)):
+        added = added[: max(_ALWAYS_REVIEWED, len(wave))]
     return sorted([*wave, *added], key=lambda image: image.hash)

@@ -5,16 +5,18 @@ import os
 import socket
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from pathlib import Path
 
 from celery.worker import state
 
-from copart_engine.models.catalogue import EncoderError, Models
-from copart_graph.errors import StoreError
+from copart_engine.models.catalogue import EncoderError, Models, has_torch
+from copart_graph.errors import StoreError, UnavailableError
 from copart_graph.store import Store
 from copart_workers.broker import ASSIST, LEAD, Broker, CeleryRunner, Queue, queue_key
 from copart_workers.learning import Learner
 from copart_workers.recall import Recall
+from copart_workers.remote_analyses import answering
 from copart_workers.supervisor import on_stop
 
 _log = logging.getLogger("copart")
@@ -31,7 +33,7 @@ def run_worker(
     alive_file: Path | None,
 ) -> int:
     """Work until told to stop, and return the exit status."""
-    stopping = False
+    stopping, idle = False, True
 
     def stop_at_next_step() -> None:
         nonlocal stopping
@@ -40,18 +42,31 @@ def run_worker(
         state.should_stop = 0  # type: ignore[assignment]
 
     def attempt(work: Callable[[str, Callable[[], bool]], None], collection: str) -> bool:
+        note_idle(False)
         try:
             work(collection, lambda: stopping)
         except (StoreError, EncoderError) as error:
             _log.warning("Work is put off. %s", error, extra={"collection": collection})
             return False
+        finally:
+            note_idle(True)
         return True
 
-    def show_life() -> None:
+    def note_idle(now: bool) -> None:
+        nonlocal idle
+        idle = now
+        with suppress(UnavailableError):
+            broker.note_worker(queues[0], idle=idle)
+
+    def after_sweep() -> None:
         for queue in queues:
-            broker.note_worker(queue)
+            broker.note_worker(queue, idle=idle)
+            if has_torch():
+                broker.note_analyst(queue)
         if alive_file:
             alive_file.touch()
+        if idle:
+            broker.call_to_own(queues[0], learner.could_assist())
 
     def announce(consumer: object) -> None:
         _log.info("Worker ready", extra={"queues": list(queues), "device": models.device})
@@ -61,10 +76,11 @@ def run_worker(
         store,
         Recall(models),
         ThreadPoolExecutor(threads, "copart-explain"),
+        threads=threads,
         call_helpers=broker.call_helpers,
         lease_seconds=lease_seconds,
     )
-    runner = CeleryRunner(store, broker, lease_seconds, show_life)
+    runner = CeleryRunner(store, broker, lease_seconds, after_sweep)
 
     @broker.app.task(name=LEAD)
     def lead(collection: str) -> None:
@@ -87,5 +103,6 @@ def run_worker(
         without_mingle=True,
         without_heartbeat=True,
     )
-    worker.start()
+    with answering(broker, queues, models, threads):
+        worker.start()
     return int(worker.exitcode or 0)

@@ -1,14 +1,17 @@
 import threading
+import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 
 import pytest
 
-from copart_graph import cancelling, jobs, leases
+from copart_graph import bulk, cancelling, jobs, leases
 from copart_graph.collection import ensure_collection, list_collections, lock_collection
 from copart_graph.errors import NewerFormatError, StoreError
 from copart_graph.leases import Lease
 from copart_graph.schema import migrate
+from copart_workers import pruning
+from copart_workers.import_plans import plan_name
 from copart_workers.learning import Learner
 from copart_workers.recall import Recall
 from copart_workers.tenure import Stopped, Tenure
@@ -24,23 +27,63 @@ def job(shelf):
 def test_a_lapsed_chunk_goes_to_another_and_commits_once(shelf):
     slow, quick = Lease(shelf.name, "slow", -1), Lease(shelf.name, "quick", 600)
     with shelf.store.graph.write() as tx:
-        leases.post_chunks(tx, quick, [["a", "b"]])
-        chunk = leases.claim_chunk(tx, slow)
-        assert leases.claim_chunk(tx, quick) == chunk
-        assert leases.claim_chunk(tx, slow) is None
-        assert [leases.finish_chunk(tx, who, chunk) for who in (slow, quick, quick)] == [0, 1, 0]
+        leases.post_chunks(tx, quick, "explain", [["a", "b"]])
+        chunks = leases.claim_chunks(tx, slow, "explain", 2)
+        assert leases.claim_chunks(tx, quick, "explain", 2) == chunks
+        assert not leases.claim_chunks(tx, slow, "explain", 2)
+        finished = [leases.finish_chunks(tx, who, chunks) for who in (slow, quick, quick)]
+        assert finished == [[], chunks, []]
+
+
+def test_chunks_are_claimed_by_task_and_up_to_a_hash(shelf):
+    lease = Lease(shelf.name, "writer", 600)
+    with shelf.store.graph.write() as tx:
+        leases.post_chunks(tx, Lease(f"{shelf.name}-2", "other", 600), "analyse", [["a"]])
+        leases.post_chunks(tx, lease, "explain", [["a", "b"]])
+        leases.post_chunks(tx, lease, "analyse", [[c] for c in "dcba"])
+        claims = [leases.claim_chunks(tx, lease, "analyse", 2, "c") for _ in range(3)]
+        assert [[chunk.hashes[0] for chunk in some] for some in claims] == [["a", "b"], ["c"], []]
+        assert leases.count_open(tx, shelf.name, "analyse") == 4
+        leases.drop_chunks(tx, f"{shelf.name}-2")
+        assert leases.count_chunks(tx) == 5
+
+
+def test_old_jobs_are_pruned_with_their_plans(shelf, monkeypatch):
+    monkeypatch.setattr(pruning, "NEWEST_KEPT", 2)
+    store, now = shelf.store, time.time()
+    # In the order in which they were made, with the days since each last changed.
+    ages = {"import": 9, "rebuilt": 9, "queued": 9, "recent": 6, "old": 8, "new": 8, "newest": 8}
+    with store.graph.write() as tx:
+        for number, (key, days) in enumerate(ages.items()):
+            jobs.create_job(tx, key, shelf.name, kind="import", total=0, upload="")
+            if key == "rebuilt":
+                jobs.mark_rebuilt(tx, key)
+            if key != "queued":
+                jobs.mark_failed(tx, key, "why")
+            times = {"created": float(number), "updated": now - days * 86_400}
+            bulk.update_nodes(tx, "Job", [{"key": key, **times}])
+        uid = lock_collection(tx, shelf.name).uid
+    store.blobs.put({f"{uid}/{plan_name('import')}": lambda: b"labels"})
+    pruning.prune_jobs(store, shelf.name)
+    assert {key for (key,) in shelf.rows("MATCH (j:Job) RETURN j.key")} == set(ages) - {
+        "import",
+        "old",
+    }
+    assert not [key for key in store.blobs.keys_under(uid) if key.endswith(plan_name("import"))]
 
 
 def test_rivals_never_claim_the_same_chunk(shelf):
     with shelf.store.graph.write() as tx:
-        keys = leases.post_chunks(tx, Lease(shelf.name, "writer", 600), [[c] for c in "abcdefgh"])
+        keys = leases.post_chunks(
+            tx, Lease(shelf.name, "writer", 600), "explain", [[c] for c in "abcdefgh"]
+        )
     together = threading.Barrier(len(keys))
 
     def claim(number):
         together.wait()
         with shelf.store.graph.write() as tx:
             lock_collection(tx, shelf.name)
-            return leases.claim_chunk(tx, Lease(shelf.name, str(number), 600)).key
+            return leases.claim_chunks(tx, Lease(shelf.name, str(number), 600), "explain", 1)[0].key
 
     with ThreadPoolExecutor(len(keys)) as rivals:
         assert sorted(rivals.map(claim, range(len(keys)))) == keys
