@@ -70,6 +70,20 @@ class Owner:
     def objects(self, collection: str, **query: Any) -> models.Page[models.Object]:
         return overviews.list_objects(self._store, collection, **query)
 
+    def collections(self, **query: Any) -> models.Page[models.Collection]:
+        return overviews.list_collections(self._store, **query)
+
+    def images(self, collection: str, cursor: str | None, limit: int) -> models.Page[models.Image]:
+        from copart_graph.image_filters import ImageFilter
+        from copart_service.listings import list_images
+
+        return list_images(self._store, collection, ImageFilter(), cursor=cursor or "", limit=limit)
+
+    def history(self, collection: str, **query: Any) -> models.Page[models.Decision]:
+        from copart_service.listings import list_decisions
+
+        return list_decisions(self._store, collection, **query)
+
     def jobs(self, **query: Any) -> models.Page[models.Job]:
         from copart_service.following import list_jobs
 

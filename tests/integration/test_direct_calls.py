@@ -34,13 +34,15 @@ def clients(learned, tmp_path_factory):
 
 def test_both_ways_give_the_same(clients, overlapping, scene_folder, monkeypatch):
     own, guest = clients
+    guest.tag("00.png", "so that there is a history")
     monkeypatch.setattr(own._connection, "_transport", None, raising=False)  # so HTTP would fail
     images = [overlapping[0].pixels, scene_folder / "00.png", NamedFile("bad.png", b"no image")]
 
     def answers(client):
         rejected = []
         found = client.segment(images, vectors=True, on_rejected=rejected.append)
-        return found, rejected, client.objects(), client.summary(), list(client.jobs())
+        lists = client.objects(), client.jobs(), client.images(), client.collections()
+        return found, rejected, client.summary(), client.history(), *map(list, lists)
 
     assert answers(own) == answers(guest)
 

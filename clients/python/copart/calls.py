@@ -205,7 +205,8 @@ class Calls:
         return Call("POST", f"{self._root}/resume", _as(models.Job), options=options)
 
     def collections(self) -> Call[models.Page[models.Collection]]:
-        return _get(models.Page[models.Collection], "/v1/collections")
+        call = _get(models.Page[models.Collection], "/v1/collections")
+        return replace(call, direct=lambda owner, query: owner.collections(**query))
 
     def summary(self) -> Call[models.Collection]:
         call = _get(models.Collection, self._root)
@@ -283,7 +284,12 @@ class Calls:
         self, name: str | None, tag: Texts | None, **filters: Any
     ) -> Call[models.Page[models.Image]]:
         query = {"image_name": name, "tag": check_tags(tag), **filters}
-        return _get(models.Page[models.Image], f"{self._root}/images", **query)
+        call = _get(models.Page[models.Image], f"{self._root}/images", **query)
+        if any(value not in (None, []) for value in query.values()):  # which the route checks
+            return call
+        return replace(
+            call, direct=lambda owner, at: owner.images(self._collection, at["cursor"], at["limit"])
+        )
 
     def image_id(self, name_or_id: str) -> Call[str]:
         def read(response: httpx.Response) -> str:
@@ -403,7 +409,8 @@ class Calls:
         return Call("PUT", f"{self._root}/archive", read, options=options, upload=file)
 
     def history(self, image_id: str | None) -> Call[models.Page[models.Decision]]:
-        return _get(models.Page[models.Decision], f"{self._root}/decisions", image_id=image_id)
+        call = _get(models.Page[models.Decision], f"{self._root}/decisions", image_id=image_id)
+        return replace(call, direct=lambda owner, query: owner.history(self._collection, **query))
 
     def next_to(self, action: Literal["undo", "redo"]) -> Call[int]:
         """Asking first, and then naming the decision, makes both safe to repeat."""

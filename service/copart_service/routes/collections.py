@@ -1,12 +1,10 @@
 """Collections: each is a set of images with a memory of its own."""
 
-from contextlib import suppress
-
 from fastapi import APIRouter
 
 from copart import models
-from copart_graph import collection, deletion
-from copart_graph.errors import MissingError
+from copart_graph import deletion
+from copart_service import overviews
 from copart_service.guard import GuardedRoute
 from copart_service.overviews import summarise
 from copart_service.paging import Cursor, PageSize
@@ -22,13 +20,7 @@ def list_collections(
     backend: TheBackend, cursor: Cursor = "", limit: PageSize = 100
 ) -> models.Page[models.Collection]:
     """Collections with their totals, in the order of their names."""
-    with backend.store.graph.read() as tx:
-        names = collection.list_collections(tx, after=cursor, limit=limit + 1)
-    items = []
-    for name in names[:limit]:
-        with suppress(MissingError):  # deleted meanwhile
-            items.append(summarise(backend.store, name))
-    return models.Page(items=items, next=names[limit - 1] if len(names) > limit else None)
+    return overviews.list_collections(backend.store, cursor=cursor, limit=limit)
 
 
 @router.get("/{name}")

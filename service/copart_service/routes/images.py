@@ -6,16 +6,17 @@ from fastapi import APIRouter, Query, Response
 
 from copart import models
 from copart_graph import deletion, images
-from copart_graph.collection import read_collection
 from copart_graph.database import Transaction
-from copart_graph.image_filters import ImageFilter, find_images
+from copart_graph.image_filters import ImageFilter
 from copart_graph.labels import read_labels
 from copart_graph.part_graphs import read_image_parts
 from copart_graph.stored_instances import count_hidden, instances_in
+from copart_service import listings
 from copart_service.downloads import BINARY
 from copart_service.guard import GuardedRoute
 from copart_service.leaving_out import depths_among, without_hidden
-from copart_service.paging import Cursor, NumberCursor, PageSize, page_of
+from copart_service.overviews import page_of
+from copart_service.paging import Cursor, NumberCursor, PageSize
 from copart_service.refits import bring_up_to_date, wake_for_refit
 from copart_service.requests import CollectionName, ImageId, Tags, TheBackend
 from copart_service.wire import (
@@ -50,16 +51,7 @@ def list_images(
 ) -> models.Page[models.Image]:
     """Stored images, in the order of their ids. They meet every filter, and have every tag."""
     wanted = ImageFilter(image_name, approved, tags, unknowns, object_name, max_score)
-
-    def read(tx: Transaction) -> models.Page[models.Image]:
-        read_collection(tx, name)
-        found = find_images(tx, name, wanted, after=cursor, limit=limit + 1)
-        hidden = count_hidden(tx, name, found)
-        return page_of(
-            [image_to_wire(i, hidden[i.hash]) for i in found], limit, lambda image: image.id
-        )
-
-    return backend.store.graph.glance(name, read)
+    return listings.list_images(backend.store, name, wanted, cursor=cursor, limit=limit)
 
 
 @router.get("/{image_id}")

@@ -14,8 +14,8 @@ from copart_service import overviews
 from copart_service.downloads import BINARY
 from copart_service.guard import GuardedRoute
 from copart_service.leaving_out import without_hidden_behind
-from copart_service.overviews import object_to_wire
-from copart_service.paging import CURSOR, Cursor, NumberCursor, PageSize, page_of
+from copart_service.overviews import object_to_wire, page_of
+from copart_service.paging import CURSOR, Cursor, NumberCursor, PageSize
 from copart_service.requests import CollectionName, ObjectId, TheBackend
 from copart_service.wire import graph_to_wire, stored_to_wire
 
