@@ -98,6 +98,10 @@ class Background:
     features: Floats | None = None  # a float16 array, laid out as its descriptor sees fit
 
 
+def _no_ids() -> Integers:
+    return np.zeros(0, np.int64)
+
+
 @dataclass(frozen=True, eq=False)
 class Calibration:
     """What discovery measured of a collection's regions, for the judge. Every field is an array."""
@@ -108,9 +112,10 @@ class Calibration:
     evidence: Floats  # (n,) log odds that a region which looks like each is a thing
     partness: Floats  # (n,) 0 to 1: how often such regions are parts of a like whole
     flatness: Floats  # (n,) 0 to 1: how far such regions keep their pattern when they turn
-    # Both are empty unless a search for views finds most things, as it does on captured screens.
+    # The rest are empty unless a search for views finds things, as it does on captured screens.
     ground: Pixels = field(default_factory=lambda: np.zeros((0, 0), np.uint8))  # bare patches
-    searchable: Integers = field(default_factory=lambda: np.zeros(0, np.int64))  # ids of views
+    sought: Integers = field(default_factory=_no_ids)  # views that it needs, whatever their reach
+    searchable: Integers = field(default_factory=_no_ids)  # views whose objects it alone finds
 
 
 @dataclass(frozen=True, eq=False)

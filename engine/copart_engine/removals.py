@@ -59,7 +59,8 @@ class _Wary:
     def explain(
         self, pixels: Pixels, shelf: Shelf | None = None, focus: Focus = EVERYTHING
     ) -> Explanation:
-        shelf = shelf or HeldShelf()  # so that models run once
+        if not shelf and method_of(self._memory).needs_analysis(self._memory):
+            shelf = HeldShelf()  # so that models run once
         focus = replace(focus, objects=None)  # any object may inherit
         before = self._with_removed.explain(pixels, shelf, focus)
         if not (lost := [i for i in before.instances if i.view_id in self._removed]):

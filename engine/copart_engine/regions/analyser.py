@@ -1,5 +1,6 @@
 """The two models, as one collection uses them. They load only when a photo lacks its analysis."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
 
@@ -10,7 +11,7 @@ from copart_engine.models.protocols import Encoder
 from copart_engine.records import Floats, Memory, Pixels, Shelf, Source, View
 from copart_engine.regions.analysis import Analysis, analysis_of
 from copart_engine.regions.describing import describe, shrunk
-from copart_engine.regions.proposing import propose
+from copart_engine.regions.proposing import Window, propose
 from copart_engine.regions.settings import SETTINGS
 from copart_engine.regions.sizes import to_working_size
 
@@ -35,11 +36,15 @@ class Analyser:
 
     def analyse(self, pixels: Pixels, shelf: Shelf | None) -> Analysis:
         """Run the models on a photo at its working size, and keep the result."""
-        encoder = self.encoder  # first, since it may be refused
-        analysis = analysis_of(pixels, propose(pixels, self.models.segmenter()), encoder)
+        analysis = self.within(pixels, None)
         if shelf:
             shelf.put(analysis.to_bytes(self._key))
         return analysis
+
+    def within(self, pixels: Pixels, windows: Sequence[Window] | None) -> Analysis:
+        """Of some windows alone, or else of the whole."""
+        encoder = self.encoder  # first, since it may be refused
+        return analysis_of(pixels, propose(pixels, self.models.segmenter(), windows), encoder)
 
     def features_of(self, cut_outs: list[Pixels]) -> Floats:
         """Of pictures whose opaque pixels are a thing. Nothing says how large those were."""

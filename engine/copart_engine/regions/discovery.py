@@ -20,11 +20,13 @@ from copart_engine.regions.judge import Judge
 from copart_engine.regions.kinds import Kind, find_kinds
 from copart_engine.regions.look_alikes import samples_of, split_look_alikes
 from copart_engine.regions.metric import FAR, distances
+from copart_engine.regions.recognition import PhotoRecogniser
 from copart_engine.regions.repeats import exemplars_of, marked_for_search, unite_repeats
 from copart_engine.regions.settings import SETTINGS
 from copart_engine.regions.sizes import to_working_size
 from copart_engine.regions.survey import Survey
 from copart_engine.regions.things import Things, gather
+from copart_engine.regions.trial import tried
 from copart_engine.regions.views import view_of
 
 # Shares of the time at which the steps end.
@@ -84,8 +86,21 @@ def discover_in_photos(
         things = gather(photos.analyses(report), judge)
         if things and (things := _less_removed(things, memory, analyser)):
             memory = _regrouped(memory, things, judge, photos, elsewhere)
+            report(_GROUPED)
+            memory = _with_trial(memory, photos, models)
     report(1.0)
     return given if _is_same(given, memory) else memory
+
+
+def _with_trial(memory: Memory, photos: _Photos, models: Models) -> Memory:
+    (least, most), count = SETTINGS.tried_photos, len(photos.sources)
+    is_sought = any(view.reach == Reach.UPRIGHT for view in memory.views)
+    if count < least or not is_sought or not memory.calibration:
+        return memory
+    some = spread_order(np.ones(count))[:most].tolist()
+    shown = ((to_working_size(photos.sources[n].read()), photos.analysis(n)) for n in some)
+    calibration = tried(memory.calibration, shown, PhotoRecogniser(memory, models))
+    return replace(memory, calibration=calibration)
 
 
 def _less_removed(things: Things, memory: Memory, analyser: Analyser) -> Things | None:

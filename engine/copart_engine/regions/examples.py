@@ -63,7 +63,7 @@ def check_found(memory: Memory, view: View, rgba: Pixels, box: Box | None, model
     pixels, view = np.ascontiguousarray(rgba[..., :3]), replace(view, object_id=1)
     small, small_box = _at_working_size(pixels, box)
     hits = ViewSearch([view], memory.mirroring).hits(small)
-    if any(box_iou(hit.shape.box, small_box) > SETTINGS.least_boxed for hit in hits):
+    if any(box_iou(hit.shape.box, small_box) > SETTINGS.least_boxed for _, hit in hits):
         return
     found = PhotoRecogniser(replace(memory, views=(view,)), models).explain(pixels).instances
     if not any(i.object_id and box_iou(i.box, box) > SETTINGS.least_boxed for i in found):

@@ -36,7 +36,7 @@ class PhotoMethod:
         return True  # asking the judge costs little, and colours would mislead
 
     def needs_analysis(self, memory: Memory) -> bool:
-        return not (memory.calibration and len(memory.calibration.searchable))
+        return not (memory.calibration and memory.calibration.ground.size)
 
     def analyse(self, image: Source, memory: Memory, models: Models) -> None:
         from copart_engine.regions.analyser import Analyser

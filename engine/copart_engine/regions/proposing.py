@@ -5,34 +5,49 @@ A first pass sees the whole photo small. Finer ones look for small things, each 
 
 from collections.abc import Iterator, Sequence
 from itertools import permutations
+from typing import NamedTuple
 
 import cv2
 import numpy as np
 
 from copart_engine.masks import box_to_window, clipped, padded
 from copart_engine.models.protocols import STRIDE, TOKEN, Segmenter
-from copart_engine.records import Box, Floats, Pixels
+from copart_engine.records import Box, Floats, Mask, Pixels
 from copart_engine.regions.passes import Guess, Pass, Proposal, distinct
-from copart_engine.regions.prompts import find_prompts
+from copart_engine.regions.prompts import Prompts, find_prompts
 from copart_engine.regions.settings import SETTINGS
 from copart_engine.shapes import overlaps, touching, united
 
 _ROUNDS = 8  # of prompts; after each, those on what is outlined already go to the back
 
 
-def propose(pixels: Pixels, segmenter: Segmenter) -> list[Proposal]:
+class Window(NamedTuple):
+    box: Box
+    places: Mask | None = None  # of the photo, to which prompts are kept
+
+
+def propose(
+    pixels: Pixels, segmenter: Segmenter, windows: Sequence[Window] | None = None
+) -> list[Proposal]:
     """The best first. The photo must be at its working size."""
-    pixels = _brightened(pixels)
-    side, everything = pixels[..., 0].size ** 0.5, (0, 0, pixels.shape[1], pixels.shape[0])
+    pixels, side = _brightened(pixels), pixels[..., 0].size ** 0.5
     overview, detail = (
         min(n / side, SETTINGS.most_zoom) for n in (SETTINGS.overview_side, SETTINGS.detail_side)
     )
-    found = _overview(Pass(pixels, everything, overview, segmenter))
-    if detail > overview:
-        found += _details(Pass(pixels, everything, detail, segmenter))
-    if detail < SETTINGS.tiled_below:
-        for tile in _tiles(pixels, detail, found):
-            found += _details(Pass(pixels, tile, 1, segmenter))
+    found = []
+    for box, places in [Window((0, 0, *pixels.shape[1::-1]))] if windows is None else windows:
+        share = box[2] * box[3] / side**2
+        if max(box[2:]) * detail <= SETTINGS.window * TOKEN and share < 1:  # one pass does for both
+            scale = 1 if detail < SETTINGS.tiled_below else detail
+            found += _overview(Pass(pixels, box, scale, segmenter), share, places)
+            continue
+        found += _overview(Pass(pixels, box, overview, segmenter), share, places)
+        if detail > overview:
+            found += _details(Pass(pixels, box, detail, segmenter), share, places)
+        if detail < SETTINGS.tiled_below:
+            for tile in _tiles(pixels, box, detail, found):
+                share = tile[2] * tile[3] / SETTINGS.detail_side**2 if windows else 1
+                found += _details(Pass(pixels, tile, 1, segmenter), share, places)
 
     def worth(proposal: Proposal) -> float:
         large_enough = min(proposal.shape.area**0.5 / side * 50, 1) ** 0.3
@@ -57,26 +72,39 @@ def _brightened(pixels: Pixels) -> Pixels:
     return np.asarray(cv2.convertScaleAbs(pixels, alpha=np.clip(220 / max(brightest, 1), 1, 5)))
 
 
-def _overview(view: Pass) -> list[Proposal]:
-    points, sides, contrasts = find_prompts(view.pixels)
+def _overview(view: Pass, share: float, places: Mask | None) -> list[Proposal]:
+    points, sides, contrasts = _prompts(view, places)
     order = np.argsort(-np.minimum(sides, 4 * TOKEN) * contrasts**0.5, kind="stable")
-    guesses = _prompted(view, points[order], SETTINGS.overview_prompts, None)
-    return view.proposals(guesses + view.in_boxes(STRIDE * _corners(_wider_boxes(view, guesses))))
+    guesses = _prompted(view, points[order], SETTINGS.overview_prompts, share, None)
+    boxes = _wider_boxes(view, guesses, max(round(SETTINGS.box_prompts * share), 3))
+    return view.proposals(guesses + view.in_boxes(STRIDE * _corners(boxes)))
 
 
-def _details(view: Pass) -> list[Proposal]:
-    points, sides, contrasts = find_prompts(view.pixels)
+def _details(view: Pass, share: float, places: Mask | None) -> list[Proposal]:
+    points, sides, contrasts = _prompts(view, places)
     order = np.argsort(-np.minimum(sides, TOKEN) * contrasts, kind="stable")
-    order = order[
-        ((sides < SETTINGS.window * TOKEN / 2) & (contrasts > SETTINGS.detail_contrast))[order]
-    ]
-    return view.proposals(_prompted(view, points[order], SETTINGS.detail_prompts, SETTINGS.window))
+    fitting = (sides < SETTINGS.window * TOKEN / 2) & (contrasts > SETTINGS.detail_contrast)
+    points = points[order[fitting[order]]]
+    return view.proposals(_prompted(view, points, SETTINGS.detail_prompts, share, SETTINGS.window))
 
 
-def _prompted(view: Pass, points: Floats, most: int, window: int | None) -> list[Guess]:
+def _prompts(view: Pass, places: Mask | None) -> Prompts:
+    prompts = find_prompts(view.pixels)
+    if places is None:
+        return prompts
+    columns, rows = view.to_photo(prompts.points).astype(int).T
+    return Prompts._make(column[places[rows, columns]] for column in prompts)
+
+
+def _prompted(
+    view: Pass, points: Floats, most: int, share: float, window: int | None
+) -> list[Guess]:
+    """`most` prompts are for a whole photo, of which the pass sees a share."""
     guesses: list[Guess] = []
-    hits, at_once = np.zeros(view.tokens[::-1] * (TOKEN // STRIDE), int), most // _ROUNDS
-    for _ in range(min(_ROUNDS, -(-len(points) // at_once))):
+    rounds = int(np.ceil(_ROUNDS * share))
+    at_once = max(int(most * share), SETTINGS.window_prompts) // rounds
+    hits = np.zeros(view.tokens[::-1] * (TOKEN // STRIDE), int)
+    for _ in range(min(rounds, -(-len(points) // at_once))):
         new, points = view.at_points(points[:at_once], window), points[at_once:]
         for shape in (g.rough.shape for g in new if g.rough.quality > SETTINGS.sure_quality):
             # A large region may hold many things, so it takes several to settle a place.
@@ -88,7 +116,7 @@ def _prompted(view: Pass, points: Floats, most: int, window: int | None) -> list
     return guesses
 
 
-def _wider_boxes(view: Pass, guesses: Sequence[Guess]) -> list[Box]:
+def _wider_boxes(view: Pass, guesses: Sequence[Guess], count: int) -> list[Box]:
     """Round the outermost regions, alone and with each that they touch.
 
     A point often gives a thing without its cap or its feet, and a box gives all of it.
@@ -105,8 +133,8 @@ def _wider_boxes(view: Pass, guesses: Sequence[Guess]) -> list[Box]:
     ]
     pairs.sort(key=lambda pair: -contacts[pair])
     return [
-        *(padded(s.box, round(0.15 * s.area**0.5)) for s in shapes[: SETTINGS.box_prompts // 3]),
-        *(united([shapes[a], shapes[b]]).box for a, b in pairs[: SETTINGS.box_prompts * 2 // 3]),
+        *(padded(s.box, round(0.15 * s.area**0.5)) for s in shapes[: count // 3]),
+        *(united([shapes[a], shapes[b]]).box for a, b in pairs[: count * 2 // 3]),
     ]
 
 
@@ -114,18 +142,18 @@ def _corners(boxes: Sequence[Box]) -> Floats:
     return np.array(boxes, float).reshape(-1, 2, 2).cumsum(1)
 
 
-def _tiles(pixels: Pixels, coarser: float, found: Sequence[Proposal]) -> Iterator[Box]:
+def _tiles(pixels: Pixels, box: Box, coarser: float, found: Sequence[Proposal]) -> Iterator[Box]:
     """Where most stands out that was too small for the pass at the coarser scale."""
-    points, sides, contrasts = find_prompts(pixels)
+    points, sides, contrasts = find_prompts(pixels[box_to_window(box)])
     known = np.zeros(pixels.shape[:2], bool)
     for shape in (p.shape for p in found if p.quality > SETTINGS.sure_quality):
         if shape.area**0.5 * coarser < SETTINGS.window * TOKEN / 2:
             known[box_to_window(shape.box)] |= shape.mask
-    columns, rows = points.astype(int).T
+    columns, rows = (points + box[:2]).astype(int).T
     new = (contrasts > SETTINGS.tile_contrast) & (sides * coarser < TOKEN) & ~known[rows, columns]
     points, weights = points[new], contrasts[new]
-    size = np.minimum(SETTINGS.detail_side, pixels.shape[1::-1])
-    corners = np.clip(points - size / 2, 0, pixels.shape[1::-1] - size).astype(int)
+    size = np.minimum(SETTINGS.detail_side, box[2:])
+    corners = np.clip(points - size / 2, 0, box[2:] - size).astype(int)
     corners = corners[:: len(corners) // 256 + 1]
     inside = ((points >= corners[:, None]) & (points < (corners + size)[:, None])).all(2)
     for _ in range(SETTINGS.tiles):
@@ -133,4 +161,5 @@ def _tiles(pixels: Pixels, coarser: float, found: Sequence[Proposal]) -> Iterato
             return
         best = int(totals.argmax())
         weights = weights * ~inside[best]
-        yield int(corners[best, 0]), int(corners[best, 1]), int(size[0]), int(size[1])
+        left, top = (corners[best] + box[:2]).tolist()
+        yield left, top, int(size[0]), int(size[1])

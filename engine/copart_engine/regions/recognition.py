@@ -1,5 +1,8 @@
 """Explaining a photo: judge its regions, choose among them, and lay views on those chosen."""
 
+from collections.abc import Sequence
+from functools import cached_property
+
 import numpy as np
 from scipy.special import expit
 
@@ -9,6 +12,7 @@ from copart_engine.masks import box_to_window, mask_to_box
 from copart_engine.models.catalogue import Models
 from copart_engine.records import (
     EVERYTHING,
+    Box,
     Explanation,
     Floats,
     Focus,
@@ -23,13 +27,15 @@ from copart_engine.regions.analysis import Analysis
 from copart_engine.regions.calibrating import own_evidence
 from copart_engine.regions.choosing import choose, parts_of
 from copart_engine.regions.describing import COLOURS, EMBEDDING
+from copart_engine.regions.glancing import windows_for
+from copart_engine.regions.ground import Ground
 from copart_engine.regions.instances import Sighting, to_instances
 from copart_engine.regions.judge import Judge
 from copart_engine.regions.laying import lay_views
 from copart_engine.regions.lessons import cues_of
 from copart_engine.regions.naming import fit_naming
 from copart_engine.regions.remnants import remnants_of
-from copart_engine.regions.searching import ViewSearch
+from copart_engine.regions.searching import Found, ViewSearch, with_hits
 from copart_engine.regions.settings import SETTINGS
 from copart_engine.regions.sizes import to_working_size
 from copart_engine.regions.uniting import unite_pieces
@@ -54,15 +60,22 @@ class PhotoRecogniser:
         views = list(self._judge.views)
         self._colours = np.array([np.asarray(v.features)[COLOURS] for v in views], np.float32)
         self._aligner = Aligner([view.rgba for view in views], rotation=memory.rotation)
-        self._search = ViewSearch(views, memory.mirroring)
+        self._calibration = calibration = memory.calibration
+        needed = set(calibration.sought.tolist() if calibration else ())
+        self.search = ViewSearch(views, memory.mirroring, needed)
         self._stand_ins = self._adopting(memory) if any(view.taught for view in views) else {}
+        self._searchable = set(calibration.searchable.tolist() if calibration else ())
 
     def explain(
         self, pixels: Pixels, shelf: Shelf | None = None, focus: Focus = EVERYTHING
     ) -> Explanation:
         small = to_working_size(pixels)
-        analysis = self._analyser.stored(shelf) or self._analyser.analyse(small, shelf)
-        sightings = self._sightings(analysis, small)
+        if shelf:
+            analysis = self._analyser.stored(shelf) or self._analyser.analyse(small, shelf)
+            sightings = self.sightings(analysis, small, self.search.hits(small))
+        else:
+            region = focus.region and _shrunk(focus.region, small, pixels)
+            sightings = self._glance(small, focus.objects, region)
         sightings = [
             adopted(s, self._stand_ins[s.view]) if s.view and s.view in self._stand_ins else s
             for s in sightings
@@ -81,10 +94,51 @@ class PhotoRecogniser:
         flatness = judge.weigh(features, np.zeros(len(features))).flatness
         return stand_ins(judge.views, judge.name(features, flatness).distances, memory.curated)
 
-    def _sightings(self, analysis: Analysis, pixels: Pixels) -> list[Sighting]:
+    @cached_property
+    def _ground(self) -> Ground | None:
+        """None too if users want something that discovery took for ground."""
+        if not (self._calibration and self._calibration.ground.size):
+            return None
+        unguided = Judge([], self._calibration, rotation=True)
+        shown = [view for view in self._judge.views if view.taught or view.id < 0]
+        for owner in {view.object_id for view in shown}:
+            features = np.array([view.features for view in shown if view.object_id == owner])
+            if (
+                np.median(unguided.weigh(features, np.zeros(len(features))).chances)
+                < unguided.least
+            ):
+                return None
+        return Ground(self._calibration.ground)
+
+    def _searched_for(self, objects: frozenset[int]) -> list[View] | None:
+        """The views that give these objects, if the search alone finds each of them."""
+        owned = [(self._stand_ins.get(v, v).object_id, v) for v in self.search.sought]
+        searchable = {owner for owner, view in owned if abs(view.id) in self._searchable}
+        return (
+            [view for owner, view in owned if owner in objects] if objects <= searchable else None
+        )
+
+    def _glance(
+        self, pixels: Pixels, objects: frozenset[int] | None, region: Box | None
+    ) -> list[Sighting]:
+        """No analysis is to be kept, so the models see no more than they must."""
+        if objects and (views := self._searched_for(objects)):
+            hits = self.search.hits(pixels, self.search.with_rivals(pixels, views), region)
+            return with_hits([], hits, None)
+        hits = self.search.hits(pixels, None, region)
+        windows = windows_for(pixels, hits, self._ground, region, self._judge.views)
+        if windows is None:
+            return self.sightings(self._analyser.analyse(pixels, None), pixels, hits)
+        if not windows:
+            return with_hits([], hits, None)
+        return self.sightings(self._analyser.within(pixels, windows), pixels, hits)
+
+    def sightings(
+        self, analysis: Analysis, pixels: Pixels, hits: Sequence[Found]
+    ) -> list[Sighting]:
         judge, features = self._judge, analysis.features
         if not len(features):
-            return self._search.with_hits([], analysis, pixels)
+            return with_hits([], hits, None)
         weights = self._plain.weigh(features, own_evidence(analysis))
         verdicts = (self._naming or judge).name(features, weights.flatness)
         odds, chances = weights.scores, weights.chances
@@ -111,7 +165,7 @@ class PhotoRecogniser:
         if not judge.views:
             return [sighting for sighting in sightings if sighting.is_thing >= judge.floor]
         distances = dict(zip(sightings, verdicts.distances[chosen], strict=True))
-        sightings = self._search.with_hits(sightings, analysis, pixels)
+        sightings = with_hits(sightings, hits, analysis)
         groups = allowed & (verdicts.distances.min(1) > SETTINGS.group_distance)
         remnants = remnants_of(analysis, chances, groups, sightings, pixels)
         table = [
@@ -122,3 +176,8 @@ class PhotoRecogniser:
         # No model has seen a remnant, so it counts only if a view explains it.
         kept = [*laid[: len(sightings)], *(s for s in laid[len(sightings) :] if s.fits)]
         return [s for s in unite_pieces(kept, pixels.shape) if s.view or s.is_thing >= judge.floor]
+
+
+def _shrunk(box: Box, small: Pixels, pixels: Pixels) -> Box:
+    x, y, width, height = (int(side * len(small) / len(pixels)) for side in box)
+    return x, y, width + 2, height + 2

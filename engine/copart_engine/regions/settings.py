@@ -133,6 +133,19 @@ class Settings:
     distance_cost: float = 0.3  # of that match, between two taught objects that it might be
     like_region: float = 0.55  # IoU at which a region speaks for a hit
 
+    # Glancing: searching first, and showing the models only what that leaves unfamiliar
+    tried_photos: tuple[int, int] = (8, 32)  # on which discovery tries it: at least, and at most
+    glanced_share: float = 0.7  # of the salient things that the search must find there
+    searched_share: float = 0.93  # of an object's, for a caller that wants it to get no more
+    missed_share: float = 0.1  # of an object's that may be taken for ground, and one more
+    ground_side: int = 160  # cells; the least thing that is outlined covers a few
+    ground_gap: float = 36.0  # levels between two patches in all; compression leaves a third
+    ground_patches: int = 8000  # with more, the ground is too varied to know
+    window_margin: float = 0.04  # of the photo's side; the segmenter must see some ground
+    window_side: int = 128  # pixels of a pass, at least; with less, faint things are outlined worse
+    window_share: float = 0.4  # of a photo, from which all of it may as well be analysed
+    window_prompts: int = 8  # at least, so that a thing gets its usual votes
+
     # Laying views on things
     worth_laying: float = 2.0  # distance of a view; a mostly hidden thing lies far from its own
     least_match: float = 0.75  # correlation, below which it is no print that memory has

@@ -1,6 +1,6 @@
 """How well cut-outs match each other, upright and at one size."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import cv2
 import numpy as np
@@ -56,10 +56,15 @@ class Likeness:
     def _scene(self, number: int) -> Floats:
         rgba, pitch = self._cut_outs[number], self._pitch(number)
         size = [max(round(side / pitch), 1) for side in rgba.shape[1::-1]]
-        picture = cv2.resize(_on_ground(rgba), size, interpolation=cv2.INTER_AREA)
-        framed = np.full((size[1] + 2 * _MARGIN, size[0] + 2 * _MARGIN, 3), _ground_for(rgba))
-        framed[_MARGIN:-_MARGIN, _MARGIN:-_MARGIN] = picture
-        return Pyramid(np.asarray(framed, np.uint8))[1].planes
+        return Pyramid(framed(rgba, size))[1].planes
+
+
+def framed(rgba: Pixels, size: Sequence[int]) -> Pixels:
+    """A picture of it alone, at that width and height, with some plain ground round it."""
+    picture = np.full((size[1] + 2 * _MARGIN, size[0] + 2 * _MARGIN, 3), _ground_for(rgba))
+    inside = cv2.resize(_on_ground(rgba), size, interpolation=cv2.INTER_AREA)
+    picture[_MARGIN:-_MARGIN, _MARGIN:-_MARGIN] = inside
+    return np.asarray(picture, np.uint8)
 
 
 def _ground_for(rgba: Pixels) -> Pixels:

@@ -1,7 +1,7 @@
 """Finding views in an image: scan for their edges, align the best, and let those compete."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -46,6 +46,14 @@ class Hit:
     def chance(self) -> float:
         """That it is the view's thing."""
         return float(expit((self.match - SETTINGS.least_match + 0.05) / SETTINGS.doubt))
+
+    def moved(self, x: int, y: int) -> "Hit":
+        """From a window with that corner to the whole image."""
+        left, top, width, height = self.shape.box
+        shape = Shape((left + x, top + y, width, height), self.shape.mask)
+        return replace(
+            self, pose=np.array([[1, 0, x], [0, 1, y], [0, 0, 1]]) @ self.pose, shape=shape
+        )
 
 
 class _Sought:
@@ -96,12 +104,12 @@ class Searcher:
         """Of two that match about as well in one place, that with more favour is taken."""
         self._cut_outs = cut_outs
         self._favours = SETTINGS.favour * np.array(favours or [0.0] * len(cut_outs))
-        self._sought = [_both_facings(rgba) for rgba in cut_outs]
-        self._turns_round = [mirroring and not _is_sign(rgba) for rgba in cut_outs]
+        self._mirroring = mirroring
 
     def queries(self, view: int, scales: Iterable[float], cost: float = 0.0) -> list[Query]:
         """For the view at these sizes, facing each way that it may."""
-        facings = (False, True) if self._turns_round[view] else (False,)
+        turns_round = self._mirroring and not _is_sign(self._cut_outs[view])
+        facings = (False, True) if turns_round else (False,)
         return [Query(view, scale, mirrored, cost) for scale in scales for mirrored in facings]
 
     def find(
@@ -202,7 +210,7 @@ class Searcher:
         )
 
     def _of(self, query: Query) -> _Sought:
-        return self._sought[query.view][query.mirrored]
+        return _both_facings(self._cut_outs[query.view])[query.mirrored]
 
 
 def _foremost(middles: Floats, sides: Floats) -> list[int]:
