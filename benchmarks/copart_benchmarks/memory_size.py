@@ -20,10 +20,14 @@ from copart_benchmarks.metrics import box_iou
 from copart_benchmarks.scenes import Scene, composed_scenes
 from copart_benchmarks.symbols import draw_symbol, random_symbols, ruled_paper
 from copart_engine.masks import box_to_window, mask_to_box
+from copart_engine.models.catalogue import Models
 from copart_engine.pixel.ink.strokes import DRAWN, paper_around
 from copart_engine.pixel.memory import template_to_view
 from copart_engine.recognition import recogniser_of
 from copart_engine.records import Explanation, Memory, Pixels, Reach
+from copart_engine.regions.analyser import Analyser
+from copart_engine.regions.settings import SETTINGS as REGIONS
+from copart_engine.regions.views import view_of
 from copart_engine.settings import SETTINGS
 from copart_engine.templates import Template, cut_out
 
@@ -70,12 +74,26 @@ def drawings(kinds: int, shown: int, scenes: int) -> Case:
     return Case(_memory(templates), list(islice(drawn, scenes)))
 
 
+def photos(kinds: int, shown: int, scenes: int, reach: Reach) -> Case:
+    """The models run on each scene, so a few scenes will do."""
+    case = compressed_sprites(kinds, shown, scenes, reach)
+    pictures = [view.rgba for view in case.memory.views]
+    features = Analyser(Memory(), Models()).features_of(pictures)
+    views = (
+        replace(view_of(rgba, None, own, REGIONS.least_radius), id=n, object_id=n, reach=reach)
+        for n, (rgba, own) in enumerate(zip(pictures, features, strict=True), 1)
+    )
+    return Case(Memory(tuple(views), descriptor="photo"), case.scenes)
+
+
 # Each takes the kinds in memory, those of them that are shown, and the number of scenes.
 CASES: Mapping[str, Callable[[int, int, int], Case]] = {
     "exact": sprites,
     "soft": partial(compressed_sprites, reach=Reach.UPRIGHT),
     "soft-turned": partial(compressed_sprites, reach=Reach.ANY),
     "ink": drawings,
+    "photo": partial(photos, reach=Reach.UPRIGHT),
+    "photo-turned": partial(photos, reach=Reach.ANY),
 }
 
 

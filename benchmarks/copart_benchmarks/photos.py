@@ -1,6 +1,6 @@
-"""Learning large photos, and segmenting a photo against its analysis alone.
+"""Learning photos against a mask generator, learning large ones, and segmenting.
 
-python -m copart_benchmarks.photos FOLDER [--large 500]
+python -m copart_benchmarks.photos FOLDER [--generated 2] [--large 500]
 """
 
 import argparse
@@ -10,8 +10,9 @@ import os
 import statistics
 import sys
 import tempfile
-from collections.abc import Sequence
-from functools import partial
+import time
+from collections.abc import Callable, Sequence
+from importlib.util import find_spec
 from pathlib import Path
 
 import cv2
@@ -19,11 +20,8 @@ import numpy as np
 from PIL import Image
 
 from copart import Client
-from copart_benchmarks.speed import measure_learning, serve, timed
+from copart_benchmarks.speed import measure_learning, serve
 from copart_engine.parallel import each
-from copart_engine.records import Memory
-from copart_engine.regions.analyser import Analyser
-from copart_engine.regions.sizes import to_working_size
 from copart_engine.warm_up import warm_up
 from copart_service.settings import read_settings
 from copart_workers.decoding import decode_image
@@ -67,26 +65,39 @@ def measure_large(photos: Sequence[Path], count: int) -> None:
             )
 
 
-def measure_segmenting(photos: Sequence[Path], compared: int) -> None:
-    """This process owns the data folder, so that both sides use the same loaded model."""
+def measure_photos(photos: Sequence[Path], compared: int, generated: int) -> None:
+    """This process owns the data folder, so that its processor time has all the work."""
     with tempfile.TemporaryDirectory() as data, Client(path=data) as client:
-        client.learn(photos).wait()
-        summary = client.summary()
+        learning = _processor_time(lambda: client.learn(photos).wait())
+        summary, learning = client.summary(), learning / len(photos)
         if summary.model is None:
             sys.exit(f"Learning chose '{summary.descriptor}', without a model. Give it photos.")
-        analyser = Analyser(Memory(), read_settings().models())
+        print(f"Learning {len(photos)} photos, loading included: {learning:.2f} core-seconds each")
         client.segment(photos[0])  # builds the index
-        bare, whole = [], []
-        for photo in photos[:: max(len(photos) // compared, 1)][:compared]:
-            small = to_working_size(decode_image(photo.read_bytes()))
-            bare.append(timed(partial(analyser.analyse, small, None))[1])
-            whole.append(timed(partial(client.segment, photo))[1])
-    print(
-        f"{len(bare)} photos against {summary.objects} objects, with {summary.model}\n"
-        f"  Segmenting over HTTP {1000 * statistics.mean(whole):.0f} ms, the "
-        f"analysis alone {1000 * statistics.mean(bare):.0f} ms: a ratio of "
-        f"{sum(whole) / sum(bare):.2f}"
-    )
+        if some := photos[:: max(len(photos) // max(compared, 1), 1)][:compared]:
+            seconds = _processor_time(lambda: [client.segment(photo) for photo in some])
+            print(f"Segmenting {len(some)}: {seconds / len(some):.2f} core-seconds each")
+    if generated:
+        seconds = _mask_generation(photos[:generated])
+        print(
+            f"transformers' mask generation: {seconds:.1f} core-seconds each, "
+            f"{seconds / learning:.1f} times as long as learning"
+        )
+
+
+def _mask_generation(photos: Sequence[Path]) -> float:
+    """With the pipeline's defaults and Copart's SAM, once that has loaded."""
+    from transformers import pipeline
+
+    generate = pipeline("mask-generation", read_settings().models().segmenter_name, device="cpu")
+    pictures = [Image.fromarray(decode_image(photo.read_bytes())) for photo in photos]
+    return _processor_time(lambda: [generate(picture) for picture in pictures]) / len(photos)
+
+
+def _processor_time(work: Callable[[], object]) -> float:
+    began = time.process_time()
+    work()
+    return time.process_time() - began
 
 
 def main() -> None:
@@ -94,18 +105,21 @@ def main() -> None:
     parser.add_argument("folder", type=Path, help="of photos, searched recursively")
     parser.add_argument("--learned", type=int, default=100, help="most photos before segmenting")
     parser.add_argument("--compared", type=int, default=20, help="photos to segment; 0 skips it")
+    parser.add_argument("--generated", type=int, default=0, help="photos for the mask generator")
     parser.add_argument("--large", type=int, default=0, help="12-megapixel photos to learn")
     arguments = parser.parse_args()
     photos = sorted(p for p in arguments.folder.rglob("*") if p.suffix.lower() in _SUFFIXES)
     if not photos:
         parser.error(f"{arguments.folder} holds no JPEG, PNG or WebP files")
-    if arguments.learned < 1 or min(arguments.compared, arguments.large) < 0:
-        parser.error("--learned must be at least 1, and --compared and --large at least 0")
+    if arguments.generated and not find_spec("torchvision"):
+        parser.error("--generated needs torchvision. Install the one that suits your torch")
+    if arguments.learned < 1 or min(arguments.compared, arguments.generated, arguments.large) < 0:
+        parser.error("--learned must be at least 1, and the other numbers at least 0")
     os.environ |= {"COPART_LOG_FORMAT": "json", "COPART_LOG_LEVEL": "info"}
     warm_up()
     print(f"The load average is {os.getloadavg()[0]:.1f}")
-    if arguments.compared:
-        measure_segmenting(photos[: arguments.learned], arguments.compared)
+    if arguments.compared or arguments.generated:
+        measure_photos(photos[: arguments.learned], arguments.compared, arguments.generated)
     if arguments.large:
         measure_large(photos, arguments.large)
 

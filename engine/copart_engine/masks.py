@@ -1,5 +1,7 @@
 """Small operations on masks, boxes and colours that several stages share."""
 
+from collections.abc import Sequence
+
 import cv2
 import numpy as np
 
@@ -38,6 +40,12 @@ def clipped(box: Box, shape: tuple[int, ...]) -> Box:
     x, y = max(box[0], 0), max(box[1], 0)
     right, bottom = min(box[0] + box[2], shape[1]), min(box[1] + box[3], shape[0])
     return x, y, max(right - x, 0), max(bottom - y, 0)
+
+
+def bounds(boxes: Sequence[Box]) -> Box:
+    table = np.array(boxes)
+    (x, y), (right, bottom) = table[:, :2].min(0), (table[:, :2] + table[:, 2:]).max(0)
+    return int(x), int(y), int(right - x), int(bottom - y)
 
 
 def box_iou(first: Box, second: Box) -> float:

@@ -12,11 +12,10 @@ import numpy as np
 
 from copart_engine.discovery import HeldShelf
 from copart_engine.edits import apply_edits, seen_in, shows_the_same
-from copart_engine.masks import padded
+from copart_engine.masks import bounds, padded
 from copart_engine.methods import method_for, method_of
 from copart_engine.records import (
     EVERYTHING,
-    Box,
     Edit,
     Explanation,
     Floats,
@@ -117,7 +116,7 @@ class _Wary:
         """Whether the removed view was only a copy of theirs, or several of them stuck together."""
         # Also beyond the image's edge, which may cut off just what tells them apart.
         margin = max(self._removed[thing.view_id or 0].rgba.shape)
-        x, y, width, height = box = padded(_bounds([thing, *heirs]), margin)
+        x, y, width, height = box = padded(bounds([i.amodal_box for i in (thing, *heirs)]), margin)
         theirs, own = np.zeros((2, height, width, 4), np.int16)
         for canvas, instances in ((theirs, heirs[::-1]), (own, [thing])):
             for instance in instances:
@@ -129,12 +128,6 @@ class _Wary:
                 canvas[laid[..., 3] >= 128] = laid[laid[..., 3] >= 128]
         flaws = np.abs(theirs - own).max(2) > _SAME_COLOUR
         return bool(flaws.sum() <= _FEW_FLAWS * thing.whole.sum())
-
-
-def _bounds(instances: Sequence[Instance]) -> Box:
-    boxes = np.array([instance.amodal_box for instance in instances])
-    (x, y), (right, bottom) = boxes[:, :2].min(0), (boxes[:, :2] + boxes[:, 2:]).max(0)
-    return int(x), int(y), int(right - x), int(bottom - y)
 
 
 def _as_view(removed: RemovedView) -> View:

@@ -7,7 +7,7 @@ from functools import cached_property
 import cv2
 import numpy as np
 
-from copart_engine.masks import box_to_window, dilated, mask_to_box, padded, within
+from copart_engine.masks import bounds, box_to_window, dilated, mask_to_box, padded, within
 from copart_engine.records import Box, Floats, Integers, Mask, Pixels
 
 
@@ -59,9 +59,7 @@ def pieces_of(mask: Mask) -> tuple[Integers, Integers]:
 
 
 def united(shapes: Sequence[Shape]) -> Shape:
-    boxes = np.array([shape.box for shape in shapes])
-    (x, y), (right, bottom) = boxes[:, :2].min(0), (boxes[:, :2] + boxes[:, 2:]).max(0)
-    box = int(x), int(y), int(right - x), int(bottom - y)
+    box = bounds([shape.box for shape in shapes])
     return Shape(box, np.any([shape.seen_in(box) for shape in shapes], axis=0))
 
 

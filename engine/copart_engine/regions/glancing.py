@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import cv2
 import numpy as np
 
-from copart_engine.masks import box_to_window, clipped, dilated, padded
+from copart_engine.masks import bounds, box_to_window, clipped, dilated, padded
 from copart_engine.records import Box, Mask, Pixels, View
 from copart_engine.regions.describing import SIZE
 from copart_engine.regions.ground import Ground
@@ -32,7 +32,7 @@ def windows_for(
         box = clipped(padded(region, int(reach)), places.shape)
         places &= Shape(box, np.ones(box[:1:-1], bool)).seen_in((0, 0, *places.shape[::-1]))
     boxes = _boxes_round(places, [found.hit.shape for found in hits if found.is_sure])
-    if sum(box[2] * box[3] for box in boxes) / places.size > SETTINGS.window_share:
+    if sum(map(_area, boxes)) / places.size > SETTINGS.window_share:
         return None
     places = dilated(places, round(places.size**0.5 / SETTINGS.ground_side))
     return [Window(box, places) for box in boxes]
@@ -47,20 +47,25 @@ def doubtful_places(pixels: Pixels, hits: Sequence[Found], ground: Ground) -> Ma
 
 
 def _boxes_round(places: Mask, things: Sequence[Shape]) -> list[Box]:
-    """Boxes that hold these places, the things that touch them and some ground. None overlap."""
+    """Boxes that hold these places, the things that touch them and some ground."""
     reach = max(round(SETTINGS.window_margin * places.size**0.5), 1)
     whole, near = places.copy(), dilated(places, reach // 4)
     for shape in things:
         if (near[box_to_window(shape.box)] & shape.mask).any():
             whole[box_to_window(shape.box)] = True
-    boxes = [_widened(box, reach, places.shape) for box in _pieces(whole)]
-    while True:
-        whole[:] = False
-        for box in boxes:
-            whole[box_to_window(box)] = True
-        if len(united := _pieces(whole)) == len(boxes):
-            return united
-        boxes = united
+    windows: list[Box] = []
+    for box in (_widened(piece, reach, places.shape) for piece in _pieces(whole)):
+        while shared := next(
+            (w for w in windows if _area(bounds([w, box])) < _area(w) + _area(box)), None
+        ):
+            windows.remove(shared)
+            box = bounds([shared, box])
+        windows.append(box)
+    return windows
+
+
+def _area(box: Box) -> int:
+    return box[2] * box[3]
 
 
 def _widened(box: Box, reach: int, shape: tuple[int, ...]) -> Box:

@@ -12,6 +12,7 @@ from copart_engine.regions.settings import SETTINGS
 from copart_engine.shapes import Shape
 
 _SIDE, _STEP = 4, 2  # cells of a patch, and from one patch to the next
+_LEAST_CELL = 2  # pixels a side, which evens out compression
 _GRAIN = 8  # levels within which two patches of one photo are kept as one
 
 
@@ -54,7 +55,7 @@ class Ground:
 
 def _patches(pixels: Pixels, things: Sequence[Shape]) -> tuple[Pixels, Mask]:
     """On a grid: each one's levels, and which of its cells no thing is in or beside."""
-    shrink = min(SETTINGS.ground_side / pixels[..., 0].size ** 0.5, 1)
+    shrink = min(SETTINGS.ground_side / pixels[..., 0].size ** 0.5, 1 / _LEAST_CELL)
     size = [max(round(side * shrink / _STEP), 1) * _STEP for side in pixels.shape[1::-1]]
     taken = np.zeros(pixels.shape[:2], np.uint8)
     for shape in things:

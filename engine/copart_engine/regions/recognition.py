@@ -41,6 +41,8 @@ from copart_engine.regions.sizes import to_working_size
 from copart_engine.regions.uniting import unite_pieces
 from copart_engine.regions.wanting import Wanting
 
+_NO_IDS = np.zeros((2, 0), int)
+
 
 class PhotoRecogniser:
     def __init__(self, memory: Memory, models: Models, guidance: Guidance | None = None) -> None:
@@ -61,10 +63,19 @@ class PhotoRecogniser:
         self._colours = np.array([np.asarray(v.features)[COLOURS] for v in views], np.float32)
         self._aligner = Aligner([view.rgba for view in views], rotation=memory.rotation)
         self._calibration = calibration = memory.calibration
-        needed = set(calibration.sought.tolist() if calibration else ())
+        # The judge has memory's views first, some of them under other ids.
+        learned = {
+            old.id: new for old, new in zip(plain.views, views, strict=False) if not old.taught
+        }
+        needed, searchable = (
+            {learned[n] for n in ids.tolist() if n in learned}
+            for ids in ((calibration.sought, calibration.searchable) if calibration else _NO_IDS)
+        )
         self.search = ViewSearch(views, memory.mirroring, needed)
         self._stand_ins = self._adopting(memory) if any(view.taught for view in views) else {}
-        self._searchable = set(calibration.searchable.tolist() if calibration else ())
+        self._searchable = {*map(self._owner, searchable)} - {
+            self._owner(view) for view in learned.values() if view not in searchable
+        }
 
     def explain(
         self, pixels: Pixels, shelf: Shelf | None = None, focus: Focus = EVERYTHING
@@ -110,19 +121,15 @@ class PhotoRecogniser:
                 return None
         return Ground(self._calibration.ground)
 
-    def _searched_for(self, objects: frozenset[int]) -> list[View] | None:
-        """The views that give these objects, if the search alone finds each of them."""
-        owned = [(self._stand_ins.get(v, v).object_id, v) for v in self.search.sought]
-        searchable = {owner for owner, view in owned if abs(view.id) in self._searchable}
-        return (
-            [view for owner, view in owned if owner in objects] if objects <= searchable else None
-        )
+    def _owner(self, view: View) -> int:
+        return self._stand_ins.get(view, view).object_id
 
     def _glance(
         self, pixels: Pixels, objects: frozenset[int] | None, region: Box | None
     ) -> list[Sighting]:
         """No analysis is to be kept, so the models see no more than they must."""
-        if objects and (views := self._searched_for(objects)):
+        if objects and objects <= self._searchable:
+            views = [view for view in self.search.sought if self._owner(view) in objects]
             hits = self.search.hits(pixels, self.search.with_rivals(pixels, views), region)
             return with_hits([], hits, None)
         hits = self.search.hits(pixels, None, region)

@@ -36,7 +36,9 @@ class Found(NamedTuple):
 class ViewSearch:
     """`sought` are the views that it looks for unless it is given others."""
 
-    def __init__(self, views: Sequence[View], mirroring: bool, needed: Container[int] = ()) -> None:
+    def __init__(
+        self, views: Sequence[View], mirroring: bool, needed: Container[View] = ()
+    ) -> None:
         self.views, self._numbers = views, {view: number for number, view in enumerate(views)}
         self.sought = [*(view for view in views if view.taught), *_worth_seeking(views, needed)]
         cut_outs, favours = [v.rgba for v in views], [v.salience + v.taught for v in views]
@@ -144,11 +146,11 @@ def _rivals_of(
     return sorted(found)
 
 
-def _worth_seeking(views: Sequence[View], needed: Container[int]) -> list[View]:
+def _worth_seeking(views: Sequence[View], needed: Container[View]) -> list[View]:
     """Each further view of an object is worth less."""
     worth, before = {}, Counter[int]()
     for view in sorted(views, key=lambda view: -view.support):
-        if (view.reach == Reach.UPRIGHT or abs(view.id) in needed) and not view.taught:
+        if (view.reach == Reach.UPRIGHT or view in needed) and not view.taught:
             before[view.object_id] += 1
             worth[view] = view.salience * view.support**0.5 / before[view.object_id]
     return sorted(worth, key=worth.__getitem__, reverse=True)[: SETTINGS.most_sought]

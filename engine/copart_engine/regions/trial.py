@@ -40,7 +40,9 @@ def tried(
         calibration,
         ground=ground.patches if ground else calibration.ground,
         sought=np.array([v.id for v in trial.sought if ground or v.object_id in found], np.int64),
-        searchable=np.array([v.id for v in trial.sought if v.object_id in found], np.int64),
+        searchable=np.array(
+            [v.id for v in recogniser.search.views if v.object_id in found], np.int64
+        ),
     )
 
 

@@ -1,6 +1,7 @@
 """An image's colours and edges, at each coarseness at which views are compared with it."""
 
-from typing import NamedTuple
+from functools import cached_property
+from typing import TypeVar
 
 import cv2
 import numpy as np
@@ -14,24 +15,59 @@ EDGE_COS, EDGE_SIN = 3, 4
 
 _TO_YCC = np.array([[0.299, 0.587, 0.114], [-0.169, -0.331, 0.5], [0.5, -0.419, -0.081]])
 _CHROMA_WEIGHT = 1.5  # red on green has little step in luma, and is plain to see
+_BAND, _BLUR = 16, 2  # rows that are made together, and those beyond that they depend on
+
+Picture = TypeVar("Picture", Floats, Pixels)
 
 
-class Level(NamedTuple):
-    planes: Floats  # (height, width, 5)
-    pooled: Floats  # (2, height, width) the edges again, blurred so that a near miss still counts
+class Level:
+    """Its rows are made as they are needed, since a few places of a fine one are looked at."""
+
+    def __init__(self, pixels: Pixels) -> None:
+        self._pixels, self._is_made = pixels, np.zeros(-(-len(pixels) // _BAND), bool)
+        self._planes = np.empty((*pixels.shape[:2], 5), np.float32)
+
+    @property
+    def planes(self) -> Floats:
+        """(height, width, 5)"""
+        return self.planes_near(np.zeros(1), len(self._planes))
+
+    @cached_property
+    def pooled(self) -> Floats:
+        """(2, height, width) the edges again, blurred so that a near miss still counts."""
+        return pooled(np.ascontiguousarray(self.planes[..., EDGE_COS:]))
+
+    def planes_near(self, rows: Floats, reach: float) -> Floats:
+        """Only what lies within reach of these rows may be read."""
+        if not self._is_made.all():
+            middles = (np.arange(len(self._is_made)) + 0.5) * _BAND
+            wanted = (np.abs(rows[:, None] - middles) < reach + _BAND / 2).any(0) & ~self._is_made
+            ends = np.flatnonzero(np.diff(wanted, prepend=False, append=False)) * _BAND
+            for top, bottom in ends.reshape(-1, 2).tolist():
+                self._make(top, bottom)
+            self._is_made |= wanted
+        return self._planes
+
+    def _make(self, top: int, bottom: int) -> None:
+        first, own = max(top - _BLUR, 0), self._planes[top:bottom]
+        colours = to_colours(self._pixels[first : bottom + _BLUR])
+        rows = slice(top - first, top - first + len(own))
+        layers = [layer[rows] for layer in (as_compressed(colours), edges_of(colours))]
+        cv2.mixChannels(layers, [own], [n // 2 for n in range(10)])
 
 
 class Pyramid(dict[float, Level]):
     """By pitch: the side of a level's pixel in the image's. Levels are made as they are needed."""
 
     def __init__(self, pixels: Pixels) -> None:
-        self.shape, self._colours = pixels.shape[:2], to_colours(pixels)
+        self.shape, self._pixels = pixels.shape[:2], pixels
 
     def __missing__(self, pitch: float) -> Level:
-        colours = resampled(self._colours, pitch)
-        edges = edges_of(colours)
-        level = Level(np.dstack([as_compressed(colours), edges]), pooled(edges))
-        return self.setdefault(pitch, level)
+        # Halving is quick, and between octaves each pixel still counts when interpolating.
+        pixels, left = self._pixels, pitch
+        while left >= 2:
+            pixels, left = resampled(pixels, 2), left / 2
+        return self.setdefault(pitch, Level(resampled(pixels, left, cv2.INTER_LINEAR)))
 
 
 def to_colours(rgb: Pixels) -> Floats:
@@ -39,14 +75,14 @@ def to_colours(rgb: Pixels) -> Floats:
     return np.asarray(cv2.transform(rgb.astype(np.float32), weights), np.float32)
 
 
-def resampled(planes: Floats, pitch: float) -> Floats:
+def resampled(planes: Picture, pitch: float, shrinking: int = cv2.INTER_AREA) -> Picture:
     """Pixel u of the result has its middle at (u + 0.5) * pitch - 0.5."""
     if pitch == 1:
         return planes
     short = [max(int(np.ceil(2 * pitch)) - side, 0) for side in planes.shape[:2]]
     if any(short):
         planes = np.pad(planes, ((0, short[0]), (0, short[1]), (0, 0)), mode="edge")
-    how = cv2.INTER_AREA if pitch > 1 else cv2.INTER_LINEAR
+    how = shrinking if pitch > 1 else cv2.INTER_LINEAR
     return np.asarray(cv2.resize(planes, None, fx=1 / pitch, fy=1 / pitch, interpolation=how))
 
 
@@ -57,7 +93,8 @@ def softened(planes: Floats) -> Floats:
 
 def as_compressed(colours: Floats) -> Floats:
     """Softened, and the chroma more so, since compression keeps that at half the resolution."""
-    return np.dstack([softened(colours[..., 0]), smeared(colours[..., 1:3])])
+    luma, *chroma = cv2.split(colours)[:3]
+    return np.asarray(cv2.merge([softened(luma), *map(smeared, chroma)]))
 
 
 def smeared(planes: Floats) -> Floats:
@@ -73,11 +110,11 @@ def edges_of(planes: Floats) -> Floats:
     )
     slope = np.sqrt(xx + yy)
     weight = 1 / (slope * (slope + SETTINGS.half_strength) + 1e-3)
-    return np.dstack([(xx - yy) * weight, 2 * xy * weight]).astype(np.float32)
+    return np.asarray(cv2.merge([(xx - yy) * weight, 2 * xy * weight]))
 
 
 def pooled(edges: Floats) -> Floats:
     """With faint ones brought forward, since a scan cannot allow for a thing's contrast."""
-    strength = cv2.magnitude(*cv2.split(edges))[..., None]
-    boosted = edges * (SETTINGS.boost / (1 + (SETTINGS.boost - 1) * strength))
-    return np.ascontiguousarray(softened(boosted).transpose(2, 0, 1))
+    both = cv2.split(edges)
+    gains = SETTINGS.boost / (1 + (SETTINGS.boost - 1) * cv2.magnitude(*both))
+    return np.array([softened(plane * gains) for plane in both])

@@ -24,7 +24,7 @@ def _peaks(edges: Floats, anchors: Floats, least: float) -> Floats:
             _score_run(scores[y + 1, 1:], edges, anchors, y, left, right, least)
     peaks, count = np.empty(((height + 1) // 2 * ((width + 1) // 2), 3)), 0
     for y in range(height):
-        for x in range(width):
+        for x in range(width if _reaches(scores[y + 1], least) else 0):
             if scores[y + 1, x + 1] >= least and _is_peak(scores, x + 1, y + 1):
                 own = peaks[count, 2] = scores[y + 1, x + 1]
                 peaks[count, 0] = x + _summit(scores[y + 1, x], own, scores[y + 1, x + 2])

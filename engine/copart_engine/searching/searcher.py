@@ -17,7 +17,7 @@ from copart_engine.searching.probes import Probe, X, Y, planes_of, probe_of
 from copart_engine.searching.pyramid import Pyramid
 from copart_engine.searching.scanning import scan
 from copart_engine.searching.settings import SETTINGS
-from copart_engine.searching.weighing import COLUMNS, MATCH, STRETCH, weigh
+from copart_engine.searching.weighing import COLUMNS, MATCH, MIDDLE_Y, STRETCH, reach_of, weigh
 from copart_engine.shapes import Shape, posed
 
 _SIZES_PER_OCTAVE = 8  # at which a view is sampled; aligning closes the gaps
@@ -191,7 +191,9 @@ class Searcher:
     ) -> None:
         pitch, probe = self._of(query).at(query.scale, side)
         settings = SETTINGS if freedoms else _UNALIGNED
-        weigh(pyramid[pitch].planes, pitch, probe.points, placings, hidden, freedoms, settings)
+        reach = reach_of(probe.points)
+        planes = pyramid[pitch].planes_near(placings[:, MIDDLE_Y] / pitch, reach)
+        weigh(planes, pitch, probe.points, placings, hidden, freedoms, settings)
         placings[:, MATCH] -= SETTINGS.mirrored_cost * query.mirrored + query.cost
 
     def _hit(self, query: Query, placing: Floats, shape: tuple[int, ...]) -> Hit:

@@ -19,6 +19,11 @@ _STEPS = (0.7, 0.3)  # pixels of the level
 _MOST_MOVES = 4  # with each of them
 
 
+def reach_of(points: Floats) -> float:
+    """The rows above and below a placing's middle that `weigh` may read. Points go row by row."""
+    return _MOST_STRETCH * float(max(-points[0, Y], points[-1, Y])) + _MOST_MOVES * sum(_STEPS) + 2
+
+
 @kernel
 def weigh(
     planes: Floats,
