@@ -15,7 +15,9 @@ TEMPLATE, X, Y, A, B, C, D, BRIGHTNESS, LEAK = range(9)
 
 def corners_to_placements(rows: Integers) -> Floats:
     """(n, 3) template, x and y, as (n, 9) placements that only shift."""
-    return np.hstack([rows, np.tile([1.0, 0, 0, 1, 1, 0], (len(rows), 1))])
+    placements = np.empty((len(rows), 9))
+    placements[:, :A], placements[:, A:] = rows, (1, 0, 0, 1, 1, 0)
+    return placements
 
 
 def renumbered(placements: Floats, numbers: Integers) -> Floats:

@@ -36,7 +36,8 @@ def layer(hypotheses: Hypotheses, pixel_count: int, settings: Settings) -> tuple
     piles = _piles(hypotheses, pixel_count)
     alone, at_best = _worth(hypotheses)
     members = np.lexsort((-at_best, piles))
-    starts = np.flatnonzero(np.diff(piles[members], prepend=-1, append=-1))
+    ordered = np.concatenate([[-1], piles[members], [-1]])
+    starts = np.flatnonzero(ordered[1:] != ordered[:-1])
     return _layer_piles(hypotheses, members, starts, alone, at_best, canvas)
 
 

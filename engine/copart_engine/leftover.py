@@ -7,13 +7,13 @@ import numpy as np
 from copart_engine.records import Integers, Mask, Pixels, View
 from copart_engine.settings import DEFAULTS, Settings
 
-_COLOURS = 1 << 12
-
 
 def summarise_colours(pixels: Pixels, among: Mask) -> bytes:
     """One bit for each coarse colour of these pixels. Empty if there are none."""
-    codes = _codes(pixels)[among]
-    return np.packbits(np.bincount(codes, minlength=_COLOURS) > 0).tobytes() if codes.size else b""
+    import cv2  # slow to import
+
+    counts = cv2.calcHist([pixels], [0, 1, 2], among.view(np.uint8), [16] * 3, [0, 256] * 3)
+    return np.packbits(counts.ravel() > 0).tobytes() if among.any() else b""
 
 
 def could_show(leftover: bytes, views: Sequence[View], settings: Settings = DEFAULTS) -> bool:

@@ -13,6 +13,8 @@ from copart_engine.records import Floats, Integers, Mask
 from copart_engine.settings import Settings
 
 _CERTAIN = 0.85  # of a view and of its edges; a thing at the wrong size matches less
+_WHOLLY, _AMPLE = 0.99, 1000.0  # of a view, and nats; then its edges may leak as usual
+USUAL_LEAK = 0.25  # of a thing's edges, which a backdrop of its own colour may take away
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,8 +40,9 @@ class Arrangement:
     @property
     def is_certain(self) -> bool:
         """Whether some template shows whole, just as it is."""
-        shown = self.matches * self.in_sight * (1 - self.placements[:, LEAK])
-        return bool((shown > _CERTAIN).any())
+        shown, leaks = self.matches * self.in_sight, self.placements[:, LEAK]
+        plain = (shown > _WHOLLY) & (self.evidence > _AMPLE) & (leaks <= USUAL_LEAK)
+        return bool((plain | (shown * (1 - leaks) > _CERTAIN)).any())
 
     def clean(self, settings: Settings) -> Mask:
         """(n,) whether each is just as its template says."""

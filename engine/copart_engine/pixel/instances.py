@@ -3,18 +3,17 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
+import cv2
 import numpy as np
-from scipy import ndimage
 
 from copart_engine.hypotheses import LEAK, placements_to_poses
-from copart_engine.masks import box_to_window, clipped, dilated, mask_to_box
-from copart_engine.pixel.arrangement import Arrangement
+from copart_engine.masks import box_to_window, clipped, mask_to_box, within
+from copart_engine.pixel.arrangement import USUAL_LEAK, Arrangement
 from copart_engine.pixel.observation import Observation
-from copart_engine.records import Box, Floats, Instance, Mask, View
+from copart_engine.records import Box, Floats, Instance, Integers, Mask, Pixels, View
 from copart_engine.settings import SETTINGS, Settings
 from copart_engine.templates import Template
 
-_USUAL_LEAK = 0.25  # of a thing's edges, which a backdrop of its own colour may take away
 _LEAK_WEIGHT = 6
 
 
@@ -28,7 +27,7 @@ def arrangement_to_instances(
 
     From `first_mirrored` on, each template is its view's mirror image.
     """
-    numbers, poses = arrangement.numbers, placements_to_poses(arrangement.placements)
+    numbers, poses = arrangement.numbers.tolist(), placements_to_poses(arrangement.placements)
     own = [SETTINGS[views[number][0].descriptor] for number in numbers]
     scores = instance_scores(arrangement, np.array([settings.instance_cost for settings in own]))
     shown = [depth for depth, settings in enumerate(own) if scores[depth] > settings.least_score]
@@ -39,17 +38,15 @@ def arrangement_to_instances(
     instances: list[Instance] = []
     for depth in reversed(shown):  # from the back, so that each knows what it hides
         view, template = views[numbers[depth]]
-        box = clipped(template.bounds(poses[depth]), observation.ground.shape)
-        whole = template.posed_mask(poses[depth], box)
-        whole |= arrangement.depths[box_to_window(box)] == depth
-        inner = mask_to_box(whole)
-        box, whole = (box[0] + inner[0], box[1] + inner[1], *inner[2:]), whole[box_to_window(inner)]
+        box, whole = _whole(template, poses[depth], arrangement.depths, depth, own[depth])
         depths = arrangement.depths[box_to_window(box)]
-        visible = _visible(observation, arrangement, depth, box, own[depth])
+        visible = in_sight = depths == depth
+        if arrangement.matches[depth] < 1 and not own[depth].ink:
+            visible = _visible(observation, arrangement, in_sight, box, own[depth])
         if arrangement.in_sight[depth] < 1:
-            for nearer in np.unique(depths[whole & (depths < depth)]).tolist():
+            for nearer in set(depths[whole & (depths < depth)].tolist()):
                 occludes.get(nearer, []).append(final_depths[depth])
-        share = arrangement.in_sight[depth] * visible.sum() / (depths == depth).sum()
+        share = arrangement.in_sight[depth] * np.count_nonzero(visible) / np.count_nonzero(in_sight)
         instances.append(
             Instance(
                 object_id=view.object_id,
@@ -67,6 +64,21 @@ def arrangement_to_instances(
             )
         )
     return instances[::-1]
+
+
+def _whole(
+    template: Template, pose: Floats, depths: Integers, depth: int, settings: Settings
+) -> tuple[Box, Mask]:
+    """An instance's whole mask within the image, and the tightest box of that."""
+    if settings.soft:
+        box = clipped(template.bounds(pose), depths.shape)
+        whole = template.posed_mask(pose, box) | (depths[box_to_window(box)] == depth)
+    else:  # it is only shifted, by whole pixels
+        placed = int(pose[0, 2]), int(pose[1, 2]), template.mask.shape[1], template.mask.shape[0]
+        box = clipped(placed, depths.shape)
+        whole = template.mask[within(box, placed)]
+    x, y, width, height = inner = mask_to_box(whole)
+    return (box[0] + x, box[1] + y, width, height), whole[box_to_window(inner)].copy()
 
 
 def _flip(view: View) -> Floats:
@@ -87,20 +99,27 @@ def instance_scores(arrangement: Arrangement, instance_costs: Floats | float) ->
     """The share in sight that matches, lowered where it is too little or lacks its edges."""
     sure = 1 - np.exp(-arrangement.evidence / (2 * instance_costs))
     # Wrong pixels and lost edges together mark a plain patch that merely has the view's colour.
-    weight = 1 + _LEAK_WEIGHT * np.maximum(arrangement.placements[:, LEAK] - _USUAL_LEAK, 0)
+    weight = 1 + _LEAK_WEIGHT * np.maximum(arrangement.placements[:, LEAK] - USUAL_LEAK, 0)
     return np.asarray((1 - weight * (1 - arrangement.matches)).clip(0) * sure)
 
 
 def _visible(
-    observation: Observation, arrangement: Arrangement, depth: int, box: Box, settings: Settings
+    observation: Observation, arrangement: Arrangement, in_sight: Mask, box: Box, settings: Settings
 ) -> Mask:
     window = box_to_window(box)
-    in_sight = arrangement.depths[window] == depth
-    if arrangement.matches[depth] == 1 or settings.ink:
-        return np.asarray(in_sight)
-    wrong = in_sight & ~arrangement.matched[window]
+    wrong = _framed(in_sight & ~arrangement.matched[window])
     if settings.soft:  # thin lines of error are only edges out of place
-        wrong = dilated(~dilated(~np.pad(wrong, 1)))[1:-1, 1:-1]
+        wrong = np.asarray(cv2.morphologyEx(wrong, cv2.MORPH_OPEN, None), np.uint8)
+    if not wrong.any():
+        return in_sight
     # A differing patch inside is the thing itself; at the rim, it lies in front.
-    inside = ndimage.binary_fill_holes(in_sight & ~wrong) & ~observation.ground[window]
-    return np.asarray(in_sight & (inside | ~wrong))
+    flooded = _framed(in_sight) & ~wrong
+    cv2.floodFill(flooded, None, (0, 0), (2,))
+    in_front = (flooded[1:-1, 1:-1] == 2) | observation.ground[window]
+    return np.asarray(in_sight & ~(in_front & wrong[1:-1, 1:-1].view(bool)))
+
+
+def _framed(mask: Mask) -> Pixels:
+    return np.asarray(
+        cv2.copyMakeBorder(mask.view(np.uint8), 1, 1, 1, 1, cv2.BORDER_CONSTANT), np.uint8
+    )

@@ -25,7 +25,9 @@ def with_outgrowths(
 ) -> list[Instance]:
     """Join each small unexplained patch of one colour to the instance that it continues."""
     grown, depths = list(instances), visible_depths(instances, observation.ground.shape)
-    patches = pieces(~observation.ground & (depths < 0))
+    if not instances or not (left := ~observation.ground & (depths < 0)).any():
+        return grown
+    patches = pieces(left)
     tolerance = settings.tolerance
     continuing = _continuing_patches(observation.pixels, patches, depths, tolerance)
     for number, left, top, right, bottom in continuing.tolist():

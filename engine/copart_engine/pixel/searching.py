@@ -1,6 +1,6 @@
 """What matching pixel for pixel misses: taught things, and views in a scaled or compressed copy."""
 
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -11,7 +11,7 @@ from copart_engine.masks import box_to_window, colour_distance, dilated, steps
 from copart_engine.pixel.outgrowths import visible_depths
 from copart_engine.pixel.poses import SCALES
 from copart_engine.pixel.shortlist.choosing import FEWEST, Shortlist
-from copart_engine.records import Floats, Instance, Memory, Pixels, View
+from copart_engine.records import Box, Floats, Instance, Memory, Pixels, View
 from copart_engine.recurrence import BOLD
 from copart_engine.searching.pyramid import Pyramid
 from copart_engine.searching.searcher import Hit, Query, Searcher
@@ -68,6 +68,18 @@ class ViewSearch:
             if min(self._views[n].rgba.shape[:2]) >= _TELLING_SIDE
         ]
 
+    @property
+    def has_learned(self) -> bool:
+        """Whether an image could be a copy."""
+        return len(self._taught) < len(self._views)
+
+    def places_of(self, objects: Container[int], image: Searched) -> list[Box] | None:
+        """Of their taught views. None if it takes the image's other things to believe one."""
+        if not (own := [n for n in self._taught if self._views[n].object_id in objects]):
+            return []
+        hits = self._searcher.find(image.pyramid, self._queries(own, SCALES), SETTINGS.sure_match)
+        return [hit.shape.box for hit in hits] if all(h.match > _PLAIN for h in hits) else None
+
     def with_examples(self, matched: Sequence[Instance], image: Searched) -> list[Instance]:
         """With the taught views, where those fit better than the views that were matched."""
         if not self._taught:
@@ -99,7 +111,7 @@ class ViewSearch:
     def in_a_copy(self, image: Searched, matched: Sequence[Instance]) -> list[Instance]:
         """The learned things, if the search explains plainly more than what was `matched` does."""
         pixels = image.pixels
-        if len(self._taught) == len(self._views) or pixels[..., 0].size > _MOST_PIXELS:
+        if not self.has_learned or pixels[..., 0].size > _MOST_PIXELS:
             return []
         tries = self._everything(image), self._unstretched(pixels)
         found = max((self._with_hits([], hits, pixels.shape[:2]) for hits in tries), key=_worth)

@@ -26,17 +26,33 @@ _STANDS_OUT = 0.75  # share of an outline that must be a plain edge against grou
 _HIGHEST_SCORE = 0.5  # an unknown never outranks a good match
 
 
+def may_have_unknowns(observation: Observation, named: Sequence[Instance]) -> bool:
+    """Whether what the named instances leave is mostly ground."""
+    if observation.background_id is not None:
+        return True
+    ground, rest = np.count_nonzero(observation.ground), observation.ground.size
+    for instance in named:
+        rest -= np.count_nonzero(instance.visible)
+        if ground:
+            under = observation.ground[box_to_window(instance.amodal_box)]
+            ground -= np.count_nonzero(under & instance.visible)
+    return bool(ground >= _PLAIN_IMAGE * rest)
+
+
 def find_unknowns(
-    observation: Observation, named: Sequence[Instance], settings: Settings
+    observation: Observation, named: Sequence[Instance], settings: Settings, shape: tuple[int, ...]
 ) -> list[Instance]:
-    """Unknown instances, with depths that follow those of the named ones."""
+    """Unknown instances, with depths that follow those of the named ones.
+
+    `shape` is that of the whole image, of which the observation may be a window.
+    """
     taken = visible_depths(named, observation.ground.shape) >= 0
-    rest = observation.ground[~taken]
-    if observation.background_id is None and rest.sum() < _PLAIN_IMAGE * rest.size:
+    if (explained := observation.ground | taken).all():
         return []
-    regions = pieces(~observation.ground & ~taken, settings.gap)
-    evidence = np.bincount(regions.ravel(), observation.surprise.ravel())
-    height, width = regions.shape
+    regions = pieces(~explained, settings.gap)
+    inside = regions > 0
+    evidence = np.bincount(regions[inside], observation.surprise[inside])
+    height, width = shape
     unknowns: list[Instance] = []
     for number, box in enumerate(map(window_to_box, ndimage.find_objects(regions)), 1):
         if evidence[number] < settings.least_unknown or box[2] == width or box[3] == height:

@@ -9,7 +9,7 @@ from scipy.spatial.distance import cdist
 
 from copart_engine.part_graph import neighbours
 from copart_engine.pixel.agreement import commonest
-from copart_engine.pixel.observation import _far_reaching, _rarity, flat_regions, shows
+from copart_engine.pixel.observation import _far_reaching, _surprise, flat_regions, shows
 from copart_engine.pixel.outgrowths import _continuing_patches
 
 SQUARE = np.ones((3, 3))
@@ -56,11 +56,13 @@ def test_a_background_shows_where_an_opaque_layer_has_the_colour(rng, shape):
 
 
 @pytest.mark.parametrize("reach", [0, 1])
-def test_rarity_is_minus_the_log_of_the_share_of_like_pixels(rng, shape, reach):
+def test_surprise_is_minus_the_log_of_the_share_of_like_pixels(rng, shape, reach):
     pixels = rng.choice(np.uint8([0, 7, 8, 16, 247, 255]), (*shape, 3))
     coarse = pixels.reshape(-1, 3) // 8
     shares = (cdist(coarse, coarse, "chebyshev") <= reach).mean(1).reshape(shape)
-    np.testing.assert_allclose(_rarity(pixels, reach), -np.log(shares), atol=1e-5)
+    ground = rng.random(shape) < 0.2
+    expected = np.clip(-np.log(shares), 1, 4) * ~ground
+    np.testing.assert_allclose(_surprise(pixels, ground, reach, 1.0, 4.0), expected, atol=1e-5)
 
 
 def test_flat_regions_are_floods_from_the_first_pixel_that_is_left(rng, shape):
@@ -74,12 +76,16 @@ def test_flat_regions_are_floods_from_the_first_pixel_that_is_left(rng, shape):
     np.testing.assert_array_equal(flat_regions(pixels, among, 2), expected)
 
 
-def test_far_reaching_regions_span_more_than_a_share_of_either_side(rng):
-    regions = ndimage.label(rng.random((12, 20)) < 0.5)[0].astype(np.int32) - 1
+def test_far_reaching_regions_span_more_than_a_share_of_either_side(rng, shape):
+    pixels, among = speckles(rng, shape, colours=2), rng.random(shape) < 0.95
+    pixels[rng.random(shape) < 0.3] = 0
+    regions = flat_regions(pixels, among, 3)
     windows = ndimage.find_objects(regions + 1)
-    far = [(np.divide(regions[window].shape, regions.shape) > 0.25).any() for window in windows]
-    np.testing.assert_array_equal(_far_reaching(regions, 0.25), np.append(far, False)[regions])
-    assert not _far_reaching(np.full_like(regions, -1), 0.25).any()
+    far = [(np.divide(regions[window].shape, shape) > 0.5).any() for window in windows]
+    assert any(far)
+    np.testing.assert_array_equal(
+        _far_reaching(pixels, ~among, 3, 0.5), np.append(far, False)[regions]
+    )
 
 
 def pairs_at(labels, steps, gap):

@@ -18,7 +18,7 @@ from copart_engine.pixel.soft.edges import (
     like_colours,
     sample,
 )
-from copart_engine.pixel.soft.verification import PlaneTable, weigh
+from copart_engine.pixel.soft.verification import PlaneTable, contrast, weigh
 from copart_engine.pixel.soft.voting import _find_voters, index_edges, vote
 from copart_engine.records import Reach
 from copart_engine.settings import SOFT
@@ -60,10 +60,10 @@ def levels_of(anchors, reach, scale=1.0):
     )
 
 
-def alike(anchors, halves):
+def alike(anchors, halves, more=0):
     """(anchors, halves) `like_colours`: a colour may stray further towards the other side's."""
     expected, seen = anchors[:, None, INSIDE:], halves[:, INSIDE:]
-    step, slack = np.roll(seen, 3, axis=1) - seen, 6 + 0.11 * np.abs(expected)
+    step, slack = np.roll(seen, 3, axis=1) - seen, 6 + more + 0.11 * np.abs(expected)
     error = (seen - expected) * np.where(step < 0, -1, 1)
     return ~((error > slack + 0.45 * abs(step)) | (error < -slack - 0.15 * abs(step))).any(2)
 
@@ -77,14 +77,18 @@ def test_sampling_is_bilinear_and_repeats_the_border(rng, shape):
 
 @pytest.mark.parametrize("channels", [3, 4])
 def test_the_steepest_slope_is_the_leading_singular_vector(rng, channels):
-    across, down = np.float32(rng.normal(0, 20, (2, 6, 7, channels)))
-    across[0] = down[0] = down[1] = across[2] = 0
+    rows = np.float32(rng.normal(0, 20, (3, channels, 9)))
+    scharr = np.outer([3, 10, 3], [-1, 0, 1]) / 32
+    across, down = (
+        ndimage.correlate(rows, taps[:, None])[1, :, 1:-1].T for taps in (scharr, scharr.T)
+    )
     weights = np.sqrt([1, 2, 2, 1][:channels])[:, None]
-    _, sizes, directions = np.linalg.svd(np.stack([across, down], 3) * weights)
-    slopes = _steepest(across, down)
-    np.testing.assert_allclose(slopes[..., 0], sizes[..., 0], rtol=1e-4)
-    cosines = (slopes[..., 1:] * directions[..., 0, :]).sum(2)
-    np.testing.assert_allclose(np.abs(cosines[1:]), 1, atol=1e-4)
+    _, sizes, directions = np.linalg.svd(np.stack([across, down], 2) * weights)
+    slopes = np.empty((3, 7), np.float32)
+    _steepest(*rows, slopes)
+    np.testing.assert_allclose(slopes[0], sizes[:, 0], rtol=1e-4)
+    cosines = (slopes[1:].T * directions[:, 0]).sum(1) / np.hypot(*slopes[1:])
+    np.testing.assert_allclose(np.abs(cosines), 1, atol=1e-4)
 
 
 def test_the_edges_of_a_disc_lie_on_its_circle_with_its_colours_on_either_side(rng):
@@ -112,7 +116,7 @@ def varied(rng, anchors, count):
     """Half-edges all over the image, with about the colours of the anchors."""
     halves = random_halves(rng, count, 0, SIDE)
     colours = anchors[rng.integers(len(anchors), size=count), INSIDE:]
-    halves[:, INSIDE:] = colours + rng.normal(0, 9, (count, 6))
+    halves[:, INSIDE:] = np.minimum(colours + rng.normal(0, 9, (count, 6)), 255)
     return halves
 
 
@@ -130,20 +134,22 @@ def test_the_index_finds_the_like_salient_edges_of_about_the_same_colour_and_way
     halves, surprise = varied(rng, anchors, 600), np.float32(rng.uniform(0, 4, (SIDE, SIDE)))
     index = index_edges(Edges(halves, np.zeros((1, 1), np.int32)), surprise, 1.0)
     x, y = np.rint(halves[:, :2] - halves[:, 2:4]).clip(0, SIDE - 1).astype(int).T
-    assert sorted(index.halves.tolist()) == sorted(halves[surprise[y, x] >= 1].tolist())
+    assert sorted(index.halves.tolist()) == sorted(halves[surprise[y, x] >= 1, :INSIDE].tolist())
+    halves = halves[(index.halves[:, None] == halves[:, :INSIDE]).all(2).argmax(1)]
+    anchors[0, OUTSIDE:] = np.nan
 
-    voters = _find_voters(anchors, index, any_way, np.empty(len(halves), np.int32))
+    voters = _find_voters(anchors, index, any_way, np.empty(len(halves) + 1, np.int32))
     found = np.zeros((len(anchors), len(index.halves)), int)
     np.add.at(
         found, (np.repeat(range(6), np.diff(voters.starts)), voters.likes[: voters.starts[-1]]), 1
     )
-    apart = np.abs(anchors[:, None] - index.halves)[..., INSIDE:OUTSIDE]
+    apart = np.abs(anchors[:, None] - halves)[..., INSIDE:OUTSIDE]
     cosines = np.ones(found.shape) if any_way else anchors[:, 2:4] @ index.halves[:, 2:4].T
     must = (apart <= [32, 20, 20]).all(2) & (cosines > np.cos(np.pi / 8))
-    like = alike(anchors, index.halves)
+    like = alike(anchors, halves)
     assert (like & must).any()
     assert ((like & must) <= found).all()
-    assert (found <= (like & (cosines > np.cos(np.pi / 4)))).all()
+    assert (found <= (alike(anchors, halves, 0.5) & (cosines > np.cos(np.pi / 4)))).all()
 
 
 def map_of(row):
@@ -238,12 +244,12 @@ def posed(planes, linear, corner, shape):
     return np.stack(each, 1).reshape(*shape, -1).astype(float)
 
 
-def weigh_one(planes, colours, contrasts, surprise, linear, corner, leak=0.0):
+def weigh_one(planes, colours, surprise, linear, corner, leak=0.0):
     """The placement comes second, after one that lies off the image."""
     values = np.vstack([np.zeros((5, 7), np.float32), planes.reshape(-1, 7)])
     table = PlaneTable(values, np.array([[0, 5, 1], [5, *planes.shape[1::-1]]]))
     rows = [[1, *at, *linear.ravel(), 1, leak] for at in ((-90, 0), corner)]
-    images = (np.ascontiguousarray(image, np.float32) for image in (colours, contrasts, surprise))
+    images = (np.ascontiguousarray(image, np.float32) for image in (colours, surprise))
     return weigh(*images, table, np.array(rows, float), SOFT)
 
 
@@ -254,9 +260,9 @@ def test_weighing_compares_each_covered_pixel_with_the_posed_template(rng):
     ycc, opacity, slacks, rim = np.split(whole[20:60, 20:46], [3, 4, 6], axis=2)
     # The inner pixels fix brightness and tint, so they are either right or far off.
     errors = np.where(rim > 0.1, rng.normal(0, 7, ycc.shape), 30 * (rng.random(rim.shape) < 0.05))
-    contrasts = rng.uniform(0, 20, ycc.shape)
+    contrasts = contrast(np.float32(ycc + errors))
     surprise = rng.uniform(3, 5, shape) * (rng.random(shape) < 0.9)
-    found = weigh_one(planes, ycc + errors, contrasts, surprise, linear, corner, leak=0.5)
+    found = weigh_one(planes, ycc + errors, surprise, linear, corner, leak=0.5)
 
     covered, solid = opacity[..., 0] >= 0.5, np.minimum(2.5 * (opacity[..., 0] - 0.5), 1)
     slack = slacks[..., [0, 1, 1]].clip(1) + rim * contrasts
@@ -279,11 +285,11 @@ def test_weighing_compares_each_covered_pixel_with_the_posed_template(rng):
 
 def test_weighing_fits_a_brightness_and_a_slight_tint(rng):
     planes, linear, corner = planes_of_a_blob(rng), np.eye(2), np.array([3.0, 2.0])
-    ycc, flat = posed(planes, linear, corner, (20, 24))[..., :3], np.zeros((20, 24, 3))
+    ycc, flat = posed(planes, linear, corner, (20, 24))[..., :3], np.zeros((20, 24))
 
     def weighed(brightness, tint):
         colours = brightness * (ycc + ycc[..., :1] * [0, tint, -tint])
-        return weigh_one(planes, colours, flat, flat[..., 0] + 5, linear, corner)
+        return weigh_one(planes, colours, flat + 5, linear, corner)
 
     assert weighed(0.92, 0).placements[0, BRIGHTNESS] == pytest.approx(0.92, abs=0.001)
     assert weighed(1, 0.045).gains == pytest.approx(weighed(1, 0).gains, abs=0.02)

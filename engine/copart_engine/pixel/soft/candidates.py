@@ -8,7 +8,7 @@ import cv2
 import numpy as np
 
 from copart_engine.hypotheses import X, Y
-from copart_engine.masks import box_to_window, clipped, dilated, padded, steps
+from copart_engine.masks import clipped, dilated, padded, steps
 from copart_engine.parallel import each
 from copart_engine.pixel.arrangement import arrange
 from copart_engine.pixel.co_parts import Seed, Spent
@@ -20,7 +20,7 @@ from copart_engine.pixel.sightings import gather
 from copart_engine.pixel.soft.consensus import Occurrences, consensus
 from copart_engine.pixel.soft.matcher import SoftMatcher
 from copart_engine.pixel.soft.refinement import restacked
-from copart_engine.records import Box, Floats, Integers, Reach
+from copart_engine.records import Floats, Integers, Reach
 from copart_engine.settings import Settings
 from copart_engine.templates import Template, cut_out
 
@@ -78,7 +78,7 @@ def _stack_seed(
         if tried - len(images) > len(images) + 3:
             break  # the best places come first, so it will get no better
         box = padded((pivot[0] + dx, pivot[1] + dy, 1, 1), radius + 4)
-        found = arrange(_cropped(observations[image], box), matcher, settings)
+        found = arrange(observations[image].cropped(box), matcher, settings)
         worth = found.evidence * (found.matches * found.in_sight >= _ALIGNED)
         if worth.any():
             images.append(image)
@@ -94,7 +94,7 @@ def _cut_seed(observation: Observation, points: Integers, settings: Settings) ->
     """None if it fades into its surroundings, as a patch of smooth texture does."""
     left, top, width, height = cv2.boundingRect(points.astype(np.int32))
     box = clipped(padded((left, top, width, height), 3), observation.ground.shape)
-    near, mask = _cropped(observation, box), np.zeros(box[:1:-1], bool)
+    near, mask = observation.cropped(box), np.zeros(box[:1:-1], bool)
     mask[points[:, 1] - box[1], points[:, 0] - box[0]] = True
     # The slivers between parts belong to it too.
     mask = ~dilated(~dilated(mask)) & ~near.ground | mask
@@ -102,12 +102,6 @@ def _cut_seed(observation: Observation, points: Integers, settings: Settings) ->
     if np.sum((rise > settings.plainly_different) & (rise > _CRISP * wider)) <= len(rise) / 3:
         return None
     return cut_out(near.pixels, mask, _SEED_NOISE, 1)
-
-
-def _cropped(observation: Observation, box: Box) -> Observation:
-    window = box_to_window(clipped(box, observation.ground.shape))
-    pixels, ground = observation.pixels[window].copy(), observation.ground[window].copy()
-    return Observation(pixels, ground, observation.surprise[window].copy(), None)
 
 
 def _search_everywhere(

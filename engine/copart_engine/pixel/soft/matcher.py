@@ -20,7 +20,7 @@ from copart_engine.pixel.soft.guesses import (
     distinct,
     guesses_to_placements,
 )
-from copart_engine.pixel.soft.verification import contrast, templates_to_planes, weigh
+from copart_engine.pixel.soft.verification import templates_to_planes, weigh
 from copart_engine.pixel.soft.voting import EdgeIndex, index_edges, vote
 from copart_engine.records import Floats
 from copart_engine.settings import Settings
@@ -34,7 +34,6 @@ _GROWTH, _FULL, _SURE = (1, 4, 16), 0.7, 0.7
 
 class _Features(NamedTuple):
     colours: Floats
-    contrasts: Floats
     edges: Edges
     by_colour: EdgeIndex
 
@@ -81,12 +80,12 @@ class SoftMatcher:
 
     def verify(self, observation: Observation, placements: Floats) -> Hypotheses:
         seen, surprise, settings = self._features(observation), observation.surprise, self._settings
-        return weigh(seen.colours, seen.contrasts, surprise, self._planes, placements, settings)
+        return weigh(seen.colours, surprise, self._planes, placements, settings)
 
     def _features(self, observation: Observation) -> _Features:
         if observation not in _FEATURES:
             colours = rgb_to_ycc(observation.pixels)
             edges = find_edges(colours)
             index = index_edges(edges, observation.surprise, self._settings.salient)
-            _FEATURES[observation] = _Features(colours, contrast(colours), edges, index)
+            _FEATURES[observation] = _Features(colours, edges, index)
         return _FEATURES[observation]

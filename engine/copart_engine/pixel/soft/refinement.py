@@ -1,12 +1,13 @@
 """Estimating each template again from its instances, and splitting off the look-alikes."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from weakref import WeakKeyDictionary
 
 import cv2
 import numpy as np
 
 from copart_engine.hypotheses import LEAK, placements_to_poses
-from copart_engine.masks import dilated, near_outside
+from copart_engine.masks import box_to_window, clipped, dilated, near_outside, padded
 from copart_engine.pixel.arrangement import Arrangement
 from copart_engine.pixel.observation import Observation
 from copart_engine.pixel.selection import Selection
@@ -15,12 +16,14 @@ from copart_engine.pixel.soft.consensus import Occurrences, consensus, stack_up
 from copart_engine.pixel.soft.edges import rgb_to_ycc
 from copart_engine.records import Mask
 from copart_engine.settings import Settings
-from copart_engine.templates import Template
+from copart_engine.templates import Template, per_template
 
 _SETTLED = 0.02  # share of a mask that a new estimate must change to be worth having
 _IN_FULL_VIEW = 0.97
 _COMPARED = 150  # instances searched for look-alikes
 _DIFFERENT = 35  # levels, after a blur that forgives the misplacing of an edge
+
+_BARE: WeakKeyDictionary[Arrangement, Mask] = WeakKeyDictionary()  # what lies beside no instance
 
 
 def refinements(
@@ -29,7 +32,14 @@ def refinements(
     """Each template with its better estimate, which may be itself."""
     settings = selection.settings
     for template, seen in sightings.items():
-        better = restacked(template, seen, selection.observations, selection.arrangements, settings)
+        best, better = _best(seen, settings), None
+        places = best.images.tobytes() + best.placements[:, :LEAK].round(2).tobytes()
+        # Stacking is slow, and fewer places than it rests on, or the same again, teach nothing.
+        if len(best.images) >= template.support and places not in _stacked(template):
+            _stacked(template).add(places)
+            better = restacked(
+                template, seen, selection.observations, selection.arrangements, settings
+            )
         if better is None or better.support < template.support:
             better = template
         elif better.support < 1.5 * template.support and better.reach == template.reach:
@@ -48,22 +58,41 @@ def restacked(
     settings: Settings,
 ) -> Template | None:
     """The consensus of its best instances. Where arrangements are given, others have no say."""
-    good = (seen.matches * seen.in_sight >= 0.7) & (seen.placements[:, LEAK] <= settings.bounded)
-    best = seen.only(good).best(settings.stack)
+    best = _best(seen, settings)
     if len(best.images) < settings.least_occurrences:
         return None
-    occurrences = Occurrences(best.images, best.placements, _usable(best, arrangements))
-    return consensus(observations, template, occurrences, settings)
+    usable = None if arrangements is None else _usable(template, best, arrangements)
+    return consensus(
+        observations, template, Occurrences(best.images, best.placements, usable), settings
+    )
 
 
-def _usable(seen: Sightings, arrangements: Sequence[Arrangement] | None) -> list[Mask] | None:
-    if arrangements is None:
-        return None
-    depths = (arrangements[image].depths for image in seen.images)
-    return [
-        ~dilated((d >= 0) & (d != own)) | (d == own)
-        for d, own in zip(depths, seen.depths, strict=True)
-    ]
+def _best(seen: Sightings, settings: Settings) -> Sightings:
+    good = (seen.matches * seen.in_sight >= 0.7) & (seen.placements[:, LEAK] <= settings.bounded)
+    return seen.only(good).best(settings.stack)
+
+
+@per_template
+def _stacked(template: Template) -> set[bytes]:
+    return set()
+
+
+def _usable(template: Template, seen: Sightings, arrangements: Sequence[Arrangement]) -> list[Mask]:
+    """For each instance, its own pixels and those that lie beside no other."""
+    masks = []
+    for image, own, pose in zip(
+        seen.images, seen.depths, placements_to_poses(seen.placements), strict=True
+    ):
+        found = arrangements[image]
+        if found not in _BARE:
+            _BARE[found] = ~dilated(found.depths >= 0)
+        masks.append(_BARE[found].copy())
+        window = box_to_window(clipped(padded(template.bounds(pose), 4), found.depths.shape))
+        depths = found.depths[window]
+        mine = depths == own
+        near = dilated(mine)
+        masks[-1][window][near] = (mine | ~dilated((depths >= 0) & ~mine))[near]
+    return masks
 
 
 def look_alikes(

@@ -72,13 +72,12 @@ def _with_slack(template: Template) -> Floats:
 @kernel
 def weigh(
     colours: Floats,
-    contrasts: Floats,
     surprise: Floats,
     table: PlaneTable,
     placements: Floats,
     settings: Settings,
 ) -> Hypotheses:
-    """The placements that could pay for themselves, in YCC `colours` with their `contrast`."""
+    """The placements that could pay for themselves, in YCC `colours`."""
     (height, width), pixel_count, largest = surprise.shape, 0, 0
     for placement in placements:
         left, top, right, bottom = _bounds(placement, table.frames)
@@ -92,7 +91,7 @@ def weigh(
         pixels = pixels[:size]
         brightness = _fit_brightness(colours, pixels, expected, placement[BRIGHTNESS])
         _tint(colours, pixels, expected, brightness)
-        hope = _compare(colours, contrasts, surprise, pixels, expected, brightness, gains, settings)
+        hope = _compare(colours, surprise, pixels, expected, brightness, gains, settings)
         cost = _cost(placement, hope, area - size, settings)
         if hope > cost:
             record(found, count, placement, cost, area, size)
@@ -190,7 +189,6 @@ def _tint(colours: Floats, pixels: Integers, expected: Floats, brightness: float
 @inner_kernel
 def _compare(
     colours: Floats,
-    contrasts: Floats,
     surprise: Floats,
     pixels: Integers,
     expected: Floats,
@@ -206,7 +204,8 @@ def _compare(
         for c in range(3):
             # On the rim, whatever lies behind shows through.
             slack = expected[n, _CHROMA_SLACK if c else _LUMA_SLACK] + shift
-            slack += expected[n, _RIM] * contrasts[y, x, c]
+            if expected[n, _RIM] > 0:
+                slack += expected[n, _RIM] * _contrast_at(colours, y, x, c)
             error = max(error, abs(colours[y, x, c] - brightness * expected[n, c]) / slack)
             looseness += slack
         solid = min(1, 2.5 * (expected[n, _OPACITY] - 0.5))  # a pixel half covered says nothing
@@ -217,3 +216,15 @@ def _compare(
             gains[n] = -settings.foreign_cost * solid * min(error - 1, 1)
             hope += gains[n] * (surprise[y, x] == 0)
     return hope
+
+
+@inner_kernel
+def _contrast_at(colours: Floats, y: int, x: int, c: int) -> float:
+    """`contrast` of one pixel's channel."""
+    least = most = colours[y, x, c]
+    left, right = np.uint32(max(x - 1, 0)), np.uint32(min(x + 1, colours.shape[1] - 1))
+    for row in (max(y - 1, 0), y, min(y + 1, colours.shape[0] - 1)):
+        for column in (left, np.uint32(x), right):
+            own = colours[np.uint32(row), column, c]
+            least, most = min(least, own), max(most, own)
+    return float(most - least)

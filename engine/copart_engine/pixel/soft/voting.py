@@ -14,7 +14,8 @@ from copart_engine.pixel.soft.edges import (
     Edges,
     X,
     Y,
-    like_colours,
+    colour_ranges,
+    ranges_meet,
 )
 from copart_engine.pixel.soft.guesses import CENTRE_X, CENTRE_Y, COS, FLIP, LEVEL, SHARE, SIN
 from copart_engine.records import Floats, Integers, Reach
@@ -34,7 +35,8 @@ _CELL_SIDES = (0.04, 0.1, 0.08, 0.15)  # of a template's radius, for each `Reach
 class EdgeIndex(NamedTuple):
     """An image's salient half-edges, sorted by their inside colour and their direction."""
 
-    halves: Floats
+    halves: Floats  # their columns up to ANGLE
+    ranges: Integers  # (n, 2) of their colours
     starts: Integers  # where each cell of luma, chroma and direction begins
 
 
@@ -66,7 +68,7 @@ class _Ballots(NamedTuple):
     """
 
     bits: Integers
-    marked: Integers  # the cells that are not blank
+    marked: Integers  # the cell of each vote
     noticed: Integers
 
 
@@ -85,13 +87,16 @@ def index_edges(edges: Edges, surprise: Floats, salient: float) -> EdgeIndex:
             starts[cells[h] + 2] += 1
     for cell in range(2, len(starts)):
         starts[cell] += starts[cell - 1]
-    ordered = np.empty((starts[-1], halves.shape[1]), np.float32)
+    ordered = np.empty((starts[-1], ANGLE + 1), np.float32)
+    ranges = np.empty((starts[-1], 2), np.int64)
     for h in range(len(halves)):
         if cells[h] >= 0:
-            for column in range(halves.shape[1]):
-                ordered[starts[cells[h] + 1], column] = halves[h, column]
+            row = starts[cells[h] + 1]
+            for column in range(ANGLE + 1):
+                ordered[row, column] = halves[h, column]
+            ranges[row, 0], ranges[row, 1] = colour_ranges(halves, h, False)
             starts[cells[h] + 1] += 1
-    return EdgeIndex(ordered, starts)
+    return EdgeIndex(ordered, ranges, starts)
 
 
 @inner_kernel
@@ -119,7 +124,7 @@ def vote(
     """(n, 9) up to `most` guesses for each level. The upright anchors vote for other sizes too."""
     guesses, count = np.zeros((len(table.scales) * most, 9)), 0
     bits, marked, noticed = np.zeros(0, np.int64), np.empty(0, np.int64), np.empty(0, np.int64)
-    likes = np.empty(4 * len(index.halves), np.int32)
+    likes = np.empty(4 * len(index.halves) + 1, np.int32)
     voters = _Voters(table.anchors[:0], likes, np.zeros(1, np.int64), 0, 0.0)
     for level, reach in enumerate(table.reaches):
         if reach in (_UPRIGHT, _SQUARE):
@@ -144,7 +149,7 @@ def vote(
             guess[LEVEL], guess[SHARE] = level, guess[SHARE] / len(voters.anchors)
         count += found
         for cell in marked[:used]:
-            bits[cell] = 0
+            bits[np.uint64(cell & cells - 1)] = 0
     return guesses[:count]
 
 
@@ -153,7 +158,7 @@ def _find_voters(anchors: Floats, index: EdgeIndex, any_way: bool, likes: Intege
     """Look each anchor up. `likes` is written over, or replaced if it is too short."""
     starts, present, radius = np.zeros(len(anchors) + 1, np.int64), 0, 0.0
     for a in range(len(anchors)):
-        if len(likes) < starts[a] + len(index.halves):
+        if len(likes) <= starts[a] + len(index.halves):
             likes = np.concatenate((likes, likes))
         starts[a + 1] = _find_likes(anchors, a, index, any_way, likes, starts[a])
         present += starts[a + 1] > starts[a]
@@ -167,19 +172,20 @@ def _find_likes(
 ) -> int:
     """Add the half-edges like anchor `a` to the `count` in `likes`, and return the new count."""
     luma, blue, red = anchors[a, INSIDE], anchors[a, INSIDE + 1], anchors[a, INSIDE + 2]
-    direction, starts, halves = _direction_bin(anchors[a, ANGLE]), index.starts, index.halves
+    starts, ranges, (least, most) = index.starts, index.ranges, colour_ranges(anchors, a, True)
+    way = 0 if any_way else (_direction_bin(anchors[a, ANGLE]) - 1) % _DIRECTIONS
+    end = _DIRECTIONS if any_way else way + 3
     for i in range(_luma_bin(luma - _LUMA_REACH), _luma_bin(luma + _LUMA_REACH) + 1):
         for j in range(_chroma_bin(blue - _CHROMA_REACH), _chroma_bin(blue + _CHROMA_REACH) + 1):
             for k in range(_chroma_bin(red - _CHROMA_REACH), _chroma_bin(red + _CHROMA_REACH) + 1):
                 first = (i << 8 | j << 4 | k) * _DIRECTIONS
                 if starts[first] == starts[first + _DIRECTIONS]:
                     continue
-                for d in range(direction - 1, direction + (_DIRECTIONS - 1 if any_way else 2)):
-                    cell = first + d % _DIRECTIONS
-                    for h in range(starts[cell], starts[cell + 1]):
-                        if like_colours(anchors, a, halves, h):
-                            likes[count] = h
-                            count += 1
+                for begin, until in ((way, min(end, _DIRECTIONS)), (0, max(end - _DIRECTIONS, 0))):
+                    for h in range(starts[first + begin], starts[first + until]):
+                        row = np.uint64(h)  # unsigned, and without a branch, which is twice as fast
+                        likes[np.uint64(count)] = h
+                        count += ranges_meet(least, most, ranges[row, 0], ranges[row, 1])
     return count
 
 
@@ -202,34 +208,39 @@ def _cells_to_keep(grid: _Grid, votes: int) -> int:
 def _cast(
     voters: _Voters, scale: float, halves: Floats, grid: _Grid, ballots: _Ballots
 ) -> tuple[int, int]:
-    """Mark the pose that each like edge implies. Counts the cells marked, and those noticed."""
-    anchors, bits, columns, rows = voters.anchors, ballots.bits, grid.columns, grid.rows
+    """Mark the pose that each like edge implies. Counts the votes, and the cells noticed."""
+    anchors, (bits, marked, noticed) = voters.anchors, ballots
+    columns, rows = grid.columns, grid.rows
     used, seen, wrap, per_pixel = 0, 0, len(bits) - 1, 1 / grid.side
     for a in range(len(anchors)):
-        bit = np.int64(1) << a
+        first = used
         for flip in range(1 + grid.mirrored):
             sign = 1 - 2 * flip
             u, v = sign * scale * anchors[a, X], scale * anchors[a, Y]
             nx, ny = sign * anchors[a, NORMAL_X], anchors[a, NORMAL_Y]
             own_angle = np.arctan2(ny, nx)
-            for h in voters.likes[voters.starts[a] : voters.starts[a + 1]]:
+            for like in range(voters.starts[a], voters.starts[a + 1]):
+                h = np.uint32(voters.likes[np.uint64(like)])
                 cos, sin, plane = nx * halves[h, NORMAL_X] + ny * halves[h, NORMAL_Y], 0.0, 0
+                counts = grid.turned | (cos > 0.88)
                 if grid.turned:
                     sin = nx * halves[h, NORMAL_Y] - ny * halves[h, NORMAL_X]
                     plane = flip * _TURNS + _turn_bin(halves[h, ANGLE] - own_angle)
-                elif cos > 0.88:
-                    cos = 1.0
                 else:
-                    continue
+                    cos = 1.0
                 x = (halves[h, X] - cos * u + sin * v) * per_pixel + (_BORDER + 0.5)
                 y = (halves[h, Y] - sin * u - cos * v) * per_pixel + (_BORDER + 0.5)
-                if 1 <= x < columns - 1 and 1 <= y < rows - 1:
-                    cell = (plane * rows + int(y)) * columns + int(x)
-                    before = bits[cell & wrap]
-                    bits[cell & wrap] = before | bit
-                    ballots.marked[used], ballots.noticed[seen] = cell & wrap, cell
-                    used += before == 0
-                    seen += (before & bit == 0) & (_set_bits(before) == _NOTICED - 1)
+                marked[np.uint64(used)] = (plane * rows + int(y)) * columns + int(x)
+                used += counts & (x >= 1) & (x < columns - 1) & (y >= 1) & (y < rows - 1)
+        # In a loop of their own, many of these reads can wait for memory at once.
+        bit = np.int64(1) << a
+        for n in range(first, used):
+            cell = marked[np.uint64(n)]
+            before = bits[np.uint64(cell & wrap)]
+            bits[np.uint64(cell & wrap)] = before | bit
+            if _set_bits(before | bit) == _NOTICED and not before & bit:
+                noticed[seen] = cell
+                seen += 1
     return used, seen
 
 
