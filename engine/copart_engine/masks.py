@@ -30,6 +30,10 @@ def mask_to_box(mask: Mask) -> Box:
     return x, y, width, height
 
 
+def box_of_all(picture: Pixels | Mask) -> Box:
+    return 0, 0, picture.shape[1], picture.shape[0]
+
+
 def padded(box: Box, margin: int) -> Box:
     x, y, width, height = box
     return x - margin, y - margin, width + 2 * margin, height + 2 * margin

@@ -6,7 +6,7 @@ import threading
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
-from functools import cache, partial
+from functools import cache
 from pathlib import Path
 from typing import TypeVar
 
@@ -26,9 +26,22 @@ def each(function: Callable[[Item], Result], items: Sequence[Item]) -> list[Resu
     """`map` on threads, which suffice because kernels release the GIL."""
     if threading.current_thread().name.startswith(_NAME):  # every core is at work already
         return [function(item) for item in items]
-    share = max(library_threads() // max(min(len(items), thread_count()), 1), 1)
-    with ThreadPoolExecutor(thread_count(), _NAME, partial(setattr, _own, "cores", share)) as pool:
-        return list(pool.map(function, items))
+    with ThreadPoolExecutor(thread_count(), _NAME) as pool:
+        return list(pool.map(sharing_cores(function, len(items)), items))
+
+
+def sharing_cores(function: Callable[[Item], Result], count: int) -> Callable[[Item], Result]:
+    """For a pool's threads that work on so many items: each call's libraries get only a share."""
+    share = max(library_threads() // max(min(count, thread_count()), 1), 1)
+
+    def within_share(item: Item) -> Result:
+        _own.cores = share
+        try:
+            return function(item)
+        finally:
+            _own.cores = None
+
+    return within_share
 
 
 @cache
@@ -53,7 +66,7 @@ def thread_count() -> int:
 
 
 def library_threads() -> int:
-    """The most for one call of OpenCV, BLAS or torch. The threads of `each` share them out."""
+    """The most for one call of OpenCV, BLAS or torch."""
     return getattr(_own, "cores", None) or _chosen or usable_cores()
 
 

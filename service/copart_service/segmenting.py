@@ -9,6 +9,7 @@ from pydantic import BaseModel, Field
 from copart import models
 from copart.arguments import parse_box, parse_object
 from copart_engine.models.catalogue import EncoderError
+from copart_engine.parallel import sharing_cores
 from copart_engine.records import EVERYTHING, Box, Focus, Instance, Pixels, Shelf
 from copart_graph.errors import MissingError
 from copart_graph.labels import Labels
@@ -78,7 +79,8 @@ def segment_uploads(
             return models.Rejection(name=upload.name, reason=describe_failure(error, upload.name))
 
     # Handing a single image to another thread would only add two waits.
-    results = list((backend.segmenters.map if len(uploads) > 1 else map)(attempt, uploads))
+    spread = backend.segmenters.map if len(uploads) > 1 else map
+    results = list(spread(sharing_cores(attempt, len(uploads)), uploads))
     return models.Segmentation(
         images=[result for result in results if isinstance(result, models.SegmentedImage)],
         rejected=[result for result in results if isinstance(result, models.Rejection)],

@@ -1,6 +1,5 @@
 """An explanation with a focus has the instances that a full one has there."""
 
-
 import cv2
 import numpy as np
 import pytest

@@ -63,11 +63,11 @@ def to_host(tensor: torch.Tensor) -> Floats:
 
 def as_input(pictures: Sequence[Pixels], device: torch.device, dtype: torch.dtype) -> torch.Tensor:
     """(height, width, 3) RGB pictures as the (n, 3, height, width) that a model takes."""
-    mean, deviation = _usual_levels(device)
-    scaled = (to_device(np.stack(pictures), device) - mean) / deviation
+    usual = _usual_levels(device)
+    scaled = (to_device(np.stack(pictures), device) - usual[0]) / usual[1]
     return scaled.permute(0, 3, 1, 2).to(dtype)
 
 
 @cache
 def _usual_levels(device: torch.device) -> torch.Tensor:
-    return 255 * torch.tensor([_MEAN, _DEVIATION], device=device)
+    return torch.tensor([_MEAN, _DEVIATION], device=device) * 255

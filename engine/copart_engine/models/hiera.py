@@ -53,7 +53,7 @@ def _in_strips(work: Callable[[Tensor], Tensor], state: Tensor, multiple: int) -
     rows = max(_STRIP // (state[:, 0].numel() * multiple), 1) * multiple
     if state.device.type != "cpu" or rows >= state.shape[1]:
         return work(state)
-    return torch.cat([work(strip) for strip in state.split(rows, 1)], 1)
+    return torch.cat([work(strip) for strip in torch.split(state, rows, 1)], 1)
 
 
 def _block(block: Any, state: Tensor) -> Tensor:
@@ -80,7 +80,9 @@ def _attended(attention: Any, normed: Tensor, window: int) -> Tensor:
         queries = _halved(queries)
 
     def by_window(grid: Tensor) -> Tensor:
-        split = grid.unflatten(3, (heads, -1)).unflatten(2, (columns, -1)).unflatten(1, (rows, -1))
+        split = grid.reshape(
+            count, rows, grid.shape[1] // rows, columns, grid.shape[2] // columns, heads, -1
+        )
         return split.permute(0, 1, 3, 5, 2, 4, 6).flatten(4, 5).flatten(0, 2)
 
     mixed = _mixed(by_window(queries), by_window(keys), by_window(values))
@@ -92,7 +94,8 @@ def _mixed(queries: Tensor, keys: Tensor, values: Tensor) -> Tensor:
     if queries.device.type != "cpu" or queries.dtype == torch.float32:
         return functional.scaled_dot_product_attention(queries, keys, values)
     keys, values = (keys * keys.shape[-1] ** -0.5).contiguous().mT, values.contiguous()
-    return torch.cat([(some @ keys).softmax(-1) @ values for some in queries.split(_QUERIES, 2)], 2)
+    blocks = torch.split(queries, _QUERIES, 2)
+    return torch.cat([(block @ keys).softmax(-1) @ values for block in blocks], 2)
 
 
 def _halved(grid: Tensor) -> Tensor:

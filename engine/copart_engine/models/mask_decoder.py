@@ -79,7 +79,7 @@ def _from_cells(attention: Any, asking: Tensor, placed: Tensor, image: Tensor) -
     seen = (_folded(queries, attention.k_proj.weight) @ placed.mT).softmax(-1) @ image
     heads = attention.num_attention_heads
     projection = attention.v_proj.weight.unflatten(0, (heads, -1))
-    values = torch.einsum("nhtc,hdc->nthd", seen.unflatten(1, (heads, -1)), projection)
+    values = torch.einsum("nhtc,hdc->nthd", torch.unflatten(seen, 1, (heads, -1)), projection)
     return torch.as_tensor(attention.o_proj(values.flatten(2) + attention.v_proj.bias))
 
 
@@ -88,9 +88,10 @@ def _from_tokens(attention: Any, placed: Tensor, asked: Tensor, tokens: Tensor) 
     offsets = (keys * _by_head(attention, attention.q_proj.bias)).sum(-1).mT.flatten(1)
     scores = (_folded(keys, attention.q_proj.weight) @ placed.mT).add_(offsets[..., None])
     heads = attention.num_attention_heads
-    shares = scores.unflatten(1, (heads, -1)).softmax(2).flatten(1, 2)
+    shares = torch.unflatten(scores, 1, (heads, -1)).softmax(2).flatten(1, 2)
     values = _folded(_by_head(attention, attention.v_proj(tokens)), attention.o_proj.weight.T)
-    return shares.mT @ (values + attention.o_proj.bias / heads)  # each head's shares sum to 1
+    values += attention.o_proj.bias / heads  # each head's shares sum to 1
+    return shares.mT @ values
 
 
 def _by_head(attention: Any, values: Tensor) -> Tensor:

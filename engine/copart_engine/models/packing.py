@@ -6,7 +6,7 @@ from torch import Tensor, nn
 
 def pack(network: nn.Module) -> None:
     """Replace its linear layers that are in bfloat16 on the CPU. Those keep no `weight`."""
-    for parent in list(network.modules()) if torch.backends.mkldnn.is_available() else []:
+    for parent in list(network.modules()):
         for name, layer in list(parent.named_children()):
             if isinstance(layer, nn.Linear) and _can_be_packed(layer.weight):
                 setattr(parent, name, _PackedLinear(layer))
@@ -14,7 +14,8 @@ def pack(network: nn.Module) -> None:
 
 def _can_be_packed(weight: Tensor) -> bool:
     is_half = weight.device.type == "cpu" and weight.dtype == torch.bfloat16
-    return is_half and bool(torch.ops.mkldnn._is_mkldnn_bf16_supported())
+    has_onednn = hasattr(torch.ops.mkldnn, "_linear_pointwise")
+    return is_half and has_onednn and bool(torch.ops.mkldnn._is_mkldnn_bf16_supported())
 
 
 class _PackedLinear(nn.Module):

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import cv2
 import numpy as np
 
-from copart_engine.masks import bounds, box_to_window, clipped, dilated, padded
+from copart_engine.masks import bounds, box_of_all, box_to_window, clipped, dilated, padded
 from copart_engine.records import Box, Mask, Pixels, View
 from copart_engine.regions.describing import SIZE
 from copart_engine.regions.ground import Ground
@@ -30,7 +30,7 @@ def windows_for(
         sizes = np.exp([np.asarray(view.features, float)[SIZE] for view in views])
         reach = 2 * np.nanquantile([*sizes, SETTINGS.window_margin], 0.9) * places.size**0.5
         box = clipped(padded(region, int(reach)), places.shape)
-        places &= Shape(box, np.ones(box[:1:-1], bool)).seen_in((0, 0, *places.shape[::-1]))
+        places &= Shape(box, np.ones(box[:1:-1], bool)).seen_in(box_of_all(places))
     boxes = _boxes_round(places, [found.hit.shape for found in hits if found.is_sure])
     if sum(map(_area, boxes)) / places.size > SETTINGS.window_share:
         return None

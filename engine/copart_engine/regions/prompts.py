@@ -19,7 +19,7 @@ class Prompts(NamedTuple):
 
 def find_prompts(pixels: Pixels) -> Prompts:
     size = [max(side // 2, 1) for side in pixels.shape[1::-1]]
-    small = cv2.resize(pixels, size, interpolation=cv2.INTER_AREA)
+    small = np.asarray(cv2.resize(pixels, size, interpolation=cv2.INTER_AREA), np.uint8)
     labels = felzenszwalb(small, scale=100, sigma=0.6, min_size=8)
     flat, labels = labels.ravel(), labels.astype(np.float32)
     edges = cv2.morphologyEx(labels, cv2.MORPH_GRADIENT, np.ones((2, 2), np.uint8)) > 0

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
-from copart_engine.masks import box_to_window, clipped, padded
+from copart_engine.masks import box_of_all, box_to_window, clipped, padded
 from copart_engine.models.protocols import STRIDE, TOKEN, Segmenter
 from copart_engine.records import Box, Floats, Mask, Pixels
 from copart_engine.regions.passes import Guess, Pass, Proposal, distinct
@@ -35,7 +35,7 @@ def propose(
         min(n / side, SETTINGS.most_zoom) for n in (SETTINGS.overview_side, SETTINGS.detail_side)
     )
     found = []
-    for box, places in [Window((0, 0, *pixels.shape[1::-1]))] if windows is None else windows:
+    for box, places in [Window(box_of_all(pixels))] if windows is None else windows:
         share = box[2] * box[3] / side**2
         if max(box[2:]) * detail <= SETTINGS.window * TOKEN and share < 1:  # one pass does for both
             scale = 1 if detail < SETTINGS.tiled_below else detail

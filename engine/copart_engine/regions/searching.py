@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from copart_engine.masks import box_to_window, clipped, padded
+from copart_engine.masks import box_of_all, box_to_window, clipped, padded
 from copart_engine.records import Box, Pixels, Reach, View
 from copart_engine.regions.analysis import Analysis
 from copart_engine.regions.choosing import parts_of
@@ -53,7 +53,7 @@ class ViewSearch:
         if not (queries := self._asked(pixels, self.sought if among is None else among)):
             return []
         reach = max(query.scale * max(self.views[query.view].rgba.shape) for query in queries)
-        box = clipped(padded(region or (0, 0, *pixels.shape[1::-1]), int(reach) + 4), pixels.shape)
+        box = clipped(padded(region or box_of_all(pixels), int(reach) + 4), pixels.shape)
         hits = self._searcher.find(Pyramid(pixels[box_to_window(box)]), queries)
         return [Found(self.views[hit.view], hit.moved(*box[:2])) for hit in hits]
 
