@@ -14,7 +14,7 @@ from functools import cache, partial
 
 from copart_engine.methods import method_for
 from copart_engine.models.catalogue import EncoderError, Models, has_torch
-from copart_engine.parallel import library_threads
+from copart_engine.parallel import library_threads, sharing_cores
 from copart_engine.records import Memory, Pixels, Report, Source
 from copart_graph import leases
 from copart_graph.errors import LostBytesError, StoreError
@@ -98,6 +98,7 @@ class Analyst:
         running: dict[Future[float], leases.Chunk] = {}
         done: list[Future[float]] = []
         pool = ThreadPoolExecutor(threads, "copart-analyse")
+        analyse = sharing_cores(partial(_analyse, tenure, memory, models), threads)
         try:
             while True:
                 if done or not running:
@@ -105,7 +106,7 @@ class Analyst:
                     finished = [running.pop(future) for future in done]
                     count = room - len(running) if may_go_on() else 0
                     for chunk, photos in self._exchange(finished, count, last):
-                        running[pool.submit(_analyse, tenure, photos, memory, models)] = chunk
+                        running[pool.submit(analyse, photos)] = chunk
                 if not running:
                     return
                 yield
@@ -143,7 +144,7 @@ def has_gpu(models: Models) -> bool:
 
 
 def _analyse(
-    tenure: Tenure, photos: Sequence[StoredImage], memory: Memory, models: Models
+    tenure: Tenure, memory: Memory, models: Models, photos: Sequence[StoredImage]
 ) -> float:
     """Gives the seconds that it took."""
     began = time.monotonic()

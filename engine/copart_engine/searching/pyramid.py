@@ -93,7 +93,7 @@ def softened(planes: Floats) -> Floats:
 
 def as_compressed(colours: Floats) -> Floats:
     """Softened, and the chroma more so, since compression keeps that at half the resolution."""
-    luma, *chroma = map(np.asarray, cv2.split(colours)[:3])
+    luma, *chroma = (np.asarray(plane, np.float32) for plane in cv2.split(colours)[:3])
     return np.asarray(cv2.merge([softened(luma), *map(smeared, chroma)]))
 
 
