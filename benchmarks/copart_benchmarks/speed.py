@@ -18,7 +18,6 @@ from typing import TypeVar
 import numpy as np
 from numpy.typing import NDArray
 from PIL import Image
-from skimage.segmentation import felzenszwalb
 
 from copart import Client
 from copart_benchmarks.art import random_cutouts
@@ -29,12 +28,11 @@ from copart_benchmarks.scene_sets import SceneSet, read_scene_set, write_scene_s
 from copart_benchmarks.scenes import Scene, composed_scenes
 from copart_benchmarks.services import Service, run_service
 from copart_benchmarks.template_matching import ERRORS, Match, match_templates
+from copart_engine.felzenszwalb import felzenszwalb
 from copart_engine.settings import DEFAULTS
 from copart_engine.warm_up import warm_up
 
 Result = TypeVar("Result")
-
-_PARTS = {"scale": DEFAULTS.part_scale, "sigma": 0, "min_size": 1}  # as the engine calls it
 
 
 def timed(work: Callable[[], Result]) -> tuple[Result, float]:
@@ -131,7 +129,9 @@ def measure_scene_set(scenes: SceneSet, compared: int, rounds: int) -> None:
             learning = time_learning(client, server, scenes)
         graph = time_graph_write(Path(data), scenes.test)
     pictures = [read_pixels(path) for path in scenes.test]
-    _, parts = timed(lambda: [felzenszwalb(pixels, **_PARTS).max() for pixels in pictures])
+    _, parts = timed(
+        lambda: [felzenszwalb(pixels, DEFAULTS.part_scale).max() for pixels in pictures]
+    )
     print(
         f"  Segmenting them {segmenting:.1f} s, Felzenszwalb {parts:.1f} s, the graph write "
         f"{graph:.1f} s. Learning takes {learning / (segmenting + parts + graph):.2f} times the sum"

@@ -31,6 +31,8 @@ _ALIGNED = 0.75  # share of a seed's pixels that must match at a place
 _SEED_SCALES = SCALES[2:5]  # like parts are alike in size
 _COVERED = 0.7  # of a seed that lies within one instance, for it to be nothing new
 _CRISP = 0.65  # of the rise across five pixels that an edge makes across three
+_AROUND = 24  # pixels that a stack needs around a thing
+_FAR_LARGER = 8  # times the area around a seed, for an image to be costly to search
 _SEED_NOISE = 3.0  # levels, assumed until there is a stack to measure
 
 
@@ -52,8 +54,12 @@ def seeds_to_candidates(
             continue
         spent[seed.parts] |= Spent.THIS_ROUND
         template = _stack_seed(observations, seed, settings)
+        is_costly = template is not None and _is_costly(template, observations[seed.places[0, 0]])
+        if template is not None and is_costly:
+            template = _confirmed(template, observations, seed, settings)
         if template is not None:
-            template = _search_everywhere(template, observations, parts, spent, settings)
+            matcher = SoftMatcher([template], settings, _SEED_SCALES if is_costly else SCALES)
+            template = _search_everywhere(template, matcher, observations, parts, spent, settings)
         if template is None:
             spent[seed.parts[::2]] = Spent.FOR_GOOD  # so that later rounds dig deeper
         yield template
@@ -90,6 +96,31 @@ def _stack_seed(
     return consensus(observations, template, seen, settings)
 
 
+def _is_costly(template: Template, observation: Observation) -> bool:
+    """Whether a search would be at every pose, and in an image far larger than it."""
+    is_small = _FAR_LARGER * (2 * _radius(template)) ** 2 < observation.ground.size
+    return is_small and template.reach == Reach.ANY
+
+
+def _radius(template: Template) -> int:
+    """Around any of its pixels, that holds it at any turn with the margin that a stack needs."""
+    return int(np.hypot(*template.mask.shape)) + _AROUND
+
+
+def _confirmed(
+    template: Template, observations: Sequence[Observation], seed: Seed, settings: Settings
+) -> Template | None:
+    """Stacked again from the seed's own places. Blots of texture often seem to turn, and fail."""
+    (x, y), radius = np.rint(seed.pivot).astype(int), _radius(template)
+    crops = [
+        observations[image].cropped(padded((x + dx, y + dy, 1, 1), radius))
+        for image, dx, dy in seed.places[:_PLACES].tolist()
+    ]
+    matcher = SoftMatcher([template], settings, _SEED_SCALES)
+    seen = gather([arrange(crop, matcher, settings) for crop in crops], 1)[0]
+    return restacked(template, seen, crops, None, settings)
+
+
 def _cut_seed(observation: Observation, points: Integers, settings: Settings) -> Template | None:
     """None if it fades into its surroundings, as a patch of smooth texture does."""
     left, top, width, height = cv2.boundingRect(points.astype(np.int32))
@@ -106,13 +137,13 @@ def _cut_seed(observation: Observation, points: Integers, settings: Settings) ->
 
 def _search_everywhere(
     template: Template,
+    matcher: SoftMatcher,
     observations: Sequence[Observation],
     parts: PartTable,
     spent: Integers,
     settings: Settings,
 ) -> Template | None:
     """Stack it again from its best instances, and spend the parts that it explains."""
-    matcher = SoftMatcher([template], settings)
     arrangements = each(lambda seen: arrange(seen, matcher, settings), observations)
     better = restacked(template, gather(arrangements, 1)[0], observations, None, settings)
     for image, arrangement in enumerate(arrangements):

@@ -27,7 +27,10 @@ def distinct(guesses: Floats, table: AnchorTable) -> Floats:
     is_upright = table.reaches[guesses[:, LEVEL].astype(int)] == 0
     template, maps = placements[:, TEMPLATE], placements[:, [A, B, C, D]]
     keys = np.column_stack([template, is_upright, guesses[:, [CENTRE_X, CENTRE_Y]], 12 * maps])
-    return np.asarray(guesses[np.unique(np.rint(keys), axis=0, return_index=True)[1]])
+    order = np.lexsort((keys := np.rint(keys)).T[::-1])
+    is_first = np.ones(len(order), bool)
+    is_first[1:] = (keys[order[1:]] != keys[order[:-1]]).any(1)
+    return np.asarray(guesses[order[is_first]])
 
 
 def guesses_to_placements(guesses: Floats, table: AnchorTable) -> Floats:
