@@ -9,7 +9,7 @@ from copart_engine.records import Floats, Integers, Pixels
 # An edge's rank is the leading bits of its squared colour distance as a float, so that light edges
 # are told apart finely. The floor keeps the exponents few.
 _FLOOR, _DROPPED_BITS = np.float32(2**-6), 14
-_FIRST, _LAST = (np.float32([_FLOOR, 4 * 255**2]).view(np.int32) >> _DROPPED_BITS).tolist()
+_FIRST, _LAST = np.array([_FLOOR, 4 * 255**2], np.float32).view(np.int32) >> _DROPPED_BITS
 _SQUARES = (np.arange(_FIRST, _LAST, dtype=np.int32) << _DROPPED_BITS).view(np.float32)
 _WEIGHTS = np.sqrt(_SQUARES - _FLOOR)  # levels, for each rank
 _ABSENT = len(_WEIGHTS)  # the rank of an edge that leaves the picture
@@ -27,7 +27,7 @@ def felzenszwalb(pixels: Pixels, scale: float, sigma: float = 0, min_size: int =
         colours = np.asarray(blurred, np.float32)
     planes = np.ascontiguousarray(colours.transpose(2, 0, 1))
     height, width = pixels.shape[:2]
-    ranks = np.full((height, 4, width), _ABSENT, np.uint16)
+    ranks = np.full((height, 4, width), _ABSENT, np.int16)
     _rank_edges(planes, ranks)
     edges, ends = np.empty(ranks.size, np.int32), np.zeros(_ABSENT + 2, np.int32)
     _sort_edges(ranks, edges, ends)
@@ -61,8 +61,8 @@ def _sort_edges(ranks: Integers, edges: Integers, ends: Integers) -> None:
     height, _, width = ranks.shape
     for rank in ranks.flat:
         ends[rank + 1] += 1
-    for rank in range(1, len(ends)):
-        ends[rank] += ends[rank - 1]
+    for n in range(1, len(ends)):
+        ends[n] += ends[n - 1]
     for y in range(height):
         for way in range(4):
             for x in range(width):

@@ -5,10 +5,9 @@ from dataclasses import replace
 
 import cv2
 import numpy as np
-from scipy import ndimage
 
 from copart_engine.masks import box_to_window
-from copart_engine.part_graph import find_parts, labels_to_graph, renumbered
+from copart_engine.part_graph import find_parts, labels_to_graph
 from copart_engine.records import ImageParts, Instance, Integers, Mask, PartGraph, Pixels
 from copart_engine.settings import DEFAULTS, Settings
 
@@ -124,8 +123,14 @@ def _reduced(parts: Integers, mask: Mask, most: int, settings: Settings) -> Inte
     areas = np.bincount(parts[mask])
     largest = np.argsort(-areas, kind="stable")[:most]
     largest = largest[areas[largest] >= min(settings.sliver, areas.max())]
-    kept = mask & np.isin(parts, largest)
-    if kept.sum() < mask.sum():
-        nearest = ndimage.distance_transform_edt(~kept, return_distances=False, return_indices=True)
-        parts = parts[tuple(nearest)]
-    return renumbered(np.where(mask, parts, -1))
+    numbers = np.full(int(parts.max()) + 2, -1, np.int32)  # -1 picks the last
+    numbers[np.sort(largest)] = np.arange(len(largest))
+    labels = numbers[parts]
+    kept = mask & (labels >= 0)
+    if np.count_nonzero(kept) < np.count_nonzero(mask):
+        # It numbers the kept pixels from 1, in their order.
+        _, nearest = cv2.distanceTransformWithLabels(
+            (~kept).view(np.uint8), cv2.DIST_L2, 5, labelType=cv2.DIST_LABEL_PIXEL
+        )
+        labels = labels[kept][np.asarray(nearest, np.int32) - 1]
+    return np.where(mask, labels, np.int32(-1))

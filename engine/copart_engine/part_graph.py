@@ -4,7 +4,7 @@ from itertools import product
 
 import numpy as np
 
-from copart_engine.compiled import kernel
+from copart_engine.compiled import inner_kernel, kernel
 from copart_engine.felzenszwalb import felzenszwalb
 from copart_engine.masks import pieces
 from copart_engine.records import Floats, Integers, Mask, PartGraph, Pixels
@@ -48,12 +48,10 @@ def renumbered(labels: Integers) -> Integers:
 
 def labels_to_graph(pixels: Pixels, labels: Integers, settings: Settings = DEFAULTS) -> PartGraph:
     """Describe each labelled part, and join the neighbours."""
-    rows, columns = np.nonzero(labels >= 0)
-    owners = labels[rows, columns]
-    areas = np.bincount(owners)
-    columns_to_average = (columns, rows, *pixels[rows, columns].T)
-    means = np.stack([np.bincount(owners, c) / areas for c in columns_to_average], 1)
-    means = means.astype(np.float32)
+    labels = np.ascontiguousarray(labels, np.int32)
+    sums = np.zeros((int(labels.max(initial=-1)) + 1, 6), np.int64)
+    _add_up(np.require(pixels, np.uint8, ["C", "W"]), labels, sums)
+    areas, means = sums[:, 0].copy(), (sums[:, 1:] / sums[:, :1]).astype(np.float32)
     return PartGraph(
         areas=areas,
         centroids=means[:, :2],
@@ -61,6 +59,20 @@ def labels_to_graph(pixels: Pixels, labels: Integers, settings: Settings = DEFAU
         shapes=boundary_vectors(labels, means[:, :2], settings.boundary_vectors),
         edges=neighbours(labels, settings.gap),
     )
+
+
+@inner_kernel
+def _add_up(pixels: Pixels, labels: Integers, sums: Integers) -> None:
+    """(parts, 6) each one's area, x, y, red, green and blue."""
+    for y in range(labels.shape[0]):
+        for x in range(labels.shape[1]):
+            if labels[y, x] >= 0:
+                own = np.uint32(labels[y, x])
+                sums[own, 0] += 1
+                sums[own, 1] += x
+                sums[own, 2] += y
+                for c in range(3):
+                    sums[own, 3 + c] += pixels[y, x, c]
 
 
 def boundary_vectors(labels: Integers, centroids: Floats, count: int) -> Floats:
@@ -71,7 +83,8 @@ def boundary_vectors(labels: Integers, centroids: Floats, count: int) -> Floats:
     """
     around = np.pad(labels, 1, constant_values=-1)
     sides = around[:-2, 1:-1], around[2:, 1:-1], around[1:-1, :-2], around[1:-1, 2:]
-    rows, columns = np.nonzero((labels >= 0) & np.any([side != labels for side in sides], axis=0))
+    on_boundary = (labels >= 0) & np.any([side != labels for side in sides], axis=0)
+    rows, columns = np.divmod(np.flatnonzero(on_boundary), labels.shape[1])
     owners = labels[rows, columns]
     # Rounded, so that a shape has the same order wherever it lies.
     vectors = np.round(np.stack([columns, rows], 1) - centroids[owners], 3)
@@ -106,8 +119,12 @@ def _neighbour_codes(labels: Integers, gap: int, count: int) -> Integers:
             own = labels[y, x]
             if own < 0:
                 continue
-            exposed = (labels[y, max(x - 1, 0)] < 0) | (labels[y, min(x + 1, width - 1)] < 0)
-            reach = gap + 1 if exposed or labels[min(y + 1, height - 1), x] < 0 else 1
+            left, right, below = max(x - 1, 0), min(x + 1, width - 1), min(y + 1, height - 1)
+            beside = labels[y, left] == own == labels[y, right]
+            if beside and labels[below, left] == labels[below, x] == labels[below, right] == own:
+                continue
+            exposed = (labels[y, left] < 0) | (labels[y, right] < 0) | (labels[below, x] < 0)
+            reach = gap + 1 if exposed else 1
             last = own
             for v in range(y, min(y + reach + 1, height)):
                 for u in range(max(x - reach, 0), min(x + reach + 1, width)):

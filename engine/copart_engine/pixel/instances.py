@@ -15,6 +15,7 @@ from copart_engine.settings import SETTINGS, Settings
 from copart_engine.templates import Template
 
 _LEAK_WEIGHT = 6
+_SQUARE = np.ones((3, 3), np.uint8)
 
 
 def arrangement_to_instances(
@@ -109,7 +110,7 @@ def _visible(
     window = box_to_window(box)
     wrong = _framed(in_sight & ~arrangement.matched[window])
     if settings.soft:  # thin lines of error are only edges out of place
-        wrong = np.asarray(cv2.morphologyEx(wrong, cv2.MORPH_OPEN, None), np.uint8)
+        wrong = np.asarray(cv2.morphologyEx(wrong, cv2.MORPH_OPEN, _SQUARE), np.uint8)
     if not wrong.any():
         return in_sight
     # A differing patch inside is the thing itself; at the rim, it lies in front.

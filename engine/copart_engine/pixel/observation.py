@@ -25,8 +25,8 @@ class Observation:
     def cropped(self, box: Box) -> "Observation":
         """What lies in the box, still judged against the whole image."""
         window = box_to_window(clipped(box, self.ground.shape))
-        planes = (whole[window].copy() for whole in (self.pixels, self.ground, self.surprise))
-        pixels, ground, surprise = planes
+        pixels, ground = self.pixels[window].copy(), self.ground[window].copy()
+        surprise = self.surprise[window].copy()
         return Observation(pixels, ground, surprise, self.background_id, self.slack)
 
 
@@ -94,8 +94,8 @@ def _surprise(pixels: Pixels, ground: Mask, reach: int, least: float, most: floa
     codes, counts = np.empty(ground.size, np.uint16), np.zeros(1 << 15, np.int32)
     for n in range(len(codes)):
         codes[n] = flat[3 * n] >> 3 << 10 | flat[3 * n + 1] >> 3 << 5 | flat[3 * n + 2] >> 3
-    for code in codes:
-        counts[code] += 1
+    for n in range(len(codes)):
+        counts[codes[n]] += 1
     known, surprise = np.empty(len(counts), np.float32), np.empty(len(codes), np.float32)
     for code in range(len(counts)):
         if counts[code]:

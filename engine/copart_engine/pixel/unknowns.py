@@ -32,7 +32,7 @@ def may_have_unknowns(observation: Observation, named: Sequence[Instance]) -> bo
         return True
     ground, rest = np.count_nonzero(observation.ground), observation.ground.size
     for instance in named:
-        rest -= np.count_nonzero(instance.visible)
+        rest -= int(np.count_nonzero(instance.visible))
         if ground:
             under = observation.ground[box_to_window(instance.amodal_box)]
             ground -= np.count_nonzero(under & instance.visible)
