@@ -118,6 +118,11 @@ def photo_rounds(api: Service, photos: Sequence[Path]) -> Generator[Round, None,
                 with new_collection(api) as one, new_collection(api) as other:
                     for batch in [client.learn(photos[:_TO_WARM_UP]) for client in (one, other)]:
                         batch.wait()
+                    if one.summary().descriptor != "photo":  # so few did not pass for photos
+                        for client in (one, other):
+                            client.configure(descriptor="photo")
+                        for batch in [client.learn(photos[:1]) for client in (one, other)]:
+                            batch.wait()
                 two = learn(first, second)
             yield {2: two, 1: learn(first)}
 
