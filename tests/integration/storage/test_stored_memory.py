@@ -10,7 +10,7 @@ from copart_graph import calibrations, images, instances, memory, objects
 from copart_graph.collection import lock_collection, read_collection
 from copart_graph.errors import ConflictError, MissingError, RetiredError, UnavailableError
 from copart_graph.stored_instances import vector_pages
-from copart_service.wire import object_to_wire
+from copart_service.overviews import object_to_wire
 from copart_workers.amending import configure
 from copart_workers.recall import Recall
 from copart_workers.revising import affected_images
