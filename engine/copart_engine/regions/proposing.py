@@ -30,13 +30,14 @@ def propose(
     pixels: Pixels, segmenter: Segmenter, windows: Sequence[Window] | None = None
 ) -> list[Proposal]:
     """The best first. The photo must be at its working size."""
-    pixels, side = _brightened(pixels), pixels[..., 0].size ** 0.5
+    pixels, area = _brightened(pixels), pixels[..., 0].size
+    side = area**0.5
     overview, detail = (
         min(n / side, SETTINGS.most_zoom) for n in (SETTINGS.overview_side, SETTINGS.detail_side)
     )
     found = []
     for box, places in [Window(box_of_all(pixels))] if windows is None else windows:
-        share = box[2] * box[3] / side**2
+        share = box[2] * box[3] / area
         if max(box[2:]) * detail <= SETTINGS.window * TOKEN and share < 1:  # one pass does for both
             scale = 1 if detail < SETTINGS.tiled_below else detail
             found += _overview(Pass(pixels, box, scale, segmenter), share, places)
@@ -53,7 +54,7 @@ def propose(
         large_enough = min(proposal.shape.area**0.5 / side * 50, 1) ** 0.3
         return float(proposal.quality * (1 - 0.3 / proposal.votes) * large_enough)
 
-    found = distinct([p for p in found if p.shape.area < SETTINGS.most_area * side**2])
+    found = distinct([p for p in found if p.shape.area < SETTINGS.most_area * area])
     best = sorted(found, key=worth, reverse=True)[: SETTINGS.most_regions]
     return [proposal for proposal in best if worth(proposal) > SETTINGS.least_worth]
 
