@@ -12,7 +12,7 @@ from copart_engine.discovery import HeldShelf, discover
 from copart_engine.masks import box_iou
 from copart_engine.methods import method_of
 from copart_engine.recognition import recogniser_of
-from copart_engine.records import Focus, Memory
+from copart_engine.records import Focus, Memory, Reach
 from copart_engine.regions import analyser
 from copart_engine.regions.ground import Ground
 from copart_engine.regions.searching import ViewSearch
@@ -95,6 +95,23 @@ def test_one_object_or_one_region_is_searched_for_alone(learned, shown):
     narrow = recogniser.explain(pixels, None, Focus(frozenset([second]), corner))
     assert ids_at(narrow, boxes) == [None, second, None]
     assert shown == []
+
+
+@pytest.mark.parametrize("region", [(5000, 0, 8, 8), (0, -5000, 8, 8)])
+def test_a_region_outside_the_image_shows_nothing(learned, region):
+    found = recogniser_of(learned).explain(frame(23)[0], None, Focus(None, region))
+    assert found.instances == ()
+
+
+def test_an_object_that_was_split_from_its_sought_views_is_not_left_to_the_search(learned, shown):
+    pixels, _ = frame(23, SPRITES[1:4])
+    ids = {"id": learned.next_view_id, "object_id": learned.next_object_id}
+    half = replace(learned.views[0], reach=Reach.SCALED, **ids)
+    tried = np.append(learned.calibration.searchable, half.id)
+    calibration = replace(learned.calibration, searchable=tried)
+    split = replace(learned, views=(*learned.views, half), calibration=calibration)
+    recogniser_of(split).explain(pixels, None, Focus(frozenset([half.object_id])))
+    assert len(shown) == 1
 
 
 def test_an_object_that_was_given_an_untried_view_is_not_left_to_the_search(learned, shown):

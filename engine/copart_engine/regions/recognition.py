@@ -8,7 +8,7 @@ from scipy.special import expit
 
 from copart_engine.aligning.aligner import Aligner
 from copart_engine.judging.lessons import Guidance
-from copart_engine.masks import box_to_window, mask_to_box
+from copart_engine.masks import box_to_window, clipped, mask_to_box
 from copart_engine.models.catalogue import Models
 from copart_engine.records import (
     EVERYTHING,
@@ -73,13 +73,16 @@ class PhotoRecogniser:
         )
         self.search = ViewSearch(views, memory.mirroring, needed)
         self._stand_ins = self._adopting(memory) if any(view.taught for view in views) else {}
-        self._searchable = {*map(self._owner, searchable)} - {
+        # A split may leave an object with tried views of which none is sought.
+        self._searchable = {*map(self._owner, searchable.intersection(self.search.sought))} - {
             self._owner(view) for view in learned.values() if view not in searchable
         }
 
     def explain(
         self, pixels: Pixels, shelf: Shelf | None = None, focus: Focus = EVERYTHING
     ) -> Explanation:
+        if focus.region and 0 in clipped(focus.region, pixels.shape)[2:]:
+            return Explanation((), b"", None)
         small = to_working_size(pixels)
         if shelf:
             analysis = self._analyser.stored(shelf) or self._analyser.analyse(small, shelf)
@@ -186,5 +189,6 @@ class PhotoRecogniser:
 
 
 def _shrunk(box: Box, small: Pixels, pixels: Pixels) -> Box:
-    x, y, width, height = (int(side * len(small) / len(pixels)) for side in box)
+    scales = np.divide(small.shape[1::-1], pixels.shape[1::-1])
+    x, y, width, height = (clipped(box, pixels.shape) * np.tile(scales, 2)).astype(int).tolist()
     return x, y, width + 2, height + 2
