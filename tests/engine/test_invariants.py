@@ -55,7 +55,7 @@ def test_masks_lie_within_the_image_and_each_other(recogniser, width, height, th
         x, y, across, down = found.amodal_box
         assert 0 <= x < x + across <= width
         assert 0 <= y < y + down <= height
-        sent = instance_to_wire(found, Labels(), width, height)
+        sent = instance_to_wire(found, Labels(), (width, height), found.occludes, masks=True)
         visible, whole = sent.mask.to_numpy(), sent.amodal_mask.to_numpy()
         np.testing.assert_array_equal(whole[y : y + down, x : x + across], found.whole)
         np.testing.assert_array_equal(visible[y : y + down, x : x + across], found.visible)
