@@ -66,7 +66,7 @@ class Broker:
     def call_helpers(self, collection: str, count: int) -> None:
         """The writer takes whatever nobody else does, so no job depends on an answer."""
         with suppress(UnavailableError), _explained():
-            for queue in filter(self.has_worker, get_args(Queue)):
+            for queue in (queue for queue in get_args(Queue) if self.has_worker(queue)):
                 for _ in range(min(count, _MOST_HELPERS)):
                     self.app.send_task(ASSIST, [collection], queue=queue_key(queue))
 
