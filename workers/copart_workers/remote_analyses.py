@@ -38,7 +38,8 @@ class RemoteAnalyses:
 
     def shelf_for(self, memory: Memory, pixels: Pixels, batch_size: int) -> Shelf | None:
         """One that holds the photo's analysis. None leaves whatever is needed to this process."""
-        if not (memory.model and method_of(memory).needs_analysis(memory)) or has_gpu(self._models):
+        can_search_first = has_torch() and not method_of(memory).needs_analysis(memory)
+        if not memory.model or can_search_first or has_gpu(self._models):
             return None
         # Another's CPU is no quicker for one photo, if this process can run the models at all.
         is_optional = batch_size == 1 and has_torch()

@@ -44,7 +44,7 @@ def object_to_text(wanted: int | str) -> str:
         return str(int(wanted))
     except (TypeError, ValueError):
         raise InputError(
-            f"A {type(wanted).__name__} cannot stand for an object. Give its id or its name."
+            f"Give an object's id or its name, and not a value of type {type(wanted).__name__}."
         ) from None
 
 

@@ -15,7 +15,7 @@ from copart_engine.regions.proposing import Window, propose
 from copart_engine.regions.settings import SETTINGS
 from copart_engine.regions.sizes import to_working_size
 
-_VERSION = 3  # raise it with any change to what an analysis holds
+_VERSION = 4  # raise it with any change to what an analysis holds
 
 
 class Analyser:

@@ -55,8 +55,7 @@ def propose(
         return float(proposal.quality * (1 - 0.3 / proposal.votes) * large_enough)
 
     found = distinct([p for p in found if p.shape.area < SETTINGS.most_area * area])
-    best = sorted(found, key=worth, reverse=True)[: SETTINGS.most_regions]
-    return [proposal for proposal in best if worth(proposal) > SETTINGS.least_worth]
+    return sorted(found, key=worth, reverse=True)[: SETTINGS.most_regions]
 
 
 def outline_box(pixels: Pixels, box: Box, segmenter: Segmenter) -> list[Proposal]:
@@ -84,8 +83,7 @@ def _overview(view: Pass, share: float, places: Mask | None) -> list[Proposal]:
 def _details(view: Pass, share: float, places: Mask | None) -> list[Proposal]:
     points, sides, contrasts = _prompts(view, places)
     order = np.argsort(-np.minimum(sides, TOKEN) * contrasts, kind="stable")
-    fitting = (sides < SETTINGS.window * TOKEN / 2) & (contrasts > SETTINGS.detail_contrast)
-    points = points[order[fitting[order]]]
+    points = points[order[sides[order] < SETTINGS.window * TOKEN / 2]]
     return view.proposals(_prompted(view, points, SETTINGS.detail_prompts, share, SETTINGS.window))
 
 

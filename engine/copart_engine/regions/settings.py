@@ -14,7 +14,6 @@ class Settings:
     overview_prompts: int = 48  # with more, the details' prompts are repeated
     box_prompts: int = 18  # round regions that may lack a piece
     detail_prompts: int = 192  # a crowded photo has some seventy things, with a few parts each
-    detail_contrast: float = 5.0  # levels of a part that is worth one of those; grain has less
     tiled_below: float = 0.7  # scale of the details' pass, under which the photo has more to show
     tile_contrast: float = 40.0  # levels of a speck that is worth a tile; grain has less
     sure_quality: float = 0.65  # of a region that needs no second look
@@ -22,7 +21,6 @@ class Settings:
     tiles: int = 2  # of the finest pass, which bounds a photo's cost
     least_quality: float = 0.3  # the model doubts what is shiny or clear, so little is dropped
     same_region: float = 0.8  # IoU of two outlines of one thing
-    least_worth: float = 0.33  # quality, less for one vote or a speck; a thing seldom has less
     most_regions: int = 128  # each costs a pass of the encoder
 
     # Describing
