@@ -189,6 +189,6 @@ class PhotoRecogniser:
 
 
 def _shrunk(box: Box, small: Pixels, pixels: Pixels) -> Box:
-    scales = np.divide(small.shape[1::-1], pixels.shape[1::-1])
-    x, y, width, height = (clipped(box, pixels.shape) * np.tile(scales, 2)).astype(int).tolist()
+    scales = 2 * (small.shape[1] / pixels.shape[1], len(small) / len(pixels))
+    x, y, width, height = (int(side * scale) for side, scale in zip(box, scales, strict=True))
     return x, y, width + 2, height + 2
