@@ -190,5 +190,6 @@ class PhotoRecogniser:
 
 def _shrunk(box: Box, small: Pixels, pixels: Pixels) -> Box:
     scales = 2 * (small.shape[1] / pixels.shape[1], len(small) / len(pixels))
-    x, y, width, height = (int(side * scale) for side, scale in zip(box, scales, strict=True))
+    sides = zip(clipped(box, pixels.shape), scales, strict=True)
+    x, y, width, height = (int(side * scale) for side, scale in sides)
     return x, y, width + 2, height + 2
