@@ -4,6 +4,7 @@ A first pass sees the whole photo small. Finer ones look for small things, each 
 """
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from itertools import permutations
 from typing import NamedTuple
 
@@ -40,7 +41,8 @@ def propose(
         share = box[2] * box[3] / area
         if max(box[2:]) * detail <= SETTINGS.window * TOKEN and share < 1:  # one pass does for both
             scale = 1 if detail < SETTINGS.tiled_below else detail
-            found += _overview(Pass(pixels, box, scale, segmenter), share, places)
+            once = _overview(Pass(pixels, box, scale, segmenter), share, places)
+            found += (replace(proposal, votes=2 * proposal.votes) for proposal in once)
             continue
         found += _overview(Pass(pixels, box, overview, segmenter), share, places)
         if detail > overview:

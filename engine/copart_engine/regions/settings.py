@@ -140,9 +140,9 @@ class Settings:
     ground_gap: float = 36.0  # levels between two patches in all; compression leaves a third
     ground_patches: int = 8000  # with more, the ground is too varied to know
     window_margin: float = 0.04  # of the photo's side; the segmenter must see some ground
-    window_side: int = 128  # pixels of a pass, at least; with less, faint things are outlined worse
-    window_share: float = 0.4  # of a photo, from which all of it may as well be analysed
-    window_prompts: int = 8  # at least, so that a thing gets its usual votes
+    window_side: int = 192  # pixels of a pass, at least; with less, faint things are outlined worse
+    window_share: float = 0.6  # of a photo, from which all of it may as well be analysed
+    window_prompts: int = 12  # at least, so that a thing gets its usual votes
 
     # Laying views on things
     worth_laying: float = 2.0  # distance of a view; a mostly hidden thing lies far from its own
