@@ -131,11 +131,11 @@ def test_an_image_on_which_the_engine_raises_is_set_aside(
     owner, function = (discovering, "discover") if step == "discovery" else (Revision, "explain")
     sound = getattr(owner, function)
 
-    def fragile(*arguments):
+    def fragile(*arguments, **options):
         images = [s.read() for s in arguments[0]] if step == "discovery" else arguments[1:2]
         if any(pixels.shape == poison.shape for pixels in images):
             raise ZeroDivisionError("an engine fault")
-        return sound(*arguments)
+        return sound(*arguments, **options)
 
     with Client(path=tmp_path) as client:
         with monkeypatch.context() as patch:
