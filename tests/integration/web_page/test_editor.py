@@ -190,6 +190,8 @@ def test_images_are_filtered_turned_and_deleted(page, visit, client, faults):
     expect(page.locator(".current:has(.approval)")).to_contain_text("image-10.png")
     page.goto(address)
     expect(page.locator(".state h2")).to_have_text("This image is gone")
+    faults += page.locator(".notice.error").all_inner_texts()
+    page.goto("about:blank")  # or a late answer about that image would come after the check
     assert all("404" in fault for fault in faults)
     faults.clear()
 
