@@ -36,7 +36,7 @@ def propose(
     overview, detail = (
         min(n / side, SETTINGS.most_zoom) for n in (SETTINGS.overview_side, SETTINGS.detail_side)
     )
-    found = []
+    found: list[Proposal] = []
     for box, places in [Window(box_of_all(pixels))] if windows is None else windows:
         share = box[2] * box[3] / area
         if max(box[2:]) * detail <= SETTINGS.window * TOKEN and share < 1:  # one pass does for both
